@@ -1,0 +1,3 @@
+"""one_period"""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""scaling"""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""divergence"""
+
+__all__: list[str] = []

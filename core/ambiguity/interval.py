@@ -1,0 +1,3 @@
+"""interval"""
+
+__all__: list[str] = []

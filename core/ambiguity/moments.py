@@ -1,0 +1,3 @@
+"""moments"""
+
+__all__: list[str] = []

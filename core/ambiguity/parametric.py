@@ -1,0 +1,3 @@
+"""parametric"""
+
+__all__: list[str] = []

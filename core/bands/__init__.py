@@ -1,0 +1,3 @@
+"""Confidence bands for a density."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Demand families, and the models that they drive."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Stochastic systems and Gaussian forecasts."""
+
+__all__: list[str] = []

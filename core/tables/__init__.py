@@ -1,0 +1,3 @@
+"""Reading tables as people save them."""
+
+__all__: list[str] = []

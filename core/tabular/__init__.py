@@ -1,0 +1,3 @@
+"""Tabular MDPs."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Gymnasium environments and wrappers."""
+
+__all__: list[str] = []

@@ -1,0 +1,8 @@
+"""Evaluation."""
+
+from ambigym.evaluation.episodes import *  # noqa: F403
+from ambigym.evaluation.inventory import *  # noqa: F403
+from ambigym.evaluation.one_period import *  # noqa: F403
+from ambigym.evaluation.prediction import *  # noqa: F403
+from ambigym.evaluation.reports import *  # noqa: F403
+from ambigym.evaluation.sweeps import *  # noqa: F403

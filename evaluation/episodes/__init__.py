@@ -1,0 +1,3 @@
+"""episodes"""
+
+__all__: list[str] = []

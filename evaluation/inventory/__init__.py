@@ -1,0 +1,3 @@
+"""inventory"""
+
+__all__: list[str] = []

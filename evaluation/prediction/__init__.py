@@ -1,0 +1,3 @@
+"""prediction"""
+
+__all__: list[str] = []

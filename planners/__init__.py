@@ -1,0 +1,3 @@
+"""Planners."""
+
+from ambigym.planners.one_period import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""One-period decisions."""
+
+__all__: list[str] = []

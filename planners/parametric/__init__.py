@@ -1,0 +1,3 @@
+"""Bellman updates for parametric sets."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Bellman updates for tabular MDPs."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""Run agents side by side in episodes."""

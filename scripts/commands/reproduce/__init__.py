@@ -1,0 +1,1 @@
+"""Repeat the study of a paper, with its figures beside ours."""
