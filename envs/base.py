@@ -1,0 +1,158 @@
+"""The base of every environment: dynamics written once, on arrays with a row for each copy.
+
+A subclass of `ArrayEnv` fills in the hooks. It then steps as a Gymnasium environment, and
+`ArrayVectorEnv` steps any number of copies through the same hooks. All chance in a step comes
+from `_noise`, which sees neither state nor action, so one seed gives every agent the same luck.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from ambigym._checks import InputError, choice, integer, require
+from ambigym._types import Bools, Floats
+
+Rows: TypeAlias = dict[str, NDArray[Any]]
+"""Named arrays, each with one row for each copy of the environment."""
+
+
+class Step(NamedTuple):
+    """What one step does to each copy. `state` need hold only the entries that change."""
+
+    state: Rows
+    reward: Floats
+    terminated: Bools | bool = False
+    info: Rows | None = None
+
+
+class ArrayEnv(gymnasium.Env[Any, Any], ABC):
+    """One copy of an environment whose dynamics are written on arrays.
+
+    The hooks keep nothing on `self` and change no array in place. The state entry `"time"`, the
+    number of steps taken in the episode, is kept for them.
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
+    discount: float = 1.0
+    """The discount under which `compare` adds up rewards."""
+    _reset_options: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        *,
+        horizon: int,
+        render_mode: str | None,
+    ) -> None:
+        self.observation_space = observation_space
+        self.action_space = action_space
+        self.horizon = integer("horizon", horizon, at_least=1)
+        self.render_mode = choice(
+            "render_mode", render_mode, [None, *self.metadata["render_modes"]]
+        )
+        self._state: Rows | None = None
+
+    @abstractmethod
+    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> Rows:
+        """The first state of `count` episodes."""
+
+    @abstractmethod
+    def _noise(self, rng: np.random.Generator, count: int) -> Rows:
+        """Every random number that one step of `count` copies may need."""
+
+    @abstractmethod
+    def _advance(self, state: Rows, action: NDArray[Any], noise: Rows) -> Step:
+        """Take one step, with no further chance."""
+
+    @abstractmethod
+    def _observe(self, state: Rows) -> NDArray[Any]:
+        """What the agent sees."""
+
+    @abstractmethod
+    def _draw(self, state: Mapping[str, Any]) -> Any:
+        """A frame of one copy, whose `state` has no leading axis, in `self.render_mode`."""
+
+    def _describe(self, state: Rows) -> Rows:
+        """The part of `info` that depends on the state alone, such as `"action_mask"`."""
+        return {}
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=None if seed is None else integer("seed", seed, at_least=0))
+        self._state = self._begin(self.np_random, 1, options)
+        return self._first_row(self._state, {})
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        state = started(self._state)
+        actions = checked_actions(self.action_space, action, 1)
+        step = self._advance(state, actions, self._noise(self.np_random, 1))
+        self._state = state = {**state, **step.state, "time": state["time"] + 1}
+        observation, info = self._first_row(state, step.info or {})
+        terminated = bool(np.any(step.terminated))
+        truncated = not terminated and state["time"].item() >= self.horizon
+        return observation, float(step.reward[0]), terminated, truncated, info
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gymnasium.logger.warn("nothing to render: make the environment with a render_mode")
+            return None
+        return self._draw({name: rows[0] for name, rows in started(self._state).items()})
+
+    def _begin(
+        self, rng: np.random.Generator, count: int, options: Mapping[str, Any] | None
+    ) -> Rows:
+        for name in options or ():
+            if name not in self._reset_options:
+                known = ", ".join(map(repr, self._reset_options)) or "none"
+                raise InputError(f"unknown reset option {name!r}; this environment takes {known}")
+        return {**self._start(rng, count, options or {}), "time": np.zeros(count, np.int64)}
+
+    def _observations(self, state: Rows) -> NDArray[Any]:
+        return np.array(self._observe(state), dtype=self.observation_space.dtype)
+
+    def _first_row(self, state: Rows, info: Rows) -> tuple[Any, dict[str, Any]]:
+        described = {**info, **self._describe(state)}
+        return _plain(self._observations(state)), {
+            name: _plain(rows) for name, rows in described.items()
+        }
+
+
+def _plain(rows: NDArray[Any]) -> Any:
+    return rows.item() if rows.ndim == 1 else rows[0].copy()
+
+
+def started(state: Rows | None) -> Rows:
+    """Return the state of an environment that has been reset."""
+    if state is None:
+        raise ResetNeeded("call reset() first")
+    return state
+
+
+def checked_actions(space: spaces.Space[Any], actions: Any, count: int) -> NDArray[Any]:
+    """`count` actions as rows: int64 for `Discrete`, float64 clipped to the bounds for `Box`."""
+    shape = (count, *(space.shape or ()))
+    array = np.asarray(actions)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"an action must be a member of {space}, not {actions!r}")
+    if array.shape != shape:
+        if array.squeeze().shape != tuple(length for length in shape if length != 1):
+            wanted = shape[1:] if count == 1 else shape
+            raise InputError(f"action must have shape {wanted}, not {array.shape}")
+        array = array.reshape(shape)
+    shown = array.reshape(shape[1:]) if count == 1 else array
+    if isinstance(space, spaces.Discrete):
+        if array.dtype.kind == "f" or array.min() < 0 or array.max() >= space.n:
+            valid = (shown >= 0) & (shown < space.n) & (shown == np.floor(shown))
+            require("action", shown, valid, f"be a whole number from 0 to {space.n - 1}")
+        return array.astype(np.int64, copy=False)
+    require("action", shown, np.isfinite(shown), "be finite")
+    array = array.astype(np.float64)
+    return array.clip(space.low, space.high) if isinstance(space, spaces.Box) else array
