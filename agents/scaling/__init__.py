@@ -1,3 +1,5 @@
-"""scaling"""
+"""Probabilistic scaling: bounds on any predictor's error from independent samples alone."""
 
-__all__: list[str] = []
+from ambigym.agents.scaling.ranks import quantile_bound, sample_size, scaling_rank
+
+__all__ = ["quantile_bound", "sample_size", "scaling_rank"]
