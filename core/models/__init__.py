@@ -1,3 +1,8 @@
-"""Demand families, and the models that they drive."""
+"""Demand distributions, and the models that they drive."""
 
-__all__: list[str] = []
+from ambigym.models.demand import Empirical
+from ambigym.models.families import Binomial, NegativeBinomial, Poisson
+from ambigym.models.newsvendor import Newsvendor
+from ambigym.models.parametric_mdp import ParametricMDP
+
+__all__ = ["Binomial", "Empirical", "NegativeBinomial", "Newsvendor", "ParametricMDP", "Poisson"]

@@ -1,0 +1,135 @@
+"""The multi-period newsvendor.
+
+Each period starts with `stock`. The order arrives at once, and what passes `capacity` is paid for
+and lost. Demand is met from the shelf, and the rest of the shelf is the next period's stock:
+
+    shelf  = min(stock + order, capacity)
+    left   = max(shelf - demand, 0)
+    reward = price (shelf - left) - cost order - holding left
+             - stockout [left = 0] - backorder max(demand - shelf, 0)
+
+In the symbols of "Robust Markov decision processes under parametric transition distributions"
+(Black, Dokka, Kirkbride), these are C, c, w, h, and b′ (section 4.1, and appendix C).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self, overload
+
+import numpy as np
+
+from ambigym._checks import choice, integer, number
+from ambigym._types import Bools, Floats, Ints
+from ambigym.models.demand import Demand
+from ambigym.models.exogenous import ExogenousModel, Outcomes
+from ambigym.models.families import demand_from_dict
+
+MAX_CAPACITY = 4_000
+MAX_MONEY = 1e12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Newsvendor(ExogenousModel):
+    """A shop that orders one product each period. States are stock levels, actions are orders.
+
+    `stockout` is charged once whenever the period ends with an empty shelf, also when demand was
+    met exactly. `backorder` is charged for each unit of unmet demand. With
+    `order_past_capacity=False`, orders that would not fit are not allowed.
+
+    >>> from ambigym import Poisson
+    >>> shop = Newsvendor(capacity=14, price=10, cost=5, holding=1, demand=Poisson(6), discount=0.9)
+    >>> shop.transition(stock=2, order=6, demand=5)
+    (3, 17.0)
+    """
+
+    capacity: int
+    price: float
+    cost: float
+    holding: float
+    stockout: float = 0.0
+    backorder: float = 0.0
+    demand: Demand
+    discount: float
+    order_past_capacity: bool = True
+
+    def __post_init__(self) -> None:
+        checked = {
+            "capacity": integer("capacity", self.capacity, at_least=1, at_most=MAX_CAPACITY),
+            "discount": number("discount", self.discount, at_least=0, below=1),
+            "order_past_capacity": bool(
+                choice("order_past_capacity", self.order_past_capacity, (True, False))
+            ),
+        }
+        for name in ("price", "cost", "holding", "stockout", "backorder"):
+            checked[name] = number(name, getattr(self, name), at_least=0, at_most=MAX_MONEY)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        self._check_demand()
+
+    @property
+    def states(self) -> int:
+        return self.capacity + 1
+
+    @property
+    def actions(self) -> int:
+        return self.capacity + 1
+
+    @property
+    def allowed(self) -> Bools:
+        levels = np.arange(self.states)
+        return (levels <= self.capacity - levels[:, None]) | self.order_past_capacity
+
+    @overload
+    def transition(self, stock: int, order: int, demand: int) -> tuple[int, float]: ...
+
+    @overload
+    def transition(
+        self, stock: Ints | int, order: Ints | int, demand: Ints | int
+    ) -> tuple[Ints, Floats]: ...
+
+    def transition(self, stock: Any, order: Any, demand: Any) -> tuple[Any, Any]:
+        """The next stock and the reward, for plain integers or arrays of signed ones."""
+        # Operators alone, since NumPy's minimum would slow a single step several times over.
+        overflow = stock + order - self.capacity
+        shelf = stock + order - overflow * (overflow > 0)
+        left = (shelf - demand) * (shelf > demand)
+        sold = shelf - left
+        reward = (
+            self.price * sold
+            - self.cost * order
+            - self.holding * left
+            - self.stockout * (left == 0)
+            - self.backorder * (demand - sold)
+        )
+        return left, reward
+
+    def outcomes(self) -> Outcomes:
+        levels = np.arange(self.states)
+        # Only the shelf matters to what follows, so there is one row for each of its levels.
+        counts = np.minimum(levels, levels[:, None])
+        successor, reward = self.transition(levels[:, None], 0, counts)
+        return Outcomes(
+            row=np.minimum(levels[:, None] + levels, self.capacity),
+            offset=np.broadcast_to(-self.cost * levels, (self.states, self.actions)),
+            cutoff=levels,
+            successor=successor,
+            reward=reward + self.backorder * counts,
+            slope=-self.backorder,
+        )
+
+    def with_demand(self, demand: Demand) -> Self:
+        return replace(self, demand=demand)
+
+    def to_dict(self) -> dict[str, Any]:
+        content = {field.name: getattr(self, field.name) for field in fields(self)}
+        return content | {"demand": self.demand.to_dict()}
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`."""
+        return cls(**{**content, "demand": demand_from_dict(content["demand"])})
+
+    def _width(self) -> int:
+        return self.states

@@ -1,0 +1,47 @@
+"""What a set or a method supplies to the iteration driver: one Bellman update."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Literal
+
+from ambigym._types import Floats
+
+
+class Operator(ABC):
+    """A Bellman operator `T`, and the policy π and reply of nature that its last call found.
+
+    `T` must be monotone, with `T(v + c) = T(v) + discount * c`. An operator made for a fixed policy
+    has `T = T_π`. The bounds that it returns must be true whatever the `accuracy`, which only says
+    how close together they should come, and may be infinite.
+    """
+
+    states: int
+    discount: float
+    #: How many numbers `policy()` and `nature()` take anew, which limits a finite horizon.
+    size: int
+    #: The faster kind of iteration for this update.
+    iteration: Literal["value", "policy"] = "policy"
+    #: Without `tol`, the bounds close to this share of max(1, |value|), or to 1e-6 if that is more.
+    relative_tolerance: float = 0.0
+
+    @abstractmethod
+    def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        """Choose π and nature's reply. Return `low <= T_π(values)` and `high >= T(values)`."""
+
+    @abstractmethod
+    def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        """Keep π and choose nature's reply again. Return `low <= T_π(values) <= high`."""
+
+    @abstractmethod
+    def follow(self, values: Floats, accuracy: float) -> Floats:
+        """The values of the Markov chain that π and the reply make, searched from `values`.
+
+        The span of the result's Bellman residual in that chain should be within `accuracy`.
+        """
+
+    @abstractmethod
+    def policy(self) -> Floats:
+        """π as a new array of probabilities, `[state, action]`."""
+
+    @abstractmethod
+    def nature(self) -> Any:
+        """The model under nature's last reply."""
