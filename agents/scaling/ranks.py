@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincc
 
 from ambigym._checks import InputError, choice, finite_array, integer, number
+from ambigym._types import Floats
 
 Rule: TypeAlias = Literal["exact", "paper"]
 
@@ -133,5 +134,9 @@ def quantile_bound(
     if draws.ndim != 1:
         raise InputError(f"values must have one dimension, not shape {draws.shape}")
     rank = scaling_rank(len(draws), epsilon, delta, family_size=family_size, rule=rule)
-    place = len(draws) - rank if side == "upper" else rank - 1
-    return float(np.partition(draws, place)[place])
+    return largest(draws, rank if side == "upper" else len(draws) + 1 - rank)
+
+
+def largest(values: Floats, rank: int) -> float:
+    """The `rank`-th largest of `values`, in linear time."""
+    return float(np.partition(values, -rank)[-rank])
