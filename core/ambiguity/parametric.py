@@ -71,7 +71,8 @@ class Parametric:
         )
         return family._with_shape(mean, dispersion)
 
-    def _family(self, model: object) -> Family:
+    @staticmethod
+    def _family(model: object) -> Family:
         demand = getattr(model, "demand", None)
         if not isinstance(demand, Family):
             raise InputError(

@@ -90,8 +90,7 @@ class Family(Demand):
         mean, dispersion = np.asarray(self.mean)[..., None], np.asarray(self.dispersion)[..., None]
         counts = np.arange(length - 1)
         growth = 1 + dispersion * counts
-        # The floor makes a binomial with p = 1 the limit of its neighbours.
-        spread = np.maximum(1 + dispersion * mean, 1e-20)
+        spread = np.maximum(1 + dispersion * mean, 1e-20)  # 0 only for a binomial with p = 1
         with np.errstate(divide="ignore", invalid="ignore"):
             log_spread = np.where(spread < 0.5, np.log(spread), np.log1p(dispersion * mean))
             first = np.where(np.abs(dispersion) < 1e-100, -mean, -log_spread / dispersion)
@@ -145,6 +144,10 @@ class Binomial(Family):
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Ints:
         return rng.binomial(self.trials, self.p, size)
+
+    def _table(self, length: int) -> Floats:
+        certain = np.asarray(self.p == 1)[..., None]
+        return np.where(certain, np.arange(length) == self.trials, super()._table(length))
 
     def _with_shape(self, mean: Floats, dispersion: Floats) -> Self:
         return type(self)(self.trials, np.minimum(mean / self.trials, 1))

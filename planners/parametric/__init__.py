@@ -1,3 +1,1 @@
-"""Bellman updates for parametric sets."""
-
-__all__: list[str] = []
+"""Bellman updates for models that a demand distribution drives."""

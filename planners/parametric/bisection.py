@@ -1,0 +1,92 @@
+"""Parametric bisection search (PBS) for one state, and the policy that goes with its answer.
+
+With `c_a(β)` the budget that pushes action `a` down to the level `β`, PBS finds the lowest level at
+which `Σ c_a(β)` fits the budget. That is `min_θ max_a g_a`: an upper bound on the robust value
+`max_π min_θ Σ π_a g_a`, and equal to it where each `c_a` is convex.
+"""
+
+import math
+from typing import Any
+
+from ambigym._compile import kernel
+from ambigym._types import Floats
+from ambigym.planners.parametric.curves import Work, cost, expect, rest
+from ambigym.planners.parametric.search import project
+
+_MOST_STEPS = 200
+
+
+@kernel()
+def _push(work: Work, count: int, level: float, accuracy: float) -> float:
+    """Push every curve to `level`. Return the highest value left; infinity if the budget fails."""
+    left, highest = work.curves[0].budget, -math.inf
+    for slot in range(count):
+        curve = work.curves[slot]
+        if curve.nominal <= level:
+            rest(curve)
+        else:
+            left -= project(work, slot, level, left, accuracy)
+            if left < 0:
+                return math.inf
+        highest = max(highest, curve.value)
+    return highest
+
+
+@kernel()
+def _marginal_cost(curve: Any, table: Floats) -> float:
+    """`-c′(β)` at the curve's point: the cost's derivative over that of `-g`, outward."""
+    means, dispersions = curve.mean_axis, curve.dispersion_axis
+    mean_move = curve.at_mean - means.centre
+    other_move = curve.at_dispersion - dispersions.centre
+    # A parameter at the end of its range can buy nothing more, so the other sets the rate.
+    if mean_move != 0 and curve.at_dispersion < -1e-3 * other_move:
+        other_move = 0.0
+    mean, dispersion = curve.at_mean - 1e-5 * mean_move, curve.at_dispersion - 1e-5 * other_move
+    saved = cost(means, curve.at_mean) - cost(means, mean)
+    saved += cost(dispersions, curve.at_dispersion) - cost(dispersions, dispersion)
+    return max(saved, 0.0) / max(expect(curve, table, mean, dispersion)[0] - curve.value, 1e-100)
+
+
+@kernel()
+def bisect(work: Work, count: int, accuracy: float, policy: Floats) -> tuple[float, float]:
+    """Bracket the level for the curves in the first `count` slots, and fill in `policy`.
+
+    The policy is `π_a ∝ -c_a′(β)`, against which nature gains nothing by a small shift of budget.
+    If one action cannot be pushed below the level, the policy plays it.
+    """
+    best = 0
+    for slot in range(count):
+        policy[slot] = 0.0
+        if work.curves[slot].nominal > work.curves[best].nominal:
+            best = slot
+    top, budget = work.curves[best], work.curves[best].budget
+    # No demand in the set can bring the best action below its worst payoff.
+    low = top.base + min(top.slope * top.mean_axis.low, top.slope * top.mean_axis.high) - top.spread
+    high = top.nominal
+    for _ in range(_MOST_STEPS):
+        if high - low <= accuracy:
+            break
+        level = (low + high) / 2
+        highest = _push(work, count, level, (high - low) / 8)
+        if highest == math.inf:
+            low = level
+        elif highest < high:
+            high = highest
+        else:
+            break  # the cells can be split no further
+
+    for slot in range(count):
+        may_hold = work.curves[slot].nominal > low - accuracy
+        if may_hold and project(work, slot, low - accuracy, budget, accuracy / 2) > budget:
+            policy[slot] = 1.0
+            return low, high
+    _push(work, count, high, accuracy)
+    total = 0.0
+    for slot in range(count):
+        policy[slot] = _marginal_cost(work.curves[slot], work.tables[slot])
+        total += policy[slot]
+    if total == 0:
+        policy[best] = total = 1.0
+    for slot in range(count):
+        policy[slot] /= total
+    return low, high

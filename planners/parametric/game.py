@@ -1,0 +1,101 @@
+"""One state's update as a matrix game: the planner mixes actions, and nature picks a row."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ambigym._types import Floats
+
+_MOST_CUTS = 1_000
+
+#: Given a policy and an accuracy: a lower bound on its worst value, and the row of nature's reply.
+Answer = Callable[[Floats, float], tuple[float, Floats]]
+
+
+class Game:
+    """The LP `max z` with `z <= row · policy` for each row. HiGHS keeps its basis between solves."""
+
+    def __init__(self, actions: int) -> None:
+        import highspy
+
+        self._highs, self._actions = highspy.Highs(), actions
+        self._rows = np.empty((0, actions))
+        self._origin, self._unit = 0.0, 1.0
+        highs = self._highs
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("presolve", "off")
+        for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+            highs.setOptionValue(option, 1e-10)
+        highs.addVars(
+            actions + 1, np.append(np.zeros(actions), -np.inf), np.full(actions + 1, np.inf)
+        )
+        highs.changeColCost(actions, -1.0)
+        highs.addRow(1.0, 1.0, actions, np.arange(actions, dtype=np.int32), np.ones(actions))
+
+    def add(self, rows: Floats) -> None:
+        """Give nature more rows."""
+        if not len(self._rows):
+            # Scaled to order 1, so that the solver's tolerances mean the same in any currency.
+            self._origin = float(rows.max(axis=1).min())
+            self._unit = float(np.ptp(rows)) or 1.0
+        count, width = len(rows), self._actions + 1
+        matrix = np.column_stack([(rows - self._origin) / self._unit, np.full(count, -1.0)])
+        starts = np.arange(count, dtype=np.int32) * width
+        columns = np.tile(np.arange(width, dtype=np.int32), count)
+        floors, ceilings = np.zeros(count), np.full(count, np.inf)
+        self._highs.addRows(count, floors, ceilings, matrix.size, starts, columns, matrix.ravel())
+        self._rows = np.concatenate([self._rows, rows])
+
+    def replace(self, rows: Floats) -> None:
+        """Swap all rows for as many new ones, and start the next solve from the last basis."""
+        basis, count = self._highs.getBasis(), len(self._rows)
+        self._highs.deleteRows(count, np.arange(1, count + 1, dtype=np.int32))
+        self._rows = self._rows[:0]
+        self.add(rows)
+        if basis.valid and count == len(rows):
+            self._highs.setBasis(basis)
+
+    def solve(self) -> tuple[Floats, float, Floats]:
+        """The best policy, an upper bound on the game's value, and nature's mix of rows.
+
+        The bound is the best action's value against that mix, so it is true however well the solver
+        did.
+        """
+        self._highs.run()
+        solution = self._highs.getSolution()
+        policy = _probabilities(np.array(solution.col_value[:-1]))
+        mix = _probabilities(np.array(solution.row_dual[1:]))
+        return policy, float((mix @ self._rows).max()), mix
+
+
+def _probabilities(weights: Floats) -> Floats:
+    weights = np.where(weights > 1e-13, weights, 0)
+    total = float(weights.sum())
+    return weights / total if total > 0 else np.full(len(weights), 1 / len(weights))
+
+
+def cutting_planes(
+    answer: Answer, policy: Floats, high: float, accuracy: float
+) -> tuple[Floats, float, float]:
+    """Improve `policy` until its worst value is within `accuracy` of the best policy's.
+
+    Returns it with both bounds; `high` is an upper bound known already. Each trial lies between the
+    best policy so far and the game's, which damps the zigzag of plain cutting planes.
+    """
+    game, step = Game(len(policy)), 0.5
+    low, row = answer(policy, accuracy / 4)
+    for _ in range(_MOST_CUTS):
+        game.add(row[None])
+        proposal, bound, _ = game.solve()
+        high = min(high, bound)
+        if high - low <= accuracy:
+            break
+        trial = policy + step * (proposal - policy)
+        trial_low, row = answer(trial, max(accuracy / 4, (high - low) / 50))
+        cuts_off = row @ proposal < bound - accuracy / 4
+        if trial_low > low:
+            policy, low = trial, trial_low
+        elif not cuts_off and step == 1:
+            break  # the replies are too coarse to say more
+        step = 0.3 if cuts_off else min(1.0, 2 * step)
+    return policy, low, high

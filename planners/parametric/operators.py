@@ -1,0 +1,48 @@
+"""Picks the update for a model with a demand distribution."""
+
+from ambigym._checks import InputError
+from ambigym._types import Floats
+from ambigym.ambiguity.parametric import Parametric
+from ambigym.models.exogenous import ExogenousModel
+from ambigym.planners.operator import Operator
+from ambigym.planners.parametric.base import NominalOperator
+
+
+def nominal_operator(model: ExogenousModel, policy: Floats | None) -> Operator:
+    """The update that trusts the model."""
+    if not model.demand.shape:
+        return NominalOperator(model, policy)
+    from ambigym.planners.parametric.searching import PairwiseOperator
+
+    return PairwiseOperator(model, None, policy, optimistic=False)
+
+
+def parametric_operator(
+    model: object,
+    ambiguity: Parametric,
+    *,
+    method: str | None,
+    grid: int | None,
+    optimistic: bool,
+    policy: Floats | None,
+) -> Operator:
+    """The update of `method` over a parametric set."""
+    ambiguity._family(model)
+    assert isinstance(model, ExogenousModel)
+    if method in ("qp", "nbs"):
+        raise InputError(
+            f"method={method!r} needs a ChiSquared set; a Parametric set takes 'pbs', 'lp' or 'cs'"
+        )
+    if method and optimistic:
+        raise InputError(f"method={method!r} is for a pessimistic nature: leave the method out")
+    if method in ("lp", "cs"):
+        from ambigym.planners.parametric.discretised import grid_operator
+
+        return grid_operator(model, ambiguity, grid, cutting=method == "cs")
+    from ambigym.planners.parametric import searching
+
+    if ambiguity.rectangular == "sa" or (optimistic and policy is None):
+        return searching.PairwiseOperator(model, ambiguity, policy, optimistic)
+    if method == "pbs":
+        return searching.BisectionOperator(model, ambiguity, policy, optimistic)
+    return searching.SharedBudgetOperator(model, ambiguity, policy, optimistic)

@@ -1,0 +1,205 @@
+"""Updates that search the continuous set: sa-rectangular, PBS, and certified s-rectangular."""
+
+import numpy as np
+
+from ambigym._types import Floats, Ints
+from ambigym.ambiguity.parametric import Parametric
+from ambigym.models.exogenous import ExogenousModel
+from ambigym.models.families import Family
+from ambigym.planners.parametric.base import ExogenousOperator
+from ambigym.planners.parametric.cells import CELL
+from ambigym.planners.parametric.curves import CURVE, TABLE_ROWS, Payoffs, Work
+from ambigym.planners.parametric.game import cutting_planes
+from ambigym.planners.parametric.reply import DISPERSION, MEAN, VALUE
+from ambigym.planners.parametric.sweeps import Pairs, bisect_states, minimise_curves, reply_states
+
+# By the number of parameters. A search that fills them returns wider bounds, still true.
+_MOST_CELLS = {1: 1024, 2: 8192}
+
+
+class SearchingOperator(ExogenousOperator):
+    """Lays the model and the set out for the kernels. No set is a set with no budget."""
+
+    relative_tolerance = 1e-6
+
+    def __init__(
+        self,
+        model: ExogenousModel,
+        ambiguity: Parametric | None,
+        policy: Floats | None,
+        optimistic: bool,
+    ) -> None:
+        super().__init__(model, policy)
+        self._sign = -1.0 if optimistic else 1.0
+        self._family = Parametric._family(model)
+        budget = np.zeros((1, 1)) if ambiguity is None else ambiguity._budget(model)
+        regions = np.zeros(np.broadcast_shapes(budget.shape, self._family.shape), CURVE)
+        regions["budget"] = budget
+        regions["mean_axis"]["centre"] = self._family.mean
+        regions["dispersion_axis"]["centre"] = self._family.dispersion
+        if ambiguity is None:
+            self.relative_tolerance = 0.0
+        else:
+            axes = ambiguity._axes(model)
+            for name, axis in zip(("mean_axis", "dispersion_axis"), axes, strict=True):
+                fields = regions[name]
+                fields["weight"], fields["inner"] = axis.weight, axis.inner
+                fields["outer"], (fields["low"], fields["high"]) = axis.outer, axis.ends(budget)
+        self._regions = regions.ravel()
+        index = np.arange(regions.size).reshape(regions.shape)
+        self._region = np.broadcast_to(index, self._allowed.shape)
+        self._coarsest = 1e-3 * float(np.ptp(self._outcomes.reward) + abs(self._outcomes.slope))
+
+    def _scratch(self, slots: int) -> Work:
+        cells = _MOST_CELLS[len(self._family.parameter_names)]
+        tables = np.empty((slots, TABLE_ROWS, self._outcomes.reward.shape[1]))
+        return Work(np.zeros(slots, CURVE), tables, np.empty((slots, cells), CELL))
+
+    def _payoffs(self, values: Floats) -> Payoffs:
+        outcomes, ahead = self._outcomes, self.discount * values
+        return Payoffs(
+            outcomes.cutoff, outcomes.successor, outcomes.reward, outcomes.slope, ahead, self._sign
+        )
+
+    def _accuracy(self, accuracy: float, values: Floats) -> float:
+        """Never so coarse that the policy is a guess."""
+        return min(accuracy, self._coarsest + 1e-3 * float(np.ptp(values)) + 1e-9)
+
+    def _unsigned(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        return (low, high) if self._sign > 0 else (-high, -low)
+
+
+class PairwiseOperator(SearchingOperator):
+    """Each pair faces its whole budget alone, and the best action is played for certain.
+
+    That is the sa-rectangular update, and the s-rectangular one when nature helps.
+    """
+
+    def __init__(
+        self,
+        model: ExogenousModel,
+        ambiguity: Parametric | None,
+        policy: Floats | None,
+        optimistic: bool,
+    ) -> None:
+        super().__init__(model, ambiguity, policy, optimistic)
+        self._one_budget = ambiguity is not None and ambiguity.rectangular == "s"
+        self._work, row = self._scratch(1), self._outcomes.row
+        if len(self._regions) == 1:  # pairs that share a row of outcomes then share a curve
+            self._curve, self._rows = row, np.arange(len(self._outcomes.cutoff))
+            self._sets = np.zeros_like(self._rows)
+        else:
+            self._curve = np.arange(row.size).reshape(row.shape)
+            self._rows, self._sets = row.flatten(), self._region.flatten()
+        self._low, self._found = np.zeros(len(self._rows)), np.zeros((3, len(self._rows)))
+
+    def _pair_bounds(self, values: Floats, accuracy: float, curves: Ints) -> tuple[Floats, Floats]:
+        """Bounds on each pair's value, fresh for the pairs on `curves`."""
+        low, found = np.empty(len(curves)), np.empty((3, len(curves)))
+        rows, sets = self._rows[curves], self._sets[curves]
+        payoffs, accuracy = self._payoffs(values), self._accuracy(accuracy, values)
+        minimise_curves(self._work, payoffs, rows, sets, self._regions, accuracy, low, found)
+        self._low[curves], self._found[:, curves] = low, found
+        low, high = self._unsigned(self._low, self._found[VALUE])
+        return low[self._curve] + self._outcomes.offset, high[self._curve] + self._outcomes.offset
+
+    def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        # All curves even for a fixed policy, so that nature's model is harsh on other agents too.
+        low, high = self._pair_bounds(values, accuracy, np.arange(len(self._rows)))
+        return (self._average(low), self._average(high)) if self._fixed else self._choose(low, high)
+
+    def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        low, high = self._pair_bounds(values, accuracy, np.unique(self._curve[self._policy > 0]))
+        return self._average(low), self._average(high)
+
+    def _demand_at(self, state: Ints, action: Ints) -> Family:
+        mean, dispersion, _ = self._found[:, self._curve[state, action]]
+        if self._one_budget:
+            played, estimate = self._policy[state, action] > 0, self._family.at(state, action)
+            mean = np.where(played, mean, estimate.mean)
+            dispersion = np.where(played, dispersion, estimate.dispersion)
+        return self._family._with_shape(mean, dispersion)
+
+
+class SharedBudgetOperator(SearchingOperator):
+    """The s-rectangular update, with bounds that meet.
+
+    PBS gives an upper bound and a policy, and nature's certified reply a lower bound. In a state
+    where they differ, cutting planes search the policies.
+    """
+
+    relative_tolerance = 1e-5
+
+    def __init__(
+        self, model: ExogenousModel, ambiguity: Parametric, policy: Floats | None, optimistic: bool
+    ) -> None:
+        super().__init__(model, ambiguity, policy, optimistic)
+        outcomes = self._outcomes
+        self._work = self._scratch(model.actions)
+        arrays = outcomes.row, outcomes.offset, self._allowed, self._region
+        # Fresh copies all have one layout, so the kernels compile once.
+        row, offset, allowed, region = (array.copy() for array in arrays)
+        self._pairs = Pairs(row, offset, allowed, region, self._regions)
+        self._found = np.zeros((3, *allowed.shape))
+        self._found[MEAN], self._found[DISPERSION] = self._family.mean, self._family.dispersion
+
+    def _bisect(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        bounds, self._policy = np.empty((2, self.states)), np.zeros(self._allowed.shape)
+        payoffs = self._payoffs(values)
+        bisect_states(self._work, payoffs, self._pairs, accuracy, bounds, self._policy)
+        return bounds[0], bounds[1]
+
+    def _replies(
+        self, values: Floats, accuracy: float, states: Ints, policy: Floats
+    ) -> tuple[Floats, Floats]:
+        bounds, found = np.empty((2, len(states))), self._found.take(states, axis=1)
+        payoffs = self._payoffs(values)
+        reply_states(self._work, payoffs, self._pairs, states, policy, accuracy, bounds, found)
+        return bounds, found
+
+    def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        accuracy, states = self._accuracy(accuracy, values), np.arange(self.states)
+        bounds, self._found = self._replies(values, accuracy, states, self._policy.copy())
+        return self._unsigned(*bounds)
+
+    def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        if self._fixed:
+            return self.reply(values, accuracy)
+        accuracy = self._accuracy(accuracy, values)
+        high = self._bisect(values, accuracy / 8)[1]
+        low = self.reply(values, accuracy / 4)[0]
+        for state in np.flatnonzero(high - low > accuracy):
+            low[state], high[state] = self._close_gap(values, accuracy, state, high[state])
+        return low, high
+
+    def _close_gap(
+        self, values: Floats, accuracy: float, state: int, high: float
+    ) -> tuple[float, float]:
+        states, allowed = np.array([state]), self._allowed[state]
+
+        def answer(shares: Floats, accuracy: float) -> tuple[float, Floats]:
+            policy = np.zeros((1, len(allowed)))
+            policy[0, allowed] = shares
+            bounds, found = self._replies(values, accuracy, states, policy)
+            return bounds[0, 0], found[VALUE, 0, allowed]
+
+        policy, low, high = cutting_planes(answer, self._policy[state, allowed], high, accuracy)
+        self._policy[state, allowed] = policy
+        self._found[:, states] = self._replies(values, accuracy / 4, states, self._policy[states])[
+            1
+        ]
+        return low, high
+
+    def _demand_at(self, state: Ints, action: Ints) -> Family:
+        mean, dispersion, _ = self._found[:, state, action]
+        return self._family._with_shape(mean, dispersion)
+
+
+class BisectionOperator(SharedBudgetOperator):
+    """PBS alone. Its bounds are on the min-max value, which its policy may not reach."""
+
+    iteration = "value"
+    relative_tolerance = 1e-6
+
+    def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        return self._bisect(values, self._accuracy(accuracy, values))
