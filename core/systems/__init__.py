@@ -1,3 +1,6 @@
 """Stochastic systems and Gaussian forecasts."""
 
-__all__: list[str] = []
+from ambigym.systems.dynamics import LinearDynamics, ProportionalDrift
+from ambigym.systems.gaussian import Ellipsoid, Gaussian
+
+__all__ = ["Ellipsoid", "Gaussian", "LinearDynamics", "ProportionalDrift"]

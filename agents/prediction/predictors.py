@@ -1,0 +1,214 @@
+"""Gaussian predictors for a moment set. Each is also an agent for `ambigym/Prediction-v0`.
+
+All forecast the nominal mean, and a covariance with the eigenvectors of the nominal one. They differ
+in its eigenvalues. With λ the nominal eigenvalues and c = 2 √(γ0 γ1 λ) + γ0:
+
+    NominalPredictor   λ
+    NoiseDRPP          γ2 λ
+    EigDRPP            max(γ2 λ, m c), at the level m where Σ (m − γ2 λ / c)₊ = 1
+    MinimaxDRPP        γ2 λ + 2 √(γ0 γ1 λ s t) + γ0 t, for the s and t on the simplex that make
+                       the determinant largest
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ambigym._checks import InputError, number
+from ambigym._types import Floats
+from ambigym.ambiguity.moments import MomentSet
+from ambigym.systems.dynamics import ProportionalDrift
+from ambigym.systems.encoding import encode
+from ambigym.systems.gaussian import Gaussian
+from ambigym.systems.schedule import Arrays, MomentSets, Schedule, Selection
+
+Encoder: TypeAlias = Callable[[Gaussian, Any], NDArray[np.float32]]
+
+_DRIFTS_SEARCHED = 129
+
+
+@dataclass(frozen=True)
+class ValueBounds:
+    """Bounds on the expected sum of log scores in the worst case (Theorems 3 and 5).
+
+    The predictor scores at least `lower` under every system of the set, and no predictor, Gaussian
+    or not, can promise more than `upper`. `published_lower` is the paper's figure, which lets
+    nature drift along eigenvectors only and so can overstate `lower`.
+    """
+
+    lower: float
+    upper: float
+    published_lower: float
+
+    @property
+    def gap(self) -> float:
+        """The most by which any predictor's worst case can beat this one's."""
+        return self.upper - self.lower
+
+
+def best_promise(moments: MomentSet) -> float:
+    """Theorem 3's bound for one step: minus the entropy of the set's widest Gaussian noise."""
+    widest = moments._gaussian(moments.noise_mean, moments.cov_ceiling * moments._variances)
+    return float(widest._log_peak()) - moments.dimension / 2
+
+
+class ForecastAgent:
+    """What turns forecasts into actions. `moments` is one set, or a sequence with one a step.
+
+    An action is relative to a nominal model. If the environment's nominal model is not this one,
+    pass its `encode` method; other radii alone do not matter.
+    """
+
+    def __init__(self, moments: MomentSets, *, encode: Encoder | None = None) -> None:
+        self._schedule = Schedule(moments)
+        self._encoder = encode
+        self.moments = moments
+
+    def _act(self, forecast: Gaussian, observation: ArrayLike) -> NDArray[np.float32]:
+        if self._encoder is None:
+            return encode(self._schedule, forecast, observation)
+        return self._encoder(forecast, observation)
+
+
+class Predictor(ForecastAgent, ABC):
+    """Base of the predictors that follow from a moment set alone."""
+
+    @staticmethod
+    @abstractmethod
+    def _variances(moments: MomentSet, drift: Floats) -> Floats:
+        """The forecast's eigenvalues at each γ0, [..., d]."""
+
+    def forecast(
+        self, state: ArrayLike, control: ArrayLike | None = None, *, step: int = 0
+    ) -> Gaussian:
+        """The forecast of the next state, at one point or a batch."""
+        moments = self._schedule[step]
+        return self._at(moments, *moments._locate(state, control))
+
+    def forecast_observation(self, observation: ArrayLike) -> Gaussian:
+        """The forecast at an observation of `ambigym/Prediction-v0`, or at a batch of them."""
+        x, u, steps = self._schedule.split(observation)
+
+        def parts(moments: MomentSet, rows: Selection) -> Arrays:
+            return self._at(moments, *moments._locate(x[rows], u[rows]))._parts()
+
+        if self._schedule.varies:
+            forecast = Gaussian._from_parts(self._schedule.gather(steps, parts))
+        else:
+            forecast = self.forecast(x, u)
+        return forecast if np.ndim(observation) > 1 else forecast[0]
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[NDArray[np.float32], None]:
+        """The forecast as an action."""
+        return self._act(self.forecast_observation(observation), observation), None
+
+    def value_bounds(
+        self, horizon: int | None = None, *, max_drift: float | None = None
+    ) -> ValueBounds:
+        """Bounds over `horizon` steps, from any start and under any controller.
+
+        Where γ0 is a function of your own, `max_drift` must bound it.
+        """
+        steps = self._schedule.horizon(horizon)
+        sets = self._schedule.sets[:steps]
+        totals = np.sum([self._step_bounds(each, max_drift) for each in sets], axis=0)
+        return ValueBounds(*(totals * steps / len(sets)).tolist())
+
+    def _at(self, moments: MomentSet, center: Floats, drift: Floats) -> Gaussian:
+        return moments._gaussian(center, self._variances(moments, drift))
+
+    def _step_bounds(self, moments: MomentSet, max_drift: float | None) -> list[float]:
+        if not callable(moments.drift):
+            drifts = np.array([moments.drift])
+        else:
+            if max_drift is None and isinstance(moments.drift, ProportionalDrift):
+                max_drift = moments.drift.cap**2
+            if max_drift is None:
+                raise InputError("drift is a function, so give max_drift, a bound on its values")
+            # The largest drift is provably the worst for all but EigDRPP, hence the search.
+            largest = number("max_drift", max_drift, at_least=0)
+            drifts = largest * np.linspace(0, 1, _DRIFTS_SEARCHED) ** 2
+        center = np.zeros((len(drifts), moments.dimension))
+        forecast = self._at(moments, center, drifts)
+        lower = forecast._log_peak() - moments._against(forecast, center, drifts).ceiling / 2
+        published = forecast._log_peak() - moments._axis_attack(forecast, center, drifts).loss / 2
+        return [lower.min(), best_promise(moments), published[-1]]
+
+
+class NominalPredictor(Predictor):
+    """Trusts the nominal model."""
+
+    @staticmethod
+    def _variances(moments: MomentSet, drift: Floats) -> Floats:
+        return moments._variances
+
+
+class NoiseDRPP(Predictor):
+    """The best of all forecasts if the nominal dynamics are right, and only the noise is unsure."""
+
+    @staticmethod
+    def _variances(moments: MomentSet, drift: Floats) -> Floats:
+        return moments.cov_ceiling * moments._variances
+
+
+class EigDRPP(Predictor):
+    """The paper's Eig-DRPP, in closed form: best against a drift along one eigenvector."""
+
+    @staticmethod
+    def _variances(moments: MomentSet, drift: Floats) -> Floats:
+        floors, gains = moments.cov_ceiling * moments._variances, moments._axis_gains(drift)
+        # The axes fall in variance, and γ2 λ / c with them, so the last ones fill first.
+        depths = (floors / np.maximum(gains, 1e-100 * floors))[..., ::-1]
+        levels = (1 + depths.cumsum(-1)) / np.arange(1, len(floors) + 1)
+        variances: Floats = np.maximum(floors, levels.min(-1, keepdims=True) * gains)
+        return variances
+
+
+class MinimaxDRPP(Predictor):
+    """The Gaussian forecast with the best worst score. A forecast of another form may do better."""
+
+    @staticmethod
+    def _variances(moments: MomentSet, drift: Floats) -> Floats:
+        if moments.mean_radius == 0:
+            return EigDRPP._variances(moments, drift)
+        from ambigym.agents.prediction._minimax import minimax_variances
+
+        unit = moments._variances[0]
+        shape = moments._variances / unit
+        variances = np.empty((drift.size, moments.dimension))
+        floors, levers = moments.cov_ceiling * shape, moments._shift_radius * shape
+        minimax_variances(floors, levers, drift.ravel() / unit, variances)
+        result: Floats = unit * variances.reshape(*drift.shape, moments.dimension)
+        return result
+
+
+class OraclePredictor(ForecastAgent):
+    """Forecasts the true mean and covariance, which the environment tells it in `info`.
+
+    No other Gaussian forecast scores more. An adversarial environment has no truth to tell.
+    """
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+        info: Mapping[str, Any] | None = None,
+    ) -> tuple[NDArray[np.float32], None]:
+        """The true moments as an action."""
+        if info is None or "true_mean" not in info:
+            raise InputError(
+                "the oracle needs info= from a prediction environment in mode 'lti' or 'ltv'"
+            )
+        return self._act(Gaussian(info["true_mean"], info["true_cov"]), observation), None

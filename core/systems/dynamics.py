@@ -1,0 +1,130 @@
+"""Affine dynamics, a drift that grows with the state, and the linear quadratic regulator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ambigym._checks import InputError, finite_array, integer, number
+from ambigym._types import Floats
+from ambigym.systems._points import Batched, PointFunction, apply, cholesky, points, symmetric
+from ambigym.systems.gaussian import squared_norm
+
+
+class LinearDynamics(Batched):
+    """The function (x, u) ↦ A x + B u + offset, for single points and batches.
+
+    `state_matrix` is A, [d, d]. `control_matrix` is B, [d, m]; without it there is no control.
+    """
+
+    def __init__(
+        self,
+        state_matrix: ArrayLike,
+        control_matrix: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> None:
+        self.state_matrix = np.atleast_2d(finite_array("state_matrix", state_matrix))
+        d = len(self.state_matrix)
+        if self.state_matrix.shape != (d, d):
+            raise InputError(f"state_matrix must be square, not of shape {self.state_matrix.shape}")
+        if control_matrix is None:
+            control_matrix = np.empty((d, 0))
+        self.control_matrix = np.atleast_2d(finite_array("control_matrix", control_matrix))
+        if self.control_matrix.shape[:-1] != (d,):
+            raise InputError(
+                f"control_matrix must have shape ({d}, controls), not {self.control_matrix.shape}"
+            )
+        self.offset = np.zeros(d) if offset is None else one_point("offset", offset, d)
+
+    def __repr__(self) -> str:
+        return (
+            f"LinearDynamics({self.state_matrix.tolist()}, {self.control_matrix.tolist()}, "
+            f"offset={self.offset.tolist()})"
+        )
+
+    def __call__(self, state: Floats, control: Floats) -> Floats:
+        expected, given = self.control_matrix.shape, (np.shape(state)[-1], np.shape(control)[-1])
+        if given != expected:
+            raise InputError(
+                f"these dynamics take {expected[0]} states and {expected[1]} controls, "
+                f"not {given[0]} and {given[1]}"
+            )
+        return state @ self.state_matrix.T + control @ self.control_matrix.T + self.offset
+
+
+@dataclass(frozen=True)
+class ProportionalDrift(Batched):
+    """γ0(x, u) = min(slope · ‖(x, u)‖, cap)²: a model that is less sure far from the origin."""
+
+    slope: float
+    cap: float
+
+    def __post_init__(self) -> None:
+        number("slope", self.slope, at_least=0)
+        number("cap", self.cap, at_least=0)
+
+    def __call__(self, state: Floats, control: Floats) -> Floats:
+        size = squared_norm(state) + squared_norm(control)
+        return np.minimum(self.slope**2 * size, self.cap**2)
+
+
+def one_point(name: str, value: ArrayLike, dimension: int | None = None) -> Floats:
+    """A read-only copy of `value`, which must be one vector and not a batch."""
+    point = finite_array(name, points(name, value, dimension))
+    if point.ndim != 1:
+        raise InputError(f"{name} must be one vector, not an array of shape {point.shape}")
+    return point
+
+
+def cost_matrix(name: str, value: ArrayLike, dimension: int) -> Floats:
+    """A positive semidefinite matrix; one number stands for that multiple of the identity."""
+    given = finite_array(name, value)
+    matrix = symmetric(name, given * np.eye(dimension) if given.ndim == 0 else given, dimension)
+    if matrix.ndim != 2:
+        raise InputError(f"{name} must be one matrix, not an array of shape {matrix.shape}")
+    spectrum = np.linalg.eigvalsh(matrix)
+    if spectrum.size and spectrum[0] < -1e-12 * spectrum[-1]:
+        raise InputError(
+            f"{name} must be positive semidefinite, but has the eigenvalue {spectrum[0]:.3g}"
+        )
+    return matrix
+
+
+def control_count(dynamics: PointFunction, dimension: int, controls: int | None) -> int:
+    """The length of a control: as given, or as linear dynamics say, or else one for each state."""
+    if controls is not None:
+        return integer("controls", controls, at_least=0)
+    return dynamics.control_matrix.shape[1] if isinstance(dynamics, LinearDynamics) else dimension
+
+
+def linearize(dynamics: PointFunction, noise_cov: Floats, controls: int) -> LinearDynamics:
+    """The slopes of `dynamics` at the origin, over steps far smaller than the noise."""
+    if isinstance(dynamics, LinearDynamics):
+        return dynamics
+    d, scales = len(noise_cov), np.sqrt(np.diag(noise_cov))
+    steps = 1e-4 * np.concatenate([scales, np.full(controls, scales.mean())])
+    probes = np.concatenate([np.diag(steps), -np.diag(steps)])
+    up, down = np.split(apply("dynamics", dynamics, probes[:, :d], probes[:, d:], (d,)), 2)
+    slopes = (up - down).T / (2 * steps)
+    return LinearDynamics(slopes[:, :d], slopes[:, d:])
+
+
+def lqr_gain(model: LinearDynamics, state_cost: ArrayLike, control_cost: ArrayLike) -> Floats:
+    """K such that u = −K x minimises the long-run sum of xᵀQx + uᵀRu."""
+    from scipy.linalg import solve_discrete_are
+
+    a, b = model.state_matrix, model.control_matrix
+    if b.shape[1] == 0:
+        raise InputError("an LQR needs a control, and these dynamics take none")
+    q = cost_matrix("state_cost", state_cost, len(a))
+    r = cost_matrix("control_cost", control_cost, b.shape[1])
+    cholesky("control_cost", r)
+    try:
+        value = solve_discrete_are(a, b, q, r)
+    except (np.linalg.LinAlgError, ValueError):
+        raise InputError(
+            "no LQR exists, since the control cannot stabilise the nominal dynamics at the "
+            "origin: use a controller of your own"
+        ) from None
+    return np.linalg.solve(r + b.T @ value @ b, b.T @ value @ a).astype(np.float64)

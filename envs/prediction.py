@@ -1,0 +1,225 @@
+"""Forecasting the next state of a system that is known only up to a moment set."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeAlias, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ambigym._checks import choice, require
+from ambigym._types import Floats
+from ambigym.ambiguity.moments import MomentSet
+from ambigym.envs.base import Rows, Step, started
+from ambigym.envs.canvas import ORANGE
+from ambigym.envs.uncertain_system import OBSERVATION_BOUND, Mode, Noise, UncertainSystemEnv
+from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.systems import encoding
+from ambigym.systems._points import apply
+from ambigym.systems.dynamics import linearize, lqr_gain
+from ambigym.systems.gaussian import Gaussian
+from ambigym.systems.schedule import MomentSets, Selection
+
+Controller: TypeAlias = Literal["zero", "lqr"] | Callable[[Floats], ArrayLike]
+
+
+class PredictionEnv(UncertainSystemEnv):
+    """`ambigym/Prediction-v0`: give a Gaussian forecast of the next state, and earn its log score.
+
+    ## Action space
+    `Box(-1, 1, (d (d + 3) / 2,))`: a forecast, by way of `encode` and `decode`. The action 0 is the
+    nominal forecast.
+
+    ## Observation space
+    The state, then the control, and then the number of the step if the set varies over time.
+
+    ## Rewards
+    The log density of the forecast at the next state.
+
+    ## Start
+    `initial_state`, or `reset(options={"state": ...})`.
+
+    ## End
+    Truncated after `horizon` steps.
+
+    ## Info
+    After a step: `inside`, whether the true system was in the set; `next_state`; and
+    `squared_distance`, of that state from the forecast. In "adversarial" mode also
+    `expected_score`. In the other modes `true_mean` and `true_cov` describe the coming step.
+
+    ## Arguments
+    - `moments`: a `MomentSet`, or one for each step. Left out, it is the paper's system, whose
+      truth is drawn as the paper prints it, at times outside the set. For a given set the truth
+      stays inside.
+    - `mode`: the truth is drawn once an episode ("lti") or once a step ("ltv"), or is the worst
+      for each forecast ("adversarial").
+    - `adversary`: "exact", or the paper's "eigenvector".
+    - `controller`: "zero", "lqr" (unit costs, on the first nominal model), or a function of x.
+    - `controls`: the length of a control, if `LinearDynamics` do not tell it. The default is d.
+    - `noise`: "gaussian", "student-t" with `degrees_of_freedom`, or "two-point" (each whitened
+      coordinate is ±1). All have the same mean and covariance.
+    - `initial_state`: (2, 1) in the paper's system, and otherwise the origin.
+    - `horizon`: 32, or the number of sets.
+    """
+
+    def __init__(
+        self,
+        moments: MomentSets | None = None,
+        *,
+        mode: Mode = "lti",
+        adversary: Literal["exact", "eigenvector"] = "exact",
+        controller: Controller = "zero",
+        controls: int | None = None,
+        noise: Noise = "gaussian",
+        degrees_of_freedom: float = 5.0,
+        initial_state: ArrayLike | None = None,
+        horizon: int | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(
+            moments,
+            mode=mode,
+            noise=noise,
+            degrees_of_freedom=degrees_of_freedom,
+            controls=controls,
+            initial_state=initial_state,
+            horizon=horizon,
+            render_mode=render_mode,
+        )
+        self.adversary = choice("adversary", adversary, ("exact", "eigenvector"))
+        self.controller = controller
+        self._gain = np.zeros((self.controls, self._schedule.dimension))
+        if not callable(controller) and choice("controller", controller, ("zero", "lqr")) == "lqr":
+            first = self._schedule[0]
+            self._gain = lqr_gain(linearize(first.dynamics, first.noise_cov, self.controls), 1, 1)
+
+    def encode(
+        self, forecast: Gaussian, observation: ArrayLike | None = None
+    ) -> NDArray[np.float32]:
+        """The action for `forecast` at `observation`, by default the present one."""
+        return encoding.encode(self._schedule, forecast, self._given_or_present(observation))
+
+    def decode(self, action: ArrayLike, observation: ArrayLike | None = None) -> Gaussian:
+        """The forecast that `action` stands for at `observation`, by default the present one."""
+        return encoding.decode(self._schedule, action, self._given_or_present(observation))
+
+    def _given_or_present(self, observation: ArrayLike | None) -> ArrayLike:
+        return self._observe(started(self._state))[0] if observation is None else observation
+
+    def _sizes(self) -> tuple[int, int]:
+        d = self._schedule.dimension
+        return d + self.controls, encoding.action_size(d)
+
+    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> Rows:
+        state = super()._start(rng, count, options)
+        if self.render_mode is not None:
+            state["outline"] = np.repeat(state["x"][:, None, :2], _OUTLINE, axis=1)
+        return {**state, **self._prepared(state, np.zeros(count, np.int64))}
+
+    def _prepared(self, state: Rows, steps: NDArray[Any]) -> Rows:
+        """The control at a new state, and all of the coming step that the forecast cannot change."""
+        x, u = state["x"], self._control(state["x"])
+
+        def coming(moments: MomentSet, rows: Selection) -> Rows:
+            center, limit = moments._locate(x[rows], u[rows])
+            found = {"center": center, "drift_limit": limit}
+            if self.mode != "adversarial":
+                drift, shift = self._drawn(moments, state["system"][rows], x[rows], u[rows], limit)
+                found |= {"drift": drift, "shift": shift, "true_cov": moments._widest_cov(shift)}
+            return found
+
+        return {"u": u, **self._schedule.gather(steps, coming)}
+
+    def _control(self, x: Floats) -> Floats:
+        controller = self.controller
+        if not callable(controller):
+            return 0.0 - x @ self._gain.T
+        u = apply("controller", lambda x, _: controller(x), x, x[:, :0], (self.controls,))
+        require("controller(x)", u, np.abs(u) <= OBSERVATION_BOUND, "be finite and at most 1e30")
+        return u
+
+    def _advance(self, state: Rows, action: NDArray[Any], noise: Rows) -> Step:
+        def played(moments: MomentSet, rows: Selection) -> Rows:
+            center, limit = state["center"][rows], state["drift_limit"][rows]
+            forecast = encoding.decode_at(moments, action[rows], center, limit)
+            found = {}
+            if self.mode == "adversarial":
+                reply = moments._against if self.adversary == "exact" else moments._axis_attack
+                attack = reply(forecast, center, limit)
+                drift, shift = attack.drift, attack.shift
+                found["expected_score"] = forecast._log_peak() - attack.loss / 2
+            else:
+                drift, shift = state["drift"][rows], state["shift"][rows]
+            reached = self._outcome(moments, center, drift, shift, noise["white"][rows])
+            distance = forecast.squared_distance(self._bounded(reached))
+            if "outline" in state:
+                found["outline"] = _outline(forecast)
+            return found | {
+                "reward": forecast._log_peak() - distance / 2,
+                "next_state": reached,
+                "squared_distance": distance,
+                "inside": moments._holds(limit, drift, shift),
+            }
+
+        info = self._schedule.gather(state["time"], played)
+        changes = self._moved(state, info["next_state"].copy(), noise)
+        changes |= self._prepared(changes, state["time"] + 1)
+        if "outline" in info:
+            changes["outline"] = info.pop("outline")
+        return Step(changes, info.pop("reward"), info=info)
+
+    def _observe(self, state: Rows) -> Floats:
+        return self._schedule.join(state["time"], state["x"], state["u"])
+
+    def _describe(self, state: Rows) -> Rows:
+        if self.mode == "adversarial":
+            return {}
+        mean = state["center"] + state["drift"] + state["shift"]
+        return {"true_mean": mean, "true_cov": state["true_cov"].copy()}
+
+    def _draw(self, state: Mapping[str, Any]) -> NDArray[np.uint8]:
+        """The last states, and in orange the 90% region that was forecast for the newest."""
+        ring = state["outline"]
+        outline = (
+            (ring[:, 0], ring[:, 1]) if ring.shape[1] > 1 else (np.zeros(len(ring)), ring[:, 0])
+        )
+        canvas = self._scene(state, outline)
+        canvas.line(*outline, ORANGE)
+        return canvas.pixels
+
+
+_OUTLINE = 48
+
+
+def _outline(forecast: Gaussian) -> Floats:
+    region = forecast.region(0.9)
+    if forecast.dimension > 1:
+        return region.outline(_OUTLINE)
+    span = np.linspace(-1, 1, _OUTLINE)[:, None]
+    return region.center[:, None] + region.half_widths[:, None] * span
+
+
+class PredictionVectorEnv(ArrayVectorEnv):
+    """Many copies of `PredictionEnv`."""
+
+    _single_class = PredictionEnv
+
+    @property
+    def moments(self) -> MomentSets:
+        return self._env.moments
+
+    def encode(
+        self, forecast: Gaussian, observation: ArrayLike | None = None
+    ) -> NDArray[np.float32]:
+        """The actions for a batch of forecasts, by default at the present observations."""
+        return self._env.encode(forecast, self._given_or_present(observation))
+
+    def decode(self, action: ArrayLike, observation: ArrayLike | None = None) -> Gaussian:
+        """The forecasts that a batch of actions stands for."""
+        return self._env.decode(action, self._given_or_present(observation))
+
+    @property
+    def _env(self) -> PredictionEnv:
+        return cast("PredictionEnv", self.single)
+
+    def _given_or_present(self, observation: ArrayLike | None) -> ArrayLike:
+        return self._env._observe(started(self._state)) if observation is None else observation

@@ -1,0 +1,174 @@
+"""What the prediction and control environments share: a true system near the nominal one.
+
+At each step the truth is a drift b and a shift a of the noise mean; the noise has the covariance
+γ2 Σ̄ − a aᵀ, the widest that the set allows. The modes "lti" and "ltv" draw (b, a) from uniform
+numbers, once an episode or once a step. In "adversarial" the subclass picks them.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from ambigym._checks import InputError, choice, number
+from ambigym._types import Floats
+from ambigym.ambiguity.moments import MomentSet
+from ambigym.envs.base import ArrayEnv, Rows
+from ambigym.envs.canvas import BLACK, BLUE, GREY, Canvas
+from ambigym.systems.dynamics import control_count, one_point
+from ambigym.systems.gaussian import squared_norm, times
+from ambigym.systems.schedule import MomentSets, Schedule
+
+Mode: TypeAlias = Literal["lti", "ltv", "adversarial"]
+Noise: TypeAlias = Literal["gaussian", "student-t", "two-point"]
+
+MODES: tuple[Mode, ...] = ("lti", "ltv", "adversarial")
+NOISES: tuple[Noise, ...] = ("gaussian", "student-t", "two-point")
+OBSERVATION_BOUND = 1e30
+# Beyond this many noise deviations, rounding in the state starts to rival the noise.
+_DIVERGED = 1e13
+_TRAIL = 8
+
+
+class UncertainSystemEnv(ArrayEnv):
+    """Base of `PredictionEnv` and `ControlEnv`, which describe the arguments."""
+
+    _reset_options = ("state",)
+
+    def __init__(
+        self,
+        moments: MomentSets | None,
+        *,
+        mode: Mode,
+        noise: Noise,
+        degrees_of_freedom: float,
+        controls: int | None,
+        initial_state: ArrayLike | None,
+        horizon: int | None,
+        render_mode: str | None,
+    ) -> None:
+        self._as_printed = moments is None
+        self.moments = MomentSet.example() if moments is None else moments
+        self._schedule = Schedule(self.moments)
+        first, d = self._schedule[0], self._schedule.dimension
+        self.mode = choice("mode", mode, MODES)
+        self.noise = choice("noise", noise, NOISES)
+        self.degrees_of_freedom = number("degrees_of_freedom", degrees_of_freedom, above=2)
+        self.controls = control_count(first.dynamics, d, controls)
+        self._deviations = np.sqrt(np.diag(first.noise_cov))
+        if initial_state is None:
+            initial_state = [2.0, 1.0] if self._as_printed else np.zeros(d)
+        self.initial_state = one_point("initial_state", initial_state, d)
+        first._locate(self.initial_state, np.zeros(self.controls))  # a bad model fails here, early
+        observed, acted = self._sizes()
+        bound = OBSERVATION_BOUND
+        super().__init__(
+            spaces.Box(-bound, bound, (observed + self._schedule.varies,), np.float64),
+            spaces.Box(-1, 1, (acted,), np.float32),
+            horizon=self._schedule.horizon(horizon, default=32),
+            render_mode=render_mode,
+        )
+
+    def _sizes(self) -> tuple[int, int]:
+        """The lengths of an observation, without the step, and of an action."""
+        return self._schedule.dimension, self.controls
+
+    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> Rows:
+        start = one_point("state", options.get("state", self.initial_state), len(self._deviations))
+        x = self._bounded(np.tile(start, (count, 1)))
+        state = {"x": x, "system": self._uniforms(rng, count)}
+        if self.render_mode is not None:
+            state["trail"] = np.tile(start, (count, _TRAIL, 1))
+        return state
+
+    def _uniforms(self, rng: np.random.Generator, count: int) -> Floats:
+        d = self._schedule.dimension
+        size = 4 if self._as_printed else d * (d + self.controls + 1)
+        return rng.uniform(-1, 1, (count, 0 if self.mode == "adversarial" else size))
+
+    def _noise(self, rng: np.random.Generator, count: int) -> Rows:
+        white = rng.standard_normal((count, self._schedule.dimension))
+        if self.noise == "student-t":
+            freedom = self.degrees_of_freedom
+            white *= np.sqrt((freedom - 2) / rng.chisquare(freedom, (count, 1)))
+        elif self.noise == "two-point":
+            white = np.copysign(1.0, white)
+        if self.mode == "ltv":
+            return {"white": white, "system": self._uniforms(rng, count)}
+        return {"white": white}
+
+    def _drawn(
+        self, moments: MomentSet, system: Floats, x: Floats, u: Floats, drift_limit: Floats
+    ) -> tuple[Floats, Floats]:
+        """The drift and shift that the uniform numbers `system` stand for."""
+        d = moments.dimension
+        if self._as_printed:  # the paper's sampler, which can leave the paper's set
+            error = 0.3 * (system[:, 0] * x[:, 1] + system[:, 1] * u[:, 1])
+            return np.column_stack([error, np.zeros_like(error)]), 0.5 * system[:, 2:]
+        # The drift is √γ0 D z / ‖z‖ with ‖D‖ ≤ 1: linear in z = (x, u) wherever γ0 ∝ ‖z‖².
+        z = np.hstack([x, u])
+        matrix = system[:, d:].reshape(len(z), d, -1)
+        size = np.sqrt(squared_norm(z) * np.linalg.eigvalsh(matrix @ matrix.mT)[:, -1])
+        strength = np.sqrt(drift_limit) / np.where(size > 0, size, 1)
+        drift = strength[:, None] * times(matrix, z) * moments.drift_units
+        return drift, moments._color(math.sqrt(moments._shift_radius / d) * system[:, :d])
+
+    @staticmethod
+    def _outcome(
+        moments: MomentSet, center: Floats, drift: Floats, shift: Floats, white: Floats
+    ) -> Floats:
+        """The next state, from noise `white` with mean 0 and covariance I."""
+        lean = moments._whiten(shift)
+        wide = math.sqrt(moments.cov_ceiling)
+        narrow = np.sqrt(np.maximum(moments.cov_ceiling - squared_norm(lean), 0))
+        noise = wide * white - lean * ((lean * white).sum(-1) / (wide + narrow))[:, None]
+        reached: Floats = center + drift + shift + moments._color(noise)
+        return reached
+
+    def _moved(self, state: Rows, x: Floats, noise: Rows) -> Rows:
+        """The entries of the state that a step to `x` changes."""
+        changes = {"x": self._bounded(x), "system": noise.get("system", state["system"])}
+        if "trail" in state:
+            changes["trail"] = np.concatenate([state["trail"][:, 1:], x[:, None]], axis=1)
+        return changes
+
+    def _bounded(self, x: Floats) -> Floats:
+        lost = ~(np.abs(x) <= np.minimum(_DIVERGED * self._deviations, OBSERVATION_BOUND))
+        if lost.any():
+            raise InputError(
+                f"the state has diverged to {x[lost][0]:.3g}, where rounding hides the noise: "
+                "shorten the horizon, or use a controller that stabilises the system"
+            )
+        return x
+
+    def _plane(self, points: Floats) -> tuple[Floats, Floats]:
+        """The first two coordinates; a single one is drawn against time."""
+        return (
+            (points[:, 0], points[:, 1]) if points.shape[1] > 1 else (_ages(points), points[:, 0])
+        )
+
+    def _scene(self, state: Mapping[str, Any], outline: tuple[Floats, Floats]) -> Canvas:
+        """A canvas that shows the last states, the axes through the origin, and `outline`."""
+        across, up = self._plane(state["trail"])
+        ranges = []
+        for path, extra, deviation in zip(
+            (across, up), outline, np.resize(self._deviations, 2), strict=True
+        ):
+            shown = np.concatenate([path, extra])
+            ranges.append((shown.min() - deviation, shown.max() + deviation))
+        if len(self._deviations) == 1:
+            ranges[0] = (1 - _TRAIL, 0)
+        canvas = Canvas(*ranges)
+        canvas.line(ranges[0], 0, GREY)
+        canvas.line(0, ranges[1], GREY)
+        canvas.line(across, up, BLUE)
+        canvas.dots(across, up, BLUE)
+        canvas.dots(across[-1], up[-1], BLACK, radius=4)
+        return canvas
+
+
+def _ages(points: Floats) -> Floats:
+    return np.arange(1.0 - len(points), 1.0)
