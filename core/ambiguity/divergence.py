@@ -1,3 +1,108 @@
-"""divergence"""
+"""Balls around the nominal next-state distributions `q`, measured by a divergence.
 
-__all__: list[str] = []
+With `rectangular="sa"` each state-action pair has a ball of its own. With `"s"` the radius bounds
+the sum of the divergences over a state's actions, so nature must share one budget among them and
+the best policy may randomise. Nature stays on the nominal support.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ambigym._checks import InputError, choice, finite_array, number, require
+from ambigym._types import Floats, Ints
+
+__all__ = ["KL", "L1", "Burg", "ChiSquared"]
+
+
+@dataclass(frozen=True, eq=False)
+class Divergence:
+    """A ball of a given `radius`, or one sized from `samples` and `alpha`.
+
+    `radius` is a number, or an array: `[S, A]` for `"sa"`, `[S]` for `"s"`. `samples` is how many
+    observations each row was estimated from, a number or `[S, A]`. Each ball, taken alone, then
+    holds the truth with probability about `1 - alpha`.
+    """
+
+    radius: ArrayLike | None = None
+    _: KW_ONLY
+    rectangular: Literal["s", "sa"] = "sa"
+    samples: ArrayLike | None = None
+    alpha: float = 0.05
+
+    _curvature: ClassVar[float] = 1.0  # φ″(1), where the divergence is Σ q φ(p / q)
+
+    def __post_init__(self) -> None:
+        choice("rectangular", self.rectangular, ("s", "sa"))
+        number("alpha", self.alpha, above=0, below=1)
+        if (self.radius is None) == (self.samples is None):
+            raise InputError(f"{type(self).__name__} needs either a radius or samples, not both")
+        name = "samples" if self.radius is None else "radius"
+        value = getattr(self, name)
+        if np.isscalar(value):
+            value = number(name, value, at_least=1 if name == "samples" else 0)
+        else:
+            value = finite_array(name, value)
+            require(name, value, value >= 0, "be at least 0")
+        object.__setattr__(self, name, value)
+
+    def _radii(self, outcomes: Ints, parameters: int | None) -> Floats:
+        """The radius that applies to each pair, given its number of next states (`[S, A]`).
+
+        `parameters` is how many numbers were estimated for a row, if not each probability.
+        """
+        shared = self.rectangular == "s"
+        if self.radius is not None:
+            radii = _spread("radius", self.radius, outcomes.shape[:1] if shared else outcomes.shape)
+        else:
+            samples = _spread("samples", self.samples, outcomes.shape)
+            uncertain = outcomes > 1
+            require("samples", samples, (samples >= 1) | ~uncertain, "be at least 1")
+            # The last axis runs over the rows that share a ball.
+            grouped = (len(outcomes), 1, -1) if shared else (*outcomes.shape, 1)
+            samples = np.where(uncertain, samples, np.inf).reshape(grouped)
+            radii = self._confidence_radius(samples, outcomes.reshape(grouped), parameters)
+        return np.broadcast_to(radii.reshape(len(outcomes), -1), outcomes.shape).copy()
+
+    def _confidence_radius(self, samples: Floats, outcomes: Ints, parameters: int | None) -> Floats:
+        """φ″(1) χ²(degrees, 1 − alpha) / 2N, with the smallest N of the rows in a ball."""
+        from scipy.special import chdtri
+
+        degrees = np.maximum(outcomes - 1, 0) if parameters is None else parameters * (outcomes > 0)
+        quantile = chdtri(np.maximum(degrees.sum(axis=-1), 1), self.alpha)
+        return np.asarray(self._curvature * quantile / (2 * samples.min(axis=-1)))
+
+
+def _spread(name: str, value: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
+    array = np.asarray(value, dtype=np.float64)
+    if array.shape not in ((), shape):
+        raise InputError(
+            f"{name} must be a number or have shape {shape} for this model, not {array.shape}"
+        )
+    return np.broadcast_to(array, shape)
+
+
+class ChiSquared(Divergence):
+    """The modified χ² ball `Σ (p − q)² / q ≤ radius`, or one sized from `samples` and `alpha`."""
+
+    _curvature = 2.0
+
+
+class KL(Divergence):
+    """The Kullback-Leibler ball `Σ p log(p / q) ≤ radius`, or one from `samples` and `alpha`."""
+
+
+class Burg(Divergence):
+    """The likelihood ball `Σ q log(q / p) ≤ radius`, or one sized from `samples` and `alpha`."""
+
+
+class L1(Divergence):
+    """The ball `Σ |p − q| ≤ radius`, or one sized from `samples` and `alpha`."""
+
+    def _confidence_radius(self, samples: Floats, outcomes: Ints, parameters: int | None) -> Floats:
+        """Hoeffding's inequality for each pattern of signs: valid at any sample size."""
+        log_patterns = np.log(2) * np.where(outcomes > 1, outcomes, 0).sum(axis=-1)
+        variance = (1 / samples).sum(axis=-1)
+        return np.asarray(np.sqrt(2 * variance * (log_patterns - np.log(self.alpha))))

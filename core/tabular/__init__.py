@@ -1,3 +1,5 @@
 """Tabular MDPs."""
 
-__all__: list[str] = []
+from ambigym.tabular.mdp import MDP
+
+__all__ = ["MDP"]

@@ -1,0 +1,94 @@
+"""Which compiled update serves a model, a set over next states, and a method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ambigym._checks import InputError
+from ambigym._types import Floats
+from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared, Divergence
+from ambigym.ambiguity.interval import Interval
+from ambigym.models.exogenous import ExogenousModel
+from ambigym.planners.operator import Operator
+from ambigym.planners.tabular.polyhedral import IntervalBox, L1Ball
+from ambigym.planners.tabular.smooth import BurgBall, ChiSquaredBall, KLBall
+from ambigym.planners.tabular.updates import NominalOperator, RobustOperator, read_only
+from ambigym.tabular.mdp import MDP, with_transitions
+
+MAX_CONIC_PAIRS = 20_000
+MAX_CONIC_TRANSITIONS = 500_000
+_BALLS = {ChiSquared: ChiSquaredBall(), KL: KLBall(), Burg: BurgBall(), L1: L1Ball()}
+
+
+def tabular_operator(
+    model: MDP | ExogenousModel,
+    ambiguity: Divergence | Interval | None,
+    *,
+    method: str | None,
+    optimistic: bool,
+    policy: Floats | None,
+) -> Operator:
+    """The Bellman operator of `policy`, or of the best policy if that is None."""
+    if not isinstance(ambiguity, (*_BALLS, Interval, type(None))):
+        raise InputError(
+            "ambiguity must be a Parametric, ChiSquared, KL, Burg, L1 or Interval set, or None, "
+            f"not {ambiguity!r}"
+        )
+    if method == "qp" and not isinstance(ambiguity, ChiSquared):
+        raise InputError(f'method="qp" needs a ChiSquared set, not {ambiguity!r}: leave method out')
+    if method == "nbs" and not isinstance(ambiguity, Divergence):
+        raise InputError(
+            f'method="nbs" needs a ChiSquared, KL, Burg or L1 set, not {ambiguity!r}: '
+            "leave method out"
+        )
+    mdp = _as_mdp(model)
+    if ambiguity is None:
+        return NominalOperator(mdp, policy)
+    if isinstance(ambiguity, Interval):
+        box = ambiguity._box(mdp)
+        return RobustOperator(
+            mdp if box.member is mdp.transitions else with_transitions(mdp, box.member),
+            policy,
+            IntervalBox(read_only(box.lower), read_only(box.upper)),
+            np.zeros(mdp.allowed.shape),
+            shared=False,
+            optimistic=optimistic,
+        )
+    outcomes = np.diff(mdp.transitions.indptr).reshape(mdp.states, mdp.actions)
+    radii = ambiguity._radii(outcomes, _parameters(model))
+    if not radii.any():
+        return NominalOperator(mdp, policy)
+    ball = next(ball for kind, ball in _BALLS.items() if isinstance(ambiguity, kind))
+    build = _conic_operator(mdp) if method == "qp" else RobustOperator
+    shared = ambiguity.rectangular == "s"
+    return build(mdp, policy, ball, radii, shared=shared, optimistic=optimistic)
+
+
+def _as_mdp(model: MDP | ExogenousModel) -> MDP:
+    """The model as a table that stores no zeros; an earlier plan's worst case does store some."""
+    if isinstance(model, ExogenousModel):
+        transitions, rewards, allowed = model.tabulate()
+        return MDP.from_arrays(transitions, rewards, model.discount, allowed=allowed)
+    if model.transitions.data.min() > 0:
+        return model
+    pruned = MDP.from_arrays(model.transitions, model.rewards, model.discount)
+    return replace(model, transitions=pruned.transitions, rewards=pruned.rewards)
+
+
+def _parameters(model: MDP | ExogenousModel) -> int | None:
+    """How many numbers were estimated for a row, if it comes from a parametric family."""
+    parameters = getattr(getattr(model, "demand", None), "parameters", None)
+    return None if parameters is None else int(parameters.shape[-1])
+
+
+def _conic_operator(model: MDP) -> type[RobustOperator]:
+    pairs, transitions = int(model.allowed.sum()), model.transitions.nnz
+    if pairs > MAX_CONIC_PAIRS or transitions > MAX_CONIC_TRANSITIONS:
+        raise InputError(
+            f'method="qp" takes up to {MAX_CONIC_PAIRS:,} state-action pairs and '
+            f"{MAX_CONIC_TRANSITIONS:,} transitions, not {pairs:,} and {transitions:,}: "
+            'method="nbs" solves the same problem'
+        )
+    from ambigym.planners.tabular.conic import ConicOperator
+
+    return ConicOperator

@@ -1,0 +1,80 @@
+"""Nature's reply in an L1 ball or between intervals. Both are greedy, and exact."""
+
+from typing import Any, NamedTuple
+
+from ambigym._types import Floats
+from ambigym.planners.tabular.layout import Desk, routine
+
+
+@routine
+def _spend_l1(ball: Any, desk: Desk, slots: int, radius: float) -> tuple[float, float]:
+    """Move half the radius in mass to the worst outcomes, from wherever that hurts most."""
+    mean, movable = 0.0, radius / 2
+    for slot in range(slots):
+        desk.cursor[slot] = desk.edges[slot + 1] - 1
+        mean += desk.weight[slot] * desk.mean[slot]
+    while movable > 0:
+        donor, harm = 0, 0.0
+        for slot in range(slots):
+            if desk.weight[slot] * desk.gaps[desk.cursor[slot]] > harm:
+                donor, harm = slot, desk.weight[slot] * desk.gaps[desk.cursor[slot]]
+        if harm == 0:
+            return 0.0, 0.0
+        place = desk.cursor[donor]
+        moved = min(desk.mass[place], movable)
+        desk.reply[place] -= moved
+        desk.reply[desk.edges[donor]] += moved
+        desk.cursor[donor] -= 1
+        mean -= moved * harm
+        movable -= moved
+    return mean, mean
+
+
+@routine
+def _push_l1(
+    ball: Any, desk: Desk, slot: int, target: float, radius: float, width: float
+) -> tuple[float, float]:
+    first, last = desk.edges[slot], desk.edges[slot + 1]
+    excess, total = desk.mean[slot] - target, 0.0
+    for place in range(last - 1, first, -1):
+        moved = 0.0
+        if excess > 0 and desk.gaps[place] > 0:
+            moved = min(desk.mass[place], excess / desk.gaps[place])
+            excess = excess - moved * desk.gaps[place] if moved == desk.mass[place] else 0.0
+            desk.tilt[slot] = 2 / desk.gaps[place]
+        desk.reply[place] = desk.mass[place] - moved
+        total += moved
+    desk.reply[first] = desk.mass[first] + total
+    return target + excess, 2 * total
+
+
+@routine
+def _level_step_l1(ball: Any, spent: float, radius: float) -> float:
+    """The cost is piecewise linear in the level, so Newton's steps end on the answer."""
+    return spent - radius
+
+
+@routine
+def _spend_box(box: Any, desk: Desk, slots: int, radius: float) -> tuple[float, float]:
+    """Give every outcome its least mass, and the rest to the worst ones first."""
+    free, mean = 1.0, 0.0
+    for place in range(desk.edges[1]):
+        free -= box.lower[desk.entry[place]]
+    for place in range(desk.edges[1]):
+        least = box.lower[desk.entry[place]]
+        extra = max(min(box.upper[desk.entry[place]] - least, free), 0.0)
+        free -= extra
+        desk.reply[place] = least + extra
+        mean += desk.reply[place] * desk.gaps[place]
+    return mean, mean
+
+
+class L1Ball(NamedTuple):
+    spend, push, level_step = map(staticmethod, (_spend_l1, _push_l1, _level_step_l1))
+
+
+class IntervalBox(NamedTuple):
+    lower: Floats
+    upper: Floats
+
+    spend = staticmethod(_spend_box)

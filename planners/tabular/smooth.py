@@ -1,0 +1,227 @@
+"""Nature's reply in a χ², Kullback-Leibler or Burg ball.
+
+Each set supplies `tilted(t)`: the distribution `p` that minimises `t * mean(p) + divergence(p)`.
+With action probabilities `π` and tilts `t = λ π`, duality makes
+
+    Σ π mean + (Σ divergence − radius) / λ
+
+a lower bound on the policy's worst case for every `λ > 0`. Any reply within the radius is an upper
+bound. The searches move the tilts until the two meet, so stopping early costs width, not truth.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ambigym._types import Floats
+from ambigym.planners.tabular.layout import Desk, by_set, dilute, resolution, routine
+
+_MAX_STEPS = 200
+_TRUSTED_STEPS = 6  # after these, every other Newton step gives way to a bisection
+_LEAP = 16.0
+
+
+@by_set
+def tilted(
+    ball: Any, gaps: Floats, mass: Floats, reply: Floats, tilt: float
+) -> tuple[float, float, float]:
+    """Fill `reply`; return its mean gap, its divergence, and how fast the mean falls with tilt."""
+    raise NotImplementedError
+
+
+@routine
+def _chi_squared(
+    ball: Any, gaps: Floats, mass: Floats, reply: Floats, tilt: float
+) -> tuple[float, float, float]:
+    """`p = q (c − t gap / 2)₊`. Only positive terms are summed, so masses of 1e-300 are safe."""
+    kept, total, depth, scatter = 1, mass[0], 0.0, 0.0  # depth is Σ q (highest kept gap − gap)
+    while kept < len(gaps):
+        deeper = depth + total * (gaps[kept] - gaps[kept - 1])
+        if tilt * deeper >= 2:
+            break
+        scatter += (deeper / total) * deeper * (mass[kept] / (total + mass[kept]))
+        total, depth = total + mass[kept], deeper
+        kept += 1
+    mean = dropped = 0.0
+    for place in range(kept):
+        reply[place] = (mass[place] / total) * (1 - tilt * depth / 2)
+        reply[place] += mass[place] * tilt * (gaps[kept - 1] - gaps[place]) / 2
+        mean += reply[place] * gaps[place]
+    for place in range(kept, len(gaps)):
+        reply[place] = 0.0
+        dropped += mass[place]
+    return mean, dropped / total + tilt * (tilt * scatter) / 4, scatter / 2
+
+
+@routine
+def _kullback_leibler(
+    ball: Any, gaps: Floats, mass: Floats, reply: Floats, tilt: float
+) -> tuple[float, float, float]:
+    """`p ∝ q exp(−t gap)`."""
+    gentle = tilt * gaps[-1] < 1  # the total is then near 1, and its logarithm needs log1p
+    total = change = 0.0
+    for place in range(len(gaps)):
+        if gentle:
+            step = mass[place] * math.expm1(-tilt * gaps[place])
+            reply[place] = mass[place] + step
+            change += step
+        else:
+            reply[place] = mass[place] * math.exp(-tilt * gaps[place])
+        total += reply[place]
+    mean = variance = 0.0
+    for place in range(len(gaps)):
+        reply[place] /= total
+        mean += reply[place] * gaps[place]
+    for place in range(len(gaps)):
+        variance += reply[place] * (gaps[place] - mean) * (gaps[place] - mean)
+    log_total = math.log1p(change) if gentle else math.log(total)
+    return mean, max(-tilt * mean - log_total, 0.0), variance
+
+
+@routine
+def _burg(
+    ball: Any, gaps: Floats, mass: Floats, reply: Floats, tilt: float
+) -> tuple[float, float, float]:
+    """`p = q / (ν + t gap)`, with `ν` from `_burg_offset`."""
+    offset = _burg_offset(gaps, mass, tilt)
+    total = mean = logs = weights = moment = 0.0
+    for place in range(len(gaps)):
+        raised = tilt * gaps[place]
+        reply[place] = mass[place] / (offset + raised)
+        total += reply[place]
+        mean += reply[place] * gaps[place]
+        near_one = offset > 0.5
+        log = math.log1p(raised - (1 - offset)) if near_one else math.log(offset + raised)
+        logs += mass[place] * log
+        weights += reply[place] / (offset + raised)
+        moment += reply[place] / (offset + raised) * gaps[place]
+    leftover = max(1 - total, -reply[0] / 2)
+    reply[0] += leftover
+    centre, slope = moment / (weights + leftover / offset), 0.0
+    for place in range(len(gaps)):
+        slope += reply[place] / (offset + tilt * gaps[place]) * (gaps[place] - centre) ** 2
+    # The dual value, which is a lower bound at any offset.
+    return mean, max(logs + (1 - offset) - tilt * mean, 0.0), slope
+
+
+@routine
+def _burg_offset(gaps: Floats, mass: Floats, tilt: float) -> float:
+    """The root of `Σ q / (ν + t gap) = 1`, or a negligible `ν` if the root is smaller still."""
+    mean = 0.0
+    for place in range(len(gaps)):
+        mean += mass[place] * gaps[place]
+    low, high = max(mass[0], 1 - tilt * mean, 1e-30), 1.0
+    offset = low
+    for step in range(_MAX_STEPS):
+        total = slope = 0.0
+        for place in range(len(gaps)):
+            inverse = 1 / (offset + tilt * gaps[place])
+            total += mass[place] * inverse
+            slope += mass[place] * inverse * inverse
+        if total > 1:
+            low = offset
+        else:
+            high = offset
+        # Newton's step on 1 / total, which is concave.
+        proposal = offset + total * (total - 1) / slope
+        if abs(total - 1) < 1e-9 and abs(proposal - offset) < 1e-9 * offset:
+            return float(proposal)
+        if high <= low * (1 + 1e-15):
+            break
+        offset = _next_trial(proposal, low, high, step)
+    return float(offset)
+
+
+@routine
+def _next_trial(proposal: float, low: float, high: float, step: int) -> float:
+    """Newton's `proposal` if it is safe, else a bisection of the bracket on a log scale."""
+    trusted = step < _TRUSTED_STEPS or step % 2 == 0
+    if high == np.inf:
+        return proposal if trusted and low < proposal < _LEAP * low else _LEAP * low
+    if low == 0:
+        return proposal if trusted and high / _LEAP < proposal < high else high / _LEAP
+    return proposal if trusted and low < proposal < high else math.sqrt(low) * math.sqrt(high)
+
+
+@routine
+def _spend(ball: Any, desk: Desk, slots: int, radius: float) -> tuple[float, float]:
+    nominal = scale = 0.0
+    for slot in range(slots):
+        nominal += desk.weight[slot] * desk.mean[slot]
+        scale += desk.tilt[slot]
+    width = resolution(desk, slots)
+    if nominal <= width or radius == 0:
+        return (nominal if radius == 0 else 0.0), nominal
+    if scale == 0:
+        scale = math.sqrt(radius) / nominal
+    low, high, lower, upper, share = 0.0, np.inf, 0.0, nominal, 0.0
+    for step in range(_MAX_STEPS):
+        mean = spent = rate = 0.0
+        for slot in range(slots):
+            part = slice(desk.edges[slot], desk.edges[slot + 1])
+            tilt = desk.tilt[slot] = scale * desk.weight[slot]
+            gap, cost, slope = tilted(
+                ball, desk.gaps[part], desk.mass[part], desk.reply[part], tilt
+            )
+            mean += desk.weight[slot] * gap
+            spent += cost
+            rate += desk.weight[slot] * tilt * slope
+        lower = max(lower, mean + (spent - radius) / scale)
+        share = radius / spent if spent > radius else 1.0
+        upper = share * mean + (1 - share) * nominal
+        if spent > radius:
+            high = scale
+        else:
+            low = scale
+        if upper - lower <= width or high <= low * (1 + 1e-15):
+            break
+        # The root of the divergence is nearly linear in the tilt.
+        proposal = scale + 2 * (math.sqrt(spent * radius) - spent) / rate
+        scale = _next_trial(proposal, low, high, step)
+    dilute(desk, slots, share)
+    return min(lower, upper), upper
+
+
+@routine
+def _push(
+    ball: Any, desk: Desk, slot: int, target: float, radius: float, width: float
+) -> tuple[float, float]:
+    part = slice(desk.edges[slot], desk.edges[slot + 1])
+    tilt = desk.tilt[slot]
+    if tilt == 0:
+        tilt = (1 - target / desk.mean[slot]) / desk.mean[slot]
+    low, high, mean, cost = 0.0, np.inf, 0.0, 0.0
+    for step in range(_MAX_STEPS):
+        mean, cost, slope = tilted(ball, desk.gaps[part], desk.mass[part], desk.reply[part], tilt)
+        desk.tilt[slot] = tilt
+        if mean > target:
+            low = tilt
+        else:
+            high = tilt
+        out_of_reach = mean > target and cost + tilt * (mean - target) > 2 * radius
+        if abs(mean - target) <= width / 8 or out_of_reach or high <= low * (1 + 1e-15):
+            break
+        tilt = _next_trial(tilt + (mean - target) / slope, low, high, step)
+    return mean, cost
+
+
+@routine
+def _level_step(ball: Any, spent: float, radius: float) -> float:
+    """Newton's step on the root of the cost, which is nearly linear in the level."""
+    return 2 * (spent - math.sqrt(spent * radius))
+
+
+class ChiSquaredBall(NamedTuple):
+    tilted = staticmethod(_chi_squared)
+    spend, push, level_step = map(staticmethod, (_spend, _push, _level_step))
+
+
+class KLBall(NamedTuple):
+    tilted = staticmethod(_kullback_leibler)
+    spend, push, level_step = map(staticmethod, (_spend, _push, _level_step))
+
+
+class BurgBall(NamedTuple):
+    tilted = staticmethod(_burg)
+    spend, push, level_step = map(staticmethod, (_spend, _push, _level_step))
