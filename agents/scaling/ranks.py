@@ -71,9 +71,12 @@ class Levels:
             )
         return rank
 
+    def failure(self, samples: int, rank: int) -> float:
+        """B(rank − 1; samples, ε): how often one bound misses ε, at most."""
+        return float(betaincc(rank, samples - rank + 1, self.epsilon))
+
     def _allows(self, samples: int, rank: int) -> bool:
-        failure = betaincc(rank, samples - rank + 1, self.epsilon)  # B(rank − 1; samples, ε)
-        return bool(failure <= self.delta / self.family_size)
+        return self.failure(samples, rank) <= self.delta / self.family_size
 
     def _paper_rank(self, samples: int) -> int:
         return math.floor(self.epsilon * samples / 2)
