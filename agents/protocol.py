@@ -12,7 +12,8 @@ class Agent(Protocol):
     - a parameter `action_masks` of `predict`, given the allowed actions, as for MaskablePPO;
     - a parameter `info` of `predict`, given the environment's latest `info`, batched;
     - a method `with_seed(seed)`, which returns a copy that draws its own chance from `seed`;
-    - an attribute `promise`, the expected return that the agent claims.
+    - an attribute `promise`, the expected return that the agent claims, and with it `horizon`,
+      if the claim is for a finite number of steps.
     """
 
     def predict(

@@ -91,6 +91,10 @@ class ArrayEnv(gymnasium.Env[Any, Any], ABC):
         return self._first_row(self._state, {})
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        return self._step_one(action)
+
+    def _step_one(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Step the single copy. A subclass may do the very same by a quicker route."""
         state = started(self._state)
         actions = checked_actions(self.action_space, action, 1)
         step = self._advance(state, actions, self._noise(self.np_random, 1))
