@@ -1,0 +1,88 @@
+"""What a file cannot always say about itself, and how large it may be."""
+
+import codecs
+from dataclasses import dataclass
+
+from ambigym._checks import InputError, choice, integer
+
+MAX_BYTES = 500_000_000
+MAX_CELLS = 50_000_000
+MAX_COLUMNS = 50_000
+MAX_WORKBOOK_BYTES = 250_000_000  # unpacked: about five million cells
+
+_NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableFormat:
+    """How to read a table. Whatever is left as None is found from the file.
+
+    Attributes:
+        encoding: A codec's name, such as "cp1252".
+        delimiter: One character, "tab" or "space".
+        decimal: The decimal mark, "." or ",".
+        sheet: The name or number (from 1) of a workbook's sheet.
+        header: The line that holds the column names, from 1; 0 if there is none.
+    """
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    header: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"unknown encoding {self.encoding!r}: use a name such as utf-8 or cp1252"
+                ) from None
+        if self.delimiter is not None:
+            delimiter = _NAMED_DELIMITERS.get(self.delimiter, self.delimiter)
+            if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
+                raise InputError(
+                    f"delimiter must be one ASCII character, 'tab' or 'space', not {delimiter!r}"
+                )
+            object.__setattr__(self, "delimiter", delimiter)
+        if self.decimal is not None:
+            choice("decimal", self.decimal, (".", ","))
+        if self.header is not None:
+            object.__setattr__(self, "header", integer("header", self.header, at_least=0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class HistoryFormat(TableFormat):
+    """How to read a table whose rows follow each other in time.
+
+    Attributes:
+        dates: How to read 01/02/2024: "day-first" or "month-first". "ignore" keeps the file's
+            order of rows.
+        item: In long format, the column that names the item; "none" if the table is not long.
+        quantity: In long format, the column that holds the numbers.
+        sum_repeats: Add up the rows that share a date (and an item).
+    """
+
+    dates: str | None = None
+    item: str | None = None
+    quantity: str | None = None
+    sum_repeats: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.dates is not None:
+            choice("dates", self.dates, ("day-first", "month-first", "ignore"))
+
+
+def check_size(source: str, rows: int, columns: int) -> None:
+    """Refuse a table past the limits, before it is built."""
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{source} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}: split the file"
+        )
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{source} has {rows:,} rows of {columns:,} columns, and the limit is "
+            f"{MAX_CELLS:,} cells: split the file"
+        )
