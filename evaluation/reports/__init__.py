@@ -1,3 +1,3 @@
-"""reports"""
+"""Results as text, JSON, CSV, pictures and pages."""
 
 __all__: list[str] = []

@@ -1,0 +1,56 @@
+"""Running one cell so that its result, failure and warnings can travel between processes."""
+
+import pickle
+import threading
+import traceback
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from ambigym._checks import InputError
+
+Value = TypeVar("Value")
+
+# Neither the capture of warnings nor numba's default thread pool is safe in two threads at once,
+# and a Dask worker may have several.
+_ONE_CELL_AT_A_TIME = threading.RLock()
+
+
+class LostWorkerError(RuntimeError):
+    """A cell that ends the process that runs it."""
+
+    def __init__(self, message: str = "the cell ended its worker, probably for lack of memory"):
+        super().__init__(message)
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[Value]):
+    """What became of the cell at `index`: a value or an error, and its warnings."""
+
+    index: int
+    value: Value | None = None
+    error: Exception | None = None
+    warnings: tuple[tuple[str, type[Warning]], ...] = ()
+
+
+def attempt(function: Callable[[Any], Value], index: int, cell: object) -> Outcome[Value]:
+    value, error = None, None
+    with _ONE_CELL_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+        try:
+            value = function(cell)
+        except Exception as failure:
+            error = _portable(failure)
+    return Outcome(index, value, error, tuple((str(w.message), w.category) for w in caught))
+
+
+def _portable(error: Exception) -> Exception:
+    """`error` with its traceback as a note, or a stand-in if it cannot cross to another process."""
+    trace = "".join(traceback.format_tb(error.__traceback__)).rstrip()
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        error = RuntimeError(f"{type(error).__name__}: {error}")
+    if not isinstance(error, InputError):
+        error.add_note(f"In the cell:\n{trace}")
+    return error
