@@ -17,7 +17,7 @@ from ambigym.agents.scaling.ranks import Levels, Rule, largest
 from ambigym.agents.scaling.samples import Predictor, as_function, as_rows, column
 
 Side: TypeAlias = Literal["both", "upper", "lower"]
-Scale: TypeAlias = Predictor | Literal["std"] | None
+Scale: TypeAlias = Predictor | str | None
 Member: TypeAlias = Predictor | tuple[Predictor, Scale]
 
 _ROUNDING = 4 * np.finfo(np.float64).eps

@@ -1,0 +1,1 @@
+"""The study of "Prediction error quantification through probabilistic scaling"."""
