@@ -1,3 +1,5 @@
 """Gymnasium environments and wrappers."""
 
-__all__: list[str] = []
+from ambigym.envs.newsvendor import NewsvendorEnv, NewsvendorVectorEnv
+
+__all__ = ["NewsvendorEnv", "NewsvendorVectorEnv"]

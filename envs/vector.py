@@ -61,8 +61,8 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
         """Start new episodes. The copies share one generator; a list of seeds seeds it jointly."""
-        if isinstance(seed, Sequence) or np.ndim(seed):  # type: ignore[arg-type]
-            seeds = [integer("seed", each, at_least=0) for each in np.ravel(seed)]  # type: ignore[arg-type]
+        if isinstance(seed, Sequence):
+            seeds = [integer("seed", each, at_least=0) for each in seed]
             self.np_random = np.random.default_rng(seeds)
         elif seed is not None:
             super().reset(seed=integer("seed", seed, at_least=0))

@@ -29,7 +29,7 @@ class PolicyAgent(Seeded):
         super().__init__(seed)
         self.promise: Floats | None = None
         if isinstance(policy, Plan):
-            policy, self.promise = policy.policy, policy.lower
+            self.promise, policy = policy.lower, policy.policy
         self.policy = table = finite_array("policy", policy)
         if not 1 <= table.ndim <= 3 or not table.size:
             raise InputError(

@@ -57,7 +57,8 @@ class RandomAgent(Seeded):
 
     def _batch_shape(self, observation: Any, episode_start: ArrayLike | None) -> tuple[int, ...]:
         if self.observation_space is not None and self.observation_space.shape is not None:
-            return np.shape(observation)[: np.ndim(observation) - len(self.observation_space.shape)]
+            shape: tuple[int, ...] = np.shape(observation)
+            return shape[: len(shape) - len(self.observation_space.shape)]
         if episode_start is not None:
             return np.shape(episode_start)
         array = np.asarray(observation)

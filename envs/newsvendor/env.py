@@ -1,6 +1,7 @@
 """`ambigym/Newsvendor-v0`."""
 
 from collections.abc import Mapping, Sequence
+from itertools import repeat
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -24,7 +25,7 @@ _SHOP = Newsvendor(
     capacity=14, price=10, cost=5, holding=1, stockout=5, demand=Poisson(6.2), discount=0.9
 )
 _HORIZON = 100
-_LARGEST_P = 300  # The table then has some ten million tuples.
+_LARGEST_P = 150  # The table then has some three million tuples.
 
 
 class NewsvendorEnv(ArrayEnv):
@@ -103,7 +104,7 @@ class NewsvendorEnv(ArrayEnv):
 
     def action_masks(self) -> Bools:
         """Which orders are allowed now."""
-        return self._masks[started(self._state)["stock"].item()].astype(np.bool_)
+        return np.array(self._masks[started(self._state)["stock"].item()], np.bool_)
 
     @property
     def P(self) -> ToyTextTable:
@@ -204,7 +205,7 @@ class NewsvendorVectorEnv(ArrayVectorEnv):
 
 
 def _adversaries(nature: object, model: Newsvendor | None) -> list[Newsvendor]:
-    steps = list(nature) if isinstance(nature, Sequence) else [nature]
+    steps: list[Any] = list(nature) if isinstance(nature, Sequence) else [nature]
     if not steps:
         raise InputError("nature is empty: plan for a horizon of at least 1")
     for step in steps:
@@ -225,8 +226,8 @@ def _toy_text_table(model: Newsvendor) -> ToyTextTable:
             "pass the model itself to solve"
         )
     transitions, rewards, allowed = model.tabulate()
-    columns = transitions.data, transitions.indices, rewards.data
-    outcomes = [(*each, False) for each in zip(*(part.tolist() for part in columns), strict=True)]
+    chances, stocks = transitions.data.tolist(), transitions.indices.tolist()
+    outcomes = list(zip(chances, stocks, rewards.data.tolist(), repeat(False), strict=False))
     table: ToyTextTable = {stock: {} for stock in range(model.states)}
     for stock, order in np.ndindex(allowed.shape):
         row = stock * model.actions + (order if allowed[stock, order] else model.capacity - stock)

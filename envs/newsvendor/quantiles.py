@@ -63,8 +63,9 @@ def _above(count: Floats, mean: Floats, dispersion: Floats, trials: int | None) 
     from scipy.special import betainc, gammainc
 
     if trials is not None:
-        return betainc(count + 1, trials - count, mean / trials)
+        return np.asarray(betainc(count + 1, trials - count, mean / trials))
     if not dispersion.any():
         return gammainc(count + 1, mean)
     dispersion = np.maximum(dispersion, 1e-12 / (1 + mean))  # the Poisson, to twelve digits
-    return betainc(count + 1, 1 / dispersion, dispersion * mean / (1 + dispersion * mean))
+    excess = dispersion * mean
+    return np.asarray(betainc(count + 1, 1 / dispersion, excess / (1 + excess)))

@@ -1,3 +1,7 @@
-"""episodes"""
+"""Agents in episodes: comparison and stress test."""
 
-__all__: list[str] = []
+from ambigym.evaluation.episodes.comparison import Comparison, compare
+from ambigym.evaluation.episodes.rollout import Episodes, run_episodes
+from ambigym.evaluation.episodes.stress import StressTest, stress_test
+
+__all__ = ["Comparison", "Episodes", "StressTest", "compare", "run_episodes", "stress_test"]

@@ -1,0 +1,68 @@
+"""A promised expected return, set against what episodes gave.
+
+A discounted promise is about an endless run, and an episode stops after H steps. Given values v by
+state, the missing tail is credited as γ^H v[last state]: if v is the policy's true value, the
+credited return is unbiased for any H. Given one number, the tail is known only to lie within
+γ^H / (1 − γ) times the range of the rewards seen, and the interval widens by that much.
+"""
+
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from ambigym._checks import InputError, finite_array
+from ambigym._types import Floats
+from ambigym.evaluation.episodes.rollout import Episodes, state_count
+from ambigym.evaluation.episodes.statistics import mean_interval
+
+Verdict: TypeAlias = Literal["kept", "within error", "broken"]
+
+_ROUNDING = 1e-9
+
+
+class Judgement(NamedTuple):
+    promised: float
+    realised: float
+    verdict: Verdict
+
+
+def checked_promise(name: str, promise: ArrayLike, observations: spaces.Space[Any]) -> Floats:
+    """The promise of the agent `name`: one number, or one for each state."""
+    values = finite_array(f"the promise of {name!r}", promise)
+    if values.shape not in ((), (state_count(observations),)):
+        raise InputError(
+            f"the promise of {name!r} must be a number, or a value for each state of a Discrete "
+            f"space: it has shape {values.shape}, and the observations are {observations}"
+        )
+    return values
+
+
+def judge(
+    values: Floats, horizon: int | None, run: Episodes, discount: float, confidence: float
+) -> Judgement | None:
+    """Whether the mean return is above the promise, below it, or too near to tell.
+
+    A promise for a finite `horizon` has no tail, and episodes of another length cannot judge it.
+    """
+    if horizon is not None and np.any(run.truncated & (run.lengths != horizon)):
+        return None
+    tail = np.where(run.truncated & (discount < 1 and horizon is None), discount**run.lengths, 0.0)
+    unseen = np.zeros(2)
+    if values.ndim == 0:
+        promised, realised = np.full(len(tail), values), run.returns
+        if tail.any():
+            rewards = [min(run.reward_range.min(), 0), max(run.reward_range.max(), 0)]
+            unseen = np.array(rewards) * tail.mean() / (1 - discount)
+    else:
+        promised, ahead = values[run.end_states.T]
+        realised = run.returns + tail * ahead
+    surplus = mean_interval(realised - promised, confidence)
+    rounding = _ROUNDING * np.abs(values).max()
+    verdict: Verdict = "within error"
+    if surplus.low + unseen[0] >= -rounding:
+        verdict = "kept"
+    elif surplus.high + unseen[1] < -rounding:
+        verdict = "broken"
+    return Judgement(float(promised.mean()), float(realised.mean()), verdict)

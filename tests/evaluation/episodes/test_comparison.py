@@ -1,0 +1,179 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+from support.episodes import Constant, Race, exact_values, shop
+
+from ambigym import InputError, Poisson
+from ambigym.agents import BaseStockAgent, PolicyAgent, RandomAgent
+from ambigym.envs import NewsvendorEnv
+from ambigym.evaluation import compare, stress_test
+from ambigym.planners import solve
+
+ENV = NewsvendorEnv(shop(), horizon=30)
+ODD_NAME = "_<b>$5 or $\\x</b>"
+
+
+def base_stock_values(level, model):
+    return exact_values(model, np.eye(9)[np.maximum(level - np.arange(9), 0)])
+
+
+@pytest.fixture(scope="module")
+def result():
+    agents = {
+        "five": BaseStockAgent(5),
+        "six": BaseStockAgent(6),
+        ODD_NAME: RandomAgent(ENV.action_space),
+    }
+    return compare(ENV, agents, promises={"five": 20}, confidence=0.99)
+
+
+def test_paired_differences_are_right_and_sharper_than_unpaired(result):
+    five, six = result["five"], result["six"]
+    exact = base_stock_values(6, shop())[0] - base_stock_values(5, shop())[0]
+    test = stats.ttest_rel(result.returns["six"], result.returns["five"])
+    assert (six.difference_low, six.difference_high) == pytest.approx(
+        test.confidence_interval(0.99)
+    )
+    assert six.difference_low < exact < six.difference_high
+    assert six.difference_high - six.difference_low < (six.high - six.low) / 2
+    assert (five.difference, result.baseline) == (0, "five")
+    assert result.difference("five", "six").high == pytest.approx(-six.difference_low)
+    assert six.floor < np.quantile(result.returns["six"], 0.05)
+    assert six.cvar == pytest.approx(np.sort(result.returns["six"])[:50].mean())
+
+
+def test_an_agents_result_depends_on_the_seed_alone(result):
+    alone, other = (compare(ENV, RandomAgent(ENV.action_space), seed=seed) for seed in (0, 1))
+    assert np.array_equal(alone.returns["RandomAgent"], result.returns[ODD_NAME])
+    assert alone.agents[0].mean != other.agents[0].mean
+
+
+def test_every_form_carries_the_same_numbers(result, tmp_path):
+    document = json.loads(result.to_json())
+    assert (document["format_version"], document["discount"]) == (1, 0.8)
+    assert document["agents"][1]["mean"] == result.to_frame().loc["six", "mean"]
+    assert f"{result['six'].mean:.2f}" in str(result)
+    assert ODD_NAME in str(result)
+    result.report().save(tmp_path / "result.json")
+    assert json.loads((tmp_path / "result.json").read_text())["agents"] == document["agents"]
+    result.report().save(tmp_path / "page.html")
+    assert "<b>$5" not in (tmp_path / "page.html").read_text()
+    assert len(result.plot().axes) == 3
+
+
+def test_intervals_and_floors_hold_at_their_levels():
+    # The return of a one-step race is uniform on (0, 1), so a floor is its own failure rate.
+    settings = {"episodes": 60, "confidence": 0.8, "epsilon": 0.1, "delta": 0.2}
+    runs = [
+        compare(Race(horizon=1), Constant([0]), seed=seed, **settings).agents[0]
+        for seed in range(600)
+    ]
+    assert np.mean([run.low < 0.5 < run.high for run in runs]) == pytest.approx(0.8, abs=0.05)
+    assert 0.08 < np.mean([run.floor > 0.1 for run in runs]) <= 0.2
+
+
+def test_too_few_episodes_give_no_floor_and_say_so():
+    few = compare(ENV, BaseStockAgent(5), episodes=89)
+    assert few.agents[0].floor is None
+    assert "at least 90 episodes" in " ".join(str(few).split())
+    assert compare(ENV, BaseStockAgent(5), episodes=90).agents[0].floor is not None
+
+
+@pytest.mark.parametrize(("shift", "verdict"), [(-4, "kept"), (0, "within error"), (4, "broken")])
+def test_values_by_state_are_judged_fairly_on_short_episodes(shift, verdict):
+    env, values = (
+        NewsvendorEnv(shop(), horizon=3, initial_stock="random"),
+        base_stock_values(5, shop()),
+    )
+    summary = compare(
+        env, {"five": BaseStockAgent(5)}, promises={"five": values + shift}, episodes=8000
+    )["five"]
+    assert summary.mean < 0.7 * summary.promised
+    assert summary.verdict == verdict
+    assert summary.promised == pytest.approx(values.mean() + shift, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("horizon", "shift", "verdict"),
+    [(3, 0, "within error"), (60, 0, "within error"), (60, 4, "broken"), (60, -4, "kept")],
+)
+def test_truncation_alone_never_breaks_a_promised_number(horizon, shift, verdict):
+    promises = {"five": base_stock_values(5, shop())[0] + shift}
+    env = NewsvendorEnv(shop(), horizon=horizon)
+    assert compare(env, {"five": BaseStockAgent(5)}, promises=promises)["five"].verdict == verdict
+
+
+def test_a_plans_promise_counts_only_where_it_applies():
+    endless, finite = (PolicyAgent(solve(shop(), horizon=horizon)) for horizon in (None, 30))
+    assert compare(ENV, endless).agents[0].promised == pytest.approx(endless.promise[0])
+    assert compare(ENV, endless, discount=1).agents[0].promised is None
+    assert compare(ENV, finite).agents[0].verdict == "within error"
+    assert compare(ENV, finite, max_steps=5).agents[0].verdict is None
+
+
+def test_a_promise_met_exactly_is_kept_despite_rounding():
+    env = NewsvendorEnv(shop(), history=[3] * 7)
+    result = compare(env, {"a": BaseStockAgent(3)}, promises={"a": np.full(9, 13 / 0.2)})
+    assert result["a"].verdict == "kept"
+
+
+def test_listed_agents_are_named_after_their_classes():
+    agents = [BaseStockAgent(1), PolicyAgent([0] * 9), BaseStockAgent(2)]
+    names = list(compare(ENV, agents, episodes=2).returns)
+    assert names == ["BaseStockAgent 1", "PolicyAgent", "BaseStockAgent 3"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"agents": {}}, "agents is empty"),
+        ({"agents": {"a": np.eye(9)}}, "wrap a plan or a policy in PolicyAgent"),
+        ({"agents": {1: BaseStockAgent(1)}}, "name must be text"),
+        ({"episodes": 1}, "episodes must be at least 2"),
+        ({"baseline": "b"}, "baseline must be one of 'a'"),
+        ({"promises": {"b": 1}}, "a name in promises"),
+        ({"promises": 3}, "promises must map"),
+        ({"promises": {"a": np.nan}}, "must be finite"),
+        ({"promises": {"a": [1, 2]}}, "a value for each state"),
+        ({"promises": {"a": np.ones(30)}}, "a value for each state"),
+        ({"confidence": 95}, "confidence must be below 1"),
+        ({"tail": 0}, "tail must be above 0"),
+        ({"epsilon": 2}, "epsilon"),
+    ],
+)
+def test_bad_input_is_named(settings, message):
+    with pytest.raises(InputError, match=message):
+        compare(**{"env": ENV, "agents": {"a": BaseStockAgent(5)}, **settings})
+
+
+def true_rate(rate):
+    return NewsvendorEnv(shop(demand=Poisson(rate)), horizon=50)
+
+
+def test_stress_test_traces_the_exact_values(tmp_path):
+    agents = {"plan": PolicyAgent(solve(shop())), ODD_NAME: BaseStockAgent(2)}
+    stress = stress_test(
+        true_rate, agents, [6, 1, 4], parameter="rate", estimate=4, confidence=0.999
+    )
+    frame = stress.to_frame()
+    for rate in (1, 4, 6):
+        row = frame.loc[rate, ODD_NAME]
+        assert row["low"] < base_stock_values(2, shop(demand=Poisson(rate)))[0] < row["high"]
+    assert frame.xs("plan", level="name")["verdict"].tolist() == ["broken", "within error", "kept"]
+    assert f"{ODD_NAME} has the highest worst" in stress.report().finding
+    assert len(json.loads(stress.to_json())["rows"]) == 6
+    assert "promises broken" in str(stress)
+    figure = stress.plot()
+    figure.savefig(tmp_path / "stress.png")
+    assert list(figure.axes[0].lines[0].get_ydata()) == frame.xs("plan", level=1)["mean"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("make_env", "values", "message"),
+    [(ENV, [1], "make_env must be"), (true_rate, [], "list of numbers"), (true_rate, 3, "shape")],
+)
+def test_bad_stress_input_is_named(make_env, values, message):
+    with pytest.raises(InputError, match=message):
+        stress_test(make_env, BaseStockAgent(1), values)
