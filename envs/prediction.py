@@ -21,6 +21,8 @@ from ambigym.systems.schedule import MomentSets, Selection
 
 Controller: TypeAlias = Literal["zero", "lqr"] | Callable[[Floats], ArrayLike]
 
+_OUTLINE = 48  # points around a drawn region
+
 
 class PredictionEnv(UncertainSystemEnv):
     """`ambigym/Prediction-v0`: give a Gaussian forecast of the next state, and earn its log score.
@@ -116,7 +118,7 @@ class PredictionEnv(UncertainSystemEnv):
         return {**state, **self._prepared(state, np.zeros(count, np.int64))}
 
     def _prepared(self, state: Rows, steps: NDArray[Any]) -> Rows:
-        """The control at a new state, and all of the coming step that the forecast cannot change."""
+        """The control at a new state, and what of the coming step the forecast cannot change."""
         x, u = state["x"], self._control(state["x"])
 
         def coming(moments: MomentSet, rows: Selection) -> Rows:
@@ -183,11 +185,8 @@ class PredictionEnv(UncertainSystemEnv):
             (ring[:, 0], ring[:, 1]) if ring.shape[1] > 1 else (np.zeros(len(ring)), ring[:, 0])
         )
         canvas = self._scene(state, outline)
-        canvas.line(*outline, ORANGE)
+        canvas.line(outline[0], outline[1], ORANGE)
         return canvas.pixels
-
-
-_OUTLINE = 48
 
 
 def _outline(forecast: Gaussian) -> Floats:

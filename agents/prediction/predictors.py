@@ -1,7 +1,7 @@
 """Gaussian predictors for a moment set. Each is also an agent for `ambigym/Prediction-v0`.
 
-All forecast the nominal mean, and a covariance with the eigenvectors of the nominal one. They differ
-in its eigenvalues. With λ the nominal eigenvalues and c = 2 √(γ0 γ1 λ) + γ0:
+All forecast the nominal mean, and a covariance with the eigenvectors of the nominal one. They
+differ in its eigenvalues. With λ the nominal eigenvalues and c = 2 √(γ0 γ1 λ) + γ0:
 
     NominalPredictor   λ
     NoiseDRPP          γ2 λ
@@ -212,3 +212,11 @@ class OraclePredictor(ForecastAgent):
                 "the oracle needs info= from a prediction environment in mode 'lti' or 'ltv'"
             )
         return self._act(Gaussian(info["true_mean"], info["true_cov"]), observation), None
+
+
+PREDICTORS: dict[str, type[Predictor]] = {
+    "nominal": NominalPredictor,
+    "noise": NoiseDRPP,
+    "eig": EigDRPP,
+    "minimax": MinimaxDRPP,
+}

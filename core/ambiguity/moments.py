@@ -136,8 +136,8 @@ class MomentSet:
     def example(cls) -> Self:
         """The paper's system, with two states and two controls: the environments' default."""
         return cls(
-            LinearDynamics([[1, 0.1], [0, 1]], np.eye(2)),
-            noise_cov=[[1, 0.5], [0.5, 1.5]],
+            LinearDynamics([[1.0, 0.1], [0.0, 1.0]], np.eye(2)),
+            noise_cov=[[1.0, 0.5], [0.5, 1.5]],
             drift=ProportionalDrift(slope=0.3, cap=5.0),
             mean_radius=0.5,
             cov_ceiling=3.0,

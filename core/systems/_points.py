@@ -80,7 +80,8 @@ def cholesky(name: str, cov: Floats) -> Floats:
             f"matrix has the eigenvalue {smallest:.3g}): drop a coordinate that the others "
             "determine, or add a small variance to each"
         )
-    return scale[..., :, None] * np.linalg.cholesky(correlation)
+    factor: Floats = scale[..., :, None] * np.linalg.cholesky(correlation)
+    return factor
 
 
 class Batched:

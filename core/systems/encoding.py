@@ -48,7 +48,7 @@ def encode_at(
         deviations = forecast._deviations / nominal
     else:
         factor = moments._inverse @ forecast._factor() / nominal[:, None]
-        lower = np.linalg.qr(factor.mT, mode="r").mT
+        lower = np.asarray(np.linalg.qr(factor.mT, mode="r")).mT
         diagonal = np.diagonal(lower, axis1=-2, axis2=-1)
         deviations = np.abs(diagonal)
         mixing = np.linalg.inv(lower / diagonal[..., None, :])

@@ -59,7 +59,7 @@ class Gaussian:
         self.mean = np.broadcast_to(center, (*batch, center.shape[-1])).copy()
         self._deviations = np.diagonal(factor, axis1=-2, axis2=-1).copy()
         self._basis = factor / self._deviations[..., None, :]
-        self._inverse = np.linalg.inv(self._basis)
+        self._inverse = np.linalg.inv(self._basis).astype(np.float64)
 
     @classmethod
     def _along(
@@ -168,13 +168,16 @@ class Gaussian:
 def _expected_norm(mean: Floats, variances: Floats) -> Floats:
     """E‖Z‖ for independent normal coordinates, from √q = ∫ (1 − e^(−tq)) t^(−3/2) dt / 2√π.
 
-    E e^(−t‖Z‖²) has a closed form, and the trapezoid rule in log t is good to about 1e-10.
+    E e^(−t‖Z‖²) has a closed form, and the trapezoid rule in log t is good to about 1e-8. Beyond
+    its last nodes the integrand is √t or 1 / √t, whose sums are geometric.
     """
     second_moment = (mean**2 + variances).sum(-1, keepdims=True)
     squares, spread = mean**2 / second_moment, 2 * variances / second_moment
     step = 0.5
-    total = np.zeros(second_moment.shape[:-1])
-    for t in np.exp(np.arange(-48, 48, step)):
+    nodes = np.exp(np.arange(-13, 20, step))
+    tails = (nodes[0] ** 0.5 + nodes[-1] ** -0.5) / math.expm1(step / 2)
+    total = np.full(second_moment.shape[:-1], tails)
+    for t in nodes:
         exponent = (np.log1p(t * spread) / 2 + t * squares / (1 + t * spread)).sum(-1)
         total -= np.expm1(-exponent) / math.sqrt(t)
     norm: Floats = total * np.sqrt(second_moment[..., 0] / math.pi) * step / 2
@@ -195,9 +198,9 @@ class Ellipsoid:
     @property
     def half_widths(self) -> Floats:
         """How far the region reaches from its centre in each coordinate, [..., d]."""
-        variances = np.diagonal(self.forecast.cov, axis1=-2, axis2=-1)
-        widths: Floats = np.sqrt(variances) * np.expand_dims(self.radius, -1)
-        return widths
+        variances = times(self.forecast._basis**2, self.forecast._deviations**2)
+        widths = np.sqrt(variances) * np.expand_dims(self.radius, -1)
+        return np.broadcast_to(widths, self.center.shape)
 
     @property
     def volume(self) -> Floats:

@@ -1,3 +1,5 @@
-"""prediction"""
+"""Predictors scored on measured logs and in episodes."""
 
-__all__: list[str] = []
+from ambigym.evaluation.prediction.logs import LogScores, PredictorScore, score_log
+
+__all__ = ["LogScores", "PredictorScore", "score_log"]

@@ -1,0 +1,34 @@
+"""`ambigym compare control`."""
+
+from typing import Annotated
+
+import typer
+
+from ambigym.scripts._options import shared_options
+from ambigym.scripts._output import Output
+from ambigym.scripts.commands.compare._system_options import Episodes, Horizon, Mode, Noise, Seed
+
+
+@shared_options
+def command(
+    mode: Mode = "lti",
+    control_cost: Annotated[float, typer.Option(help="The weight of ‖u‖² against ‖x‖².")] = 1.0,
+    noise: Noise = "gaussian",
+    horizon: Horizon = 32,
+    episodes: Episodes = 1000,
+    seed: Seed = 0,
+    *,
+    output: Output,
+) -> None:
+    """No control against the nominal LQR, on a synthetic system whose model is uncertain."""
+    from ambigym.evaluation.prediction.contests import compare_controllers
+
+    report = compare_controllers(
+        mode=mode,
+        control_cost=control_cost,
+        noise=noise,
+        horizon=horizon,
+        episodes=episodes,
+        seed=seed,
+    )
+    output.emit(report)

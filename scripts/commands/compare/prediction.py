@@ -1,0 +1,36 @@
+"""`ambigym compare prediction`."""
+
+from typing import Annotated
+
+import typer
+
+from ambigym.scripts._options import shared_options
+from ambigym.scripts._output import Output
+from ambigym.scripts.commands.compare._system_options import Episodes, Horizon, Mode, Noise, Seed
+
+
+@shared_options
+def command(
+    mode: Mode = "lti",
+    controller: Annotated[str, typer.Option(help="What steers the system: zero or lqr.")] = "zero",
+    adversary: Annotated[str, typer.Option(help="exact, or the paper's eigenvector.")] = "exact",
+    noise: Noise = "gaussian",
+    horizon: Horizon = 32,
+    episodes: Episodes = 1000,
+    seed: Seed = 0,
+    *,
+    output: Output,
+) -> None:
+    """Nominal and robust predictors on a synthetic system whose model is uncertain."""
+    from ambigym.evaluation.prediction.contests import compare_predictors
+
+    report = compare_predictors(
+        mode=mode,
+        controller=controller,
+        adversary=adversary,
+        noise=noise,
+        horizon=horizon,
+        episodes=episodes,
+        seed=seed,
+    )
+    output.emit(report)

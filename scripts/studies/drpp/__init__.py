@@ -1,0 +1,1 @@
+"""The experiments of Xu and He's paper on distributionally robust probabilistic prediction."""
