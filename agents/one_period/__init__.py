@@ -1,3 +1,5 @@
-"""one_period"""
+"""One-period decisions as agents."""
 
-__all__: list[str] = []
+from ambigym.agents.one_period.decision_agent import DecisionAgent
+
+__all__ = ["DecisionAgent"]

@@ -1,0 +1,297 @@
+"""A band of constant width around a kernel density estimate, in any dimension.
+
+Densities are held in units of one sample's peak, since in many dimensions the absolute figures
+leave the range of a float.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ambigym._checks import InputError, choice, finite_array, integer, number
+from ambigym._types import Bools, Floats
+from ambigym.bands._plot import plot_band
+from ambigym.bands._samples import checked_support, sample_points
+from ambigym.bands.discrete import Cells, Nodes
+from ambigym.bands.profiles import PROFILES, Profile
+from ambigym.bands.tilting import draw_tilted, log_tilted, tilts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_SAMPLES = 100_000
+_CELLS = 2048
+_NEGLIGIBLE = 1e-9
+_LOG_RANGE = 600.0
+
+
+class Cores(NamedTuple):
+    """Symmetric lumps of mass that every density in the band holds, one at each of `centres`."""
+
+    centres: Floats
+    mass: float
+    radius: float
+    deviation: float
+    """No less than a lump's standard deviation along any direction."""
+
+
+def bandwidth_rate(samples: int, dimension: int, order: float = 1.0) -> float:
+    """(log N / N)^(1 / (2 order + d)), the rate at which the bandwidth should shrink."""
+    return math.pow(math.log(samples) / samples, 1 / (2 * order + dimension))
+
+
+def typical_spread(samples: Floats) -> float:
+    """The root mean variance of the variables, or 1 if all are constant."""
+    return float(np.sqrt(samples.var(axis=0).mean())) if np.ptp(samples, axis=0).any() else 1.0
+
+
+class KernelBand:
+    """The densities on a box that stay within `width` of a kernel density estimate.
+
+    Args:
+        samples: independent draws, [N] or [N, d].
+        kernel: `"boxcar"`, `"epanechnikov"` or `"gaussian"`.
+        bandwidth: the kernel's radius, or the Gaussian's standard deviation. By default it is the
+            samples' spread times `bandwidth_rate`, and the theorem's own with `smoothness`.
+        support: the box, (low, high), each a number or one for each variable. By default it is
+            the samples' range and the kernel's reach.
+        width: the half-width δ, as a density.
+        slack: δ as the share of a lone kernel's mass that lies below it, which means the same at
+            any scale and dimension.
+        smoothness: C such that |p(x) − p(y)| ≤ C ‖x − y‖^`order` everywhere. With `ceiling`, a
+            bound on p, it gives the width that holds with probability 1 − `alpha`.
+
+    Give one of `width`, `slack` and `smoothness`. Only the last, with a given support, has a
+    `confidence`; choose either of the others with `hold_out`.
+    """
+
+    def __init__(
+        self,
+        samples: ArrayLike,
+        *,
+        kernel: str = "boxcar",
+        bandwidth: float | None = None,
+        support: ArrayLike | None = None,
+        width: float | None = None,
+        slack: float | None = None,
+        smoothness: float | None = None,
+        order: float = 1.0,
+        ceiling: float | None = None,
+        alpha: float = 0.05,
+    ) -> None:
+        self.samples = sample_points(samples, least=2)
+        count = integer("the number of samples", len(self.samples), at_most=MAX_SAMPLES)
+        self._rows = self.samples.reshape(count, -1)
+        self.dimension = dimension = self._rows.shape[1]
+        self.kernel = choice("kernel", kernel, PROFILES)
+        self._profile = profile = PROFILES[kernel](dimension)
+        if [width, slack, smoothness].count(None) != 2 or (smoothness is None) != (ceiling is None):
+            raise InputError("give exactly one of width, slack, and smoothness with ceiling")
+        order = number("order", order, above=0, at_most=1)
+        alpha = number("alpha", alpha, above=0, below=1)
+        if bandwidth is None and smoothness is None:
+            bandwidth = typical_spread(self.samples) * bandwidth_rate(count, dimension)
+        elif bandwidth is None:
+            bandwidth = (math.log(count / alpha) / count) ** (1 / (2 * order + dimension))
+        self.bandwidth = number("bandwidth", bandwidth, at_least=1e-100, at_most=1e100)
+        self._log_peak = -math.log(count) - profile.log_integral
+        self._log_peak -= dimension * math.log(self.bandwidth)
+
+        if slack is not None:
+            self._cut = profile.cut_below(number("slack", slack, at_least=0, at_most=1))
+        else:
+            if width is None:
+                bounds = (
+                    number("smoothness", smoothness, at_least=0),
+                    number("ceiling", ceiling, above=0),
+                )
+                width = _proven_width(profile, count, self.bandwidth, *bounds, order, alpha)
+            width = number("width", width, at_least=0)
+            self._cut = _exp(math.log(width) - self._log_peak) if width else 0.0
+        self._core_cut = min(max(self._cut, profile.cut_below(_NEGLIGIBLE)), 1)
+
+        if support is None:
+            reach = self.bandwidth * profile.reach(profile.cut_below(_NEGLIGIBLE))
+            support = self.samples.min(axis=0) - reach, self.samples.max(axis=0) + reach
+            self.derived: tuple[str, ...] = ("support",)
+        else:
+            self.derived = ()
+        self.support = checked_support(support, self.samples)
+        self.confidence = None if smoothness is None or self.derived else 1 - alpha
+
+    @property
+    def _peak(self) -> float:
+        if abs(self._log_peak) > _LOG_RANGE:
+            raise InputError(
+                f"this density is about 1e{self._log_peak / math.log(10):.0f}, too extreme to "
+                "evaluate: rescale the samples so that the bandwidth is near 1"
+            )
+        return math.exp(self._log_peak)
+
+    @property
+    def width(self) -> float:
+        """The half-width δ."""
+        return self._cut * self._peak
+
+    def estimate(self, points: ArrayLike) -> Floats:
+        """The kernel density estimate at `points`, each shaped like one sample."""
+        return self._heights(self._points(points)) * self._peak
+
+    def lower(self, points: ArrayLike) -> Floats:
+        """The least that the density can be at `points`."""
+        points = self._points(points)
+        return np.maximum(self.estimate(points) - self.width, 0) * self._inside(points)
+
+    def upper(self, points: ArrayLike) -> Floats:
+        """The most that the density can be at `points`."""
+        points = self._points(points)
+        return (self.estimate(points) + self.width) * self._inside(points)
+
+    def plot(self, axes: "Axes | None" = None, *, variable: int = 0) -> "Figure":
+        """Draw the band along one variable, the others held at the most central sample."""
+        variable = integer("variable", variable, at_least=0, at_most=self.dimension - 1)
+        low, high = (np.ravel(end)[variable] for end in self.support)
+        edges = np.linspace(low, high, 601)
+        central = np.argmin(np.linalg.norm(self._rows - self._rows.mean(axis=0), axis=1))
+        points = np.tile(self._rows[central], (600, 1))
+        points[:, variable] = (edges[:-1] + edges[1:]) / 2
+        line = points.reshape(600, *self.samples.shape[1:])
+        return plot_band(axes, edges, self.lower(line), self.upper(line), self._rows[:, variable])
+
+    def _points(self, points: ArrayLike) -> Floats:
+        array = finite_array("points", points)
+        if self.samples.ndim == 2 and array.shape[-1:] != (self.dimension,):
+            raise InputError(
+                f"points must have a last axis of {self.dimension}, not shape {array.shape}"
+            )
+        return array
+
+    def _inside(self, points: Floats) -> Bools:
+        inside = (points >= self.support[0]) & (points <= self.support[1])
+        return np.asarray(inside.all(axis=-1) if self.samples.ndim == 2 else inside)
+
+    def _blocks(self, points: int) -> Iterator[Floats]:
+        """The samples, few enough at a time that their distances to `points` stay small."""
+        size = max(1, 2**18 // max(points, 1))
+        return (self._rows[first : first + size] for first in range(0, len(self._rows), size))
+
+    def _heights(self, points: Floats) -> Floats:
+        from scipy.spatial.distance import cdist
+
+        rows = points.reshape(-1, self.dimension)
+        total = np.zeros(len(rows))
+        for block in self._blocks(len(rows)):
+            distances = cdist(block, rows, "sqeuclidean") / self.bandwidth**2
+            total += self._profile.height(distances).sum(axis=0)
+        return total.reshape(points.shape[: points.ndim - self.samples.ndim + 1])
+
+    def _require_mass(self, mass: float) -> None:
+        if mass < 1 - 1e-6:
+            raise InputError(
+                f"the band holds no density: its upper bound has mass {mass:.4g} on the support; "
+                "widen the band or the support, or lower the bandwidth"
+            )
+
+    @cached_property
+    def cells(self) -> Cells:
+        """Steps that enclose a band of one variable: kernels at a cell's far and near point."""
+        if self.samples.ndim != 1:
+            raise InputError(f"this needs samples of one variable, [N], not {self.samples.shape}")
+        reach = self.bandwidth * self._profile.reach(self._core_cut)
+        near_data = np.linspace(self.samples.min() - reach, self.samples.max() + reach, _CELLS)
+        edges = np.union1d(np.linspace(*self.support, _CELLS // 8), near_data.clip(*self.support))
+        least, most = np.zeros((2, len(edges) - 1))
+        for block in self._blocks(len(edges)):
+            left, right = (
+                (edges[:-1] - block) / self.bandwidth,
+                (block - edges[1:]) / self.bandwidth,
+            )
+            least += self._profile.height(np.minimum(left, right) ** 2).sum(axis=0)
+            most += self._profile.height(np.maximum(left, right).clip(0) ** 2).sum(axis=0)
+        upper = (most + self._cut) * self._peak
+        self._require_mass(float(upper @ np.diff(edges)))
+        return Cells(edges, np.maximum(least - self._cut, 0) * self._peak, upper)
+
+    @property
+    def cores(self) -> Cores:
+        """What lies above δ of each kernel alone, where the support holds all of that."""
+        radius = self.bandwidth * self._profile.reach(self._core_cut)
+        whole = (self.samples - radius >= self.support[0]) & (
+            self.samples + radius <= self.support[1]
+        )
+        deviation = self.bandwidth * math.sqrt(self._profile.mean_distance(2) / self.dimension)
+        return Cores(
+            self.samples[whole.reshape(self._rows.shape).all(axis=1)],
+            self._profile.mass_above(self._core_cut) / len(self.samples),
+            radius,
+            min(deviation, radius),
+        )
+
+    def draw(self, rng: np.random.Generator, count: int, slopes: Floats) -> Nodes:
+        """About `count` points from the kernels and the box, with importance weights.
+
+        In ten dimensions a uniform draw all but never meets a kernel, nor the costliest part of
+        the box. Each row of `slopes` is a direction in which the loss may rise.
+        """
+        samples, pairs = len(self._rows), -(-count // 4)
+        if samples <= 2 * pairs:
+            pairs = -(-pairs // samples) * samples  # the same number from each kernel
+        centres = self._rows[np.resize(rng.permutation(samples), pairs)]
+        offsets = self.bandwidth * self._profile.offsets(rng, pairs)
+        low, high = self.support
+        log_box = float(np.log(high - low).sum()) + self._log_peak
+        movable = max(1 - self._profile.mass_above(self._core_cut), _NEGLIGIBLE)
+        rates = tilts(slopes * (high - low), math.log(movable / (self._cut or movable)) - log_box)
+        each = -(-count // (2 * len(rates)))
+        spread = (low + (high - low) * draw_tilted(rng, rates, each)).clip(low, high)
+        points = rng.permutation(np.concatenate([centres + offsets, centres - offsets, spread]))
+
+        heights, inside = self._heights(points), self._inside(points)
+        log_spread = log_tilted((points - low) / (high - low), rates) - log_box
+        from_box = each * inside * np.exp(log_spread.clip(-_LOG_RANGE, _LOG_RANGE))
+        weights = 1 / np.maximum(2 * pairs * heights + from_box, _exp(-_LOG_RANGE))
+        # The estimate's mass is known to be 1; noise in it would swamp a small spare mass.
+        weights *= inside / (weights @ heights)
+        lower = np.maximum(heights - self._cut, 0) * weights
+        with np.errstate(over="ignore"):
+            room = np.minimum((self._cut + np.minimum(heights, self._cut)) * weights, 1)
+        self._require_mass(float(lower.sum() + room.sum()))
+        kept = lower + room > 0
+        return Nodes(points[kept], lower[kept], room[kept])
+
+
+def _exp(exponent: float) -> float:
+    return math.exp(min(max(exponent, -_LOG_RANGE), _LOG_RANGE))
+
+
+def _proven_width(
+    profile: Profile,
+    samples: int,
+    bandwidth: float,
+    smoothness: float,
+    ceiling: float,
+    order: float,
+    alpha: float,
+) -> float:
+    """Equation (18), Jiang's uniform bound on the error of the estimate."""
+    dimension = profile.dimension
+    rate = math.log(samples / alpha) / samples
+    least = rate ** (1 / dimension)
+    if bandwidth <= least:
+        raise InputError(
+            f"the proven width needs a bandwidth above {least:.4g} for {samples} samples, not "
+            f"{bandwidth:.4g}: raise it, or choose a width by hold-out"
+        )
+    log_peak = -profile.log_integral
+    printed = math.exp(profile.log_ball + log_peak + profile.log_moment(dimension + order))
+    # The bias is at most the kernel's mean of t^order, which the printed C₁ can fall below.
+    bias = smoothness * max(printed, profile.mean_distance(order)) * bandwidth**order
+    moment = _exp(log_peak + profile.log_moment(dimension / 2))
+    noise = 8 * dimension * math.sqrt(_exp(profile.log_ball) * ceiling) * (moment + 1)
+    noise += 64 * dimension**2 * _exp(log_peak)
+    return float(bias + noise * _exp((math.log(rate) - dimension * math.log(bandwidth)) / 2))

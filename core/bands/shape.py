@@ -1,0 +1,200 @@
+"""The shape-restricted confidence band of Hengartner and Stark, for a density of one variable."""
+
+import math
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ambigym._checks import InputError, finite_array, integer, number
+from ambigym._types import Floats, Seed
+from ambigym.bands._plot import plot_band
+from ambigym.bands._samples import densest_window, interval_support, recorded_step, sample_values
+from ambigym.bands.discrete import Cells, StepFunction
+from ambigym.bands.envelope import Evidence, envelope
+from ambigym.bands.mass_limits import group_ranks, mass_limits
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_GROUPS = 300
+MAX_CELLS = 4096
+_WIDENINGS = 9
+_FINEST = 1e-100
+_WIDEST = 1e6
+
+
+def group_size(samples: int, factor: float = 0.5) -> int:
+    """The paper's K: `factor` (N² log N)^⅓, below N."""
+    return min(math.ceil(factor * (samples**2 * math.log(samples)) ** (1 / 3)), samples - 1)
+
+
+class ShapeBand:
+    """Bounds that hold for a unimodal density, everywhere at once, with probability 1 − `alpha`.
+
+    Args:
+        samples: independent draws, [N].
+        support: (low, high), which holds every possible draw.
+        mode: where the density peaks, or an interval (low, high) that holds the peak;
+            `"decreasing"` or `"increasing"` for a monotone density; `"anywhere"` if unknown.
+        ceiling: a number that the density never exceeds.
+        alpha: the chance that the band misses.
+        group: the number of samples between the order statistics that are used, the paper's K.
+        resolution: the step to which samples are rounded; by default it is read off them. Each
+            is spread uniformly over its step, which breaks ties. The band is then for that
+            spread variable, whose expected convex loss is no less than the recorded one's.
+        cells: about how many steps enclose the band. More make it tighter, never less safe.
+        seed: for the spreading.
+
+    A support, mode or ceiling that is left out is derived from the samples. `derived` then names
+    it and `confidence` is None, since the band is only as right as that guess.
+    """
+
+    def __init__(
+        self,
+        samples: ArrayLike,
+        *,
+        support: ArrayLike | None = None,
+        mode: ArrayLike | str | None = None,
+        ceiling: float | None = None,
+        alpha: float = 0.05,
+        group: int | None = None,
+        resolution: float | None = None,
+        cells: int = 128,
+        seed: Seed = 0,
+    ) -> None:
+        self.samples = values = sample_values(samples, least=2)
+        count = len(values)
+        self.alpha = number("alpha", alpha, at_least=1e-12, below=1)
+        self.group = group_size(count) if group is None else _checked_group(group, count)
+        cells = integer("cells", cells, at_least=2, at_most=MAX_CELLS)
+        self.resolution = (
+            recorded_step(values)
+            if resolution is None
+            else number("resolution", resolution, at_least=0)
+        )
+        spread = np.random.default_rng(seed).uniform(-0.5, 0.5, count) * self.resolution
+        ordered = np.sort(values + spread)
+        if not np.all(np.diff(ordered[group_ranks(count, self.group) - 1]) > _FINEST):
+            raise InputError(
+                f"too many samples are tied for a resolution of {self.resolution:g}: "
+                "give the step to which they are rounded as resolution"
+            )
+
+        given = {"support": support, "mode": mode, "ceiling": ceiling}
+        self.derived = tuple(name for name, value in given.items() if value is None)
+        self.confidence = None if self.derived else 1 - self.alpha
+        self.support = interval_support(support, values)
+        self.mode = (
+            _derived_mode(ordered, self.support)
+            if mode is None
+            else _checked_mode(mode, self.support)
+        )
+        self.ceiling = (
+            _derived_ceiling(ordered)
+            if ceiling is None
+            else number("ceiling", ceiling, above=0, at_most=1 / _FINEST)
+        )
+        self.cells, self.widened = self._fit(ordered, cells)
+
+    def _fit(self, ordered: Floats, cells: int) -> tuple[Cells, bool]:
+        low, high = np.add(self.support, [-self.resolution / 2, self.resolution / 2])
+        if self.ceiling * (high - low) < 1 - 1e-12:
+            raise InputError(
+                f"ceiling must be at least {1 / (high - low):.6g} for a density from {low:g} to "
+                f"{high:g}, not {self.ceiling:g}"
+            )
+        # Rounding can move the peak to the next step.
+        mode = np.add(self.mode, [-self.resolution, self.resolution]).clip(low, high)
+        knots = np.concatenate([[low], ordered[group_ranks(len(ordered), self.group) - 1], [high]])
+        # In a unit near the samples' spread the programs are the same at any scale.
+        unit = 2.0 ** round(math.log2(knots[-2] - knots[1]))
+        if high - low > _WIDEST * unit:
+            raise InputError(
+                f"the support, {low:g} to {high:g}, is about a million times as wide as the "
+                "samples or more: narrow it"
+            )
+        edges = _edges(np.union1d(knots, mode), cells)
+        for attempt in range(_WIDENINGS + 1):
+            level = self.alpha / 10**attempt
+            limits = mass_limits(len(ordered), self.group, level)
+            evidence = Evidence(knots / unit, *limits, self.ceiling * unit)
+            if bounds := envelope(evidence, edges / unit, (mode[0] / unit, mode[1] / unit)):
+                if attempt:
+                    warnings.warn(
+                        f"at alpha {self.alpha:g} the samples fit no {self._assumption}; the band "
+                        f"is widened to alpha {level:g}, and that assumption is in doubt",
+                        stacklevel=3,
+                    )
+                return Cells(edges, np.minimum(*bounds) / unit, bounds[1] / unit), attempt > 0
+        raise InputError(
+            f"the samples fit no {self._assumption}: widen the mode's interval or raise the "
+            "ceiling, or use a set that assumes no shape, such as Kolmogorov-Smirnov's"
+        )
+
+    @property
+    def _assumption(self) -> str:
+        low, high = self.mode
+        place = f"at {low:g}" if low == high else f"from {low:g} to {high:g}"
+        return f"density with one peak, {place} and at most {self.ceiling:g} high"
+
+    def lower(self, points: ArrayLike) -> Floats:
+        """The least that the density can be at `points`."""
+        return StepFunction(self.cells.edges, self.cells.lower)(points)
+
+    def upper(self, points: ArrayLike) -> Floats:
+        """The most that the density can be at `points`."""
+        return StepFunction(self.cells.edges, self.cells.upper)(points)
+
+    def plot(self, axes: "Axes | None" = None) -> "Figure":
+        """Draw the band and the samples on `axes`, or on a new figure."""
+        return plot_band(axes, self.cells.edges, self.cells.lower, self.cells.upper, self.samples)
+
+
+def _edges(points: Floats, cells: int) -> Floats:
+    """Subdivide the stretches between `points`: half the cells by length, and half evenly."""
+    lengths = np.diff(points)
+    counts = np.ceil(cells / 2 * (lengths / lengths.sum() + 1 / len(lengths))).astype(int)
+    stretches = zip(points[:-1], points[1:], counts + 1, strict=True)
+    return np.unique(np.concatenate([np.linspace(*stretch) for stretch in stretches]))
+
+
+def _checked_group(group: int, samples: int) -> int:
+    return integer("group", group, at_least=-(-samples // MAX_GROUPS), at_most=samples - 1)
+
+
+def _checked_mode(mode: ArrayLike | str, support: tuple[float, float]) -> tuple[float, float]:
+    low, high = support
+    if isinstance(mode, str):
+        named = {"decreasing": (low, low), "increasing": (high, high), "anywhere": support}
+        if mode in named:
+            return named[mode]
+    elif (ends := finite_array("mode", mode)).shape in ((), (2,)):
+        first, last = np.broadcast_to(ends, 2).tolist()
+        if not low <= first <= last <= high:
+            raise InputError(
+                f"mode must lie in the support, {low:g} to {high:g}, lower end first, not {mode}"
+            )
+        return first, last
+    raise InputError(
+        f"mode must be a number, (low, high), 'decreasing', 'increasing' or 'anywhere', "
+        f"not {mode!r}"
+    )
+
+
+def _derived_mode(ordered: Floats, support: tuple[float, float]) -> tuple[float, float]:
+    """The shortest interval with a third of the samples, and the tail that it touches."""
+    first, last = densest_window(ordered, 1 / 3)
+    near = len(ordered) // 20
+    low = -np.inf if first <= near else ordered[first]
+    high = np.inf if last >= len(ordered) - 1 - near else ordered[last]
+    return float(np.clip(low, *support)), float(np.clip(high, *support))
+
+
+def _derived_ceiling(ordered: Floats) -> float:
+    """Twice the density where the samples are densest."""
+    first, last = densest_window(ordered, len(ordered) ** (-1 / 3))
+    length = max(ordered[last] - ordered[first], np.ptp(ordered) / _WIDEST)
+    return float(2 * (last - first) / (len(ordered) - 1) / length)

@@ -1,0 +1,82 @@
+"""`decide`: one entry to every one-period solver."""
+
+from typing import TypeAlias, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ambigym._checks import InputError, integer
+from ambigym._types import Seed
+from ambigym.bands._samples import sample_rows, sample_values
+from ambigym.bands.kernel import KernelBand
+from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
+from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance, Wasserstein
+from ambigym.bands.shape import ShapeBand
+from ambigym.planners.one_period import newsvendor, portfolio
+from ambigym.planners.one_period.decision import Allocation, Decision, Order
+from ambigym.planners.one_period.expectation import MAX_NODES
+
+Problem: TypeAlias = SinglePeriodNewsvendor | Portfolio
+Doubt: TypeAlias = ShapeBand | KernelBand | KolmogorovSmirnov | MeanVariance | Wasserstein
+
+MAX_PROGRAM = 5_000_000
+"""The most samples (or nodes) times assets in a portfolio."""
+
+
+@overload
+def decide(
+    problem: SinglePeriodNewsvendor, doubt: Doubt | ArrayLike, *, nodes: int = ..., seed: Seed = ...
+) -> Order: ...
+@overload
+def decide(
+    problem: Portfolio, doubt: Doubt | ArrayLike, *, nodes: int = ..., seed: Seed = ...
+) -> Allocation: ...
+def decide(
+    problem: Problem, doubt: Doubt | ArrayLike, *, nodes: int = 2000, seed: Seed = 0
+) -> Decision:
+    """The choice whose worst expected loss over the set `doubt` is least.
+
+    A newsvendor takes a `ShapeBand`, a `KernelBand`, `KolmogorovSmirnov` or `MeanVariance`; a
+    portfolio takes a `KernelBand` or `Wasserstein`. Plain samples give the sample average.
+    A portfolio's band is solved on about `nodes` points, drawn with `seed`.
+    """
+    nodes = integer("nodes", nodes, at_least=16, at_most=MAX_NODES)
+    if isinstance(problem, SinglePeriodNewsvendor):
+        return _order(problem, doubt)
+    if not isinstance(problem, Portfolio):
+        raise InputError(
+            f"problem must be a SinglePeriodNewsvendor or a Portfolio, not "
+            f"{type(problem).__name__}; stochastic_descent takes any convex loss"
+        )
+    if isinstance(doubt, ShapeBand | KolmogorovSmirnov | MeanVariance):
+        raise InputError(
+            f"{type(doubt).__name__} is for one variable: a portfolio takes a KernelBand, "
+            "Wasserstein or plain samples"
+        )
+    samples = sample_rows(doubt.samples if isinstance(doubt, KernelBand | Wasserstein) else doubt)
+    points = nodes if isinstance(doubt, KernelBand) else len(samples)
+    if points * samples.shape[1] > MAX_PROGRAM:
+        raise InputError(
+            f"{points:,} points of {samples.shape[1]} assets are past the limit of "
+            f"{MAX_PROGRAM:,} numbers: use fewer of either"
+        )
+    if isinstance(doubt, KernelBand):
+        return portfolio.band_allocation(problem, doubt, nodes, np.random.default_rng(seed))
+    if isinstance(doubt, Wasserstein):
+        return portfolio.wasserstein_allocation(problem, doubt)
+    return portfolio.average_allocation(problem, samples)
+
+
+def _order(problem: SinglePeriodNewsvendor, doubt: Doubt | ArrayLike) -> Order:
+    if isinstance(doubt, ShapeBand | KernelBand):
+        return newsvendor.band_order(problem, doubt)
+    if isinstance(doubt, KolmogorovSmirnov):
+        return newsvendor.kolmogorov_order(problem, doubt)
+    if isinstance(doubt, MeanVariance):
+        return newsvendor.scarf_order(problem, doubt)
+    if isinstance(doubt, Wasserstein):
+        raise InputError(
+            "Wasserstein is for a portfolio: a newsvendor takes a band, KolmogorovSmirnov, "
+            "MeanVariance or plain samples"
+        )
+    return newsvendor.average_order(problem, sample_values(doubt))
