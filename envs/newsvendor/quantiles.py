@@ -5,6 +5,8 @@ keeps two agents' luck alike even where their orders change the distribution.
 """
 
 from bisect import bisect_right
+from collections.abc import Callable, Hashable
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from ambigym.models.demand import Demand
 from ambigym.models.families import Binomial, Family
 
 _BUCKETS = 4096
+_REMEMBERED, _LONGEST_REMEMBERED = 500, 500
 _MOST = 2.0**53  # Above this, floats skip whole numbers.
 
 
@@ -23,9 +26,12 @@ class QuantileTable:
         cumulative = demand.pmf(np.arange(demand.support)).cumsum()
         self._cumulative = cumulative / cumulative[-1]
         self._listed: list[float] = self._cumulative.tolist()
-        # Most buckets of [0, 1) hold a single count, and need no search. The others hold -1.
+
+    @cached_property
+    def _guide(self) -> Ints:
+        """Most buckets of [0, 1) hold a single count, and need no search. The others hold -1."""
         edges = self._cumulative.searchsorted(np.arange(_BUCKETS + 1) / _BUCKETS, "right")
-        self._guide = np.where(edges[:-1] == edges[1:], edges[:-1], -1)
+        return np.where(edges[:-1] == edges[1:], edges[:-1], -1)
 
     def one(self, level: float) -> int:
         """The least count whose cumulative probability is above `level`."""
@@ -39,8 +45,28 @@ class QuantileTable:
         return counts
 
 
-def quantiles(family: Family, levels: Floats) -> Ints:
-    """`QuantileTable.one` for a row of distributions, by bisection and with no table."""
+class QuantileCache:
+    """Single quantiles of distributions that come up again and again."""
+
+    def __init__(self) -> None:
+        self._tables: dict[Hashable, QuantileTable] = {}
+
+    def one(self, key: Hashable, build: Callable[[], Demand], level: float) -> int:
+        """The quantile of `build()`, which is called only if `key` is not remembered."""
+        if key not in self._tables:
+            demand = build()
+            if demand.support > _LONGEST_REMEMBERED:
+                return int(quantiles(demand, np.array([level]))[0])
+            if len(self._tables) >= _REMEMBERED:
+                self._tables.clear()
+            self._tables[key] = QuantileTable(demand)
+        return self._tables[key].one(level)
+
+
+def quantiles(family: Demand, levels: Floats) -> Ints:
+    """`QuantileTable.one` for a distribution a level; a family needs no table, only bisection."""
+    if not isinstance(family, Family):
+        return QuantileTable(family).many(levels)
     mean, dispersion = (
         np.broadcast_to(part, levels.shape) for part in (family.mean, family.dispersion)
     )

@@ -11,7 +11,7 @@ from ambigym._checks import InputError, integer
 from ambigym._types import Floats, Ints
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.base import Rows
-from ambigym.envs.newsvendor.quantiles import QuantileTable, quantiles
+from ambigym.envs.newsvendor.quantiles import QuantileCache, QuantileTable, quantiles
 from ambigym.models.demand import MAX_TABLE, Demand, Empirical, whole_counts
 from ambigym.models.families import Family
 from ambigym.models.newsvendor import Newsvendor
@@ -30,9 +30,9 @@ class Truth(ABC):
     def demands(self, state: Rows, orders: Ints, levels: Floats) -> Ints:
         """This period's demand in each copy."""
 
+    @abstractmethod
     def demand(self, state: Rows, order: int, level: float) -> int:
-        """`demands` for a single copy."""
-        return int(self.demands(state, np.array([order]), np.array([level]))[0])
+        """`demands` for a single copy, by a quicker route."""
 
     @abstractmethod
     def distribution(self, state: Rows | None) -> Demand:
@@ -59,7 +59,7 @@ class Scheduled(Truth):
     """A distribution for each step, state and action; the last step's stays in force."""
 
     def __init__(self, steps: Sequence[Demand]) -> None:
-        self._steps = steps
+        self._steps, self._cache = steps, QuantileCache()
 
     def demands(self, state: Rows, orders: Ints, levels: Floats) -> Ints:
         steps = np.minimum(state["time"], len(self._steps) - 1)
@@ -67,11 +67,14 @@ class Scheduled(Truth):
         for step in np.unique(steps):
             rows = steps == step
             demand = self._steps[step].at(state["stock"][rows], orders[rows])
-            if isinstance(demand, Family):
-                result[rows] = quantiles(demand, levels[rows])
-            else:
-                result[rows] = QuantileTable(demand).many(levels[rows])
+            result[rows] = quantiles(demand, levels[rows])
         return result
+
+    def demand(self, state: Rows, order: int, level: float) -> int:
+        step, stock = min(state["time"].item(), len(self._steps) - 1), state["stock"].item()
+        return self._cache.one(
+            (step, stock, order), lambda: self._steps[step].at(stock, order), level
+        )
 
     def distribution(self, state: Rows | None) -> Demand:
         return self._steps[0 if state is None else min(state["time"][0], len(self._steps) - 1)]
@@ -93,7 +96,7 @@ class Drawn(Truth):
                 f"ambiguity must be a Parametric set, not {ambiguity!r}: only that holds demand "
                 "distributions. Run the worst case of another set in ambigym/TabularMDP-v0"
             )
-        self._model, self._ambiguity = model, ambiguity
+        self._model, self._ambiguity, self._cache = model, ambiguity, QuantileCache()
         self._family = cast("Family", model.demand)
         # A trial draw refuses a model that the set does not fit, and tells the size of a member.
         self._size = ambiguity.draw(model, np.random.default_rng(0)).parameters.size
@@ -111,6 +114,11 @@ class Drawn(Truth):
         if parameters.ndim > 2:
             parameters = parameters[np.arange(len(orders)), state["stock"], orders]
         return quantiles(self._family.with_parameters(parameters), levels)
+
+    def demand(self, state: Rows, order: int, level: float) -> int:
+        drawn = state["parameters"][0]
+        drawn = drawn[state["stock"].item(), order] if drawn.ndim > 1 else drawn
+        return self._cache.one(drawn.tobytes(), lambda: self._family.with_parameters(drawn), level)
 
     def distribution(self, state: Rows | None) -> Demand:
         if state is None:
@@ -139,6 +147,11 @@ class Replayed(Truth):
     def demands(self, state: Rows, orders: Ints, levels: Floats) -> Ints:
         demands: Ints = self._history.take(state["start"] + state["time"], mode="wrap")
         return demands
+
+    def demand(self, state: Rows, order: int, level: float) -> int:
+        return int(
+            self._history[(state["start"].item() + state["time"].item()) % len(self._history)]
+        )
 
     def distribution(self, state: Rows | None) -> Demand:
         return Empirical.fit(self._history)

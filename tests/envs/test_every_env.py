@@ -1,0 +1,130 @@
+"""What Gymnasium's tools expect, for every registered id."""
+
+import copy
+import pickle
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils.env_checker import check_env, data_equivalence
+from gymnasium.vector import AutoresetMode
+from support.episodes import IDS
+
+import ambigym.envs
+from ambigym.agents import RandomAgent
+from ambigym.evaluation import compare
+
+pytestmark = pytest.mark.parametrize("name", IDS)
+both_modes = pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+
+
+def random_actions(env, count):
+    env.action_space.seed(0)
+    return [env.action_space.sample() for _ in range(count)]
+
+
+def play(env, actions):
+    steps = []
+    for action in actions:
+        steps.append(env.step(action))
+        if isinstance(env, gym.Env) and any(steps[-1][2:4]):
+            steps.append(env.reset())
+    return steps
+
+
+def test_gymnasiums_checker_has_no_warning(name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(name).unwrapped)
+
+
+def test_the_classes_are_public_and_the_spec_is_json(name):
+    for env in (gym.make(name).unwrapped, gym.make_vec(name, 2)):
+        assert type(env).__name__ in ambigym.envs.__all__
+    spec = gym.make(name).spec
+    assert EnvSpec.from_json(spec.to_json()) == spec
+
+
+@both_modes
+def test_one_copy_of_the_vector_env_is_the_single_env(name, mode):
+    native = gym.make_vec(name, 1, autoreset_mode=mode, max_episode_steps=4)
+    wrapped = gym.vector.SyncVectorEnv(
+        [lambda: gym.make(name, max_episode_steps=4)], autoreset_mode=mode
+    )
+    assert native.metadata["autoreset_mode"] is mode
+    assert data_equivalence(native.reset(seed=3), wrapped.reset(seed=3), exact=True)
+    for action in random_actions(native, 14):
+        (*ours, our_info), (*theirs, their_info) = native.step(action), wrapped.step(action)
+        assert data_equivalence(ours, theirs, exact=True)
+        np.testing.assert_equal(*(listed(info) for info in (our_info, their_info)))
+
+
+def listed(info):
+    return {key: listed(x) if isinstance(x, dict) else list(x) for key, x in info.items()}
+
+
+@both_modes
+def test_episode_statistics_are_right_over_several_episodes(name, mode):
+    env = gym.make_vec(name, 3, autoreset_mode=mode, max_episode_steps=5)
+    env = gym.wrappers.vector.RecordEpisodeStatistics(env)
+    env.reset(seed=0)
+    rewards, resetting, episodes = [[], [], []], np.zeros(3, bool), 0
+    for action in random_actions(env, 24):
+        observation, reward, terminated, truncated, info = env.step(action)
+        assert observation in env.observation_space
+        assert not reward[resetting].any()
+        for row in np.flatnonzero(~resetting):
+            rewards[row].append(reward[row])
+        done = terminated | truncated
+        assert np.array_equal(done, info.get("_episode", np.zeros(3, bool)))
+        for row in np.flatnonzero(done):
+            assert info["episode"]["r"][row] == pytest.approx(sum(rewards[row]))
+            assert info["episode"]["l"][row] == len(rewards[row])
+            assert terminated[row] or len(rewards[row]) == 5
+            rewards[row], episodes = [], episodes + 1
+        resetting = done & (mode is AutoresetMode.NEXT_STEP)
+    assert episodes >= 12
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize("make", [gym.make, lambda name: gym.make_vec(name, 3)])
+def test_a_copy_made_in_mid_episode_continues_identically(name, make, duplicate):
+    env = make(name)
+    actions = random_actions(env, 9)
+    env.reset(seed=0)
+    play(env, actions[:3])
+    twin = duplicate(env)
+    assert data_equivalence(play(env, actions[3:]), play(twin, actions[3:]), exact=True)
+
+
+def test_changing_what_was_returned_does_not_change_the_env(name):
+    def outcome(spoil):
+        env = gym.make_vec(name, 2)
+        returned = env.reset(seed=0)
+        for action in random_actions(env, 4):
+            for array in (*returned[:-1], *returned[-1].values()) if spoil else ():
+                array[...] = 1
+            returned = env.step(action)
+            if spoil:
+                action[...] = 0
+        return returned
+
+    assert data_equivalence(outcome(spoil=True), outcome(spoil=False), exact=True)
+
+
+def test_every_copy_renders(name):
+    env = gym.make_vec(name, 2, render_mode="rgb_array")
+    env.reset(seed=0)
+    env.step(random_actions(env, 1)[0])
+    frames = np.array(env.render())
+    assert (len(frames), frames.shape[-1], frames.dtype) == (2, 3, np.uint8)
+    assert frames.min() < frames.max()
+
+
+def test_compare_runs_from_the_id_alone(name):
+    agent = RandomAgent(gym.make(name).action_space)
+    result = compare(name, {"one": agent, "twin": agent}, episodes=20, max_steps=10)
+    assert result.difference("one", "twin") == (0, 0, 0)
+    assert result["one"].low < result["one"].high
