@@ -59,7 +59,8 @@ class Column:
     def kinds(self) -> Counter[Kind]:
         """How many of a spread of the filled cells are of each kind."""
         if self.values is not None:
-            return +Counter[Kind](number=int(np.count_nonzero(~np.isnan(self.values))))
+            numbers = int(np.count_nonzero(~np.isnan(self.values)))
+            return Counter({"number": numbers} if numbers else {})
         filled = self.cells[self.cells != ""]
         counts = Counter[Kind]()
         for cell, count in Counter(filled[:: max(1, len(filled) // _SAMPLE)]).items():

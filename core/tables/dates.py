@@ -32,7 +32,7 @@ def time_ranks(table: Table, name: str, order: str | None) -> Ints:
     if not sound:
         valid = max((valid for _, valid in readings), key=np.count_nonzero)
         table.require(name, valid[codes], "be a date (or give --dates ignore)")
-    if len(sound) == 1 or np.array_equal(*sound):
+    if len(sound) == 1 or np.array_equal(sound[0], sound[1]):
         return sound[0]
     in_order = [ranks for ranks in sound if runs_one_way(ranks)]
     if len(in_order) == 1:

@@ -53,7 +53,7 @@ class DelimitedText:
         return (match[0] for match in _LINE.finditer(self.text))
 
     def _split(self, delimiter: str, after: int = 0) -> Iterator[Record]:
-        lines = islice(self._lines(), after, None)
+        lines: Iterator[str] = islice(self._lines(), after, None)
         if delimiter == " ":
             lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)

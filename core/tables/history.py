@@ -47,9 +47,7 @@ def read_history(path: PathLike, layout: HistoryFormat | None = None) -> Table:
     if repeats and layout.sum_repeats:
         first = np.unique(ranks, return_index=True)[1]
         sums = {
-            name: Column.of_numbers(
-                np.bincount(ranks, table.numbers(name, "nan")), table.lines[first]
-            )
+            name: Column.of_numbers(_sums(ranks, table.numbers(name, "nan")), table.lines[first])
             for name in table.measured_names()
         }
         return Table(table.source, sums | {date: table.columns[date].take(first)})
@@ -133,7 +131,7 @@ def _widen(
     values = table.numbers(_quantity_column(table, item, layout.quantity), "nan")
     names, items = _items(table, item, ranks)
     if ranks is None:  # Without dates, an item's rows are its periods.
-        ranks = pd.Series(items).groupby(items).cumcount().to_numpy(dtype=np.int64)
+        ranks = np.array(pd.Series(items).groupby(items).cumcount(), dtype=np.int64)
     periods = int(ranks.max()) + 1
     check_size(f"{table.source}, with a column for each item,", periods, len(names))
     places = items * periods + ranks
@@ -144,7 +142,7 @@ def _widen(
             f"{table.where(row)}: {names[items[row]]!r} already has a row for this date, on line "
             f"{table.lines[earlier]}. Remove one, or give --sum-repeats to add them up"
         )
-    sums: Floats = np.bincount(places, values, len(rows_at)).astype(np.float64, copy=False)
+    sums = _sums(places, values, len(rows_at))
     sums[rows_at == 0] = np.nan
     lines = np.zeros(len(rows_at), dtype=np.int64)
     lines[places] = table.lines
@@ -190,6 +188,11 @@ def _group(texts: list[str], keys: list[str], codes: Ints) -> tuple[list[str], I
     rarest_first = np.argsort(-np.bincount(codes), kind="stable")[::-1]
     spelling = {keys[index]: texts[index] for index in rarest_first}
     return [spelling[key] for key in groups], np.array([groups[key] for key in keys])[codes]
+
+
+def _sums(places: Ints, values: Floats, length: int = 0) -> Floats:
+    """The sum of the values at each place; a gap among them leaves a gap."""
+    return np.asarray(np.bincount(places, values, length), dtype=np.float64)
 
 
 def _pairs(items: Ints, ranks: Ints) -> int:

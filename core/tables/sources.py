@@ -29,7 +29,11 @@ _OTHER_FORMATS = {
     b"\x80\x04\x95": "a pickle",
     b"\x80\x05\x95": "a pickle",
 }
-_MARKUP = re.compile(r'\s*(?:<(?:\?xml|!doctype|html|table)|\[\s*[\[{]|\{\s*")', re.I)
+_NAME_ENCODING = (
+    "Save the file as UTF-8, or name its encoding: --encoding cp1252 (Western European Windows), "
+    "cp1250, cp1251, gbk, cp932, cp949, ..."
+)
+_MARKUP = re.compile(r'\s*(?:<(?:\?xml|!doctype|html|table)|\[\s*(?:\{|\[\s*[-\d"])|\{\s*")', re.I)
 
 
 def read_bytes(path: PathLike) -> tuple[str, bytes]:
@@ -60,7 +64,7 @@ def _limited(source: str, file: BinaryIO, stated_size: int) -> bytes:
     )
 
 
-def decode(source: str, content: bytes, encoding: str | None) -> str:
+def decode(source: str, content: bytes, encoding: str | None, remedy: str = _NAME_ENCODING) -> str:
     """The text, with every line ending in \\n. A code page is never guessed."""
     for start, what in _OTHER_FORMATS.items():
         if content.startswith(start):
@@ -74,8 +78,7 @@ def decode(source: str, content: bytes, encoding: str | None) -> str:
         line = len(re.findall(r"\r\n?|\n", before)) + 1
         raise InputError(
             f"{source}, line {line}: byte 0x{content[error.start]:02x} is not valid {encoding}. "
-            "Save the file as UTF-8, or name its encoding: --encoding cp1252 (Western European "
-            "Windows), cp1250, cp1251, gbk, cp932, cp949, ..."
+            + remedy
         ) from None
     if _MARKUP.match(text):
         raise InputError(f"{source} is JSON, XML or HTML, not a table: save it as CSV or .xlsx")

@@ -135,7 +135,7 @@ def _shown(value: Any, spec: str | None) -> str:
         return "undefined"
     if spec is None:
         whole = isinstance(value, Integral)
-        spec = "d" if whole else ",.0f" if 1e4 <= abs(value) < 1e15 else ".5g"
+        spec = "d" if whole else ",.0f" if 1e4 <= abs(value) < 1e15 else ",.5g"
     text = format(value, spec)
     return text.lstrip("-") if not text.strip("-0.%") else text  # no "-0.00"
 

@@ -99,7 +99,7 @@ def _on_this_machine(
         try:
             yield from _in_processes(function, pending, list(pending), workers)
         except BrokenExecutor:
-            # Any cell under way may be the cause: run those alone, and blame one that does it again.
+            # Any cell under way may be the cause: run each alone, to see which it is.
             for index in list(islice(pending, 2 * workers)):
                 try:
                     yield from _in_processes(function, pending, [index], workers)

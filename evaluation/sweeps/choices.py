@@ -1,0 +1,141 @@
+"""The models, sets and methods that a study can name, and the keys that each takes."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ambigym._checks import InputError, choice, integer
+from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared
+from ambigym.ambiguity.interval import Interval
+from ambigym.ambiguity.parametric import Parametric
+from ambigym.models.families import Binomial, NegativeBinomial, Poisson
+from ambigym.models.newsvendor import Newsvendor
+from ambigym.planners.iteration import Settings
+from ambigym.tables.formats import TableFormat
+from ambigym.tabular.mdp import MDP
+from ambigym.tabular.rows import with_data
+
+Entry: TypeAlias = Mapping[str, Any]
+
+MAX_SAMPLES = 10_000_000
+MAX_DRAWS = 50_000_000
+
+_FAMILIES: dict[str, tuple[Any, tuple[str, ...]]] = {
+    "poisson": (Poisson, ("rate",)),
+    "binomial": (Binomial, ("trials", "p")),
+    "negative-binomial": (NegativeBinomial, ("mean", "dispersion")),
+}
+_BALLS = {"chi-squared": ChiSquared, "kl": KL, "burg": Burg, "l1": L1}
+_SHOP_KEYS = tuple(f.name for f in dataclasses.fields(Newsvendor) if f.name != "demand")
+_DEMAND_KEYS = tuple(key for _, keys in _FAMILIES.values() for key in keys)
+_STOPPING_KEYS = ("tol", "iteration", "max_iterations", "time_limit")
+_SOLVE_KEYS = (*_STOPPING_KEYS, "horizon", "nature")
+FILE_KEYS = tuple(field.name for field in dataclasses.fields(TableFormat))
+
+# By section of the study and by `type`, the keys that an entry may have.
+KEYS: dict[str, dict[str, tuple[str, ...]]] = {
+    "models": {
+        "newsvendor": (*_SHOP_KEYS, "family", *_DEMAND_KEYS, "samples", "per_pair"),
+        "mdp": ("file", "discount", "samples", *FILE_KEYS),
+    },
+    "sets": {
+        "none": (),
+        "parametric": ("samples", "alpha", "rectangular", "interval"),
+        **dict.fromkeys(_BALLS, ("radius", "samples", "alpha", "rectangular")),
+        "interval": ("relative", "absolute"),
+    },
+    "methods": {
+        **dict.fromkeys(("default", "pbs", "qp", "nbs"), _SOLVE_KEYS),
+        **dict.fromkeys(("lp", "cs"), ("grid", *_SOLVE_KEYS)),
+    },
+}
+_SETS_OF_METHOD = {
+    "default": tuple(KEYS["sets"]),
+    **dict.fromkeys(("pbs", "lp", "cs"), ("parametric",)),
+    "qp": ("chi-squared",),
+    "nbs": tuple(_BALLS),
+}
+
+
+def fit_together(model: Entry, ambiguity: Entry, method: Entry) -> bool:
+    """Whether the set is defined for the model, and the method for the set."""
+    defined = ambiguity["type"] != "parametric" or model["type"] == "newsvendor"
+    return defined and ambiguity["type"] in _SETS_OF_METHOD[method["type"]]
+
+
+def pick(entry: Entry, keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: entry[key] for key in keys if key in entry}
+
+
+def need(entry: Entry, *keys: str) -> None:
+    if missing := [key for key in keys if key not in entry]:
+        raise InputError(f"{', '.join(missing)} must be given")
+
+
+def build_newsvendor(entry: Entry) -> Newsvendor:
+    need(entry, "capacity", "price", "cost", "holding", "discount", "family")
+    family, keys = _FAMILIES[choice("family", entry["family"], _FAMILIES)]
+    if entry["family"] == "binomial":
+        entry = {"trials": entry["capacity"], **entry}
+    need(entry, *keys)
+    if foreign := [key for key in _DEMAND_KEYS if key in entry and key not in keys]:
+        raise InputError(f"{entry['family']} demand takes {' and '.join(keys)}, not {foreign[0]}")
+    return Newsvendor(demand=family(**pick(entry, keys)), **pick(entry, _SHOP_KEYS))
+
+
+def check_sampling(entry: Entry, truth: Newsvendor | MDP) -> None:
+    if choice("per_pair", entry.get("per_pair", False), (True, False)):
+        need(entry, "samples")
+    if "samples" in entry:
+        pairs = truth.states * truth.actions if entry.get("per_pair") else 1
+        integer(
+            "samples", entry["samples"], at_least=1, at_most=min(MAX_SAMPLES, MAX_DRAWS // pairs)
+        )
+
+
+def estimate(entry: Entry, truth: Newsvendor | MDP, rng: np.random.Generator) -> Newsvendor | MDP:
+    """The model as fitted to `samples` draws from `truth`: for an MDP, so many for each pair."""
+    samples = int(entry["samples"])
+    if isinstance(truth, MDP):
+        rows = np.split(truth.transitions.data, truth.transitions.indptr[1:-1])
+        counts = np.concatenate([rng.multinomial(samples, p / p.sum()) for p in rows if len(p)])
+        seen = with_data(truth.transitions, counts / samples)
+        return MDP.from_arrays(
+            seen, truth.rewards, truth.discount, allowed=truth.allowed, initial=truth.initial
+        )
+    pairs = (truth.states, truth.actions) if entry.get("per_pair") else ()
+    draws = truth.demand.sample(rng, (*pairs, samples))
+    if isinstance(truth.demand, Binomial):
+        return truth.with_demand(Binomial.fit(draws, trials=truth.demand.trials))
+    return truth.with_demand(_FAMILIES[entry["family"]][0].fit(draws))
+
+
+def build_set(entry: Entry, model: Entry) -> Any:
+    """The ambiguity set. One that is given no size takes the model's number of samples."""
+    kind = entry["type"]
+    arguments = pick(entry, KEYS["sets"][kind])
+    if kind == "none":
+        return None
+    if kind == "interval":
+        if len(arguments) != 1:
+            raise InputError("either relative or absolute must be given")
+        ((way, width),) = arguments.items()
+        return Interval.relative(width) if way == "relative" else Interval.absolute(width)
+    if "radius" not in entry:
+        arguments = pick(model, ("samples",)) | arguments
+        if "samples" not in arguments:
+            size = "samples" if kind == "parametric" else "radius or samples"
+            raise InputError(f"{size} must be given, here or as the model's samples")
+    return Parametric(**arguments) if kind == "parametric" else _BALLS[kind](**arguments)
+
+
+def solve_arguments(entry: Entry) -> dict[str, Any]:
+    """The keyword arguments of `solve`, checked."""
+    Settings(**pick(entry, _STOPPING_KEYS))
+    choice("nature", entry.get("nature", "pessimistic"), ("pessimistic", "optimistic"))
+    for key in pick(entry, ("horizon", "grid")):
+        integer(key, entry[key], at_least=0)
+    method = None if entry["type"] == "default" else entry["type"]
+    return {"method": method, **pick(entry, KEYS["methods"][entry["type"]])}

@@ -1,0 +1,106 @@
+"""Finished rows, one JSON line each, on disk before the next is taken.
+
+The first line names the format. A run that is killed while it writes leaves a last line without
+its line end, and the next run cuts that off. Of two rows for one cell, the later counts.
+"""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ambigym._checks import InputError
+
+FORMAT = "ambigym.sweep-rows"
+FORMAT_VERSION = 1
+
+
+class RowStore:
+    """The rows of a file that this process alone has open, by cell."""
+
+    def __init__(self, path: Path, file: BinaryIO) -> None:
+        self._path, self._file = path, file
+        self.rows: dict[str, dict[str, Any]] = {}
+        file.seek(0)
+        if first := file.readline(1000):
+            self._check_format(first)
+            self._load()
+        else:
+            self._write({"format": FORMAT, "format_version": FORMAT_VERSION})
+
+    def add(self, row: dict[str, Any]) -> None:
+        self._write(row)
+        self.rows[row["cell"]] = row
+
+    def _check_format(self, line: bytes) -> None:
+        header = _parse(line)
+        if header.get("format") != FORMAT or not line.endswith(b"\n"):
+            raise InputError(f"{self._path} is not a sweep's rows file: give --rows another name")
+        if header.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"{self._path} has format version {header.get('format_version')!r}, and this "
+                f"release reads {FORMAT_VERSION}: upgrade ambigym, or give --rows another name"
+            )
+
+    def _load(self) -> None:
+        for number, line in enumerate(self._file.readlines(), 2):
+            row = _parse(line)
+            if not line.endswith(b"\n"):
+                self._file.truncate(self._file.tell() - len(line))
+            elif isinstance(row.get("cell"), str) and row.get("status") in ("done", "failed"):
+                self.rows[row["cell"]] = row
+            elif line.strip():
+                raise InputError(
+                    f"{self._path}, line {number} is damaged: delete that line, and its cell is "
+                    "run again"
+                )
+
+    def _write(self, content: dict[str, Any]) -> None:
+        try:
+            self._file.write(json.dumps(content, allow_nan=False).encode() + b"\n")
+            self._file.flush()
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise InputError(f"cannot write {self._path}: {error.strerror}") from None
+
+
+@contextmanager
+def open_store(path: Path) -> Iterator[RowStore]:
+    try:
+        file = path.open("a+b")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    with file:
+        _lock(path, file)
+        yield RowStore(path, file)
+
+
+def _lock(path: Path, file: BinaryIO) -> None:
+    """The system frees the lock when the process ends, however it ends."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(0)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise InputError(
+            f"another sweep is writing {path}: wait for it, or give --rows another name"
+        ) from None
+    except OSError:
+        pass  # Some network file systems have no locks.
+
+
+def _parse(line: bytes) -> dict[str, Any]:
+    try:
+        content = json.loads(line)
+    except (ValueError, RecursionError):
+        return {}
+    return content if isinstance(content, dict) else {}
