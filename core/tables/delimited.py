@@ -128,9 +128,10 @@ class DelimitedText:
             "na_filter": False,
             "skip_blank_lines": False,
             "skipinitialspace": True,
-            "float_precision": "round_trip",
             "low_memory": False,
         }
+        if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):  # Later ones are always exact.
+            options["float_precision"] = "round_trip"
         try:
             frame = pd.read_csv(io.BytesIO(body), **options)
         except (ValueError, OverflowError):

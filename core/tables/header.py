@@ -120,7 +120,10 @@ def _named(source: str, record: Record, below: Sequence[Record]) -> Header:
         del names[0]
     last_line = record.last_line
     if below and _is_units(below[0]):
-        warnings.warn(f"{source}, line {below[0].line} is read as units and left out", stacklevel=2)
+        if "".join(below[0].cells).strip("-=: "):  # A rule under the names says nothing.
+            warnings.warn(
+                f"{source}, line {below[0].line} is read as units and left out", stacklevel=2
+            )
         last_line = below[0].last_line
     return Header(names, last_line, len(names))
 

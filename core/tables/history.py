@@ -158,7 +158,7 @@ def _widen(
     for index, name in enumerate(names):
         part = slice(index * periods, (index + 1) * periods)
         columns[name] = Column.of_numbers(sums[part], lines[part])
-    return Table(table.source, columns)
+    return Table(table.source, columns, items=names)
 
 
 def _items(table: Table, item: str, ranks: Ints | None) -> tuple[list[str], Ints]:

@@ -29,6 +29,7 @@ class Table:
     columns: dict[str, Column] = field(repr=False)
     decimal: str | None = None
     delimiter: str | None = None
+    items: list[str] | None = None  # The columns of measurements, where that is known.
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -94,6 +95,8 @@ class Table:
             entries = [names] if isinstance(names, str) else names
             wanted = [n for e in entries for n in ([e] if self.has(e) else e.split(","))]
             return list(dict.fromkeys(self.find(name.strip()) for name in wanted))
+        if self.items is not None:
+            return list(self.items)
         chosen = self.measured_names()
         if not chosen:
             name = next((n for n in reversed(self.names) if n != self.date_name), self.names[0])
