@@ -116,7 +116,7 @@ class ShapeBand:
                 f"the support, {low:g} to {high:g}, is about a million times as wide as the "
                 "samples or more: narrow it"
             )
-        edges = _edges(np.union1d(knots, mode), cells)
+        edges = _edges(knots, mode, cells)
         for attempt in range(_WIDENINGS + 1):
             level = self.alpha / 10**attempt
             limits = mass_limits(len(ordered), self.group, level)
@@ -153,12 +153,20 @@ class ShapeBand:
         return plot_band(axes, self.cells.edges, self.cells.lower, self.cells.upper, self.samples)
 
 
-def _edges(points: Floats, cells: int) -> Floats:
-    """Subdivide the stretches between `points`: half the cells by length, and half evenly."""
+def _edges(knots: Floats, mode: Floats, cells: int) -> Floats:
+    """Subdivide the stretches between the knots: half the cells by length, and half evenly."""
+    points = np.union1d(knots, mode)
     lengths = np.diff(points)
     counts = np.ceil(cells / 2 * (lengths / lengths.sum() + 1 / len(lengths))).astype(int)
     stretches = zip(points[:-1], points[1:], counts + 1, strict=True)
-    return np.unique(np.concatenate([np.linspace(*stretch) for stretch in stretches]))
+    edges = [np.linspace(*stretch) for stretch in stretches]
+    spread = knots[-2] - knots[1]
+    for inner, outer in (knots[[1, 0]], knots[[-2, -1]]):
+        if abs(outer - inner) > spread:
+            # In a long tail the upper bound falls as 1 / distance, which even steps would miss.
+            shares = np.geomspace(spread / abs(outer - inner) / 32, 1, cells // 2, endpoint=False)
+            edges.append(inner + (outer - inner) * shares)
+    return np.unique(np.concatenate(edges))
 
 
 def _checked_group(group: int, samples: int) -> int:

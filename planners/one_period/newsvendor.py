@@ -1,6 +1,7 @@
 """The best order against each kind of set, with a lower bound from nature's reply."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ambigym.bands.problems import SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance
 from ambigym.planners.one_period.decision import Order, closed
 from ambigym.planners.one_period.expectation import Band, worst_steps
+
+DemandSet: TypeAlias = Band | KolmogorovSmirnov | MeanVariance
 
 
 def _worst_demand(
@@ -62,43 +65,62 @@ def band_order(problem: SinglePeriodNewsvendor, band: Band) -> Order:
     )
 
 
-def band_cost(problem: SinglePeriodNewsvendor, band: Band, order: float) -> float:
-    """The worst expected cost of any order over a band."""
-    return _worst_demand(problem, band.cells, order)[0]
+def _quantile(accepted: KolmogorovSmirnov, probability: Floats | float) -> Floats:
+    """The samples' quantile, and the support's ends past 0 and 1."""
+    count = len(accepted.samples)
+    ladder = np.concatenate([accepted.support[:1], np.sort(accepted.samples), accepted.support[1:]])
+    return np.asarray(ladder[np.ceil(count * probability).astype(int).clip(0, count + 1)])
+
+
+def _kolmogorov_cost(
+    problem: SinglePeriodNewsvendor, accepted: KolmogorovSmirnov, order: float
+) -> float:
+    """Each quantile of demand lies between two order statistics, and nature takes the costlier."""
+    shifts = np.array([[-accepted.radius], [accepted.radius]])
+    cuts = np.unique((np.linspace(0, 1, len(accepted.samples) + 1) + shifts).clip(0, 1))
+    demands = _quantile(accepted, (cuts[:-1] + cuts[1:]) / 2 + shifts)
+    return float(np.diff(cuts) @ problem.loss(order, demands).max(axis=0))
+
+
+def _scarf_cost(problem: SinglePeriodNewsvendor, moments: MeanVariance, order: float) -> float:
+    """Nature uses two points, one of them 0 if the order is small."""
+    mean, surplus = moments.mean, order - moments.mean
+    square = mean**2 + moments.deviation**2
+    if 2 * mean * order < square:
+        unmet = mean - order * mean**2 / square
+    else:
+        unmet = (math.hypot(moments.deviation, surplus) - surplus) / 2
+    return problem.holding * surplus + (problem.shortage + problem.holding) * unmet
+
+
+def worst_cost(problem: SinglePeriodNewsvendor, doubt: DemandSet, order: float) -> float:
+    """The worst expected cost of any order over a set."""
+    if isinstance(doubt, KolmogorovSmirnov):
+        return _kolmogorov_cost(problem, doubt, order)
+    if isinstance(doubt, MeanVariance):
+        return _scarf_cost(problem, doubt, order)
+    return _worst_demand(problem, doubt.cells, order)[0]
+
+
+def _closed_form(problem: SinglePeriodNewsvendor, doubt: DemandSet, order: float) -> Order:
+    cost = worst_cost(problem, doubt, order)
+    return Order(
+        x=np.array(order), value=cost, guarantee=cost, confidence=doubt.confidence, gap=0.0
+    )
 
 
 def kolmogorov_order(problem: SinglePeriodNewsvendor, accepted: KolmogorovSmirnov) -> Order:
-    """Each quantile of demand lies between two order statistics, and nature takes the costlier.
-
-    She switches from the lower to the upper at the critical ratio exactly if the order costs the
-    same against both there, which makes it a saddle point.
-    """
-    count, radius, ratio = len(accepted.samples), accepted.radius, problem.critical_ratio
-    ladder = np.concatenate([accepted.support[:1], np.sort(accepted.samples), accepted.support[1:]])
-
-    def quantile(probability: Floats | float) -> Floats:
-        return np.asarray(ladder[np.ceil(count * probability).astype(int).clip(0, count + 1)])
-
-    order = problem.project(
-        (1 - ratio) * quantile(ratio - radius) + ratio * quantile(ratio + radius)
-    )
-    ranks = np.arange(count + 1) / count
-    cuts = np.unique(np.concatenate([ranks - radius, ranks + radius]).clip(0, 1))
-    middles = (cuts[:-1] + cuts[1:]) / 2
-    costs = [problem.loss(order, quantile(middles + shift)) for shift in (-radius, radius)]
-    value = float(np.diff(cuts) @ np.maximum(*costs))
-    return Order(x=order, value=value, guarantee=value, confidence=accepted.confidence, gap=0.0)
+    """The saddle point: the order costs the same against both ends of the critical quantile."""
+    ratio = problem.critical_ratio
+    ends = _quantile(accepted, np.array([ratio - accepted.radius, ratio + accepted.radius]))
+    return _closed_form(problem, accepted, max(float(ends @ [1 - ratio, ratio]), 0.0))
 
 
 def scarf_order(problem: SinglePeriodNewsvendor, moments: MeanVariance) -> Order:
     """Scarf's rule, which orders nothing when demand varies too much for its margin."""
     odds = math.sqrt(problem.shortage / problem.holding)
-    if odds * moments.mean < moments.deviation:
-        order, value = 0.0, problem.shortage * moments.mean
-    else:
-        order = moments.mean + moments.deviation / 2 * (odds - 1 / odds)
-        value = moments.deviation * math.sqrt(problem.shortage * problem.holding)
-    return Order(x=np.array(order), value=value, guarantee=value, confidence=None, gap=0.0)
+    order = moments.mean + moments.deviation / 2 * (odds - 1 / odds)
+    return _closed_form(problem, moments, order if odds * moments.mean > moments.deviation else 0.0)
 
 
 def average_order(problem: SinglePeriodNewsvendor, samples: Floats) -> Order:

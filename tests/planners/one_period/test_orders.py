@@ -18,6 +18,7 @@ from ambigym import (
 )
 from ambigym.bands.distributions import DEMANDS
 from ambigym.planners import decide, stochastic_descent, worst_expectation
+from ambigym.planners.one_period.newsvendor import worst_cost
 
 SHOP = SinglePeriodNewsvendor()
 SAMPLES = paper_band("normal", 25, seed=0).samples
@@ -112,7 +113,9 @@ def test_kolmogorov_smirnov_against_a_program(samples, shortage):
     best = decide(problem, accepted)
     assert best.guarantee == pytest.approx(worst_accepted(problem, accepted, best.order))
     for nudge in (-0.05, 0.05):
-        assert worst_accepted(problem, accepted, best.order + nudge) >= best.value - 1e-6
+        nudged = worst_accepted(problem, accepted, best.order + nudge)
+        assert nudged == pytest.approx(worst_cost(problem, accepted, best.order + nudge))
+        assert nudged >= best.value - 1e-6
     exact = stats.kstwo.isf(0.2, len(samples))
     assert exact - 1e-9 <= accepted.radius <= exact * 1.001
     assert best.confidence == 0.8
@@ -131,6 +134,7 @@ def test_scarfs_rule_against_the_moment_program(shortage):
     best = decide(problem, moments)
     assert best.guarantee == pytest.approx(worst(best.order), rel=1e-3)
     assert min(worst(best.order + 0.1), worst(abs(best.order - 0.1))) > best.value
+    assert worst_cost(problem, moments, 0.3) == pytest.approx(worst(0.3), rel=1e-3)
     assert (best.order == 0) == (shortage == 0.05)
 
 

@@ -1,0 +1,26 @@
+"""The parameters that hold-out validation chooses among, for each set."""
+
+from typing import Any
+
+from ambigym._types import Floats
+from ambigym.bands.problems import SinglePeriodNewsvendor
+from ambigym.bands.shape import ShapeBand, group_size
+from ambigym.planners.one_period.decision import Order
+from ambigym.planners.one_period.validation import hold_out
+
+# The paper lists 0.75, 0.8, 0.85 and 0.95 as significance levels; they read as confidence levels.
+ALPHAS = (0.05, 0.15, 0.2, 0.25)
+GROUP_FACTORS = (0.5, 0.75, 1.0, 1.25, 1.5)
+
+
+def validated_band_order(
+    problem: SinglePeriodNewsvendor, samples: Floats, seed: int, **assumptions: Any
+) -> Order:
+    """The order of the shape band whose group size and alpha do best on held-out samples."""
+
+    def build(part: Floats, factor: float, alpha: float) -> ShapeBand:
+        group = group_size(len(part), factor)
+        return ShapeBand(part, group=group, alpha=alpha, seed=seed, **assumptions)
+
+    grid = {"factor": GROUP_FACTORS, "alpha": ALPHAS}
+    return hold_out(problem, samples, build, grid, seed=seed).decision
