@@ -60,7 +60,7 @@ def solve(
             case, and promise nothing of the other models.
         tol: the largest error of `values`, and for the default method the largest distance from
             `lower` to `upper`. By default 1e-6; for a `Parametric` set 1e-6 (`"sa"`) or 1e-5
-            (`"s"`) times max(1, |value|).
+            (`"s"`) times max(1, |value|), and five times that for the negative binomial.
         iteration: `"value"` iteration or partial `"policy"` iteration; by default the faster.
         max_iterations, time_limit: stop early, after the iteration that passes the count or the
             seconds. The bounds are still true, `converged` is false and a warning says so.

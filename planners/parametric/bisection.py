@@ -48,13 +48,13 @@ def _marginal_cost(curve: Any, table: Floats) -> float:
 
 
 @kernel()
-def bisect(work: Work, count: int, accuracy: float, policy: Floats) -> tuple[float, float]:
-    """Bracket the level for the curves in the first `count` slots, and fill in `policy`.
+def bisect(work: Work, accuracy: float, policy: Floats) -> tuple[float, float]:
+    """Bracket the level for the curves in the first slots, and fill in `policy`, a share a slot.
 
     The policy is `π_a ∝ -c_a′(β)`, against which nature gains nothing by a small shift of budget.
     If one action cannot be pushed below the level, the policy plays it.
     """
-    best = 0
+    count, best = len(policy), 0
     for slot in range(count):
         policy[slot] = 0.0
         if work.curves[slot].nominal > work.curves[best].nominal:

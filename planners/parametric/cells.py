@@ -51,7 +51,10 @@ def _draw_line(curve: Any, table: Floats, cell: Any) -> None:
     mean_drop = min(cell.g10 - cell.g00 + twist, 0.0)
     other_drop = min(cell.g01 - cell.g00 + twist, 0.0)
     steepness = -(mean_drop + other_drop) / max(mean_rise + other_rise, 1e-300)
-    cell.split_mean = mean_error + steepness * mean_sag >= other_error + steepness * other_sag
+    # The bound along the dispersion is loosest where the mean spans a large ratio.
+    wide = max(cell.mean0, cell.mean1) > 4 * min(cell.mean0, cell.mean1)
+    blame = mean_error + (other_error if wide else -other_error)
+    cell.split_mean = blame + steepness * (mean_sag - other_sag) >= 0
     cell.mean_first = other_drop == 0 or (
         mean_drop < 0 and mean_drop * other_rise <= other_drop * mean_rise
     )

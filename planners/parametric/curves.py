@@ -62,6 +62,7 @@ class Work(NamedTuple):
     curves: NDArray[Any]
     tables: Floats
     cells: NDArray[Any]
+    shortlist: Ints  # the cells that can still matter to the search under way
 
 
 @kernel()

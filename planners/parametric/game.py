@@ -76,10 +76,10 @@ def _probabilities(weights: Floats) -> Floats:
 
 def cutting_planes(
     answer: Answer, policy: Floats, high: float, accuracy: float
-) -> tuple[Floats, float, float]:
+) -> tuple[Floats, float]:
     """Improve `policy` until its worst value is within `accuracy` of the best policy's.
 
-    Returns it with both bounds; `high` is an upper bound known already. Each trial lies between the
+    Returns it, and an upper bound on the latter that is `high` or less. Each trial lies between the
     best policy so far and the game's, which damps the zigzag of plain cutting planes.
     """
     game, step = Game(len(policy)), 0.5
@@ -98,4 +98,4 @@ def cutting_planes(
         elif not cuts_off and step == 1:
             break  # the replies are too coarse to say more
         step = 0.3 if cuts_off else min(1.0, 2 * step)
-    return policy, low, high
+    return policy, high

@@ -91,6 +91,8 @@ def reply(
     trial, mixed, bounds = np.empty((4, count)), np.empty(count), np.empty(len(nodes))
     for slot in range(count):
         nodes[0, 0, slot], nodes[0, 1, slot] = 0.0, budget
+        if 2 * work.curves[slot].cells > work.cells.shape[1]:
+            work.curves[slot].cells = 0  # earlier searches left too little room: start afresh
     bounds[0], used = -math.inf, 1
     best = closed = math.inf
     for _ in range(2 * len(nodes)):

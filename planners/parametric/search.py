@@ -18,12 +18,19 @@ def cheapest(
     curve = work.curves[slot]
     if curve.cells == 0:
         cover(work, slot)
-    best = math.inf
+    best = settled = math.inf
+    if least <= curve.spent <= most:
+        best = curve.value + price * curve.spent
+    listed, seen = 0, 0
     while True:
-        bound, chosen, spent = math.inf, 0, least
-        for index in range(curve.cells):
+        for index in range(seen, curve.cells):
+            work.shortlist[listed] = index
+            listed += 1
+        bound, chosen, spent, kept, seen = math.inf, 0, least, 0, curve.cells
+        for position in range(listed):
+            index = work.shortlist[position]
             cell = work.cells[slot, index]
-            if cell.t0 > most or cell.y2 + price * cell.t0 >= bound:
+            if cell.t0 > most or cell.y2 + price * cell.t0 >= best:
                 continue
             budget = cell.t0
             if cell.y1 + price * cell.t1 < cell.y0 + price * cell.t0:
@@ -31,8 +38,16 @@ def cheapest(
                 budget = cell.t2 if further else cell.t1
             budget = min(max(budget, least), most)
             total = height(cell, budget) + price * budget
+            if total >= best - accuracy:
+                settled = min(settled, total)
+                continue
+            work.shortlist[kept] = index
+            kept += 1
             if total < bound:
                 bound, chosen, spent = total, index, budget
+        listed = kept
+        if listed == 0:
+            return min(settled, best)
         mean, dispersion = point(curve, work.cells[slot, chosen], spent)
         value = expect(curve, work.tables[slot], mean, dispersion)[0]
         if value + price * spent < best:
@@ -40,7 +55,7 @@ def cheapest(
             curve.at_mean, curve.at_dispersion = mean, dispersion
             curve.spent, curve.value = spent, value
         if best - bound <= accuracy or not split(work, slot, chosen):
-            return min(bound, best)
+            return min(bound, settled, best)
 
 
 @kernel()

@@ -1,5 +1,7 @@
 """Updates that search the continuous set: sa-rectangular, PBS, and certified s-rectangular."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ambigym._types import Floats, Ints
@@ -7,11 +9,12 @@ from ambigym.ambiguity.parametric import Parametric
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.models.families import Family
 from ambigym.planners.parametric.base import ExogenousOperator
+from ambigym.planners.parametric.bisection import bisect
 from ambigym.planners.parametric.cells import CELL
 from ambigym.planners.parametric.curves import CURVE, TABLE_ROWS, Payoffs, Work
 from ambigym.planners.parametric.game import cutting_planes
-from ambigym.planners.parametric.reply import DISPERSION, MEAN, VALUE
-from ambigym.planners.parametric.sweeps import Pairs, bisect_states, minimise_curves, reply_states
+from ambigym.planners.parametric.reply import DISPERSION, MEAN, MOST_NODES, VALUE, reply
+from ambigym.planners.parametric.sweeps import Pairs, load_state, minimise_curves
 
 # By the number of parameters. A search that fills them returns wider bounds, still true.
 _MOST_CELLS = {1: 1024, 2: 8192}
@@ -40,6 +43,8 @@ class SearchingOperator(ExogenousOperator):
         if ambiguity is None:
             self.relative_tolerance = 0.0
         else:
+            if len(self._family.parameter_names) == 2:
+                self.relative_tolerance *= 5  # a plane takes many more cells than a line
             axes = ambiguity._axes(model)
             for name, axis in zip(("mean_axis", "dispersion_axis"), axes, strict=True):
                 fields = regions[name]
@@ -53,7 +58,8 @@ class SearchingOperator(ExogenousOperator):
     def _scratch(self, slots: int) -> Work:
         cells = _MOST_CELLS[len(self._family.parameter_names)]
         tables = np.empty((slots, TABLE_ROWS, self._outcomes.reward.shape[1]))
-        return Work(np.zeros(slots, CURVE), tables, np.empty((slots, cells), CELL))
+        shortlist = np.empty(cells, np.int64)
+        return Work(np.zeros(slots, CURVE), tables, np.empty((slots, cells), CELL), shortlist)
 
     def _payoffs(self, values: Floats) -> Payoffs:
         outcomes, ahead = self._outcomes, self.discount * values
@@ -142,53 +148,46 @@ class SharedBudgetOperator(SearchingOperator):
         self._pairs = Pairs(row, offset, allowed, region, self._regions)
         self._found = np.zeros((3, *allowed.shape))
         self._found[MEAN], self._found[DISPERSION] = self._family.mean, self._family.dispersion
+        self._actions = np.empty(model.actions, np.int64)
+        self._nodes = np.empty((MOST_NODES, 2, model.actions))
+        self._by_slot = np.empty((3, model.actions))
 
-    def _bisect(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        bounds, self._policy = np.empty((2, self.states)), np.zeros(self._allowed.shape)
+    def _states(self, values: Floats) -> Iterator[tuple[int, Ints]]:
+        """Load each state's curves in turn; yield it and the action in each slot."""
         payoffs = self._payoffs(values)
-        bisect_states(self._work, payoffs, self._pairs, accuracy, bounds, self._policy)
-        return bounds[0], bounds[1]
+        for state in range(self.states):
+            count = load_state(self._work, payoffs, self._pairs, state, self._actions)
+            yield state, self._actions[:count]
 
-    def _replies(
-        self, values: Floats, accuracy: float, states: Ints, policy: Floats
-    ) -> tuple[Floats, Floats]:
-        bounds, found = np.empty((2, len(states))), self._found.take(states, axis=1)
-        payoffs = self._payoffs(values)
-        reply_states(self._work, payoffs, self._pairs, states, policy, accuracy, bounds, found)
-        return bounds, found
+    def _answer(self, shares: Floats, accuracy: float) -> tuple[float, float, Floats]:
+        """Nature's reply in the loaded state: bounds on its value, and what it picks by slot."""
+        low, high = reply(self._work, shares, accuracy, self._nodes, self._by_slot)
+        return low, high, self._by_slot[:, : len(shares)].copy()
 
     def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        accuracy, states = self._accuracy(accuracy, values), np.arange(self.states)
-        bounds, self._found = self._replies(values, accuracy, states, self._policy.copy())
-        return self._unsigned(*bounds)
+        accuracy, (low, high) = self._accuracy(accuracy, values), np.empty((2, self.states))
+        for state, actions in self._states(values):
+            answer = self._answer(self._policy[state, actions], accuracy)
+            low[state], high[state], self._found[:, state, actions] = answer
+        return self._unsigned(low, high)
 
     def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         if self._fixed:
             return self.reply(values, accuracy)
-        accuracy = self._accuracy(accuracy, values)
-        high = self._bisect(values, accuracy / 8)[1]
-        low = self.reply(values, accuracy / 4)[0]
-        for state in np.flatnonzero(high - low > accuracy):
-            low[state], high[state] = self._close_gap(values, accuracy, state, high[state])
+        accuracy, (low, high) = self._accuracy(accuracy, values), np.empty((2, self.states))
+        for state, actions in self._states(values):
+            shares = np.empty(len(actions))
+            high[state] = bisect(self._work, accuracy / 8, shares)[1]
+            low[state], _, found = self._answer(shares, accuracy / 4)
+            if high[state] - low[state] > accuracy:
+                shares, high[state] = cutting_planes(self._cut, shares, high[state], accuracy)
+                low[state], _, found = self._answer(shares, accuracy / 4)
+            self._policy[state, actions], self._found[:, state, actions] = shares, found
         return low, high
 
-    def _close_gap(
-        self, values: Floats, accuracy: float, state: int, high: float
-    ) -> tuple[float, float]:
-        states, allowed = np.array([state]), self._allowed[state]
-
-        def answer(shares: Floats, accuracy: float) -> tuple[float, Floats]:
-            policy = np.zeros((1, len(allowed)))
-            policy[0, allowed] = shares
-            bounds, found = self._replies(values, accuracy, states, policy)
-            return bounds[0, 0], found[VALUE, 0, allowed]
-
-        policy, low, high = cutting_planes(answer, self._policy[state, allowed], high, accuracy)
-        self._policy[state, allowed] = policy
-        self._found[:, states] = self._replies(values, accuracy / 4, states, self._policy[states])[
-            1
-        ]
-        return low, high
+    def _cut(self, shares: Floats, accuracy: float) -> tuple[float, Floats]:
+        low, _, found = self._answer(shares, accuracy)
+        return low, found[VALUE]
 
     def _demand_at(self, state: Ints, action: Ints) -> Family:
         mean, dispersion, _ = self._found[:, state, action]
@@ -202,4 +201,9 @@ class BisectionOperator(SharedBudgetOperator):
     relative_tolerance = 1e-6
 
     def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        return self._bisect(values, self._accuracy(accuracy, values))
+        accuracy, (low, high) = self._accuracy(accuracy, values), np.empty((2, self.states))
+        for state, actions in self._states(values):
+            shares = np.empty(len(actions))
+            low[state], high[state] = bisect(self._work, accuracy, shares)
+            self._policy[state, actions] = shares
+        return low, high
