@@ -23,6 +23,8 @@ from ambigym.systems.schedule import MomentSets
 
 # A system at rest would otherwise shrink the set to nothing before it moves again.
 _SMALLEST_SCALE = 0.01
+# One wild outcome would otherwise leave the set far too large for hundreds of steps.
+_LARGEST_SURPRISE = 100.0
 
 
 class AdaptiveDRPP(ForecastAgent):
@@ -94,7 +96,7 @@ class AdaptiveDRPP(ForecastAgent):
         return self._act(forecast.scaled(scales), observation), (scales, forecast)
 
     def _moved(self, scale: Floats | float, distance: Floats | float) -> Floats:
-        wanted = distance / self._schedule.dimension
+        wanted = np.minimum(distance / self._schedule.dimension, _LARGEST_SURPRISE * scale)
         return np.asarray(np.maximum(scale + self.rate * (wanted - scale), _SMALLEST_SCALE))
 
 

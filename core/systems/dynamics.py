@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, integer, number
 from ambigym._types import Floats
-from ambigym.systems._points import Batched, PointFunction, apply, cholesky, points, symmetric
+from ambigym.systems._points import Batched, PointFunction, apply, points, symmetric
 from ambigym.systems.gaussian import squared_norm
 
 
@@ -119,12 +119,11 @@ def lqr_gain(model: LinearDynamics, state_cost: ArrayLike, control_cost: ArrayLi
         raise InputError("an LQR needs a control, and these dynamics take none")
     q = cost_matrix("state_cost", state_cost, len(a))
     r = cost_matrix("control_cost", control_cost, b.shape[1])
-    cholesky("control_cost", r)
     try:
         value = solve_discrete_are(a, b, q, r)
+        return np.linalg.solve(r + b.T @ value @ b, b.T @ value @ a).astype(np.float64)
     except (np.linalg.LinAlgError, ValueError):
         raise InputError(
             "no LQR exists, since the control cannot stabilise the nominal dynamics at the "
-            "origin: use a controller of your own"
+            "origin, or the costs do not settle it: use a controller of your own"
         ) from None
-    return np.linalg.solve(r + b.T @ value @ b, b.T @ value @ a).astype(np.float64)

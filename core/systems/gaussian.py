@@ -220,6 +220,8 @@ class Ellipsoid:
             raise InputError("an outline needs two dimensions, not one: use half_widths")
         angles = np.linspace(0, 2 * np.pi, count)
         circle = np.column_stack([np.cos(angles), np.sin(angles)])
-        shadow = circle @ np.linalg.cholesky(self.forecast.cov[..., :2, :2]).mT
+        # From the factor, since the covariance of a needle-thin forecast rounds to a singular one.
+        axes, lengths, _ = np.linalg.svd(self.forecast._factor()[..., :2, :], full_matrices=False)
+        shadow = circle @ (axes * lengths[..., None, :]).mT
         ring: Floats = self.center[..., None, :2] + shadow * np.expand_dims(self.radius, (-2, -1))
         return ring

@@ -24,7 +24,9 @@ def forecasters(env: PredictionEnv) -> dict[str, Agent]:
 def compare_predictors(*, episodes: int, seed: int, **settings: Any) -> Report:
     """`settings` are those of `PredictionEnv`."""
     env = PredictionEnv(**settings)
-    bounds = {name: kind(env.moments).value_bounds(env.horizon) for name, kind in PREDICTORS.items()}
+    bounds = {
+        name: kind(env.moments).value_bounds(env.horizon) for name, kind in PREDICTORS.items()
+    }
     result = compare(
         env,
         {**forecasters(env), "adaptive": AdaptiveDRPP(env.moments)},

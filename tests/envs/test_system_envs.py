@@ -22,10 +22,14 @@ from ambigym.agents import (
     fit_moments,
 )
 from ambigym.ambiguity import MomentSet
-from ambigym.envs.control import ControlEnv, ControlVectorEnv
-from ambigym.envs.prediction import PredictionEnv, PredictionVectorEnv
-from ambigym.envs.scoring import ScoreForecasts
-from ambigym.evaluation.episodes.rollout import run_episodes
+from ambigym.envs import (
+    ControlEnv,
+    ControlVectorEnv,
+    PredictionEnv,
+    PredictionVectorEnv,
+    ScoreForecasts,
+)
+from ambigym.evaluation import run_episodes
 
 EXAMPLE = MomentSet.example()
 KINDS = [NominalPredictor, NoiseDRPP, EigDRPP, MinimaxDRPP]
@@ -53,6 +57,7 @@ def swing(x, u):
 )
 def test_checker_and_rendering(name, mode, arguments):
     env = gym.make(f"ambigym/{name}-v0", mode=mode, render_mode="rgb_array", **arguments).unwrapped
+    env.action_space.seed(0)
     check_env(env, skip_render_check=True, skip_close_check=True)
     env.reset(seed=0)
     before = env.render()
@@ -75,7 +80,9 @@ def test_a_forecast_survives_encoding_and_earns_its_log_score(seed, d):
     assert decoded.mean == pytest.approx(forecast.mean, abs=1e-4)
     assert decoded.cov == pytest.approx(forecast.cov, abs=1e-5 * forecast.cov.max())
     reached, reward, *_ = env.step(action)
-    assert reward == pytest.approx(stats.multivariate_normal.logpdf(reached, mean, forecast.cov), 1e-4)
+    assert reward == pytest.approx(
+        stats.multivariate_normal.logpdf(reached, mean, forecast.cov), 1e-4
+    )
 
 
 @given(st.floats(-9, 9), st.floats(-9, 9), st.sampled_from(KINDS))
@@ -101,11 +108,13 @@ def test_a_predictor_with_another_nominal_model_uses_the_environments_encoding()
 
 
 @pytest.mark.parametrize("mode", MODES)
-def test_any_action_gets_a_finite_reward(mode):
-    env = PredictionVectorEnv(500, moments=random_set(np.random.default_rng(0), 4), mode=mode)
+def test_any_action_gets_a_finite_reward_and_a_frame(mode):
+    moments = random_set(np.random.default_rng(0), 4)
+    env = PredictionVectorEnv(200, moments=moments, mode=mode, render_mode="rgb_array")
     env.reset(seed=0)
     corners = np.random.default_rng(0).choice([-1.0, 0.0, 1.0], env.action_space.shape)
     assert np.isfinite(env.step(corners)[1]).all()
+    assert len(env.render()) == 200
 
 
 @pytest.mark.parametrize("noise", ["gaussian", "student-t", "two-point"])
@@ -121,7 +130,9 @@ def test_the_adversary_gives_an_off_centre_forecast_its_worst_score(noise):
     assert observations[:, :2].mean(0) == pytest.approx(worst.mean, abs=0.05)
     assert np.cov(observations[:, :2].T) == pytest.approx(worst.noise_cov, abs=0.15)
     tails = stats.kurtosis(observations[:, 0])
-    assert {"gaussian": abs(tails) < 0.1, "student-t": tails > 0.5, "two-point": tails < -0.5}[noise]
+    assert {"gaussian": abs(tails) < 0.1, "student-t": tails > 0.5, "two-point": tails < -0.5}[
+        noise
+    ]
 
 
 @pytest.mark.parametrize("adversary", ["exact", "eigenvector"])
@@ -184,7 +195,9 @@ def test_the_adaptive_agent_mends_a_set_that_is_too_small():
     small = dataclasses.replace(EXAMPLE, drift=0, cov_ceiling=0.5)
     agent = AdaptiveDRPP(small)
     run = run_episodes(env, agent, episodes=50, record=("observation", "next_state"))
-    assert run.returns.mean() > run_episodes(env, MinimaxDRPP(small), episodes=50).returns.mean() + 200
+    assert (
+        run.returns.mean() > run_episodes(env, MinimaxDRPP(small), episodes=50).returns.mean() + 200
+    )
     observations, outcomes = run.records["observation"][7], run.records["next_state"][7]
     by_hand = AdaptiveDRPP(small).update(observations[:, :2], observations[:, 2:], outcomes)
     assert run.returns[7] == pytest.approx(by_hand.logpdf(outcomes).sum())
@@ -200,6 +213,7 @@ def test_controllers():
         value = np.eye(2) + a.T @ value @ (a - gain)
     assert PredictionEnv(controller="lqr").reset(seed=0)[0][2:] == pytest.approx(-gain @ [2, 1])
     assert LQRAgent(EXAMPLE).gain == pytest.approx(gain)
+    assert LQRAgent(EXAMPLE, control_cost=0).gain == pytest.approx(a)
     curved = dataclasses.replace(EXAMPLE, dynamics=lambda x, u: a @ np.sin(x) + u)
     assert LQRAgent(curved).gain == pytest.approx(gain, rel=1e-6)
     own = PredictionVectorEnv(9, controller=lambda x: [-x[1], 0])
@@ -222,7 +236,9 @@ def test_the_control_adversary_makes_the_next_cost_largest(state_cost):
 @pytest.mark.parametrize("mode", MODES)
 def test_lqr_beats_no_control(mode):
     agents = LQRAgent(EXAMPLE), ZeroAgent()
-    lqr, zero = (run_episodes(ControlEnv(mode=mode), a, episodes=100).returns.mean() for a in agents)
+    lqr, zero = (
+        run_episodes(ControlEnv(mode=mode), a, episodes=100).returns.mean() for a in agents
+    )
     assert 0 > lqr > zero / 10
 
 

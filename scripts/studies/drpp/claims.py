@@ -34,6 +34,7 @@ def _on_scores(experiment: Experiment) -> list[Claim]:
     pairs = [(runs[name], runs["nominal"]) for runs in experiment.values() for name in _ROBUST]
     lead = min((robust.means - nominal.means).min() for robust, nominal in pairs)
     width = max((np.ptp(a.band, axis=0) / np.ptp(b.band, axis=0)).max() for a, b in pairs)
+    nominal_coverage = max(nominal.coverage for _, nominal in pairs)
     closed = min(
         (runs[name].score - runs["nominal"].score) / (runs["oracle"].score - runs["nominal"].score)
         for runs in experiment.values()
@@ -55,6 +56,11 @@ def _on_scores(experiment: Experiment) -> list[Claim]:
             "Their scores are more concentrated",
             bool(width < 1),
             f"their 5% to 95% range is at most {width:.2f} of the nominal one",
+        ),
+        Claim(
+            f"The nominal {LEVEL:.0%} regions are too small",
+            nominal_coverage < LEVEL,
+            f"they hold at most {nominal_coverage:.0%} of the states",
         ),
         _on_regions(experiment, "noise"),
         _on_regions(experiment, "eig"),
@@ -84,7 +90,9 @@ def _on_settings(experiment: Experiment) -> list[Claim]:
         for mode, name in itertools.product(MODES, _ROBUST)
     )
     attacked = [experiment[controller, "adversarial"] for controller in CONTROLLERS]
-    margin = min(runs["eig"].score - runs[n].score for runs in attacked for n in ("nominal", "noise"))
+    margin = min(
+        runs["eig"].score - runs[n].score for runs in attacked for n in ("nominal", "noise")
+    )
     inside = min(runs["eig"].inside for runs in experiment.values())
     return [
         Claim(

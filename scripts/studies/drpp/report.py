@@ -14,7 +14,8 @@ from ambigym.scripts.studies.drpp.claims import judge_claims, step_bounds
 from ambigym.scripts.studies.drpp.experiment import LEVEL, Experiment
 
 _COLORS = dict(zip(("nominal", "noise", "eig", "minimax", "oracle"), COLORS, strict=False))
-_REGION_STEPS = [0, 10, 20, 31]
+# Under LQR the state stays in one place, where the regions of several steps would pile up.
+_REGION_STEPS = {"zero": [0, 10, 20, 31], "lqr": [10]}
 
 
 def study_report(experiment: Experiment) -> Report:
@@ -88,8 +89,8 @@ def _scores(experiment: Experiment, figure: Canvas) -> None:
 def _regions(experiment: Experiment, figure: Canvas) -> None:
     """The adversary answers each predictor differently, so all forecast Eig-DRPP's path."""
     panels = _panels(experiment, figure)
-    for axis, runs in zip(panels, experiment.values(), strict=True):
-        followed = runs["eig"].observations
+    for axis, ((controller, _), runs) in zip(panels, experiment.items(), strict=True):
+        followed, steps = runs["eig"].observations, _REGION_STEPS[controller]
         path = np.vstack([followed[:, :2], runs["eig"].last_state])
         axis.plot(*path.T, ".-", color="#999999", linewidth=0.7, markersize=3, label="trajectory")
         for name, run in runs.items():
@@ -97,13 +98,13 @@ def _regions(experiment: Experiment, figure: Canvas) -> None:
             if name in PREDICTORS:
                 predictor = PREDICTORS[name](MomentSet.example())
                 regions = predictor.forecast_observation(followed).region(LEVEL)
-            for step, ring in zip(_REGION_STEPS, regions.outline()[_REGION_STEPS], strict=True):
-                style = "--" if name == "minimax" else "-"
-                label = None if step else name
-                axis.plot(*ring.T, style, color=_COLORS[name], linewidth=1.1, label=label)
-        targets = path[1:][_REGION_STEPS]
+            for place, ring in enumerate(regions.outline()[steps]):
+                style = (0, (2, 5)) if name == "minimax" else "-"
+                label = None if place else name
+                axis.plot(*ring.T, linestyle=style, color=_COLORS[name], label=label)
+        targets = path[1:][steps]
         axis.plot(*targets.T, "*", color="black", markersize=8, label="forecast state")
-        for step, target in zip(_REGION_STEPS, targets, strict=True):
+        for step, target in zip(steps, targets, strict=True):
             axis.annotate(str(step + 1), target, xytext=(4, 4), textcoords="offset points")
         axis.set(xlabel="$x_1$", ylabel="$x_2$")
     figure.legend(*panels[0].get_legend_handles_labels(), ncols=7, loc="outside lower center")

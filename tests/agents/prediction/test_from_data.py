@@ -74,6 +74,13 @@ def test_a_system_at_rest_does_not_shrink_the_set_to_nothing():
     assert adaptive.scale == 0.01
 
 
+def test_one_wild_outcome_is_soon_forgotten():
+    outcomes, adaptive = shocks(np.random.default_rng(0), 60, 2), AdaptiveDRPP(NOISE)
+    outcomes[0] = 1e9
+    adaptive.update(np.zeros((60, 2)), None, outcomes)
+    assert adaptive.scale < 2
+
+
 def transitions(steps, **arguments):
     states, inputs = synthetic_log(np.random.default_rng(0), steps, **arguments)
     return states[:-1], inputs[:-1], states[1:]

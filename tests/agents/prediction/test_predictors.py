@@ -81,11 +81,15 @@ def test_no_forecast_beats_minimax(seed, d):
     best = MinimaxDRPP(moments).forecast(x)
     promise = moments.worst_score(best, x)
     assert promise == pytest.approx(best.logpdf(best.mean) - d / 2, abs=1e-9)
-    assert all(moments.worst_score(kind(moments).forecast(x), x) <= promise + 1e-9 for kind in KINDS)
+    assert all(
+        moments.worst_score(kind(moments).forecast(x), x) <= promise + 1e-9 for kind in KINDS
+    )
     size = 10 ** rng.uniform(-4, -1, (100, 1, 1))
     bend = np.eye(d) + size * rng.normal(size=(100, d, d))
     means = best.mean + size[:, 0] ** 2 * rng.normal(size=(100, d))
-    assert moments.worst_score(Gaussian(means, bend @ best.cov @ bend.mT), x).max() <= promise + 1e-9
+    assert (
+        moments.worst_score(Gaussian(means, bend @ best.cov @ bend.mT), x).max() <= promise + 1e-9
+    )
 
 
 def test_a_search_over_all_covariances_ends_at_minimax():

@@ -13,7 +13,9 @@ def test_log_score_agrees_with_scipy_for_a_batch_and_its_members(seed, d):
     means, outcomes = rng.normal(size=(2, 3, d))
     covs = np.array([random_cov(rng, d) for _ in means])
     batch = Gaussian(means, covs)
-    expected = [stats.multivariate_normal.logpdf(*row) for row in zip(outcomes, means, covs, strict=True)]
+    expected = [
+        stats.multivariate_normal.logpdf(*row) for row in zip(outcomes, means, covs, strict=True)
+    ]
     assert batch.logpdf(outcomes) == pytest.approx(expected)
     assert batch[1].logpdf(outcomes[1]) == pytest.approx(expected[1])
     assert batch.cov == pytest.approx(covs)
