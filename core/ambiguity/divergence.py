@@ -38,7 +38,7 @@ class Divergence:
         choice("rectangular", self.rectangular, ("s", "sa"))
         number("alpha", self.alpha, above=0, below=1)
         if (self.radius is None) == (self.samples is None):
-            raise InputError(f"{type(self).__name__} needs either a radius or samples, not both")
+            raise InputError(f"{type(self).__name__} needs exactly one of radius and samples")
         name = "samples" if self.radius is None else "radius"
         value = getattr(self, name)
         if np.isscalar(value):

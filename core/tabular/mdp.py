@@ -14,6 +14,8 @@ from ambigym._checks import InputError, finite_array, integer, number, require
 from ambigym._files import PathLike
 from ambigym._types import Bools, Floats, Ints
 from ambigym.tabular.rows import (
+    MAX_REWARD,
+    REWARD_RULE,
     SUM_TOLERANCE,
     Outcomes,
     as_floats,
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     import gymnasium
     from scipy.sparse import csr_array, sparray, spmatrix
 
+    from ambigym.models.exogenous import ExogenousModel
     from ambigym.tables.formats import TableFormat
 
 
@@ -39,7 +42,7 @@ if TYPE_CHECKING:
 class MDP:
     """States and actions numbered from 0, transitions, rewards and a discount.
 
-    Build one with `from_arrays`, `from_csv`, `from_env` or `from_transitions`. In each:
+    Build one with `from_arrays`, `from_csv`, `from_env`, `from_model` or `from_transitions`:
 
     - repeats of a (state, action, next state) merge: their probabilities add, and the reward is
       their mean, weighted by probability;
@@ -110,6 +113,16 @@ class MDP:
         return cls._from_listing(list_env(env), discount)
 
     @classmethod
+    def from_model(cls, model: ExogenousModel) -> MDP:
+        """From a `Newsvendor` or a `ParametricMDP`, under its own distribution."""
+        if not hasattr(model, "tabulate"):
+            raise InputError(
+                f"model must be a Newsvendor or a ParametricMDP, not a {type(model).__name__}"
+            )
+        transitions, rewards, allowed = model.tabulate()
+        return cls.from_arrays(transitions, rewards, model.discount, allowed=allowed)
+
+    @classmethod
     def from_transitions(
         cls,
         *,
@@ -130,14 +143,16 @@ class MDP:
         return cls._from_listing(listing, discount)
 
     @classmethod
-    def _from_listing(cls, listing: Listing, discount: float, by_pair: Floats | None = None) -> MDP:
+    def _from_listing(cls, listing: Listing, discount: float, by_pair: Floats | float = 0.0) -> MDP:
         outcomes, states, actions, where, initial, counts, first_ids = listing
         transitions, by_entry = assemble(outcomes, states, actions, where)
         rewards: Floats | csr_array[np.float64]
         if by_entry is None:
             listed = np.zeros(states * actions, dtype=bool)
             listed[outcomes.rows] = True
-            rewards = finite_array("rewards", np.where(listed.reshape(states, -1), by_pair, 0))  # type: ignore[arg-type]
+            rewards = np.where(listed.reshape(states, actions), by_pair, 0.0)
+            require("rewards", rewards, np.abs(rewards) <= MAX_REWARD, f"be {REWARD_RULE}")
+            rewards.flags.writeable = False
         else:
             by_entry.flags.writeable = False
             rewards = with_data(transitions, by_entry)
@@ -261,7 +276,7 @@ def with_transitions(model: MDP, transitions: csr_array[np.float64]) -> MDP:
 
 def _split_rewards(
     rewards: Any, matrix: csr_array[np.float64]
-) -> tuple[Floats, None] | tuple[None, Floats]:
+) -> tuple[Floats | float, Floats | None]:
     """The rewards by pair, or else by stored entry of `matrix`."""
     from scipy.sparse import issparse
 
@@ -275,8 +290,8 @@ def _split_rewards(
             f"transitions, not of shape {table.shape}"
         )
     if issparse(table):
-        return None, entries_at(as_rows("rewards", table), matrix)
-    return None, table[(*np.divmod(row_numbers(matrix), pairs // states), matrix.indices)]
+        return 0.0, entries_at(as_rows("rewards", table), matrix)
+    return 0.0, table[(*np.divmod(row_numbers(matrix), pairs // states), matrix.indices)]
 
 
 def _only_allowed(outcomes: Outcomes, allowed: ArrayLike, states: int, actions: int) -> Outcomes:

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 MAX_STATES = 10_000_000
 MAX_PAIRS = 50_000_000
 MAX_TRANSITIONS = 200_000_000
+MAX_REWARD = 1e100  # the updates square the values
+REWARD_RULE = f"finite and at most {MAX_REWARD:g} in size"
 SUM_TOLERANCE = 1e-5  # lets through float32, and thirds written to six places
 
 Indices = NDArray[np.signedinteger[Any]]
@@ -171,7 +173,7 @@ def _checked_totals(
     in_range = (probabilities >= 0) & (probabilities <= 1 + SUM_TOLERANCE)
     refuse_unless(in_range, "probability", probabilities, "between 0 and 1")
     if rewards is not None:
-        refuse_unless(np.isfinite(rewards), "reward", rewards, "finite")
+        refuse_unless(np.abs(rewards) <= MAX_REWARD, "reward", rewards, REWARD_RULE)
     totals = np.zeros(states * actions)
     np.add.at(totals, rows, probabilities)
     wrong = (np.abs(totals - 1) > SUM_TOLERANCE)[rows]

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ambigym.tables.formats import TableFormat
 
 COLUMNS = ("idstatefrom", "idaction", "idstateto", "probability", "reward")
+_SPARE_IDS = 1000  # even a short file may skip some ids
 
 
 class Listing(NamedTuple):
@@ -47,11 +48,12 @@ def list_file(path: PathLike, layout: TableFormat | None) -> Listing:
     states = max(int(origins.max()), int(targets.max())) + 1 - first_state
     actions = int(moves.max()) + 1 - first_action
     check_size(states, actions, len(table))
-    if states > 2 * len(table):
-        raise InputError(
-            f"{table.source} has {len(table):,} rows but state ids up to "
-            f"{states - 1 + first_state:,}: number the states from 0 or 1, without gaps"
-        )
+    for what, count in (("states", states), ("actions", actions)):
+        if count > max(2 * len(table), _SPARE_IDS):
+            raise InputError(
+                f"{table.source} has {len(table):,} rows, but its ids span {count:,} {what}: "
+                f"number the {what} from 0 or 1, without gaps"
+            )
     _warn_of_stranded(origins, np.arange(states) + first_state, f"{table.source} has no rows")
     outcomes = Outcomes(
         (origins - first_state) * actions + moves - first_action,

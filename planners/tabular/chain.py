@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from ambigym._types import Floats
+from ambigym._types import Floats, Ints
 from ambigym.planners.tabular import blocks
 from ambigym.planners.tabular.layout import Positions, Rows, entry_point, nominal_value
 
@@ -40,15 +40,19 @@ def chain_values(rows: Rows, policy: Floats, values: Floats, accuracy: float) ->
 
 def _chain(rows: Rows, policy: Floats) -> Rows:
     """A row for each state: the rows that it plays, weighted and laid end to end."""
-    states = len(policy)
-    starts = np.zeros(states + 1, dtype=np.uint32)
-    parts = blocks.split(rows.starts[:: rows.actions])
-    blocks.run(partial(_count, rows, policy, starts[1:]), parts)
-    np.cumsum(starts, out=starts)
-    size = int(starts[-1])
-    successors, probabilities = np.empty(size, dtype=np.uint32), np.empty(size)
-    chain = Rows(starts, successors, probabilities, np.empty(0), np.empty(states), 1, rows.discount)
-    blocks.run(partial(_gather, rows, policy, chain), parts)
+    states, weights = len(policy), policy.ravel()
+    played = np.flatnonzero(weights > 0)
+    offsets = np.zeros(len(played) + 1, dtype=np.uint32)
+    np.cumsum(rows.starts[played + 1] - rows.starts[played], out=offsets[1:])
+    firsts = np.arange(states + 1)
+    if len(played) > states:
+        firsts[1:] = np.bincount(played // rows.actions).cumsum()
+    successors, probabilities = np.empty(offsets[-1], dtype=np.uint32), np.empty(offsets[-1])
+    chain = Rows(
+        offsets[firsts], successors, probabilities, np.empty(0), np.zeros(states), 1, rows.discount
+    )
+    gather = partial(_gather, rows, played, weights[played], offsets, chain)
+    blocks.run(lambda first, last: gather(firsts[first], firsts[last]), blocks.split(chain.starts))
     return chain
 
 
@@ -67,30 +71,26 @@ def _iterate(chain: Rows, values: Floats, accuracy: float, steps: int) -> tuple[
 
 
 @entry_point
-def _count(rows: Rows, policy: Floats, lengths: Positions, first: int, last: int) -> None:
-    for state in range(first, last):
-        for action in range(rows.actions):
-            if policy[state, action] > 0:
-                row = state * rows.actions + action
-                lengths[state] += rows.starts[row + 1] - rows.starts[row]
-
-
-@entry_point
-def _gather(rows: Rows, policy: Floats, chain: Rows, first: int, last: int) -> None:
-    for state in range(first, last):
-        place, reward = np.int64(chain.starts[state]), 0.0
-        for action in range(rows.actions):
-            row, weight = state * rows.actions + action, policy[state, action]
-            if weight > 0:
-                for entry in range(rows.starts[row], rows.starts[row + 1]):
-                    chain.successors[place] = rows.successors[entry]
-                    chain.probabilities[place] = weight * rows.probabilities[entry]
-                    if len(rows.rewards):
-                        reward += chain.probabilities[place] * rows.rewards[entry]
-                    place += 1
-                if not len(rows.rewards):
-                    reward += weight * rows.expected[row]
-        chain.expected[state] = reward
+def _gather(
+    rows: Rows,
+    played: Ints,
+    weights: Floats,
+    offsets: Positions,
+    chain: Rows,
+    first: int,
+    last: int,
+) -> None:
+    for index in range(first, last):
+        row, weight = played[index], weights[index]
+        source, target = rows.starts[row], offsets[index]
+        reward = 0.0 if len(rows.rewards) else rows.expected[row]
+        for step in range(rows.starts[row + 1] - source):
+            entry, place = source + np.uint64(step), target + np.uint64(step)
+            chain.successors[place] = rows.successors[entry]
+            chain.probabilities[place] = weight * rows.probabilities[entry]
+            if len(rows.rewards):
+                reward += rows.probabilities[entry] * rows.rewards[entry]
+        chain.expected[row // rows.actions] += weight * reward
 
 
 @entry_point

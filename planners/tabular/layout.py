@@ -19,11 +19,13 @@ from ambigym._types import Floats, Ints
 Positions: TypeAlias = NDArray[np.uint32]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_SHORT = 48
+
 # These kernels allocate nothing. Without reference counts they compile and run faster, and threads
 # do not contend for the counters of the arrays that they share.
 _LEAN = {"_nrt": False}
 entry_point = kernel(**_LEAN)
-routine = kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_LEAN)
+routine = kernel(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_LEAN)
 
 
 class Rows(NamedTuple):
@@ -67,22 +69,18 @@ class Desk(NamedTuple):
     tilt: Floats
     reached: Floats
     cursor: Ints
-    # By action.
-    nominal: Floats
     # How close the bounds should come.
     accuracy: float = 0.0
 
 
 def new_desk(outcomes: int, actions: int) -> Desk:
     """Room for a state with so many outcomes, over all of its actions."""
-    by_outcome, by_slot = np.zeros((3, outcomes)), np.zeros((6, actions))
+    by_outcome, by_slot = np.zeros((3, outcomes)), np.zeros((5, actions))
     edges, row, cursor = np.zeros((3, actions + 1), dtype=np.int64)
-    floor, mean, weight, tilt, reached, nominal = by_slot
+    floor, mean, weight, tilt, reached = by_slot
     gaps, mass, reply = by_outcome
     entry = np.zeros(outcomes, dtype=np.uint32)
-    return Desk(
-        gaps, mass, reply, entry, edges, row, floor, mean, weight, tilt, reached, cursor, nominal
-    )
+    return Desk(gaps, mass, reply, entry, edges, row, floor, mean, weight, tilt, reached, cursor)
 
 
 def by_set(declaration: Function) -> Function:
@@ -96,7 +94,11 @@ def by_set(declaration: Function) -> Function:
         method = getattr(argument_types[0].instance_class, declaration.__name__)
         return method.py_func
 
-    overload(declaration, strict=False, jit_options={"error_model": "numpy", **_LEAN})(choose)
+    overload(
+        declaration,
+        strict=False,
+        jit_options={"error_model": "numpy", "forceinline": True, **_LEAN},
+    )(choose)
     return declaration
 
 
@@ -124,8 +126,10 @@ def load(rows: Rows, nature: Nature, desk: Desk, slot: int, row: int, values: Fl
         worth = nature.sign * (reward + rows.discount * values[rows.successors[entry]])
         disorder += worth < previous
         gaps[place] = previous = worth
-    if disorder:
-        _sort(gaps, order)
+    if 4 * disorder > len(order) and len(order) <= _SHORT:
+        _rank_sort(gaps, order, mass, entries)
+    elif disorder:
+        _shell_sort(gaps, order)
     floor, mean = gaps[0], 0.0
     for place in range(len(order)):
         entries[place] = order[place]
@@ -138,8 +142,20 @@ def load(rows: Rows, nature: Nature, desk: Desk, slot: int, row: int, values: Fl
 
 
 @routine
-def _sort(keys: Floats, order: Positions) -> None:
-    """Shell sort: in place, and nearly linear on the last sweep's order, unlike NumPy's sorts."""
+def _rank_sort(keys: Floats, order: Positions, spare_keys: Floats, spare_order: Positions) -> None:
+    """Put each key at the count of those before it: no branch, so it suits a short shuffled row."""
+    for place in range(len(keys)):
+        spare_keys[place], spare_order[place] = keys[place], order[place]
+    for place in range(len(keys)):
+        key, rank = spare_keys[place], 0
+        for other in range(len(keys)):
+            rank += (spare_keys[other] < key) | ((spare_keys[other] == key) & (other < place))
+        keys[rank], order[rank] = key, spare_order[place]
+
+
+@routine
+def _shell_sort(keys: Floats, order: Positions) -> None:
+    """In place, and nearly linear on the last sweep's order, unlike NumPy's sorts."""
     stride = 1
     while 12 * stride < len(keys) - 24:
         stride = 3 * stride + 1
@@ -156,7 +172,7 @@ def _sort(keys: Floats, order: Positions) -> None:
 @routine
 def resolution(desk: Desk, slots: int) -> float:
     """The width at which a search among these slots stops: at least a few roundings."""
-    width = 0.0
+    width = 1e-120  # the squares of smaller gaps would underflow
     for slot in range(slots):
         span = desk.gaps[desk.edges[slot + 1] - 1]
         rounding = 4e-15 * span + 1e-15 * abs(desk.floor[slot])

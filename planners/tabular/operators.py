@@ -67,8 +67,7 @@ def tabular_operator(
 def _as_mdp(model: MDP | ExogenousModel) -> MDP:
     """The model as a table that stores no zeros; an earlier plan's worst case does store some."""
     if isinstance(model, ExogenousModel):
-        transitions, rewards, allowed = model.tabulate()
-        return MDP.from_arrays(transitions, rewards, model.discount, allowed=allowed)
+        return MDP.from_model(model)
     if model.transitions.data.min() > 0:
         return model
     pruned = MDP.from_arrays(model.transitions, model.rewards, model.discount)

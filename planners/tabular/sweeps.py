@@ -26,6 +26,9 @@ from ambigym.planners.tabular.layout import (
 
 _MAX_STEPS = 150
 _TRUSTED_STEPS = 6  # after these, every other Newton step gives way to a bisection
+# The driver allows for rounding in proportion to the values. A sum that starts from a row's worst
+# outcome can be far larger than they are, as when that outcome is a rare disaster.
+_ROUNDING = 2e-15
 # numba would compile a routine once more for each plain integer constant that it is given.
 _ZERO, _ONE = cast("tuple[int, int]", (np.int64(0), np.int64(1)))
 
@@ -38,6 +41,10 @@ class Sweep(NamedTuple):
     lower: Floats
     upper: Floats
     replies: Floats  # by entry; only the rows that the sweep had to look at are written
+    # No pair gains more than `rise` from one sweep to the next. So a pair's last known value gives
+    # a ceiling, and most pairs are passed over without a look at their transitions.
+    ceilings: Floats  # [S, A]; -inf where there is no such action
+    rise: float
 
 
 @by_set
@@ -68,13 +75,13 @@ def level_step(ball: Any, spent: float, radius: float) -> float:
 def best_nominal(rows: Rows, sweep: Sweep, first: int, last: int) -> None:
     """The best action when nature has no say."""
     for state in range(first, last):
-        best, chosen = -np.inf, 0
+        favourite = chosen = _favourite(sweep, state)
+        offset, ceilings = state * rows.actions, sweep.ceilings
+        best = ceilings[state, favourite] = nominal_value(rows, offset + favourite, sweep.values)
         for action in range(rows.actions):
-            row = state * rows.actions + action
-            sweep.policy[state, action] = 0.0
-            if rows.starts[row] < rows.starts[row + 1]:
-                value = nominal_value(rows, row, sweep.values)
-                if value > best:
+            if ceilings[state, action] >= best and action != favourite:
+                value = ceilings[state, action] = nominal_value(rows, offset + action, sweep.values)
+                if value > best or (value == best and action < chosen):
                     best, chosen = value, action
         sweep.policy[state, chosen] = 1.0
         sweep.lower[state] = sweep.upper[state] = best
@@ -127,16 +134,19 @@ def best_action(
     ball: Any, nature: Nature, desk: Desk, rows: Rows, sweep: Sweep, first: int, last: int
 ) -> None:
     """The best action when nature can spend the whole radius on each."""
-    # A pessimist only lowers a value, so an action that nominally trails the best is out.
-    prune = nature.sign > 0
     for state in range(first, last):
-        favourite = _rank(rows, desk, sweep, state)
-        offset, chosen = state * rows.actions, favourite
+        favourite = chosen = _favourite(sweep, state)
+        offset, ceilings = state * rows.actions, sweep.ceilings
         lower, upper = _attack_row(ball, nature, desk, rows, sweep, offset + favourite)
+        ceilings[state, favourite] = upper
         for action in range(rows.actions):
-            if action != favourite and desk.nominal[action] > (lower if prune else -np.inf):
+            if ceilings[state, action] > lower and action != favourite:
+                if nature.sign > 0:  # a pessimist only lowers the nominal value
+                    ceilings[state, action] = nominal_value(rows, offset + action, sweep.values)
+                    if ceilings[state, action] <= lower:
+                        continue
                 low, high = _attack_row(ball, nature, desk, rows, sweep, offset + action)
-                upper = max(upper, high)
+                ceilings[state, action], upper = high, max(upper, high)
                 if low > lower:
                     lower, chosen = low, action
         sweep.policy[state, chosen] = 1.0
@@ -149,17 +159,18 @@ def best_mixture(
 ) -> None:
     """The best randomised action when a pessimistic nature has one budget for all."""
     for state in range(first, last):
-        favourite = _rank(rows, desk, sweep, state)
-        offset, slots = state * rows.actions, _ONE
+        favourite = _favourite(sweep, state)
+        offset, ceilings, slots = state * rows.actions, sweep.ceilings, _ONE
         lower, upper = _attack_row(ball, nature, desk, rows, sweep, offset + favourite)
+        top = ceilings[state, favourite] = desk.floor[0] + desk.mean[0]
         for action in range(rows.actions):
-            if action != favourite and desk.nominal[action] > lower:
-                load(rows, nature, desk, slots, offset + action, sweep.values)
-                upper = max(upper, desk.nominal[action])
-                slots += 1
+            if ceilings[state, action] > lower and action != favourite:
+                value = ceilings[state, action] = nominal_value(rows, offset + action, sweep.values)
+                if value > lower:
+                    load(rows, nature, desk, slots, offset + action, sweep.values)
+                    upper, top, slots = max(upper, value), max(top, value), slots + 1
         if slots > 1:
             record(desk, slots, sweep.replies)
-            top = desk.nominal[favourite]
             level = top - nature.drops[state]
             radius = nature.radii[offset + favourite]
             lower, upper = _search_level(
@@ -173,17 +184,14 @@ def best_mixture(
 
 
 @routine
-def _rank(rows: Rows, desk: Desk, sweep: Sweep, state: int) -> int:
-    """Clear the policy and fill `desk.nominal`, with -inf where there is no such action."""
+def _favourite(sweep: Sweep, state: int) -> int:
+    """Clear the state's policy, raise its ceilings, and return the action with the highest."""
     favourite, best = 0, -np.inf
-    for action in range(rows.actions):
-        row = state * rows.actions + action
-        value = -np.inf
-        if rows.starts[row] < rows.starts[row + 1]:
-            value = nominal_value(rows, row, sweep.values)
-        desk.nominal[action], sweep.policy[state, action] = value, 0.0
-        if value > best:
-            favourite, best = action, value
+    for action in range(sweep.policy.shape[1]):
+        ceiling = sweep.ceilings[state, action] + sweep.rise
+        sweep.ceilings[state, action], sweep.policy[state, action] = ceiling, 0.0
+        if ceiling > best:
+            favourite, best = action, ceiling
     return favourite
 
 
@@ -204,8 +212,8 @@ def _attack(
     low, high = spend(ball, desk, slots, nature.radii[desk.row[0]])
     record(desk, slots, replies)
     for slot in range(slots):
-        low += desk.weight[slot] * desk.floor[slot]
-        high += desk.weight[slot] * desk.floor[slot]
+        low += desk.weight[slot] * (desk.floor[slot] - _ROUNDING * desk.mean[slot])
+        high += desk.weight[slot] * (desk.floor[slot] + _ROUNDING * desk.mean[slot])
         nature.tilts[desk.row[slot]] = desk.tilt[slot]
     return (low, high) if nature.sign > 0 else (-high, -low)
 
@@ -233,7 +241,9 @@ def _search_level(
             safest, lower = slot, desk.floor[slot]
     for slot in range(slots):
         desk.weight[slot] = slot == safest
-    width = resolution(desk, slots)
+    width, rounding = resolution(desk, slots), 0.0
+    for slot in range(slots):
+        rounding = max(rounding, _ROUNDING * desk.mean[slot])
     for step in range(_MAX_STEPS):
         if upper - lower <= width:
             break
@@ -266,4 +276,4 @@ def _search_level(
             dilute(desk, slots, share)
             record(desk, slots, replies)
         level += (surplus + level_step(ball, spent, radius)) / rate
-    return lower, max(lower, upper)
+    return lower - rounding, max(lower, upper) + rounding

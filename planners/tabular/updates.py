@@ -43,15 +43,19 @@ class NominalOperator(Operator):
             model.actions,
             model.discount,
         )
+        self._replies = np.empty(0)
+        # The ceilings on each pair's value hold for these values.
+        self._ranked = np.zeros(model.states)
+        self._ceilings = np.where(model.allowed, model.expected_rewards, -np.inf)
         self._blocks = blocks.split(self._rows.starts[:: model.actions])
 
     def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         if self._is_given:
             return self.reply(values, accuracy)
-        return self._run(partial(sweeps.best_nominal, self._rows), values, np.empty(0))
+        return self._run(partial(sweeps.best_nominal, self._rows), values, self._rise(values))
 
     def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        return self._run(partial(sweeps.given_nominal, self._rows), values, np.empty(0))
+        return self._run(partial(sweeps.given_nominal, self._rows), values)
 
     def follow(self, values: Floats, accuracy: float) -> Floats:
         return chain_values(self._rows, self._policy, values, accuracy)
@@ -62,11 +66,18 @@ class NominalOperator(Operator):
     def nature(self) -> MDP:
         return self._model
 
+    def _rise(self, values: Floats) -> float:
+        """The most that any pair has gained since the last call, and room for rounding."""
+        rise = self.discount * (values - self._ranked).max() + 2e-15 * np.abs(values).max()
+        self._ranked = values.copy()
+        return float(rise)
+
     def _run(
-        self, kernel: Callable[[Sweep, int, int], None], values: Floats, replies: Floats
+        self, kernel: Callable[[Sweep, int, int], None], values: Floats, rise: float = 0.0
     ) -> tuple[Floats, Floats]:
         lower, upper = np.empty((2, self.states))
-        sweep = Sweep(read_only(values), self._policy, lower, upper, replies)
+        outputs = (self._policy, lower, upper, self._replies, self._ceilings)
+        sweep = Sweep(read_only(values), *outputs, rise)
         blocks.run(partial(kernel, sweep), self._blocks)
         return lower, upper
 
@@ -104,6 +115,8 @@ class RobustOperator(NominalOperator):
         widest = int(np.diff(self._rows.starts[:: model.actions]).max())
         self._desks = {first: new_desk(widest, model.actions) for first, _ in self._blocks}
         self._replies = np.empty(transitions)
+        if optimistic:
+            self._ceilings[model.allowed] = np.inf
         self._values, self._accuracy = np.zeros(model.states), 0.0
         # An optimist spends everything on one action, so only a pessimist calls for mixing.
         self._mixes = shared and not optimistic and policy is None
@@ -112,7 +125,7 @@ class RobustOperator(NominalOperator):
         if self._is_given:
             return self.reply(values, accuracy)
         kernel = sweeps.best_mixture if self._mixes else sweeps.best_action
-        return self._sweep(kernel, self._nature, values, accuracy)
+        return self._sweep(kernel, self._nature, values, accuracy, self._rise(values))
 
     def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         return self._sweep(sweeps.given_policy, self._nature, values, accuracy)
@@ -125,14 +138,23 @@ class RobustOperator(NominalOperator):
         """Sweeps skip the actions that do not matter, so a last one answers them all."""
         policy, self._policy = self._policy, self._policy.copy()
         kernel = sweeps.best_mixture if self._mixes else sweeps.given_policy
-        self._sweep(kernel, self._nature._replace(thorough=True), self._values, self._accuracy)
+        nature, rise = (
+            self._nature._replace(thorough=True),
+            self._rise(self._values) if self._mixes else 0.0,
+        )
+        self._sweep(kernel, nature, self._values, self._accuracy, rise)
         self._policy = policy
         worst = with_data(self._model.transitions, self._replies)
         self._replies = np.empty_like(self._replies)
         return with_transitions(self._model, worst)
 
     def _sweep(
-        self, kernel: Callable[..., None], nature: Nature, values: Floats, accuracy: float
+        self,
+        kernel: Callable[..., None],
+        nature: Nature,
+        values: Floats,
+        accuracy: float,
+        rise: float = 0.0,
     ) -> tuple[Floats, Floats]:
         def work(sweep: Sweep, first: int, last: int) -> None:
             if nature.thorough and nature.shared:  # what nature leaves alone is nominal
@@ -142,4 +164,4 @@ class RobustOperator(NominalOperator):
             kernel(self._ball, nature, desk, self._rows, sweep, first, last)
 
         self._values, self._accuracy = values, accuracy
-        return self._run(work, values, self._replies)
+        return self._run(work, values, rise)
