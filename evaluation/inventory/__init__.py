@@ -1,3 +1,1 @@
-"""inventory"""
-
-__all__: list[str] = []
+"""From demand history to an ordering policy: plans, backtests and a repeated experiment."""

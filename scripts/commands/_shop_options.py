@@ -1,0 +1,40 @@
+"""The options that describe a shop, shared by `plan`, `backtest` and `compare newsvendor`."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ambigym.evaluation.inventory.ordering import Terms
+
+
+def _option(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar)
+
+
+Columns = Annotated[
+    list[str] | None, _option("An item; repeat for more. Default: every numeric column.", "NAME")
+]
+Price = Annotated[float, _option("What a unit sells for.", "MONEY")]
+Cost = Annotated[float, _option("What a unit costs to order.", "MONEY")]
+Holding = Annotated[float, _option("The cost of keeping a unit until the next period.", "MONEY")]
+Stockout = Annotated[float, _option("A flat cost of ending a period with no stock.", "MONEY")]
+Backorder = Annotated[float, _option("The cost of each unit of unmet demand.", "MONEY")]
+Capacity = Annotated[int | None, _option("The most stock that fits. Default: ample.", "UNITS")]
+Discount = Annotated[float, _option("The weight of the next period, below 1.", "FACTOR")]
+Alpha = Annotated[float, _option("The guarantee has confidence 1 - alpha.", "LEVEL")]
+FamilyName = Annotated[
+    str, _option("poisson, negative-binomial, binomial, or auto for a dispersion test.", "NAME")
+]
+Trials = Annotated[int | None, _option("The binomial's number of trials.", "N")]
+
+
+def terms(arguments: Mapping[str, Any]) -> "Terms":
+    """The checked terms among a command's arguments, whose names are the fields of `Terms`."""
+    from ambigym.evaluation.inventory.fitting import family_name
+    from ambigym.evaluation.inventory.ordering import Terms
+
+    given = {field.name: arguments[field.name] for field in fields(Terms)}
+    return Terms(**given | {"family": family_name(given["family"])})

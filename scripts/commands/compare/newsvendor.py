@@ -1,0 +1,60 @@
+"""`ambigym compare newsvendor`."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from ambigym._checks import choice, integer
+from ambigym.scripts._options import Jobs, Scheduler, shared_options
+from ambigym.scripts._output import Output
+from ambigym.scripts.commands import _shop_options as shop
+
+
+@shared_options
+def command(
+    samples: Annotated[int, typer.Option(help="Periods in each history.")] = 10,
+    repeats: Annotated[int, typer.Option(help="Histories to draw.")] = 200,
+    episodes: Annotated[int, typer.Option(help="Episodes of each agent in a repeat.")] = 20,
+    family: Annotated[
+        str, typer.Option(help="poisson, negative-binomial or binomial.")
+    ] = "poisson",
+    mean: Annotated[float, typer.Option(help="The true mean demand.")] = 6.2,
+    dispersion: Annotated[
+        float, typer.Option(help="Negative binomial: variance = mean + dispersion * mean².")
+    ] = 0.2,
+    trials: shop.Trials = None,
+    capacity: Annotated[int, typer.Option(help="The most stock that fits.")] = 14,
+    price: shop.Price = 10.0,
+    cost: shop.Cost = 5.0,
+    holding: shop.Holding = 1.0,
+    stockout: shop.Stockout = 5.0,
+    backorder: shop.Backorder = 0.0,
+    discount: shop.Discount = 0.9,
+    alpha: shop.Alpha = 0.05,
+    seed: Annotated[int, typer.Option(help="Fixes the histories and the episodes.")] = 0,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    *,
+    output: Output,
+) -> None:
+    """Plan from many synthetic histories, act under the truth, and count the promises kept."""
+    from ambigym.evaluation.inventory.experiment import Experiment, run_repeat, true_demand
+    from ambigym.evaluation.inventory.experiment_report import experiment_report
+    from ambigym.evaluation.inventory.fitting import FAMILIES, FEWEST_SAMPLES, family_name
+    from ambigym.evaluation.sweeps.engine import map_cells
+
+    family = choice("--family", family_name(family), FAMILIES)
+    if family == "binomial" and trials is None:
+        trials = capacity
+    experiment = Experiment(
+        terms=shop.terms(locals()),
+        truth=true_demand(family, mean, dispersion, trials),
+        samples=integer("--samples", samples, at_least=FEWEST_SAMPLES, at_most=10**7),
+        episodes=integer("--episodes", episodes, at_least=2),
+        seed=integer("--seed", seed, at_least=0),
+    )
+    cells = range(integer("--repeats", repeats, at_least=2, at_most=10**6))
+    work = partial(run_repeat, experiment)
+    done = map_cells(work, cells, jobs=jobs, scheduler=scheduler, label="Repeating")
+    output.emit(experiment_report(done, experiment))
