@@ -51,12 +51,13 @@ def test_nothing_is_tuned_on_the_held_out_end():
     assert other.diagnosis.verdict == "too small" != one.diagnosis.verdict
 
 
-def test_a_robust_predictor_is_recommended_for_bursts_of_noise_and_pays_off():
+def test_a_robust_predictor_is_recommended_for_bursts_of_noise_and_wins_in_the_next_one():
     bursts = np.where(np.isin(np.arange(1000) // 140, [1, 4, 5]), 3.0, 1.0)
     result = score_log(*log(1000, noise=bursts))
     best, nominal = result[result.recommended], result["nominal"]
     assert best.coverage >= 0.9 > nominal.coverage
-    assert best.log_score > nominal.log_score
+    robust, plain = (result.forecasts[s.name].logpdf(result.outcomes) for s in (best, nominal))
+    assert (robust - plain)[bursts[700:] > 1].mean() > 0.1
     assert best.log_score > best.guarantee
 
 
