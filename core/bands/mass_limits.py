@@ -6,6 +6,7 @@ marginal at one common level, the two tails an upper limit only. The level is th
 all limits hold together with probability 1 − α.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -17,9 +18,28 @@ _QUADRATURE_MARGIN = 3e-4  # many times the error of `joint_probability`
 _UNION_BOUND_BELOW = 5e-3  # at a smaller α that margin would cost more than the union bound does
 
 
-def group_ranks(samples: int, group: int) -> Ints:
+def group_size(samples: int, factor: float = 0.5) -> int:
+    """The paper's K: `factor` (N² log N)^⅓, below N."""
+    return min(math.ceil(factor * math.cbrt(samples**2 * math.log(samples))), samples - 1)
+
+
+def even_ranks(samples: int, group: int) -> Ints:
     """The ranks, from 1, of the samples that end a group: 1, K + 1, 2K + 1, …, and N."""
     return np.union1d(np.arange(samples // group) * group + 1, [samples])
+
+
+def graded_ranks(samples: int) -> Ints:
+    """Ranks whose groups double from each end up to `group_size`.
+
+    One large group would span a whole thin tail, and leave the band wide where losses are largest.
+    """
+    group, outer, gap = group_size(samples), [1], 3
+    while gap < group and outer[-1] + 1.5 * gap < samples / 2:
+        outer.append(outer[-1] + gap)
+        gap *= 2
+    first, last = outer[-1], samples + 1 - outer[-1]
+    middle = np.linspace(first, last, max(round((last - first) / group), 1) + 1).round()
+    return np.unique([*outer, *middle, *(samples + 1 - np.array(outer))]).astype(np.int64)
 
 
 def _marginal_limits(gaps: Floats, level: float) -> tuple[Floats, Floats]:
@@ -56,10 +76,14 @@ def joint_probability(gaps: Floats, low: Floats, high: Floats) -> float:
     return float(at_total / np.exp((total - 1) * np.log(total) - total - gammaln(total)))
 
 
+def mass_limits(ranks: Ints, alpha: float) -> tuple[Floats, Floats]:
+    """The least and most mass of the M + 1 stretches that `ranks`, the last of them N, mark off."""
+    return _calibrated((*np.diff(ranks, prepend=0).tolist(), 1), alpha)
+
+
 @lru_cache(maxsize=512)
-def mass_limits(samples: int, group: int, alpha: float) -> tuple[Floats, Floats]:
-    """The least and most mass of each of the M + 1 stretches that `group_ranks` mark off."""
-    gaps = np.diff(group_ranks(samples, group), prepend=0, append=samples + 1).astype(float)
+def _calibrated(rank_gaps: tuple[int, ...], alpha: float) -> tuple[Floats, Floats]:
+    gaps = np.array(rank_gaps, float)
     safe, unsafe = alpha / len(gaps), alpha  # the union bound holds at the first
     if alpha >= _UNION_BOUND_BELOW:
         for _ in range(9):

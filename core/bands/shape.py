@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, integer, number
-from ambigym._types import Floats, Seed
+from ambigym._types import Floats, Ints, Seed
 from ambigym.bands._plot import plot_band
 from ambigym.bands._samples import densest_window, interval_support, recorded_step, sample_values
 from ambigym.bands.discrete import Cells, StepFunction
 from ambigym.bands.envelope import Evidence, envelope
-from ambigym.bands.mass_limits import group_ranks, mass_limits
+from ambigym.bands.mass_limits import even_ranks, graded_ranks, mass_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,11 +24,6 @@ MAX_CELLS = 4096
 _WIDENINGS = 9
 _FINEST = 1e-100
 _WIDEST = 1e6
-
-
-def group_size(samples: int, factor: float = 0.5) -> int:
-    """The paper's K: `factor` (N² log N)^⅓, below N."""
-    return min(math.ceil(factor * (samples**2 * math.log(samples)) ** (1 / 3)), samples - 1)
 
 
 class ShapeBand:
@@ -42,6 +37,7 @@ class ShapeBand:
         ceiling: a number that the density never exceeds.
         alpha: the chance that the band misses.
         group: the number of samples between the order statistics that are used, the paper's K.
+            By default the groups shrink toward the tails, which tightens the band there.
         resolution: the step to which samples are rounded; by default it is read off them. Each
             is spread uniformly over its step, which breaks ties. The band is then for that
             spread variable, whose expected convex loss is no less than the recorded one's.
@@ -68,7 +64,7 @@ class ShapeBand:
         self.samples = values = sample_values(samples, least=2)
         count = len(values)
         self.alpha = number("alpha", alpha, at_least=1e-12, below=1)
-        self.group = group_size(count) if group is None else _checked_group(group, count)
+        self.ranks = _ranks(count, group)
         cells = integer("cells", cells, at_least=2, at_most=MAX_CELLS)
         self.resolution = (
             recorded_step(values)
@@ -77,7 +73,7 @@ class ShapeBand:
         )
         spread = np.random.default_rng(seed).uniform(-0.5, 0.5, count) * self.resolution
         ordered = np.sort(values + spread)
-        if not np.all(np.diff(ordered[group_ranks(count, self.group) - 1]) > _FINEST):
+        if not np.all(np.diff(ordered[self.ranks - 1]) > _FINEST):
             raise InputError(
                 f"too many samples are tied for a resolution of {self.resolution:g}: "
                 "give the step to which they are rounded as resolution"
@@ -108,7 +104,7 @@ class ShapeBand:
             )
         # Rounding can move the peak to the next step.
         mode = np.add(self.mode, [-self.resolution, self.resolution]).clip(low, high)
-        knots = np.concatenate([[low], ordered[group_ranks(len(ordered), self.group) - 1], [high]])
+        knots = np.concatenate([[low], ordered[self.ranks - 1], [high]])
         # In a unit near the samples' spread the programs are the same at any scale.
         unit = 2.0 ** round(math.log2(knots[-2] - knots[1]))
         if high - low > _WIDEST * unit:
@@ -119,7 +115,7 @@ class ShapeBand:
         edges = _edges(knots, mode, cells)
         for attempt in range(_WIDENINGS + 1):
             level = self.alpha / 10**attempt
-            limits = mass_limits(len(ordered), self.group, level)
+            limits = mass_limits(self.ranks, level)
             evidence = Evidence(knots / unit, *limits, self.ceiling * unit)
             if bounds := envelope(evidence, edges / unit, (mode[0] / unit, mode[1] / unit)):
                 if attempt:
@@ -169,8 +165,11 @@ def _edges(knots: Floats, mode: Floats, cells: int) -> Floats:
     return np.unique(np.concatenate(edges))
 
 
-def _checked_group(group: int, samples: int) -> int:
-    return integer("group", group, at_least=-(-samples // MAX_GROUPS), at_most=samples - 1)
+def _ranks(samples: int, group: int | None) -> Ints:
+    if group is None:
+        return graded_ranks(samples)
+    fewest = -(-samples // MAX_GROUPS)
+    return even_ranks(samples, integer("group", group, at_least=fewest, at_most=samples - 1))
 
 
 def _checked_mode(mode: ArrayLike | str, support: tuple[float, float]) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ambigym._types import Floats
+from ambigym._types import Floats, Ints
 from ambigym.bands.kernel import KernelBand
 from ambigym.evaluation.one_period.allocations import (
     LATER_SHARE,
@@ -17,7 +17,8 @@ from ambigym.evaluation.one_period.allocations import (
     split_history,
 )
 from ambigym.evaluation.reports.plots import Canvas, Plot, literal
-from ambigym.evaluation.reports.report import Report, ResultTable
+from ambigym.evaluation.reports.report import Report
+from ambigym.evaluation.reports.result_table import ResultTable
 
 _MOST_BARS = 25
 
@@ -128,7 +129,7 @@ def _notes(results: Sequence[MethodAllocation], settings: AllocationSettings) ->
 
 
 def _draw(
-    names: Sequence[str], shown: Any, results: Sequence[MethodAllocation], figure: Canvas
+    names: Sequence[str], shown: Ints, results: Sequence[MethodAllocation], figure: Canvas
 ) -> None:
     axes, places = figure.add_subplot(), np.arange(len(shown))
     for offset, each in enumerate(results, -1):

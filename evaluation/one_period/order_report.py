@@ -7,7 +7,8 @@ from typing import Any
 
 from ambigym.evaluation.one_period.orders import METHODS, ItemOrders, OrderSettings
 from ambigym.evaluation.reports.plots import COLORS, Canvas, Plot, literal
-from ambigym.evaluation.reports.report import Report, ResultTable
+from ambigym.evaluation.reports.report import Report
+from ambigym.evaluation.reports.result_table import ResultTable
 
 _MOST_PANELS = 12
 _ASSUMED = {"band": ("support", "mode", "ceiling"), "ks": ("support",), "scarf": (), "average": ()}
@@ -15,7 +16,7 @@ _ASSUMED = {"band": ("support", "mode", "ceiling"), "ks": ("support",), "scarf":
 
 def order_report(items: Sequence[ItemOrders], settings: OrderSettings) -> Report:
     """Each item's order by the chosen method, beside the other methods'."""
-    derived = [name for name in _ASSUMED[settings.method] if getattr(settings, name) is None]
+    derived = _derived(settings, settings.method)
     orders = ResultTable(
         "Orders, and their cost a period",
         ["item", "method", "order", "guarantee", "mean on history"],
@@ -58,10 +59,14 @@ def order_report(items: Sequence[ItemOrders], settings: OrderSettings) -> Report
         plots=[
             Plot(title, partial(_draw, shown, down, across), (4 + 3 * across, 1.2 + 2.6 * down))
         ],
-        notes=_notes(items, settings, derived),
+        notes=_notes(items, settings),
         data={"items": records},
         records=ResultTable("Orders", columns, [[row[key] for key in columns] for row in records]),
     )
+
+
+def _derived(settings: OrderSettings, method: str) -> list[str]:
+    return [name for name in _ASSUMED[method] if getattr(settings, name) is None]
 
 
 def _span(ends: tuple[float, float]) -> str:
@@ -103,12 +108,12 @@ def _finding(items: Sequence[ItemOrders], settings: OrderSettings, derived: list
     return f"{text} if what was derived from the history is right." if derived else f"{text}."
 
 
-def _notes(items: Sequence[ItemOrders], settings: OrderSettings, derived: list[str]) -> list[str]:
+def _notes(items: Sequence[ItemOrders], settings: OrderSettings) -> list[str]:
     notes = [
         "Each guarantee assumes that periods are independent and alike. The shape band also "
         "assumes one peak; Scarf's takes the history's mean and variance as exact."
     ]
-    if derived:
+    if derived := _derived(settings, "band"):
         notes.append(
             f"Derived from the history: {', '.join(derived)}. That weakens the guarantee, since "
             "the stated confidence is proven only for assumptions made without the data. Give "
@@ -128,7 +133,7 @@ def _notes(items: Sequence[ItemOrders], settings: OrderSettings, derived: list[s
 
 
 def _draw(items: Sequence[ItemOrders], down: int, across: int, figure: Canvas) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for place, item in enumerate(items, 1):
         axes = figure.add_subplot(down, across, place)
         if item.band is None:
@@ -143,4 +148,4 @@ def _draw(items: Sequence[ItemOrders], down: int, across: int, figure: Canvas) -
         axes.set(title=literal(item.name), xlabel="demand")
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
+    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=3)

@@ -14,7 +14,7 @@ from ambigym.bands._samples import recorded_step, sample_values
 from ambigym.bands.problems import SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance
 from ambigym.bands.shape import ShapeBand
-from ambigym.evaluation.one_period.tuning import ALPHAS, validated_band_order
+from ambigym.evaluation.one_period.tuning import ALPHAS, GROUP_FACTORS, validated_band_order
 from ambigym.planners.one_period.newsvendor import DemandSet, worst_cost
 from ambigym.planners.one_period.solver import decide
 from ambigym.planners.one_period.validation import hold_out
@@ -120,7 +120,8 @@ def _order(settings: OrderSettings, doubt: DemandSet, step: float) -> float:
     problem, samples = settings.problem, doubt.samples
     if settings.validate and isinstance(doubt, ShapeBand):
         assumptions = settings.assumptions | {"resolution": step}
-        return validated_band_order(problem, samples, settings.seed, **assumptions).order
+        factors = (None, *GROUP_FACTORS)
+        return validated_band_order(problem, samples, factors, settings.seed, **assumptions).order
     if settings.validate and isinstance(doubt, KolmogorovSmirnov):
         grid: dict[str, Any] = {"alpha": ALPHAS, "support": [settings.support]}
         return hold_out(

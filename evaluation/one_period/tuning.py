@@ -1,10 +1,12 @@
 """The parameters that hold-out validation chooses among, for each set."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ambigym._types import Floats
+from ambigym.bands.mass_limits import group_size
 from ambigym.bands.problems import SinglePeriodNewsvendor
-from ambigym.bands.shape import ShapeBand, group_size
+from ambigym.bands.shape import ShapeBand
 from ambigym.planners.one_period.decision import Order
 from ambigym.planners.one_period.validation import hold_out
 
@@ -14,13 +16,20 @@ GROUP_FACTORS = (0.5, 0.75, 1.0, 1.25, 1.5)
 
 
 def validated_band_order(
-    problem: SinglePeriodNewsvendor, samples: Floats, seed: int, **assumptions: Any
+    problem: SinglePeriodNewsvendor,
+    samples: Floats,
+    factors: Sequence[float | None],
+    seed: int,
+    **assumptions: Any,
 ) -> Order:
-    """The order of the shape band whose group size and alpha do best on held-out samples."""
+    """The order of the shape band whose groups and alpha do best on held-out samples.
 
-    def build(part: Floats, factor: float, alpha: float) -> ShapeBand:
-        group = group_size(len(part), factor)
+    Each of `factors` scales the paper's group size; None stands for the band's default groups.
+    """
+
+    def build(part: Floats, factor: float | None, alpha: float) -> ShapeBand:
+        group = None if factor is None else group_size(len(part), factor)
         return ShapeBand(part, group=group, alpha=alpha, seed=seed, **assumptions)
 
-    grid = {"factor": GROUP_FACTORS, "alpha": ALPHAS}
+    grid = {"factor": factors, "alpha": ALPHAS}
     return hold_out(problem, samples, build, grid, seed=seed).decision

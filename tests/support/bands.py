@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 from ambigym import ShapeBand
 from ambigym.bands.distributions import DEMANDS
-from ambigym.bands.mass_limits import group_ranks, mass_limits
+from ambigym.bands.mass_limits import mass_limits
 
 
 def paper_band(name, samples, seed, **options):
@@ -16,10 +16,9 @@ def paper_band(name, samples, seed, **options):
 
 def pointwise_bounds(band, point, mode):
     """Equations (13) and (14), a new program for the point; None if it is infeasible."""
-    count = len(band.samples)
-    inner = np.sort(band.samples)[group_ranks(count, band.group) - 1]
+    inner = np.sort(band.samples)[band.ranks - 1]
     knots = np.concatenate([band.support[:1], inner, band.support[1:]])
-    low, high = mass_limits(count, band.group, band.alpha)
+    low, high = mass_limits(band.ranks, band.alpha)
     edges = np.unique([*knots, mode, point])
     widths = np.diff(edges)
     groups = ((edges[:-1] >= knots[:-1, None]) & (edges[:-1] < knots[1:, None])) * widths

@@ -1,16 +1,19 @@
 """Run the experiments, and say which of the paper's claims they bear out."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ambigym._checks import integer
+from ambigym._types import Floats
 from ambigym.bands.distributions import DEMANDS
 from ambigym.evaluation.episodes.statistics import mean_interval
 from ambigym.evaluation.reports.plots import Plot
-from ambigym.evaluation.reports.report import Report, ResultTable
+from ambigym.evaluation.reports.report import Report
+from ambigym.evaluation.reports.result_table import ResultTable
 from ambigym.evaluation.sweeps.engine import map_cells
 from ambigym.scripts.studies.bands import trials
 from ambigym.scripts.studies.bands.figures import Costs, draw_bands, draw_costs
@@ -53,8 +56,8 @@ def reproduce_bands(
         kind="reproduce.bands",
         title="Distributionally robust optimization with confidence bands",
         finding=f"Of {len(claims)} claims of Chen, Lin and Xu, over {repeats} repeats on synthetic "
-        f"data: {verdicts.count('holds')} hold, {verdicts.count('fails')} fail and "
-        f"{verdicts.count('unclear')} are unclear.",
+        f"data, we confirm {verdicts.count('holds')}, contradict {verdicts.count('fails')} and "
+        f"leave {verdicts.count('unclear')} open.",
         tables=[
             ResultTable.from_records("The paper's claims", claims),
             _cost_table("Figure 3: newsvendor, mean true cost", panels[:-1]),
@@ -141,9 +144,15 @@ def _claim(text: str, measured: str, holds: bool, fails: bool) -> dict[str, str]
     return {"claim": text, "verdict": verdict, "measured": measured}
 
 
+def _lead(runs: Mapping[str, Floats]) -> Floats:
+    """The cost of the paper's method less its rival's, in each repeat."""
+    ours, rival, *_ = runs.values()
+    return ours - rival
+
+
 def _beats_rival(text: str, costs: Costs) -> dict[str, str]:
     """At the two smallest sizes, by the 95% interval of the paired difference."""
-    differences = [np.subtract(*list(costs[size].values())[:2]) for size in list(costs)[:2]]
+    differences = [_lead(costs[size]) for size in list(costs)[:2]]
     mean, low, high = mean_interval(np.concatenate(differences), 0.95)
     return _claim(text, f"cost {mean:+.3g} ({low:+.3g} to {high:+.3g})", high < 0, low > 0)
 
@@ -160,6 +169,12 @@ def _claims(
     claims = [_claim(f"{level:.0%} band covers", shares, least >= level, least < level - noise)]
     for truth in DEMANDS:
         claims.append(_beats_rival(f"beats KS at small N, {truth}", costs[truth]))
+    leads = np.mean(
+        [[_lead(runs).mean() for runs in costs[truth].values()] for truth in DEMANDS], 0
+    )
+    closes = abs(leads[-1]) < abs(leads[0]) / 2
+    apart = f"cost {leads[0]:+.3g} to {leads[-1]:+.3g}"
+    claims.append(_claim("KS catches up as N grows", apart, closes, not closes))
     claims.append(_beats_rival("beats Wasserstein at small N", costs[MARKET]))
 
     first, *_, last = (runs["kernel band"].mean() - best[MARKET] for runs in costs[MARKET].values())

@@ -10,11 +10,12 @@ import numpy as np
 from ambigym._types import Floats
 from ambigym.bands.distributions import DEMANDS, FactorReturns
 from ambigym.bands.kernel import KernelBand, bandwidth_rate
+from ambigym.bands.mass_limits import group_size
 from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance, Wasserstein
 from ambigym.bands.shape import ShapeBand
 from ambigym.evaluation.one_period import allocations, orders
-from ambigym.evaluation.one_period.tuning import ALPHAS, validated_band_order
+from ambigym.evaluation.one_period.tuning import ALPHAS, GROUP_FACTORS, validated_band_order
 from ambigym.planners.one_period.solver import decide
 from ambigym.planners.one_period.validation import hold_out
 
@@ -53,10 +54,12 @@ def _known(truth: str) -> dict[str, Any]:
 
 
 def trial_band(trial: Trial, alpha: float) -> ShapeBand:
-    """The band of a trial's demand, with the true support and mode."""
+    """The band of a trial's demand, with the true support and mode and the paper's even groups."""
     samples = DEMANDS[trial.truth].ppf(trial.generator().random(trial.samples))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # widening is counted
-        return ShapeBand(samples, alpha=alpha, **_known(trial.truth))
+        return ShapeBand(
+            samples, alpha=alpha, group=group_size(len(samples)), **_known(trial.truth)
+        )
 
 
 def covers(trial: Trial) -> bool:
@@ -83,7 +86,7 @@ def best_cost(truth: str) -> float:
     """The cost of the best decision for a known distribution."""
     if truth != MARKET:
         return decide(_SHOP, _quantiles(truth)).value
-    from scipy.optimize import minimize
+    from scipy.optimize import LinearConstraint, minimize
 
     assets = _RETURNS.assets
     best = minimize(
@@ -91,7 +94,7 @@ def best_cost(truth: str) -> float:
         np.append(np.full(assets, 1 / assets), -0.1),
         method="SLSQP",
         bounds=[(0.0, 1.0)] * assets + [(-1.0, 1.0)],
-        constraints={"type": "eq", "fun": lambda x: x[:-1].sum() - 1},
+        constraints=LinearConstraint(np.append(np.ones(assets), 0), 1, 1),
         tol=1e-10,
     )
     return float(best.fun)
@@ -105,7 +108,7 @@ def _quantiles(truth: str) -> Floats:
 def _newsvendor(truth: str, samples: Floats, seed: int) -> dict[str, Score]:
     accepted = partial(KolmogorovSmirnov, support=DEMANDS[truth].support)
     decisions = {
-        "band": validated_band_order(_SHOP, samples, seed, **_known(truth)),
+        "band": validated_band_order(_SHOP, samples, GROUP_FACTORS, seed, **_known(truth)),
         "ks": hold_out(_SHOP, samples, accepted, {"alpha": ALPHAS}, seed=seed).decision,
         "scarf": decide(_SHOP, MeanVariance(samples)),
         "average": decide(_SHOP, samples),

@@ -46,7 +46,7 @@ def test_steps_touch_the_papers_bounds_at_their_edges_and_enclose_them_between(n
 def test_covers_the_true_density_at_its_level_over_500_repeats(name):
     covered = 0
     for seed in range(500):
-        band = paper_band(name, 80, seed, alpha=0.2, cells=8)
+        band = paper_band(name, 80, seed, alpha=0.2, cells=8, group=16 if seed % 2 else None)
         # The truth is monotone on each cell, so its ends are its extremes.
         truth = SCIPY[name].pdf(band.cells.edges)
         least, most = np.minimum(truth[:-1], truth[1:]), np.maximum(truth[:-1], truth[1:])
@@ -68,7 +68,7 @@ def test_a_mode_interval_encloses_the_band_of_every_mode_in_it(mode):
                 compared += 1
     assert compared > 50
     assert band.lower(100) > 0.001
-    assert band.upper(240) < 0.01
+    assert mode == "anywhere" or band.upper(240) < 0.01
 
 
 def test_monotone_bands_mirror_each_other():

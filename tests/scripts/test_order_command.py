@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+
+from ambigym import KolmogorovSmirnov, ShapeBand, SinglePeriodNewsvendor
+from ambigym.planners.one_period.newsvendor import worst_cost
+
+COUNTS = np.random.default_rng(0).poisson(9, 60)
+KNOWN = ("--support", 0, 30, "--mode", "8:9", "--ceiling", 0.2)
+
+
+@pytest.fixture
+def history(tmp_path):
+    def write(values=COUNTS, name="cakes"):
+        path = tmp_path / "demand.csv"
+        rows = (f"{np.datetime64('2024-01-01') + day},{value}" for day, value in enumerate(values))
+        path.write_text("\n".join([f"date,{name}", *rows]))
+        return path
+
+    return write
+
+
+def test_the_order_is_the_best_whole_number_over_the_stated_band(cli, history):
+    result = cli("order", history(), "--shortage", 4, *KNOWN, "--json").json
+    (item,) = result["items"]
+    problem = SinglePeriodNewsvendor(shortage=4)
+    band = ShapeBand(COUNTS, support=(0, 30), mode=(8, 9), ceiling=0.2)
+    costs = [worst_cost(problem, band, order) for order in range(31)]
+    assert (item["order"], item["guarantee"]) == (np.argmin(costs), pytest.approx(min(costs)))
+    assert (item["confidence"], item["derived"]) == (0.95, [])
+    assert result["finding"].endswith("with 95% confidence.")
+
+
+def test_says_what_it_derived(cli, history):
+    run = cli("order", history(), "--mode", 9)
+    assert "Derived from the history: support, ceiling. That weakens" in run.out
+    assert cli("order", history(), "--json").json["items"][0]["confidence"] is None
+
+
+def test_a_validated_order_is_bounded_over_the_set_stated_in_advance(cli, history):
+    known = ("--support", 0, 30, "--mode", 9, "--ceiling", 0.2, "--resolution", 0)
+    values = np.random.default_rng(1).gamma(10, 1, 40)
+    arguments = ("--validate", "--method", "ks", "--alpha", 0.01, "--json")
+    (item,) = cli("order", history(values), *known, *arguments).json["items"]
+    accepted = KolmogorovSmirnov(values, support=(0, 30), alpha=0.01)
+    expected = worst_cost(SinglePeriodNewsvendor(), accepted, item["order"])
+    assert (item["guarantee"], item["confidence"]) == (pytest.approx(expected), 0.99)
+
+
+def test_every_yaz_dish_gets_an_order_that_keeps_its_guarantee_later(cli, shared, tmp_path):
+    lines = (shared / "data/demand/yaz_target.csv").read_text().splitlines()
+    (tmp_path / "year.csv").write_text("\n".join(lines[:366]))
+    later = np.loadtxt(lines[366:], delimiter=",")
+    arguments = ("--shortage", 5, "--holding", 2, "--jobs", 1, "--json")
+    items = cli("order", tmp_path / "year.csv", *arguments).json["items"]
+    assert [item["name"] for item in items] == lines[0].split(",")
+    problem = SinglePeriodNewsvendor(shortage=5, holding=2)
+    for item, demand in zip(items, later.T, strict=True):
+        assert item["order"].is_integer()
+        assert problem.loss(item["order"], demand).mean() <= item["guarantee"]
+
+
+@pytest.mark.parametrize(("values", "most"), [([0] * 30, 1), ([7] * 30, 9), ([3, 5], 8)])
+def test_constant_and_short_histories_get_a_modest_order(cli, history, values, most):
+    (item,) = cli("order", history(values), "--json").json["items"]
+    assert max(values) <= item["order"] <= most
+    assert item["guarantee"] >= item["history_cost"]
+
+
+def test_two_peaks_are_refused_by_the_band_and_served_by_its_rival(cli, history, tmp_path):
+    path = history(np.tile([0, 0, 0, 40, 41, 42], 200), name="$<b>")
+    refused = cli("order", path)
+    assert refused.code == 2
+    assert "'$<b>': the samples fit no density with one peak" in refused.err
+    run = cli("order", path, "--method", "ks", "--json", "--report", tmp_path / "page.html")
+    assert "the shape band is left out" in run.err
+    assert [each["method"] for each in run.json["items"][0]["methods"]] == [
+        "ks",
+        "scarf",
+        "average",
+    ]
+    assert "$<b>" not in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("values", "arguments", "message"),
+    [
+        ([3, -1, 2], (), "line 3"),
+        ([3, "", 2], (), "--gaps"),
+        ([3], (), "at least 2 are needed"),
+        ([3, 50], ("--support", 0, 30), "line 3"),
+        ([3, 5], ("--support", 9, 1), "upper end"),
+        ([3, 5], ("--mode", "high"), "LOW:HIGH"),
+        ([3, 5], ("--method", "best"), "'scarf'"),
+        ([3, 5], ("--holding", 0), "holding must be above 0"),
+        ([3, 5], ("--seed", -1), "seed must be at least 0"),
+    ],
+)
+def test_refuses(cli, history, values, arguments, message):
+    run = cli("order", history(values), *arguments)
+    assert run.code == 2
+    assert message in run.err
