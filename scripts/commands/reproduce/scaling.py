@@ -11,7 +11,7 @@ from ambigym.scripts._output import Output
 @shared_options
 def command(
     full: Annotated[
-        bool, typer.Option("--full", help="Draw the kernel family 50 times, not once as the paper.")
+        bool, typer.Option("--full", help="Draw the kernel family 50 times (minutes), not once.")
     ] = False,
     seed: Annotated[int, typer.Option(help="Seed of the synthetic samples.")] = 0,
     jobs: Jobs = None,
