@@ -17,7 +17,6 @@ from ambigym.models.demand import Empirical
 from ambigym.models.families import Poisson
 from ambigym.models.newsvendor import Newsvendor
 from ambigym.planners.plan import Plan
-from ambigym.planners.solving import worst_case
 
 #: "robust" is the plan of `ambigym plan`; "hindsight" knows the frequencies that follow.
 METHODS = ("nominal", "empirical", "robust-poisson", "robust", "hindsight")
@@ -98,20 +97,9 @@ def run_window(terms: Terms, window: Window) -> list[Result]:
     results = []
     for method, plan in zip(METHODS, plans, strict=True):
         order = orders(plan)
-        shop = terms.shop(future, len(order) - 1)
-        exact, promised = worst_case(shop, None, plan.policy, progress=False), float(plan.lower[0])
-        results.append(
-            Result(
-                item=window.name,
-                start=window.start + 1,
-                method=method,
-                order_up_to=int(order[0]),
-                promised=promised,
-                value=float(exact.values[0]),
-                kept=bool(exact.upper[0] >= promised),
-                profit=path_profit(shop, order, window.future),
-            )
-        )
+        profit = path_profit(terms.shop(future, len(order) - 1), order, window.future)
+        where = window.name, window.start + 1, method
+        results.append(Result(*where, int(order[0]), *terms.judge(plan, future), profit))
     return results
 
 

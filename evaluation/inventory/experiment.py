@@ -1,20 +1,21 @@
 """The whole experiment, repeated: draw a history, plan from it, and act under the true demand."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ambigym._checks import integer, number
+from ambigym._types import Floats
 from ambigym.agents.inventory import PolicyAgent
 from ambigym.envs.newsvendor import NewsvendorEnv
-from ambigym.evaluation.episodes.comparison import compare
+from ambigym.evaluation.episodes.rollout import run_episodes
 from ambigym.evaluation.inventory.fitting import fit_demand
-from ambigym.evaluation.inventory.ordering import Terms
+from ambigym.evaluation.inventory.ordering import Terms, orders
 from ambigym.models.demand import Empirical
 from ambigym.models.families import Binomial, Family, NegativeBinomial, Poisson
-from ambigym.planners.solving import worst_case
 
 AGENTS = ("nominal", "empirical", "robust", "oracle")
 # Episodes end where the rest of the discounted sum is this share of it.
@@ -49,19 +50,18 @@ def true_demand(family: str, mean: float, dispersion: float, trials: int | None)
 
 
 class Trial(NamedTuple):
-    """One agent in one repeat, from empty stock. `simulated` is its mean return in episodes."""
+    """One agent's plan in one repeat, with its promise and true value from empty stock."""
 
+    order: tuple[int, ...]
     promised: float
     value: float
     kept: bool
-    simulated: float
 
 
 def run_repeat(experiment: Experiment, repeat: int) -> list[Trial]:
     """Each agent's trial, in the order of `AGENTS`."""
     terms, truth = experiment.terms, experiment.truth
-    rng = np.random.default_rng([experiment.seed, repeat])
-    history = truth.sample(rng, experiment.samples)
+    history = truth.sample(np.random.default_rng([experiment.seed, repeat + 1]), experiment.samples)
     fitted = fit_demand(history, terms.family, terms.trials).demand
     plans = (
         terms.plan(fitted),
@@ -69,16 +69,21 @@ def run_repeat(experiment: Experiment, repeat: int) -> list[Trial]:
         terms.plan(fitted, terms.doubt(len(history))),
         terms.plan(truth),
     )
-    shop = terms.shop(truth, len(plans[0].values) - 1)
-    played = compare(
-        NewsvendorEnv(shop, horizon=experiment.horizon),
-        {name: PolicyAgent(plan.policy) for name, plan in zip(AGENTS, plans, strict=True)},
-        episodes=experiment.episodes,
-        seed=int(rng.integers(2**31)),
-    )
-    trials = []
-    for name, plan in zip(AGENTS, plans, strict=True):
-        exact, promised = worst_case(shop, None, plan.policy, progress=False), float(plan.lower[0])
-        kept = bool(exact.upper[0] >= promised)
-        trials.append(Trial(promised, float(exact.values[0]), kept, played[name].mean))
-    return trials
+    return [Trial(tuple(orders(plan).tolist()), *terms.judge(plan, truth)) for plan in plans]
+
+
+def simulate(experiment: Experiment, repeats: Sequence[Sequence[Trial]]) -> Floats:
+    """Mean returns `[agent, repeat]`. A repeat's agents share episodes that no other repeat has."""
+    # Few policies are distinct, so each plays all episodes at once and a repeat takes its slice.
+    distinct = {trial.order for trials in repeats for trial in trials}
+    shop = experiment.terms.shop(experiment.truth, len(repeats[0][0].order) - 1)
+    env, episodes = NewsvendorEnv(shop, horizon=experiment.horizon), experiment.episodes
+    means = {
+        order: run_episodes(
+            env, PolicyAgent(order), episodes=len(repeats) * episodes, seed=experiment.seed
+        )
+        .returns.reshape(-1, episodes)
+        .mean(axis=1)
+        for order in distinct
+    }
+    return np.array([[means[t.order][at] for t in trials] for at, trials in enumerate(repeats)]).T

@@ -14,9 +14,12 @@ from ambigym.evaluation.reports.report import Report
 from ambigym.evaluation.reports.result_table import ResultTable
 
 
-def experiment_report(repeats: Sequence[Sequence[Trial]], experiment: Experiment) -> Report:
+def experiment_report(
+    repeats: Sequence[Sequence[Trial]], simulated: Floats, experiment: Experiment
+) -> Report:
     """Statistics are over the repeats, which are independent; episodes within one are not."""
-    promised, value, kept, simulated = np.array(repeats, dtype=float).T  # each [agent, repeat]
+    figures = [[(t.promised, t.value, t.kept) for t in trials] for trials in repeats]
+    promised, value, kept = np.array(figures, dtype=float).T  # each [agent, repeat]
     agents: list[dict[str, Any]] = []
     for place, name in enumerate(AGENTS):
         difference = mean_interval(simulated[place] - simulated[0])

@@ -12,7 +12,7 @@ from ambigym.models.demand import Demand
 from ambigym.models.families import Poisson
 from ambigym.models.newsvendor import MAX_CAPACITY, Newsvendor
 from ambigym.planners.plan import Plan
-from ambigym.planners.solving import solve
+from ambigym.planners.solving import solve, worst_case
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +72,12 @@ class Terms:
             if capacity == MAX_CAPACITY:
                 raise _too_large(demand)
             capacity = min(2 * capacity, MAX_CAPACITY)
+
+    def judge(self, plan: Plan, truth: Demand) -> tuple[float, float, bool]:
+        """From empty stock: the plan's promise, its exact value under `truth`, and whether it held."""
+        shop = self.shop(truth, len(plan.values) - 1)
+        exact = worst_case(shop, None, plan.policy, progress=False)
+        return float(plan.lower[0]), float(exact.values[0]), bool(exact.upper[0] >= plan.lower[0])
 
     def _first_capacity(self, demand: Demand) -> int:
         """Well above the textbook order, the quantile at which one more unit stops paying."""

@@ -1,6 +1,7 @@
 """One state's update as a matrix game: the planner mixes actions, and nature picks a row."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -46,26 +47,26 @@ class Game:
         self._highs.addRows(count, floors, ceilings, matrix.size, starts, columns, matrix.ravel())
         self._rows = np.concatenate([self._rows, rows])
 
-    def replace(self, rows: Floats) -> None:
-        """Swap all rows for as many new ones, and start the next solve from the last basis."""
-        basis, count = self._highs.getBasis(), len(self._rows)
-        self._highs.deleteRows(count, np.arange(1, count + 1, dtype=np.int32))
-        self._rows = self._rows[:0]
-        self.add(rows)
-        if basis.valid and count == len(rows):
+    def basis(self) -> Any:
+        """The last solve's basis, which is far smaller to keep than the solver."""
+        return self._highs.getBasis()
+
+    def start_from(self, basis: Any) -> None:
+        """Start the next solve from the basis of a game with as many rows."""
+        if basis is not None and basis.valid:
             self._highs.setBasis(basis)
 
-    def solve(self) -> tuple[Floats, float, Floats]:
-        """The best policy, an upper bound on the game's value, and nature's mix of rows.
+    def solve(self) -> tuple[Floats, float]:
+        """The best policy, and an upper bound on the game's value.
 
-        The bound is the best action's value against that mix, so it is true however well the solver
-        did.
+        The bound is the best action's value against the mix of rows that the duals give, so it is
+        true however well the solver did.
         """
         self._highs.run()
         solution = self._highs.getSolution()
         policy = _probabilities(np.array(solution.col_value[:-1]))
         mix = _probabilities(np.array(solution.row_dual[1:]))
-        return policy, float((mix @ self._rows).max()), mix
+        return policy, float((mix @ self._rows).max())
 
 
 def _probabilities(weights: Floats) -> Floats:
@@ -86,7 +87,7 @@ def cutting_planes(
     low, row = answer(policy, accuracy / 4)
     for _ in range(_MOST_CUTS):
         game.add(row[None])
-        proposal, bound, _ = game.solve()
+        proposal, bound = game.solve()
         high = min(high, bound)
         if high - low <= accuracy:
             break

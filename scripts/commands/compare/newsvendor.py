@@ -39,7 +39,12 @@ def command(
     output: Output,
 ) -> None:
     """Plan from many synthetic histories, act under the truth, and count the promises kept."""
-    from ambigym.evaluation.inventory.experiment import Experiment, run_repeat, true_demand
+    from ambigym.evaluation.inventory.experiment import (
+        Experiment,
+        run_repeat,
+        simulate,
+        true_demand,
+    )
     from ambigym.evaluation.inventory.experiment_report import experiment_report
     from ambigym.evaluation.inventory.fitting import FAMILIES, FEWEST_SAMPLES, family_name
     from ambigym.evaluation.sweeps.engine import map_cells
@@ -51,10 +56,10 @@ def command(
         terms=shop.terms(locals()),
         truth=true_demand(family, mean, dispersion, trials),
         samples=integer("--samples", samples, at_least=FEWEST_SAMPLES, at_most=10**7),
-        episodes=integer("--episodes", episodes, at_least=2),
+        episodes=integer("--episodes", episodes, at_least=1, at_most=100_000),
         seed=integer("--seed", seed, at_least=0),
     )
-    cells = range(integer("--repeats", repeats, at_least=2, at_most=10**6))
+    cells = range(integer("--repeats", repeats, at_least=2, at_most=10**6 // episodes))
     work = partial(run_repeat, experiment)
     done = map_cells(work, cells, jobs=jobs, scheduler=scheduler, label="Repeating")
-    output.emit(experiment_report(done, experiment))
+    output.emit(experiment_report(done, simulate(experiment, done), experiment))
