@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Literal
 
 Kind = Literal["gap", "number", "date", "text"]
@@ -45,13 +46,10 @@ TIME_OF_DAY = re.compile(_CLOCK)
 
 def tidy(cell: str) -> str:
     """`cell` on one line, without control characters, and with its accents composed."""
+    if cell.isascii() and cell.isprintable():
+        return " ".join(cell.split())
     visible = _CONTROL.sub(" ", _HIDDEN.sub("", cell))
     return " ".join(unicodedata.normalize("NFC", visible).split())
-
-
-def name_key(name: str) -> str:
-    """What is left of a name without case, spaces, underscores and hyphens."""
-    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
 
 def quoted(cell: str) -> str:
@@ -95,6 +93,19 @@ def to_number(cell: str, mark: str) -> float | None:
 def is_number(cell: str) -> bool:
     """Whether `cell` holds a number, with either decimal mark."""
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def find_mark(cells: Iterable[str]) -> tuple[str | None, int | None]:
+    """The decimal mark that a cell proves, or else the first that reads two ways, like 1,234."""
+    doubtful = None
+    for index, cell in enumerate(cells):
+        if "." in cell or "," in cell:
+            point, comma = to_number(cell, "."), to_number(cell, ",")
+            if (point is None) != (comma is None):
+                return ("," if point is None else "."), None
+            if doubtful is None and point != comma:
+                doubtful = index
+    return None, doubtful
 
 
 def kind_of(cell: str) -> Kind:

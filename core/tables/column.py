@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ambigym._types import Bools, Floats, Ints
-from ambigym.tables.cells import Kind, is_gap, kind_of, to_number
+from ambigym.tables.cells import Kind, find_mark, is_gap, kind_of, to_number
 
 Cells: TypeAlias = NDArray[np.object_]
 
@@ -26,11 +26,13 @@ class Column:
         load: Returns the text of the cells.
         lines: Each cell's line in the file; 0 for a cell that the file does not have.
         values: The numbers, with NaN for gaps, if they are known already.
+        mark: The decimal mark that the file wrote `values` with, if it needed one.
     """
 
     load: Callable[[], Cells]
     lines: Ints
     values: Floats | None = None
+    mark: str | None = None
 
     @classmethod
     def of_text(cls, cells: Cells, lines: Ints) -> "Column":
@@ -81,22 +83,12 @@ class Column:
 
     def take(self, rows: Ints) -> "Column":
         values = None if self.values is None else self.values[rows]
-        return Column(lambda: self.cells[rows], self.lines[rows], values)
+        return Column(lambda: self.cells[rows], self.lines[rows], values, self.mark)
 
     @cached_property
     def marks(self) -> tuple[str | None, int | None]:
-        """The decimal mark that a cell proves, or else a row that reads two ways, as 1,234 does."""
-        if self.values is not None:
-            return None, None
-        doubtful = None
-        for row, cell in enumerate(self.cells):
-            if "." in cell or "," in cell:
-                point, comma = to_number(cell, "."), to_number(cell, ",")
-                if (point is None) != (comma is None):
-                    return ("," if point is None else "."), None
-                if doubtful is None and point != comma:
-                    doubtful = row
-        return None, doubtful
+        """The column's decimal mark, or else a row that reads two ways; see `find_mark`."""
+        return find_mark(self.cells) if self.values is None else (self.mark, None)
 
     def parse(self, mark: str) -> tuple[Floats, Bools]:
         """The numbers, with NaN elsewhere, and the rows that are neither a number nor a gap."""

@@ -10,6 +10,8 @@ from ambigym._types import Bools, Ints
 from ambigym.tables.cells import MONTH_NAMED, YEAR_FIRST, YEAR_LAST, quoted, tidy
 from ambigym.tables.table import Table
 
+_NO_MONTH = re.compile(r"\d{4}-(?:1[3-9]|[2-9]\d)-|$")
+
 
 def time_ranks(table: Table, name: str, order: str | None) -> Ints:
     """For each row, the place of its date among the different dates of column `name`.
@@ -23,6 +25,8 @@ def time_ranks(table: Table, name: str, order: str | None) -> Ints:
     texts, codes = column.distinct
     if column.kind != "date":  # labels such as "week 3" keep the order in which they come
         return codes
+    if YEAR_FIRST.fullmatch(texts[0]) and not (moments := _moments(texts, "ISO8601")).hasnans:
+        return _ranks(moments.to_numpy())[codes]
     texts = [tidy(text) for text in texts]
     two_ways = [match for match in map(YEAR_LAST.fullmatch, texts) if match]
     if order is None and all(match[2] == "." for match in two_ways):
@@ -34,7 +38,7 @@ def time_ranks(table: Table, name: str, order: str | None) -> Ints:
         table.require(name, valid[codes], "be a date (or give --dates ignore)")
     if len(sound) == 1 or np.array_equal(sound[0], sound[1]):
         return sound[0]
-    in_order = [ranks for ranks in sound if runs_one_way(ranks)]
+    in_order = [ranks for ranks in sound if _runs_one_way(ranks)]
     if len(in_order) == 1:
         return in_order[0]
     row = int(codes.tolist().index(texts.index(next(m[0] for m in two_ways if m[1] != m[3]))))
@@ -44,7 +48,7 @@ def time_ranks(table: Table, name: str, order: str | None) -> Ints:
     )
 
 
-def runs_one_way(ranks: Ints) -> bool:
+def _runs_one_way(ranks: Ints) -> bool:
     """Whether time only runs forwards down the rows, or only backwards."""
     steps = np.diff(ranks)
     return bool(np.all(steps >= 0) or np.all(steps <= 0))
@@ -56,17 +60,20 @@ def _ranks(values: Any) -> Ints:
 
 def _read(texts: list[str], order: str) -> tuple[Ints, Bools]:
     """The rank of each text as a date, and whether it is one."""
+    written = np.array([_year_first(text, order) for text in texts], dtype=object)
+    moments = _moments(written, "ISO8601").to_numpy(copy=True)
+    # The lenient parser swaps an impossible month with the day, so it is not given one.
+    rest = [row for row in np.flatnonzero(np.isnat(moments)) if not _NO_MONTH.match(written[row])]
+    moments[rest] = _moments(written[rest], "mixed").to_numpy()
+    return _ranks(moments), ~np.isnat(moments)
+
+
+def _moments(texts: Any, style: str) -> Any:
+    """A pandas index of the times in UTC, with NaT for text that is none."""
     import pandas as pd
 
-    written = pd.Series([_year_first(text, order) for text in texts], dtype=object)
-    moments = pd.to_datetime(written, format="ISO8601", errors="coerce", utc=True)
-    moments = moments.dt.tz_localize(None).astype("datetime64[us]")
-    # The lenient parser swaps an impossible month with the day, so it gets only sound dates.
-    rest = moments.isna() & ~written.str.match(r"\d{4}-(?:1[3-9]|[2-9]\d)-|$")
-    if rest.any():
-        lenient = pd.to_datetime(written[rest], format="mixed", errors="coerce", utc=True)
-        moments[rest] = lenient.dt.tz_localize(None).astype("datetime64[us]")
-    return _ranks(moments.to_numpy()), moments.notna().to_numpy()
+    times = pd.to_datetime(pd.Index(texts, dtype=object), format=style, errors="coerce", utc=True)
+    return times.tz_localize(None).as_unit("us")
 
 
 def _year_first(text: str, order: str) -> str:

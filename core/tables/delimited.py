@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ambigym._checks import InputError
-from ambigym.tables.cells import is_number, kind_of, quoted
+from ambigym.tables import formats
+from ambigym.tables.cells import find_mark, is_number, kind_of, quoted
 from ambigym.tables.column import Cells, Column
 from ambigym.tables.formats import TableFormat, check_size
 from ambigym.tables.records import HEAD, Record, to_columns
@@ -28,15 +29,13 @@ class DelimitedText:
     """The text of a CSV or TSV file, with its delimiter."""
 
     def __init__(self, source: str, text: str, layout: TableFormat) -> None:
-        self.source = source
+        self.source, self._decimal = source, layout.decimal
         # Lines that are not part of the table are emptied, so that the others keep their numbers.
         if "```" in text:
             text = _FENCE.sub("", text)
         declared = _DECLARATION.match(text)
         self.text = (text[declared.end() :] if declared else text).rstrip("\n")
-        self.delimiter = (
-            layout.delimiter or (declared and declared[1]) or self._find_delimiter(layout.decimal)
-        )
+        self.delimiter = layout.delimiter or (declared and declared[1]) or self._find_delimiter()
 
     def records(self, after: int = 0) -> Iterator[Record]:
         """The rows that hold anything, from the line after `after`."""
@@ -50,7 +49,13 @@ class DelimitedText:
         )
 
     def _lines(self) -> Iterator[str]:
-        return (match[0] for match in _LINE.finditer(self.text))
+        for number, match in enumerate(_LINE.finditer(self.text), 1):
+            if match.end() - match.start() > formats.MAX_LINE:
+                raise InputError(
+                    f"{self.source}, line {number} is longer than the limit of "
+                    f"{formats.MAX_LINE:,} characters: write a row on each line"
+                )
+            yield match[0]
 
     def _split(self, delimiter: str, after: int = 0) -> Iterator[Record]:
         lines: Iterator[str] = islice(self._lines(), after, None)
@@ -82,7 +87,7 @@ class DelimitedText:
                     "on its line, and takes in the rows below: close or remove it"
                 )
 
-    def _find_delimiter(self, decimal: str | None) -> str:
+    def _find_delimiter(self) -> str:
         # Of those that split equally many rows alike, the comma is last: numbers hold commas too.
         agreeing = {delimiter: self._rows_split_alike(delimiter) for delimiter in "\t;|,"}
         best = max(agreeing, key=agreeing.__getitem__)
@@ -92,7 +97,7 @@ class DelimitedText:
         with_comma = [line for line in lines if "," in line]
         if best != "," or not all(map(is_number, with_comma)):
             return best
-        if decimal == "," or len(with_comma) < len(lines):
+        if self._decimal == "," or len(with_comma) < len(lines):
             return ONE_COLUMN
         raise InputError(
             f"{self.source} has no header, and {quoted(lines[0])} may be one number or several: "
@@ -114,19 +119,22 @@ class DelimitedText:
         return max(count for width, count in widths.items() if width > 1)
 
     def _regular_columns(self, after: int, width: int) -> list[Column] | None:
-        """The columns by pandas' C parser, if each line is one row of exactly `width` cells."""
+        """The columns by pandas' C parser, if each line is empty or has exactly `width` cells."""
         import pandas as pd
 
         body = self.text[sum(map(len, islice(self._lines(), after))) :].encode()
-        rows = body.count(b"\n") + 1
+        ends = np.flatnonzero(np.frombuffer(body, dtype=np.uint8) == ord("\n"))
+        lines = after + 1 + np.flatnonzero(np.diff(ends, prepend=-1, append=len(body)) > 1)
+        rows = len(lines)
         delimiters = body.count(self.delimiter.encode())
         if not body or self.delimiter == " " or delimiters != rows * (width - 1):
             return None
+        mark = self._certain_mark(after)
         options: dict[str, Any] = {
+            "decimal": mark or ".",
             "sep": self.delimiter,
             "header": None,
             "na_filter": False,
-            "skip_blank_lines": False,
             "skipinitialspace": True,
             "low_memory": False,
         }
@@ -147,17 +155,25 @@ class DelimitedText:
         def text_of(index: int) -> Cells:
             return texts()[:, index]
 
-        lines = np.arange(after + 1, after + 1 + rows, dtype=np.int64)
-        # Between other delimiters 1.234 may be a thousand and more, so it is read from its text.
-        certain = "if" if self.delimiter == "," else "i"
         columns = []
         for index, (_, cells) in enumerate(frame.items()):
             if pd.api.types.is_string_dtype(cells):
                 columns.append(Column.of_text(cells.to_numpy(dtype=object), lines))
-            else:
-                values = cells.to_numpy(dtype=np.float64) if cells.dtype.kind in certain else None
-                columns.append(Column(functools.partial(text_of, index), lines, values))
+                continue
+            fractions = cells.dtype.kind == "f" and mark is not None
+            certain = fractions or cells.dtype.kind == "i"
+            values = cells.to_numpy(dtype=np.float64) if certain else None
+            load = functools.partial(text_of, index)
+            columns.append(Column(load, lines, values, mark if fractions else None))
         return columns
+
+    def _certain_mark(self, after: int) -> str | None:
+        """The decimal mark, if it is plain from the start. If not, 1.234 is read from its text."""
+        head = islice(self.records(after), HEAD)
+        mark = self._decimal or find_mark(cell for record in head for cell in record.cells)[0]
+        if self.delimiter == ",":
+            return None if mark == "," else "."
+        return mark
 
 
 def _spaces_separate_numbers(lines: list[str]) -> bool:

@@ -8,6 +8,7 @@ from ambigym._checks import InputError, choice, integer
 MAX_BYTES = 500_000_000
 MAX_CELLS = 50_000_000
 MAX_COLUMNS = 50_000
+MAX_LINE = 5_000_000  # characters
 MAX_WORKBOOK_BYTES = 250_000_000  # unpacked: about five million cells
 
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

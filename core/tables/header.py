@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 from ambigym._checks import InputError
 from ambigym.tables.cells import is_gap, is_number, kind_of, tidy
+from ambigym.tables.names import DATE_NAMES, name_key
 from ambigym.tables.records import Record
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[\W_]+|°.|[a-zµ]{1,3}/[a-z]{1,4}[²³\d]?|[kmcµ]?[gmlsvwan]|kwh|nm|h|min|sec|rad"
+    r"[(\[].*[)\]]|[-=:$€£¥%#°]+|°.|[a-zµ]{1,3}/[a-z]{1,4}[²³\d]?|[kmcµ]?[gmlsvwan]|kwh|nm|h|min|sec|rad"
     r"|deg|lbs?|oz|pcs?\.?|pieces|units?|each|ea|count|usd|eur|gbp|chf",
     re.I,
 )
+_RULE = re.compile(r" *(?:[-=:]{3,} *)?")
 _COLUMNS_JUDGED = 60
 
 
@@ -107,6 +109,7 @@ def _choose(rows: list[_Row]) -> _Row | None:
             or len(set(names)) < len(names)
             or row.values > 0
             or following.filled > row.filled
+            or any(name_key(cell) in DATE_NAMES for cell in following.record.cells)
         )
         if following.values or not is_title or _is_units(following.record):
             return row
@@ -120,7 +123,9 @@ def _named(source: str, record: Record, below: Sequence[Record]) -> Header:
         del names[0]
     last_line = record.last_line
     if below and _is_units(below[0]):
-        if "".join(below[0].cells).strip("-=: "):  # A rule under the names says nothing.
+        if not all(
+            _RULE.fullmatch(cell) for cell in below[0].cells
+        ):  # A rule under the names says nothing.
             warnings.warn(
                 f"{source}, line {below[0].line} is read as units and left out", stacklevel=2
             )
@@ -133,8 +138,10 @@ def _is_comment(record: Record) -> bool:
 
 
 def _is_units(record: Record) -> bool:
-    stated = [cell.strip() for cell in record.cells if not is_gap(cell)]
-    return bool(stated) and all(_UNIT.fullmatch(cell) and not is_number(cell) for cell in stated)
+    stated = [cell.strip() for cell in record.cells if cell.strip()]
+    if len(record.cells) == 1 and is_gap(stated[0]):
+        return False
+    return all(_UNIT.fullmatch(cell) and not is_number(cell) for cell in stated)
 
 
 def _warn(source: str, record: Record, what: str) -> None:

@@ -8,19 +8,13 @@ import numpy as np
 from ambigym._checks import InputError
 from ambigym._files import PathLike
 from ambigym._types import Floats, Ints
-from ambigym.tables.cells import TIME_OF_DAY, name_key, tidy
+from ambigym.tables.cells import TIME_OF_DAY, tidy
 from ambigym.tables.column import Column
 from ambigym.tables.dates import time_ranks
 from ambigym.tables.formats import HistoryFormat, check_size
+from ambigym.tables.names import ITEM_NAMES, PERIOD_NAMES, QUANTITY_NAMES, listing, name_key
 from ambigym.tables.reader import read_table
-from ambigym.tables.table import PERIOD_NAMES, Table, listing
-
-_ITEM_NAMES = {
-    name + suffix
-    for name in ("item", "product", "sku", "article", "artikel", "asset", "ticker", "symbol")
-    for suffix in ("", "id", "name", "code", "no", "number")
-} | {"uniqueid", "series", "variable"}
-_QUANTITY_NAMES = {"quantity", "qty", "demand", "units", "unitssold", "sold", "menge", "return"}
+from ambigym.tables.table import Table
 
 
 def read_history(path: PathLike, layout: HistoryFormat | None = None) -> Table:
@@ -78,9 +72,9 @@ def _item_column(table: Table, layout: HistoryFormat, dates_repeat: bool) -> str
     if layout.item is not None:
         declined = layout.item == "none" and not table.has("none")
         return None if declined else table.find(layout.item)
-    candidates = [name for name in table.names if name_key(name) in _ITEM_NAMES]
+    candidates = [name for name in table.names if name_key(name) in ITEM_NAMES]
     if not (dates_repeat or layout.quantity):  # A column of numbers may be one item's demand.
-        numbered = any(name_key(name) in PERIOD_NAMES | _QUANTITY_NAMES for name in table.names)
+        numbered = any(name_key(name) in PERIOD_NAMES | QUANTITY_NAMES for name in table.names)
         candidates = [
             name
             for name in candidates
@@ -106,14 +100,14 @@ def _item_column(table: Table, layout: HistoryFormat, dates_repeat: bool) -> str
 
 
 def _has_quantity(names: set[str]) -> bool:
-    return any(name_key(name) in _QUANTITY_NAMES for name in names)
+    return any(name_key(name) in QUANTITY_NAMES for name in names)
 
 
 def _quantity_column(table: Table, item: str, given: str | None) -> str:
     if given is not None:
         return table.find(given)
     measured = [name for name in table.measured_names() if name != item]
-    candidates = [name for name in measured if name_key(name) in _QUANTITY_NAMES] or measured
+    candidates = [name for name in measured if name_key(name) in QUANTITY_NAMES] or measured
     if len(candidates) != 1:
         raise InputError(
             f"{table.source} seems to be in long format, with the item in {item!r}: give "

@@ -1,6 +1,5 @@
 """The one way from a user's file to a `Table`."""
 
-import dataclasses
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -51,8 +50,6 @@ def read_table(
         delimiter = text.delimiter
         header = _header(source, list(islice(text.records(skipped), HEAD)), layout)
         columns = text.columns(header.last_line, header.width)
-        if decimal == ",":  # The parser's own numbers took the point for the mark.
-            columns = [dataclasses.replace(column, values=None) for column in columns]
 
     names = header.names or [""] * header.width
     keep = data_rows(source, names, columns)

@@ -1,7 +1,6 @@
 """A table that was read from a file, whose errors name the file's own lines and values."""
 
 import difflib
-import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,13 +10,10 @@ import numpy as np
 
 from ambigym._checks import InputError, choice
 from ambigym._types import Bools, Floats, Ints
-from ambigym.tables.cells import is_number, name_key, quoted, tidy, to_number
+from ambigym.tables.cells import is_number, quoted, tidy, to_number
 from ambigym.tables.column import Column
+from ambigym.tables.names import DATE_NAMES, LABEL_NAMES, bare_key, listing, name_key
 
-DATE_NAMES = {"date", "datum", "fecha", "datetime", "timestamp", "ds"}
-PERIOD_NAMES = {"day", "week", "month", "quarter", "year", "period"}
-_LABEL_NAMES = DATE_NAMES | PERIOD_NAMES | {"time", "weekday", "id", "index", "row", "step", "#"}
-_UNIT_IN_NAME = re.compile(r"\s*[(\[].*[)\]]$")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -85,7 +81,7 @@ class Table:
         key = name_key(name)
         return (
             [own for own in self.columns if name_key(own) == key]
-            or [own for own in self.columns if name_key(_UNIT_IN_NAME.sub("", own)) == key]
+            or [own for own in self.columns if bare_key(own) == key]
             or [own for own in self.columns if own == f"column {name}"]
         )
 
@@ -100,9 +96,10 @@ class Table:
         chosen = self.measured_names()
         if not chosen:
             name = next((n for n in reversed(self.names) if n != self.date_name), self.names[0])
+            cell = self.columns[name].cells[0].strip()
             raise InputError(
                 f"{self.source} has no column of numbers: line {self.lines[0]} has "
-                f"{quoted(self.columns[name].cells[0])} in column {name!r}. Its columns are: "
+                f"{quoted(cell) if cell else 'nothing'} in column {name!r}. Its columns are: "
                 f"{listing(self.names)}. If that is wrong, give --delimiter or --header"
             )
         taken = {*chosen, self.date_name}
@@ -125,7 +122,7 @@ class Table:
         return [name for name in numeric if not self._labels_rows(name)] or numeric[-1:]
 
     def _labels_rows(self, name: str) -> bool:
-        if name_key(_UNIT_IN_NAME.sub("", name)) in _LABEL_NAMES:
+        if bare_key(name) in LABEL_NAMES:
             return True
         if name != next(iter(self.columns)) or len(self) < (3 if name == "column 1" else 10):
             return False
@@ -251,13 +248,8 @@ class Table:
 
     @cached_property
     def _proven_marks(self) -> set[str]:
-        marks = set()
-        for column in self.columns.values():
-            if column.values is not None and np.any(column.values != np.rint(column.values)):
-                marks.add(".")
-            elif column.kind == "number" and column.marks[0]:
-                marks.add(column.marks[0])
-        return marks
+        marks = (column.marks[0] for column in self.columns.values() if column.kind == "number")
+        return {mark for mark in marks if mark}
 
 
 @dataclass(frozen=True, eq=False)
@@ -274,9 +266,3 @@ class Series:
         every_row = np.ones(len(self.table), dtype=bool)
         every_row[self.rows] = holds
         self.table.require(self.name, every_row, rule)
-
-
-def listing(names: Sequence[str], most: int = 30) -> str:
-    """Names for a message."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + more

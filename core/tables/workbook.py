@@ -8,7 +8,7 @@ from typing import Any
 
 from ambigym._checks import InputError
 from ambigym.tables import formats
-from ambigym.tables.cells import name_key
+from ambigym.tables.names import name_key
 from ambigym.tables.records import Record
 
 

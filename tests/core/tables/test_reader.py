@@ -42,6 +42,7 @@ SAVED_AS = {
     "markdown": "| steak | café |\n|---|---:|\n| 1200 | 1.5 |\n| 7 | -2.25 |\n| 36 | 1234.5 |\n",
     "decimal commas": GERMAN,
     "quoted decimal commas": 'steak,café\n1200,"1,5"\n7,"-2,25"\n36,"1234,5"\n',
+    "thousands points between commas": 'steak,café\n1.200,"1,5"\n7,"-2,25"\n36,"1.234,5"\n',
     "thousands commas": 'steak,café\n"1,200",1.5\n7,-2.25\n36,"1,234.5"\n',
     "thousands spaces": "steak;café\n1\u202f200;1,5\n7;-2,25\n36;1\xa0234,5\n",
     "swiss": "steak;café\n1'200;1.5\n7;-2.25\n36;1’234.5\n",
@@ -75,6 +76,7 @@ def test_a_file_reads_as_the_clean_one(tmp_path, content):
         (CLEAN + "Total,1233.75\n", "line 5 is read as a total"),
         (CLEAN + "Source: the till\n", "line 5 is read as a note"),
         (CLEAN.replace("café", "café\nkg,$"), "line 2 is read as units"),
+        (CLEAN.replace("café", "café\n-,-"), "line 2 is read as units"),
         ("Exported,2024-01-02\n\n" + CLEAN, "line 3 is read as the header"),
         ("Food,Food\n" + CLEAN, "line 2 is read as the header"),
         ("steak,café,note\n1200,1.5,a\n7,-2.25\n36,1234.5\n", "line 3: fewer cells"),
@@ -132,6 +134,12 @@ def test_without_a_header_the_first_row_is_data(tmp_path):
     assert contents(read_table(path, expected=("steak", "café"))) == VALUES
 
 
+def test_group_names_above_a_header_with_a_date(tmp_path):
+    with pytest.warns(UserWarning, match="line 2 is read as the header"):
+        table = read_table(write(tmp_path, "When,Sold\ndate,x\n2024-01-01,3\n2024-01-02,5\n"))
+    assert contents(table) == {"x": [3, 5]}
+
+
 def test_numbers_may_name_columns(tmp_path):
     with pytest.warns(UserWarning, match="though it holds numbers"):
         table = read_table(write(tmp_path, "date,1001,1002\n2024-01-01,3,4\n2024-01-02,5,6\n"))
@@ -150,8 +158,9 @@ def test_a_bad_cell_is_refused_with_its_line_wherever_it_is(tmp_path, cell, line
         contents(read_table(write(tmp_path, "\n".join(rows))))
 
 
-def test_lines_are_the_files_own(tmp_path):
-    table = read_table(write(tmp_path, 'Title\n\nx,note\n1,"a\nb"\n\n-2.50,c\n'))
+@pytest.mark.parametrize("note", ['"a\nb"', "a\n", "a\n  "])
+def test_lines_are_the_files_own(tmp_path, note):
+    table = read_table(write(tmp_path, f"Title\n\nx,note\n1,{note}\n\n-2.50,c\n"))
     with pytest.raises(InputError, match=r"line 7: 'x' must be at least 0, not '-2\.50'"):
         table.require("X", table.numbers("x") >= 0, "be at least 0")
 
@@ -249,6 +258,7 @@ def test_of_several_sheets_one_must_be_chosen(tmp_path):
         ("MAX_BYTES", CLEAN.encode()),
         ("MAX_CELLS", CLEAN.encode()),
         ("MAX_COLUMNS", CLEAN.encode()),
+        ("MAX_LINE", CLEAN.encode()),
         ("MAX_CELLS", workbook(sales=SHEET)),
         ("MAX_WORKBOOK_BYTES", workbook(sales=SHEET)),
     ],
