@@ -13,7 +13,7 @@ class Agent(Protocol):
     - a parameter `info` of `predict`, given the environment's latest `info`, batched;
     - a method `with_seed(seed)`, which returns a copy that draws its own chance from `seed`;
     - an attribute `promise`, the expected return that the agent claims, and with it `horizon`,
-      if the claim is for a finite number of steps.
+      if the claim is for a finite number of steps, and `discount`, if not the environment's.
     """
 
     def predict(

@@ -16,7 +16,7 @@ class PolicyAgent(Seeded):
 
     `policy` is an action for each state, probabilities `[state, action]` or, over a finite
     horizon, `[step, state, action]`. It may also be a `Plan`, whose `lower` then becomes the
-    `promise` that `compare` checks.
+    `promise` that `compare` checks on returns with the plan's `discount`.
 
     A randomised policy is sampled even when `deterministic` is true: its guarantee depends on the
     randomisation. To play the likeliest action, pass `policy.argmax(axis=-1)`.
@@ -28,7 +28,10 @@ class PolicyAgent(Seeded):
     def __init__(self, policy: Plan | ArrayLike, seed: Seed = None) -> None:
         super().__init__(seed)
         self.promise: Floats | None = None
+        self.discount: float | None = None
         if isinstance(policy, Plan):
+            models = policy.nature if isinstance(policy.nature, tuple) else [policy.nature]
+            self.discount = models[0].discount if models else None
             self.promise, policy = policy.lower, policy.policy
         self.policy = table = finite_array("policy", policy)
         if not 1 <= table.ndim <= 3 or not table.size:

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from ambigym._checks import InputError
@@ -36,11 +36,10 @@ def made(env: EnvLike) -> Env | Batch:
 def discount_of(env: Env | Batch) -> float:
     """The environment's own discount, or 1 if it has none."""
     core = env.unwrapped
-    return float(
-        getattr(
-            core.envs[0].unwrapped if isinstance(core, SyncVectorEnv) else core, "discount", 1.0
-        )
-    )
+    if isinstance(core, SyncVectorEnv | AsyncVectorEnv):
+        has_one = core.call("has_wrapper_attr", "discount")[0]
+        return float(core.get_attr("discount")[0]) if has_one else 1.0
+    return float(getattr(core, "discount", 1.0))
 
 
 def batches(env: Env | Batch, episodes: int) -> Iterator[Batch]:

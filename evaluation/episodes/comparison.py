@@ -6,16 +6,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from gymnasium.vector import VectorEnv
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, choice, integer, number
 from ambigym._types import Floats
 from ambigym.agents.protocol import Agent
 from ambigym.agents.scaling.ranks import quantile_bound, sample_size
-from ambigym.evaluation.episodes.batches import Batch, Env, EnvLike, discount_of, made
+from ambigym.evaluation.episodes.batches import EnvLike, discount_of, made
 from ambigym.evaluation.episodes.presentation import comparison_report
-from ambigym.evaluation.episodes.promises import Verdict, checked_promise, judge
+from ambigym.evaluation.episodes.promises import Verdict, claims_of, judge
 from ambigym.evaluation.episodes.rollout import run_episodes
 from ambigym.evaluation.episodes.statistics import (
     Estimate,
@@ -129,7 +128,7 @@ def compare(
         seed: Fixes the chance of the environment and of agents that have `with_seed`.
         discount: By default the environment's `discount`, or 1 if it has none.
         promises: The expected return that an agent claims: a number, or a value for each state.
-            By default the agent's `promise`, if `discount` is the environment's.
+            By default the agent's `promise`, if that is for this `discount`.
         baseline: The agent that the others are paired with; by default the first.
         confidence: The level of each interval.
         tail: The fraction of worst episodes that `cvar` averages.
@@ -143,13 +142,12 @@ def compare(
     """
     env, named = made(env), named_agents(agents)
     episodes = integer("episodes", episodes, at_least=2)
-    own_discount = discount_of(env)
-    discount = number("discount", own_discount if discount is None else discount)
+    discount = number("discount", discount_of(env) if discount is None else discount)
     baseline = next(iter(named)) if baseline is None else choice("baseline", baseline, named)
     confidence = number("confidence", confidence, above=0, below=1)
     tail = number("tail", tail, above=0, at_most=1)
     has_floor = episodes >= sample_size(epsilon, delta, family_size=len(named))
-    claims = _claims(env, named, promises, agents_own=discount == own_discount)
+    claims = claims_of(env, named, promises, discount)
 
     returns, judgements = {}, {}
     for name, agent in named.items():
@@ -165,8 +163,7 @@ def compare(
         )
         returns[name] = run.returns
         if name in claims:
-            horizon = getattr(agent, "horizon", None)
-            judgements[name] = judge(claims[name], horizon, run, discount, confidence)
+            judgements[name] = judge(claims[name], run, discount, confidence)
 
     def summary(name: str) -> Summary:
         own = returns[name]
@@ -200,25 +197,6 @@ def compare(
         epsilon=float(epsilon),
         delta=float(delta),
     )
-
-
-def _claims(
-    env: Env | Batch,
-    named: Mapping[str, Agent],
-    promises: Mapping[str, ArrayLike | None] | None,
-    agents_own: bool,
-) -> dict[str, Floats]:
-    if not isinstance(promises, Mapping | None):
-        raise InputError(f"promises must map agents' names to values, not be {promises!r}")
-    claims = {name: getattr(agent, "promise", None) for name, agent in named.items() if agents_own}
-    for name, promise in (promises or {}).items():
-        claims[choice("a name in promises", name, named)] = promise
-    space = env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space
-    return {
-        name: checked_promise(name, claim, space)
-        for name, claim in claims.items()
-        if claim is not None
-    }
 
 
 def named_agents(agents: Agents) -> dict[str, Agent]:

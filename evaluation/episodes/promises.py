@@ -6,14 +6,18 @@ credited return is unbiased for any H. Given one number, the tail is known only 
 γ^H / (1 − γ) times the range of the rewards seen, and the interval widens by that much.
 """
 
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import VectorEnv
 from numpy.typing import ArrayLike
 
-from ambigym._checks import InputError, finite_array
+from ambigym._checks import InputError, choice, finite_array
 from ambigym._types import Floats
+from ambigym.agents.protocol import Agent
+from ambigym.evaluation.episodes.batches import Batch, Env, discount_of
 from ambigym.evaluation.episodes.rollout import Episodes, state_count
 from ambigym.evaluation.episodes.statistics import mean_interval
 
@@ -22,16 +26,47 @@ Verdict: TypeAlias = Literal["kept", "within error", "broken"]
 _ROUNDING = 1e-9
 
 
+class Claim(NamedTuple):
+    values: Floats
+    horizon: int | None
+
+
 class Judgement(NamedTuple):
     promised: float
     realised: float
     verdict: Verdict
 
 
-def checked_promise(name: str, promise: ArrayLike, observations: spaces.Space[Any]) -> Floats:
-    """The promise of the agent `name`: one number, or one for each state."""
-    values = finite_array(f"the promise of {name!r}", promise)
-    if values.shape not in ((), (state_count(observations),)):
+def claims_of(
+    env: Env | Batch,
+    agents: Mapping[str, Agent],
+    promises: Mapping[str, ArrayLike | None] | None,
+    discount: float,
+) -> dict[str, Claim]:
+    """What each agent claims of returns with this `discount`; `promises` overrule the agents."""
+    if not isinstance(promises, Mapping | None):
+        raise InputError(f"promises must map agents' names to values, not be {promises!r}")
+    given = promises or {}
+    for name in given:
+        choice("a name in promises", name, agents)
+    space = env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space
+    claims = {}
+    for name, agent in agents.items():
+        own = getattr(agent, "promise", None)
+        # Without a promise, attributes of these names mean something else.
+        horizon, meant = (
+            None if own is None else getattr(agent, term, None) for term in ("horizon", "discount")
+        )
+        applies = discount == (discount_of(env) if meant is None else meant)
+        if (promise := given.get(name, own if applies else None)) is not None:
+            claims[name] = Claim(_checked(name, promise, space), horizon)
+    return claims
+
+
+def _checked(name: str, promise: ArrayLike, observations: spaces.Space[Any]) -> Floats:
+    values, states = finite_array(f"the promise of {name!r}", promise), state_count(observations)
+    # There may be more values than states: `MDP.from_env` adds terminal ones.
+    if values.ndim > 1 or (values.ndim == 1 and (states is None or len(values) < states)):
         raise InputError(
             f"the promise of {name!r} must be a number, or a value for each state of a Discrete "
             f"space: it has shape {values.shape}, and the observations are {observations}"
@@ -39,13 +74,12 @@ def checked_promise(name: str, promise: ArrayLike, observations: spaces.Space[An
     return values
 
 
-def judge(
-    values: Floats, horizon: int | None, run: Episodes, discount: float, confidence: float
-) -> Judgement | None:
+def judge(claim: Claim, run: Episodes, discount: float, confidence: float) -> Judgement | None:
     """Whether the mean return is above the promise, below it, or too near to tell.
 
-    A promise for a finite `horizon` has no tail, and episodes of another length cannot judge it.
+    A promise for a finite horizon has no tail, and episodes of another length cannot judge it.
     """
+    values, horizon = claim
     if horizon is not None and np.any(run.truncated & (run.lengths != horizon)):
         return None
     tail = np.where(run.truncated & (discount < 1 and horizon is None), discount**run.lengths, 0.0)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from support.episodes import Constant, Race, exact_values, shop
 
-from ambigym import InputError, Poisson
+from ambigym import MDP, InputError, Poisson
 from ambigym.agents import BaseStockAgent, PolicyAgent, RandomAgent
 from ambigym.envs import NewsvendorEnv
 from ambigym.evaluation import compare, stress_test
@@ -113,6 +113,15 @@ def test_a_plans_promise_counts_only_where_it_applies():
     assert compare(ENV, finite, max_steps=5).agents[0].verdict is None
 
 
+@pytest.mark.parametrize("name", ["FrozenLake-v1", "Taxi-v4"])
+def test_a_plan_for_a_foreign_env_is_judged_at_its_own_discount(name):
+    agent = PolicyAgent(solve(MDP.from_env(name, discount=0.9)))
+    assert compare(name, agent, episodes=2).agents[0].verdict is None
+    summary = compare(name, agent, discount=0.9, episodes=60, confidence=0.999).agents[0]
+    assert summary.verdict in ("kept", "within error")
+    assert summary.realised == pytest.approx(summary.promised, abs=0.06)
+
+
 def test_a_promise_met_exactly_is_kept_despite_rounding():
     env = NewsvendorEnv(shop(), history=[3] * 7)
     result = compare(env, {"a": BaseStockAgent(3)}, promises={"a": np.full(9, 13 / 0.2)})
@@ -137,7 +146,7 @@ def test_listed_agents_are_named_after_their_classes():
         ({"promises": 3}, "promises must map"),
         ({"promises": {"a": np.nan}}, "must be finite"),
         ({"promises": {"a": [1, 2]}}, "a value for each state"),
-        ({"promises": {"a": np.ones(30)}}, "a value for each state"),
+        ({"promises": {"a": np.ones((9, 9))}}, "a value for each state"),
         ({"confidence": 95}, "confidence must be below 1"),
         ({"tail": 0}, "tail must be above 0"),
         ({"epsilon": 2}, "epsilon"),
