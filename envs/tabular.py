@@ -83,7 +83,7 @@ class TabularMDPEnv(ArrayEnv):
 
     def action_masks(self) -> Bools:
         """Which actions are offered now."""
-        return self._masks[started(self._state)["state"].item()].astype(np.bool_)
+        return np.array(self._masks[started(self._state)["state"].item()], dtype=np.bool_)
 
     @property
     def initial_state_distrib(self) -> Floats:
@@ -124,7 +124,7 @@ class TabularMDPEnv(ArrayEnv):
             return self.model.initial
         if state == "random":
             return np.full(self.model.states, 1 / self.model.states)
-        return np.eye(1, self.model.states, state)[0]
+        return np.eye(1, self.model.states, state).ravel()
 
     def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> Rows:
         start = self._checked_state("state", options.get("state", self.initial_state))

@@ -17,7 +17,7 @@ from ambigym._types import Floats, Ints
 __all__ = ["KL", "L1", "Burg", "ChiSquared"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Divergence:
     """A ball of a given `radius`, or one sized from `samples` and `alpha`.
 
@@ -47,6 +47,13 @@ class Divergence:
             value = finite_array(name, value)
             require(name, value, value >= 0, "be at least 0")
         object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        name = "samples" if self.radius is None else "radius"
+        size = getattr(self, name)
+        shown = f"{size:g}" if np.ndim(size) == 0 else f"array of shape {size.shape}"
+        level = f", alpha={self.alpha}" if self.radius is None else ""
+        return f"{type(self).__name__}({name}={shown}{level}, rectangular={self.rectangular!r})"
 
     def _radii(self, outcomes: Ints, parameters: int | None) -> Floats:
         """The radius that applies to each pair, given its number of next states (`[S, A]`).

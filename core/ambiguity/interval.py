@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, number
 from ambigym._types import Bools, Floats
+from ambigym.tabular.mdp import MDP, with_transitions
 from ambigym.tabular.rows import as_rows, entries_at, pair_name, row_numbers, row_sums, with_data
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array, sparray, spmatrix
-
-    from ambigym.tabular.mdp import MDP
 
 __all__ = ["Interval"]
 
@@ -23,11 +22,12 @@ _ROUNDING = 1e-9
 
 
 class Box(NamedTuple):
-    """Bounds for each stored entry of `member`, which is one model within them."""
+    """Bounds for each stored transition; if empty, `p ± (fraction * p + margin)`."""
 
-    member: csr_array[np.float64]
     lower: Floats
     upper: Floats
+    fraction: float = 0.0
+    margin: float = 0.0
 
 
 class Interval:
@@ -61,7 +61,8 @@ class Interval:
         """`[p − margin, p + margin]` around each nominal probability `p` that is not zero."""
         return _Around(fraction=0.0, margin=number("margin", margin, at_least=0))
 
-    def _box(self, model: MDP) -> Box:
+    def _fit(self, model: MDP) -> tuple[MDP, Box]:
+        """One model within the intervals, and the bounds on the transitions that it stores."""
         if self._upper.shape != model.transitions.shape:
             raise InputError(
                 f"the intervals have {self._upper.shape[0]} rows of {self._upper.shape[1]} states, "
@@ -86,7 +87,8 @@ class Interval:
         member = lower + share.clip(0, 1)[row_numbers(reach)] * (upper - lower)
         # Bounds that miss 1 by a rounding are widened to fit.
         member /= row_sums(reach, member)[row_numbers(reach)]
-        return Box(with_data(reach, member), np.minimum(lower, member), np.maximum(upper, member))
+        box = Box(np.minimum(lower, member), np.maximum(upper, member))
+        return with_transitions(model, with_data(reach, member)), box
 
     def __repr__(self) -> str:
         return f"Interval(bounds on {self._upper.nnz} transitions)"
@@ -99,10 +101,8 @@ class _Around(Interval):
     fraction: float
     margin: float
 
-    def _box(self, model: MDP) -> Box:
-        nominal = model.transitions.data
-        width = self.fraction * nominal + self.margin
-        return Box(model.transitions, np.maximum(nominal - width, 0), nominal + width)
+    def _fit(self, model: MDP) -> tuple[MDP, Box]:
+        return model, Box(np.empty(0), np.empty(0), self.fraction, self.margin)
 
     def __repr__(self) -> str:
         if self.margin:

@@ -24,6 +24,7 @@ from ambigym.tabular.rows import (
     check_size,
     entries_at,
     pair_name,
+    read_only,
     row_numbers,
     row_sums,
     with_data,
@@ -64,8 +65,11 @@ class MDP:
     first_ids: tuple[int, int] = (0, 0)
     """What the source file calls state 0 and action 0."""
     _initial: Floats | None = None
+    _checked: bool = False
 
     def __post_init__(self) -> None:
+        if not self._checked:
+            raise InputError("build an MDP with MDP.from_arrays, which checks the arrays")
         object.__setattr__(self, "discount", number("discount", self.discount, at_least=0, below=1))
 
     @classmethod
@@ -152,10 +156,9 @@ class MDP:
             listed[outcomes.rows] = True
             rewards = np.where(listed.reshape(states, actions), by_pair, 0.0)
             require("rewards", rewards, np.abs(rewards) <= MAX_REWARD, f"be {REWARD_RULE}")
-            rewards.flags.writeable = False
+            rewards = read_only(rewards)
         else:
-            by_entry.flags.writeable = False
-            rewards = with_data(transitions, by_entry)
+            rewards = with_data(transitions, read_only(by_entry))
         return cls(
             transitions=transitions,
             rewards=rewards,
@@ -163,6 +166,7 @@ class MDP:
             counts=counts,
             first_ids=first_ids,
             _initial=None if initial is None else state_distribution("initial", initial, states),
+            _checked=True,
         )
 
     @property
@@ -178,7 +182,7 @@ class MDP:
     @cached_property
     def allowed(self) -> Bools:
         """`[S, A]`: which actions are available."""
-        return np.diff(self.transitions.indptr).reshape(self.states, self.actions) > 0
+        return read_only(np.diff(self.transitions.indptr).reshape(self.states, self.actions) > 0)
 
     @cached_property
     def expected_rewards(self) -> Floats:
@@ -186,7 +190,7 @@ class MDP:
         if isinstance(self.rewards, np.ndarray):
             return self.rewards
         weighted = self.transitions.data * self.rewards.data
-        return row_sums(self.transitions, weighted).reshape(self.states, self.actions)
+        return read_only(row_sums(self.transitions, weighted).reshape(self.states, self.actions))
 
     @cached_property
     def terminal(self) -> Bools:
@@ -194,14 +198,14 @@ class MDP:
         origins = row_numbers(self.transitions) // self.actions
         terminal: Bools = np.all(self.expected_rewards == 0, axis=1)
         terminal[origins[self.transitions.indices != origins]] = False
-        return terminal
+        return read_only(terminal)
 
     @cached_property
     def initial(self) -> Floats:
         """`[S]`: where episodes start. By default, in the first state that is not terminal."""
         if self._initial is not None:
             return self._initial
-        return (np.arange(self.states) == np.argmin(self.terminal)).astype(np.float64)
+        return np.eye(1, self.states, int(np.argmin(self.terminal))).ravel()
 
     def to_dict(self) -> dict[str, Any]:
         """The model as JSON values, with its transitions in compressed sparse rows."""
@@ -281,15 +285,16 @@ def _split_rewards(
     from scipy.sparse import issparse
 
     pairs, states = matrix.shape
-    table = rewards if issparse(rewards) else as_floats("rewards", rewards)
-    if table.shape == (states, pairs // states) and not issparse(table):
+    is_sparse = issparse(rewards)
+    table: Any = rewards if is_sparse else as_floats("rewards", rewards)
+    if table.shape == (states, pairs // states) and not is_sparse:
         return table, None
-    if table.shape != ((pairs, states) if issparse(table) else (states, pairs // states, states)):
+    if table.shape != ((pairs, states) if is_sparse else (states, pairs // states, states)):
         raise InputError(
             f"rewards must be dense of shape {(states, pairs // states)}, or shaped like the "
             f"transitions, not of shape {table.shape}"
         )
-    if issparse(table):
+    if is_sparse:
         return 0.0, entries_at(as_rows("rewards", table), matrix)
     return 0.0, table[(*np.divmod(row_numbers(matrix), pairs // states), matrix.indices)]
 

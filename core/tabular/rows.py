@@ -60,6 +60,13 @@ def check_size(states: int, actions: int, transitions: int = 0) -> None:
             )
 
 
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A contiguous view that cannot be written."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
 def pair_name(row: int, actions: int) -> str:
     """Row `row` in words."""
     return f"state {row // actions}, action {row % actions}"
@@ -69,11 +76,12 @@ def as_rows(name: str, value: Any) -> csr_array[np.float64]:
     """A dense `[S, A, S]` or sparse `[S * A, S]` argument as sparse rows. It may share memory."""
     from scipy import sparse
 
-    table = value if sparse.issparse(value) else as_floats(name, value)
+    is_sparse = sparse.issparse(value)
+    table: Any = value if is_sparse else as_floats(name, value)
     shape = table.shape
     cubic = len(shape) == 3 and shape[0] == shape[2]
     stacked = len(shape) == 2 and shape[1] > 0 and shape[0] % shape[1] == 0
-    if not (cubic or (stacked and sparse.issparse(table))):
+    if not (cubic or (stacked and is_sparse)):
         raise InputError(
             f"{name} must be dense [states, actions, states] or sparse [states * actions, states], "
             f"not of shape {shape}"
@@ -81,10 +89,12 @@ def as_rows(name: str, value: Any) -> csr_array[np.float64]:
     if table.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {table.dtype}")
     states, actions = shape[-1], shape[1] if cubic else shape[0] // shape[1]
-    check_size(states, actions, table.nnz if sparse.issparse(table) else np.count_nonzero(table))
+    check_size(states, actions, table.nnz if is_sparse else int(np.count_nonzero(table)))
     rows: csr_array[np.float64] = sparse.csr_array(
         table.reshape((states * actions, states)), dtype=np.float64
     )
+    if rows.nnz and not 0 <= rows.indices.min() <= rows.indices.max() < states:
+        raise InputError(f"{name} has a next state outside 0 to {states - 1}")
     return rows
 
 

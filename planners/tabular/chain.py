@@ -30,8 +30,8 @@ def chain_values(rows: Rows, policy: Floats, values: Floats, accuracy: float) ->
     from scipy.sparse.linalg import bicgstab
 
     with np.errstate(all="ignore"):  # it can break down, on a long cycle for one
-        system = eye_array(states) - chain.discount * matrix
-        guess, _ = bicgstab(system, chain.expected, values, rtol=0, atol=accuracy / 2, maxiter=300)
+        sparse = eye_array(states) - chain.discount * matrix
+        guess, _ = bicgstab(sparse, chain.expected, values, rtol=0, atol=accuracy / 2, maxiter=300)
     guess, guess_span = _iterate(chain, guess, accuracy, 1)
     if guess_span < span and np.isfinite(guess).all():
         values = guess

@@ -7,6 +7,7 @@ This is model (5) of "Robust Markov decision processes under parametric transiti
 
 A solver's objective is no proof, and its noise can keep the iteration from settling. So outcomes
 are scaled to [0, 1], and the compiled update supplies the bounds on the policy that it returns.
+Where more digits are needed than the solver has, as at a discount near 1, it supplies those too.
 """
 
 import contextlib
@@ -21,7 +22,7 @@ from ambigym.planners.tabular.layout import Rows
 from ambigym.planners.tabular.updates import RobustOperator
 
 _TIGHT = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
-_NOISE = 1e-7  # an interior-point method gives every action some probability
+_NOISE = 1e-7  # in the solver's probabilities, and in its values as a share of their spread
 
 
 class _Program:
@@ -79,7 +80,8 @@ class ConicOperator(RobustOperator):
         return programs
 
     def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        _, upper = super().improve(values, accuracy)
+        compiled_lower, upper = super().improve(values, accuracy)
+        compiled_policy = self.policy()
         self._policy[:] = 0
         for state, (actions, programs) in enumerate(self._programs):
             found = [program.solve(values, self._nature.sign) for program in programs]
@@ -88,4 +90,12 @@ class ConicOperator(RobustOperator):
             else:
                 self._policy[state, actions[np.argmax([value for value, _ in found])]] = 1
         lower, _ = self.reply(values, accuracy)
+        shortfall = compiled_lower - lower
+        spread = np.ptp(values) + np.ptp(
+            self._rows.rewards if len(self._rows.rewards) else self._rows.expected
+        )
+        rough = (shortfall > accuracy) & (shortfall <= _NOISE * spread)
+        if rough.any():
+            self._policy[rough] = compiled_policy[rough]
+            lower, _ = self.reply(values, accuracy)
         return lower, upper

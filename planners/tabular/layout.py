@@ -83,6 +83,10 @@ def new_desk(outcomes: int, actions: int) -> Desk:
     return Desk(gaps, mass, reply, entry, edges, row, floor, mean, weight, tilt, reached, cursor)
 
 
+class Ball(NamedTuple):
+    """The base of a set with no data but its radii. A subclass carries the set's routines."""
+
+
 def by_set(declaration: Function) -> Function:
     """Let kernels call the static method of this name on their first argument, a named tuple.
 

@@ -12,8 +12,9 @@ from ambigym.models.exogenous import ExogenousModel
 from ambigym.planners.operator import Operator
 from ambigym.planners.tabular.polyhedral import IntervalBox, L1Ball
 from ambigym.planners.tabular.smooth import BurgBall, ChiSquaredBall, KLBall
-from ambigym.planners.tabular.updates import NominalOperator, RobustOperator, read_only
-from ambigym.tabular.mdp import MDP, with_transitions
+from ambigym.planners.tabular.updates import NominalOperator, RobustOperator
+from ambigym.tabular.mdp import MDP
+from ambigym.tabular.rows import read_only
 
 MAX_CONIC_PAIRS = 20_000
 MAX_CONIC_TRANSITIONS = 500_000
@@ -41,15 +42,16 @@ def tabular_operator(
             f'method="nbs" needs a ChiSquared, KL, Burg or L1 set, not {ambiguity!r}: '
             "leave method out"
         )
-    mdp = _as_mdp(model)
+    mdp = MDP.from_model(model) if isinstance(model, ExogenousModel) else model
     if ambiguity is None:
         return NominalOperator(mdp, policy)
+    mdp = _without_zeros(mdp)
     if isinstance(ambiguity, Interval):
-        box = ambiguity._box(mdp)
+        member, box = ambiguity._fit(mdp)
         return RobustOperator(
-            mdp if box.member is mdp.transitions else with_transitions(mdp, box.member),
+            member,
             policy,
-            IntervalBox(read_only(box.lower), read_only(box.upper)),
+            IntervalBox(read_only(box.lower), read_only(box.upper), box.fraction, box.margin),
             np.zeros(mdp.allowed.shape),
             shared=False,
             optimistic=optimistic,
@@ -64,10 +66,8 @@ def tabular_operator(
     return build(mdp, policy, ball, radii, shared=shared, optimistic=optimistic)
 
 
-def _as_mdp(model: MDP | ExogenousModel) -> MDP:
-    """The model as a table that stores no zeros; an earlier plan's worst case does store some."""
-    if isinstance(model, ExogenousModel):
-        return MDP.from_model(model)
+def _without_zeros(model: MDP) -> MDP:
+    """An earlier plan's worst case may store zeros, and they are no part of its support."""
     if model.transitions.data.min() > 0:
         return model
     pruned = MDP.from_arrays(model.transitions, model.rewards, model.discount)

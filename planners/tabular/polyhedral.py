@@ -1,9 +1,9 @@
 """Nature's reply in an L1 ball or between intervals. Both are greedy, and exact."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-from ambigym._types import Floats
-from ambigym.planners.tabular.layout import Desk, routine
+from ambigym.ambiguity.interval import Box
+from ambigym.planners.tabular.layout import Ball, Desk, routine
 
 
 @routine
@@ -55,26 +55,33 @@ def _level_step_l1(ball: Any, spent: float, radius: float) -> float:
 
 
 @routine
-def _spend_box(box: Any, desk: Desk, slots: int, radius: float) -> tuple[float, float]:
+def _limits(box: Box, desk: Desk, place: int) -> tuple[float, float]:
+    if len(box.lower):
+        return box.lower[desk.entry[place]], box.upper[desk.entry[place]]
+    width = box.fraction * desk.mass[place] + box.margin
+    return max(desk.mass[place] - width, 0.0), desk.mass[place] + width
+
+
+@routine
+def _spend_box(box: Box, desk: Desk, slots: int, radius: float) -> tuple[float, float]:
     """Give every outcome its least mass, and the rest to the worst ones first."""
     free, mean = 1.0, 0.0
     for place in range(desk.edges[1]):
-        free -= box.lower[desk.entry[place]]
+        free -= _limits(box, desk, place)[0]
     for place in range(desk.edges[1]):
-        least = box.lower[desk.entry[place]]
-        extra = max(min(box.upper[desk.entry[place]] - least, free), 0.0)
+        least, most = _limits(box, desk, place)
+        extra = max(min(most - least, free), 0.0)
         free -= extra
         desk.reply[place] = least + extra
-        mean += desk.reply[place] * desk.gaps[place]
+        mean += (least + extra) * desk.gaps[place]
     return mean, mean
 
 
-class L1Ball(NamedTuple):
-    spend, push, level_step = map(staticmethod, (_spend_l1, _push_l1, _level_step_l1))
+class L1Ball(Ball):
+    spend = staticmethod(_spend_l1)
+    push = staticmethod(_push_l1)
+    level_step = staticmethod(_level_step_l1)
 
 
-class IntervalBox(NamedTuple):
-    lower: Floats
-    upper: Floats
-
+class IntervalBox(Box):
     spend = staticmethod(_spend_box)

@@ -10,12 +10,12 @@ bound. The searches move the tilts until the two meet, so stopping early costs w
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ambigym._types import Floats
-from ambigym.planners.tabular.layout import Desk, by_set, dilute, resolution, routine
+from ambigym.planners.tabular.layout import Ball, Desk, by_set, dilute, resolution, routine
 
 _MAX_STEPS = 200
 _TRUSTED_STEPS = 6  # after these, every other Newton step gives way to a bisection
@@ -212,16 +212,19 @@ def _level_step(ball: Any, spent: float, radius: float) -> float:
     return 2 * (spent - math.sqrt(spent * radius))
 
 
-class ChiSquaredBall(NamedTuple):
+class _SmoothBall(Ball):
+    spend = staticmethod(_spend)
+    push = staticmethod(_push)
+    level_step = staticmethod(_level_step)
+
+
+class ChiSquaredBall(_SmoothBall):
     tilted = staticmethod(_chi_squared)
-    spend, push, level_step = map(staticmethod, (_spend, _push, _level_step))
 
 
-class KLBall(NamedTuple):
+class KLBall(_SmoothBall):
     tilted = staticmethod(_kullback_leibler)
-    spend, push, level_step = map(staticmethod, (_spend, _push, _level_step))
 
 
-class BurgBall(NamedTuple):
+class BurgBall(_SmoothBall):
     tilted = staticmethod(_burg)
-    spend, push, level_step = map(staticmethod, (_spend, _push, _level_step))

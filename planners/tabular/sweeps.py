@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ambigym._types import Floats
+from ambigym._types import Floats, Ints
 from ambigym.planners.tabular.layout import (
     Desk,
     Nature,
@@ -45,6 +45,7 @@ class Sweep(NamedTuple):
     # a ceiling, and most pairs are passed over without a look at their transitions.
     ceilings: Floats  # [S, A]; -inf where there is no such action
     rise: float
+    favourites: Ints  # scratch, by state
 
 
 @by_set
@@ -74,10 +75,16 @@ def level_step(ball: Any, spent: float, radius: float) -> float:
 @entry_point
 def best_nominal(rows: Rows, sweep: Sweep, first: int, last: int) -> None:
     """The best action when nature has no say."""
+    # In a loop of its own, with no branch to guess, the favourites' rows load from memory together.
     for state in range(first, last):
-        favourite = chosen = _favourite(sweep, state)
+        sweep.favourites[state] = _favourite(sweep, state)
+    for state in range(first, last):
+        row = state * rows.actions + sweep.favourites[state]
+        sweep.lower[state] = nominal_value(rows, row, sweep.values)
+    for state in range(first, last):
+        favourite = chosen = sweep.favourites[state]
         offset, ceilings = state * rows.actions, sweep.ceilings
-        best = ceilings[state, favourite] = nominal_value(rows, offset + favourite, sweep.values)
+        best = ceilings[state, favourite] = sweep.lower[state]
         for action in range(rows.actions):
             if ceilings[state, action] >= best and action != favourite:
                 value = ceilings[state, action] = nominal_value(rows, offset + action, sweep.values)
@@ -162,7 +169,7 @@ def best_mixture(
         favourite = _favourite(sweep, state)
         offset, ceilings, slots = state * rows.actions, sweep.ceilings, _ONE
         lower, upper = _attack_row(ball, nature, desk, rows, sweep, offset + favourite)
-        top = ceilings[state, favourite] = desk.floor[0] + desk.mean[0]
+        top = ceilings[state, favourite] = desk.floor[0] + desk.mean[0] * (1 + _ROUNDING)
         for action in range(rows.actions):
             if ceilings[state, action] > lower and action != favourite:
                 value = ceilings[state, action] = nominal_value(rows, offset + action, sweep.values)

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ambigym._types import Floats
 from ambigym.planners.operator import Operator
@@ -14,14 +13,7 @@ from ambigym.planners.tabular.chain import chain_values
 from ambigym.planners.tabular.layout import Nature, Rows, new_desk
 from ambigym.planners.tabular.sweeps import Sweep
 from ambigym.tabular.mdp import MDP, with_transitions
-from ambigym.tabular.rows import with_data
-
-
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """A view that cannot be written. numba compiles anew for each mix of such flags."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
+from ambigym.tabular.rows import read_only, with_data
 
 
 class NominalOperator(Operator):
@@ -34,6 +26,7 @@ class NominalOperator(Operator):
         shape = (model.states, model.actions)
         self._policy = np.zeros(shape) if policy is None else np.array(policy, order="C")
         matrix, rewards = model.transitions, model.rewards
+        # All read-only, wherever they came from: numba compiles anew for each mix of such flags.
         self._rows = Rows(
             read_only(matrix.indptr.astype(np.int32, copy=False).view(np.uint32)),
             read_only(matrix.indices.astype(np.int32, copy=False).view(np.uint32)),
@@ -77,7 +70,7 @@ class NominalOperator(Operator):
     ) -> tuple[Floats, Floats]:
         lower, upper = np.empty((2, self.states))
         outputs = (self._policy, lower, upper, self._replies, self._ceilings)
-        sweep = Sweep(read_only(values), *outputs, rise)
+        sweep = Sweep(read_only(values), *outputs, rise, np.empty(self.states, dtype=np.int64))
         blocks.run(partial(kernel, sweep), self._blocks)
         return lower, upper
 
@@ -117,7 +110,7 @@ class RobustOperator(NominalOperator):
         self._replies = np.empty(transitions)
         if optimistic:
             self._ceilings[model.allowed] = np.inf
-        self._values, self._accuracy = np.zeros(model.states), 0.0
+        self._values = np.zeros(model.states)
         # An optimist spends everything on one action, so only a pessimist calls for mixing.
         self._mixes = shared and not optimistic and policy is None
 
@@ -135,14 +128,11 @@ class RobustOperator(NominalOperator):
         return chain_values(rows, self._policy, values, accuracy)
 
     def nature(self) -> MDP:
-        """Sweeps skip the actions that do not matter, so a last one answers them all."""
+        """Sweeps skip the actions that do not matter, so a last, exact one answers them all."""
         policy, self._policy = self._policy, self._policy.copy()
         kernel = sweeps.best_mixture if self._mixes else sweeps.given_policy
-        nature, rise = (
-            self._nature._replace(thorough=True),
-            self._rise(self._values) if self._mixes else 0.0,
-        )
-        self._sweep(kernel, nature, self._values, self._accuracy, rise)
+        rise = self._rise(self._values) if self._mixes else 0.0
+        self._sweep(kernel, self._nature._replace(thorough=True), self._values, 0.0, rise)
         self._policy = policy
         worst = with_data(self._model.transitions, self._replies)
         self._replies = np.empty_like(self._replies)
@@ -163,5 +153,5 @@ class RobustOperator(NominalOperator):
             desk = self._desks[first]._replace(accuracy=float(accuracy))
             kernel(self._ball, nature, desk, self._rows, sweep, first, last)
 
-        self._values, self._accuracy = values, accuracy
+        self._values = values
         return self._run(work, values, rise)

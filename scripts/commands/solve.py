@@ -17,7 +17,12 @@ from ambigym.tabular.mdp import MDP
 if TYPE_CHECKING:
     from ambigym.planners.solving import Ambiguity
 
-_BALLS = {"l1": L1, "chi2": ChiSquared, "kl": KL, "burg": Burg}
+_BALLS: dict[str, type[L1 | ChiSquared | KL | Burg]] = {
+    "l1": L1,
+    "chi2": ChiSquared,
+    "kl": KL,
+    "burg": Burg,
+}
 _INTERVALS = {"interval": Interval.relative, "interval-absolute": Interval.absolute}
 
 

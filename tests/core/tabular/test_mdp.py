@@ -74,6 +74,7 @@ def test_sparse_input_is_never_densified():
         ({"transitions": [[[1, 0]], [[np.nan, 1]]]}, "state 1, action 0, next state 0: .* nan"),
         ({"transitions": np.ones((3, 2, 2)) / 2}, r"not of shape \(3, 2, 2\)"),
         ({"transitions": np.zeros((0, 1, 0))}, "needs a state and an action"),
+        ({"transitions": sparse.csr_array(([1, 1], [0, 2], [0, 1, 2]), (2, 2))}, "outside 0 to 1"),
         ({"transitions": "no"}, "array of numbers"),
         ({"transitions": sparse.coo_array((10**9, 10**9))}, "1,000,000,000 states and the limit"),
         ({"rewards": [[0], [np.inf]]}, r"rewards\[1, 0\] must be finite"),
@@ -90,6 +91,15 @@ def test_sparse_input_is_never_densified():
 def test_bad_arrays_are_refused(changes, message):
     with pytest.raises(InputError, match=message):
         MDP.from_arrays(**{"transitions": COIN, "rewards": [[1], [0]], "discount": 0.9} | changes)
+
+
+def test_the_checks_cannot_be_skipped_by_accident():
+    with pytest.raises(InputError, match="from_arrays"):
+        MDP(transitions=COIN, rewards=COIN, discount=0.9)
+    model = random_mdp(0)
+    for array in (model.allowed, model.transitions.data, model.rewards.data):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
 
 
 def test_single_precision_rows_are_rescaled():

@@ -67,8 +67,10 @@ def test_the_plan_and_its_nature_are_a_saddle_point(ambiguity, seed, discount):
     assert np.all(plan.upper - plan.lower <= 1e-6)
     assert np.all(plan.policy[~model.allowed] == 0)
     realised = exact_values(plan.nature, plan.policy)
-    assert np.all((plan.lower <= realised) & (realised <= plan.upper))
-    assert np.all(solve(plan.nature).lower <= plan.upper)
+    # A reply is found to within a few roundings, though the bounds allow for them.
+    ceiling = plan.upper + 1e-13 / (1 - discount)
+    assert np.all((plan.lower <= realised) & (realised <= ceiling))
+    assert np.all(solve(plan.nature).lower <= ceiling)
     assert np.all(worst_case(model, ambiguity, plan.policy).upper >= plan.lower)
     if isinstance(ambiguity, tuple(BALLS)):
         assert spent(ambiguity, plan.nature, model).max() <= ambiguity.radius + 1e-12
@@ -168,6 +170,12 @@ def test_the_conic_program_converges_to_the_bisection(rectangular, nature):
     assert qp.converged
     np.testing.assert_allclose(qp.values, nbs.values, rtol=0, atol=1e-6)
     np.testing.assert_allclose(qp.policy, nbs.policy, atol=1e-3)
+
+
+def test_the_conic_program_converges_past_the_solver_s_own_precision():
+    transitions, rewards = dense(random_mdp(0, states=6))
+    model = MDP.from_arrays(transitions, 1000 * rewards, discount=0.999)
+    assert solve(model, ChiSquared(0.3, rectangular="s"), method="qp").converged
 
 
 @every_set

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support.tabular import BALLS, dense, random_mdp, random_policy, solver_update, spent
 
 from ambigym import MDP
-from ambigym.ambiguity import Interval
+from ambigym.ambiguity import KL, L1, Interval
 from ambigym.planners.tabular.operators import tabular_operator
 
 seeds = st.integers(0, 10**6)
@@ -135,3 +135,18 @@ def test_a_hasty_update_still_brackets_the_exact_one(kind, rectangular):
     low, high = hasty.improve(values, np.inf)
     assert np.all(high >= operator(model, ball).improve(values, 0)[0] - 1e-13)
     assert np.all(low <= operator(model, ball, hasty.policy()).improve(values, 0)[1] + 1e-13)
+
+
+@pytest.mark.parametrize("ambiguity", [None, L1(0.3), KL(0.2, rectangular="s")], ids=repr)
+@settings(max_examples=8)
+@given(seed=seeds, optimistic=st.booleans())
+def test_what_earlier_sweeps_left_behind_changes_no_result(ambiguity, seed, optimistic):
+    model, rng = random_mdp(seed, states=8, actions=6), np.random.default_rng(seed)
+    used, values = operator(model, ambiguity, optimistic=optimistic), np.zeros(8)
+    for size in (5, 0.01, 1, 0, 0.1, 20):
+        values = values + size * rng.normal(size=8)
+        fresh = operator(model, ambiguity, optimistic=optimistic).improve(values, 0)
+        np.testing.assert_allclose(used.improve(values, 0), fresh, rtol=0, atol=1e-11)
+        best = backup(used.nature(), values).max(axis=1)
+        np.testing.assert_allclose(best, fresh[1], rtol=0, atol=1e-11)
+        used.reply(-values, 0)
