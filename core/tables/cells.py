@@ -42,6 +42,11 @@ MONTH_NAMED = re.compile(
     re.I,
 )
 TIME_OF_DAY = re.compile(_CLOCK)
+_PERIOD_HEADING = re.compile(
+    r"jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?"
+    r"|oct(?:ober)?|(?:nov|dec)(?:ember)?|(?:day|week|month|period)[ _]?\d+",
+    re.I,
+)
 
 
 def tidy(cell: str) -> str:
@@ -116,3 +121,8 @@ def kind_of(cell: str) -> Kind:
     if YEAR_FIRST.fullmatch(cell) or YEAR_LAST.fullmatch(cell) or MONTH_NAMED.fullmatch(cell):
         return "date"
     return "number" if is_number(cell) or _WITH_UNIT.fullmatch(cell) else "text"
+
+
+def is_period_heading(name: str) -> bool:
+    """Whether a column's name is a date, a month, or the like of "week 3"."""
+    return kind_of(name) == "date" or bool(_PERIOD_HEADING.fullmatch(name))

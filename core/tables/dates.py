@@ -20,6 +20,8 @@ def time_ranks(table: Table, name: str, order: str | None) -> Ints:
     order the rows differently and neither of them finds the file sorted.
     """
     column = table.columns[name]
+    if order == "ignore":
+        return column.distinct[1]
     if column.kind == "number":  # serial numbers, 20240131, or numbered periods
         return _ranks(table.numbers(name))
     texts, codes = column.distinct

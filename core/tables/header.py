@@ -80,12 +80,15 @@ def _compare(head: list[Record]) -> list[_Row]:
             counts[kind] += 1
     used = [i for i, counts in enumerate(below) if counts.total() > counts["gap"]]
     valued = [i for i in used if below[i]["number"] + below[i]["date"] >= below[i]["text"]]
+    dated = {i for i in valued if below[i]["date"] >= below[i]["number"]}
     rows = []
     for record, row in zip(head, kinds, strict=True):
         filled = {i for i, cell in enumerate(record.cells[:_COLUMNS_JUDGED]) if cell.strip()}
-        # A name such as "7up" looks like a number with a unit, and counts as a word here.
+        # A name such as "7up" and a date above numbers both count as words here.
         values = {
-            i for i in valued if i in filled and (row[i] == "date" or is_number(record.cells[i]))
+            i
+            for i in valued
+            if i in filled and ((row[i] == "date" and i in dated) or is_number(record.cells[i]))
         }
         words = [i for i in valued if i in filled - values and row[i] != "gap"]
         complete = filled.issuperset(used[1:] or used)

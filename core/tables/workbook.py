@@ -4,12 +4,14 @@ import datetime
 import io
 import warnings
 import zipfile
+from itertools import islice
 from typing import Any
 
 from ambigym._checks import InputError
 from ambigym.tables import formats
+from ambigym.tables.cells import is_number
 from ambigym.tables.names import name_key
-from ambigym.tables.records import Record
+from ambigym.tables.records import HEAD, Record
 
 
 def is_workbook(content: bytes) -> bool:
@@ -50,16 +52,22 @@ def _choose(source: str, sheets: list[Any], wanted: str | None) -> Any:
             return (named or numbered)[0]
         titles = ", ".join(repr(sheet.title) for sheet in sheets)
         raise InputError(f"{source} has no sheet {wanted!r}. Its sheets are: {titles}")
-    filled = [
-        sheet
-        for sheet in sheets
-        if sheet.sheet_state == "visible"
-        and any(cell is not None for row in sheet.iter_rows(values_only=True) for cell in row)
-    ]
-    if len(filled) > 1:
-        titles = ", ".join(repr(sheet.title) for sheet in filled)
+    # Sheets that are hidden, empty or only notes do not compete with a table of numbers.
+    ranks = [_rank(sheet) for sheet in sheets]
+    best = [sheet for sheet, rank in zip(sheets, ranks, strict=True) if rank == max(ranks)]
+    if len(best) > 1 and max(ranks) > 0:
+        titles = ", ".join(repr(sheet.title) for sheet in best)
         raise InputError(f"{source} has several sheets ({titles}): choose one with --sheet")
-    return (filled or sheets)[0]
+    return best[0]
+
+
+def _rank(sheet: Any) -> int:
+    """2 if the sheet starts with some numbers, 1 if with anything else, 0 if it shows nothing."""
+    if sheet.sheet_state != "visible":
+        return 0
+    rows = islice(sheet.iter_rows(values_only=True), 10 * HEAD)
+    cells = [str(cell) for row in rows for cell in row[:HEAD] if cell is not None]
+    return 2 if sum(map(is_number, cells)) > 1 else int(bool(cells))
 
 
 def _records(source: str, sheet: Any, mark: str) -> list[Record]:

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ambigym._checks import InputError, choice, integer
+from ambigym._checks import InputError, choice, integer, number
 from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared
 from ambigym.ambiguity.interval import Interval
 from ambigym.ambiguity.parametric import Parametric
@@ -27,7 +27,8 @@ _FAMILIES: dict[str, tuple[Any, tuple[str, ...]]] = {
     "binomial": (Binomial, ("trials", "p")),
     "negative-binomial": (NegativeBinomial, ("mean", "dispersion")),
 }
-_BALLS = {"chi-squared": ChiSquared, "kl": KL, "burg": Burg, "l1": L1}
+_BALLS = {"chi2": ChiSquared, "kl": KL, "burg": Burg, "l1": L1}
+_INTERVALS = {"interval": Interval.relative, "interval-absolute": Interval.absolute}
 _SHOP_KEYS = tuple(f.name for f in dataclasses.fields(Newsvendor) if f.name != "demand")
 _DEMAND_KEYS = tuple(key for _, keys in _FAMILIES.values() for key in keys)
 _STOPPING_KEYS = ("tol", "iteration", "max_iterations", "time_limit")
@@ -44,7 +45,7 @@ KEYS: dict[str, dict[str, tuple[str, ...]]] = {
         "none": (),
         "parametric": ("samples", "alpha", "rectangular", "interval"),
         **dict.fromkeys(_BALLS, ("radius", "samples", "alpha", "rectangular")),
-        "interval": ("relative", "absolute"),
+        **dict.fromkeys(_INTERVALS, ("radius",)),
     },
     "methods": {
         **dict.fromkeys(("default", "pbs", "qp", "nbs"), _SOLVE_KEYS),
@@ -54,7 +55,7 @@ KEYS: dict[str, dict[str, tuple[str, ...]]] = {
 _SETS_OF_METHOD = {
     "default": tuple(KEYS["sets"]),
     **dict.fromkeys(("pbs", "lp", "cs"), ("parametric",)),
-    "qp": ("chi-squared",),
+    "qp": ("chi2",),
     "nbs": tuple(_BALLS),
 }
 
@@ -118,11 +119,9 @@ def build_set(entry: Entry, model: Entry) -> Any:
     arguments = pick(entry, KEYS["sets"][kind])
     if kind == "none":
         return None
-    if kind == "interval":
-        if len(arguments) != 1:
-            raise InputError("either relative or absolute must be given")
-        ((way, width),) = arguments.items()
-        return Interval.relative(width) if way == "relative" else Interval.absolute(width)
+    if kind in _INTERVALS:
+        need(entry, "radius")
+        return _INTERVALS[kind](number("radius", entry["radius"], at_least=0))
     if "radius" not in entry:
         arguments = pick(model, ("samples",)) | arguments
         if "samples" not in arguments:

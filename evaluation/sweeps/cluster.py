@@ -1,9 +1,11 @@
 """Running cells on a Dask cluster."""
 
+import logging
 import secrets
 import warnings
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any
 
 from ambigym._checks import InputError
@@ -19,7 +21,7 @@ def on_cluster(
     """Each cell's outcome as it finishes. The scheduler gives a lost worker's cells to another."""
     if not cells:
         return
-    with _connect(address) as client:
+    with _without_dask_logs(), _connect(address) as client:
         from distributed import KilledWorker, as_completed
 
         _check_workers(client, address)
@@ -48,6 +50,23 @@ class _Call:
 
     def run(self) -> Outcome[Any]:
         return attempt(*self._arguments)
+
+
+@contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """The client logs tracebacks of troubles that it gets over, or that end in our own message."""
+
+    def drop(_record: logging.LogRecord) -> bool:
+        return False
+
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched", "utils")]
+    for logger in loggers:
+        logger.addFilter(drop)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(drop)
 
 
 def _connect(address: str) -> Any:

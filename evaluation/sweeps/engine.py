@@ -3,6 +3,7 @@
 A cell carries its own seed, so that results depend on neither the engine nor the workers.
 """
 
+import os
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -14,7 +15,7 @@ from typing import Any, TypeVar, cast
 from ambigym._checks import InputError, integer
 from ambigym.evaluation.reports.progress import progress_bar
 from ambigym.evaluation.sweeps.cluster import on_cluster
-from ambigym.evaluation.sweeps.outcome import LostWorkerError, Outcome, Value, attempt
+from ambigym.evaluation.sweeps.outcome import LostWorkerError, Outcome, Value, attempt, attempt_for
 
 Cell = TypeVar("Cell")
 
@@ -134,7 +135,8 @@ def _in_processes(
     parallel = joblib.Parallel(
         workers, backend="loky", return_as="generator_unordered", batch_size=1, max_nbytes=None
     )
-    outcomes = parallel([joblib.delayed(attempt)(function, i, pending[i]) for i in indices])
+    task = joblib.delayed(attempt_for)
+    outcomes = parallel([task(os.getpid(), function, index, pending[index]) for index in indices])
     try:
         for outcome in outcomes:
             del pending[outcome.index]

@@ -1,7 +1,10 @@
 """Running one cell so that its result, failure and warnings can travel between processes."""
 
+import functools
+import os
 import pickle
 import threading
+import time
 import traceback
 import warnings
 from collections.abc import Callable
@@ -42,6 +45,25 @@ def attempt(function: Callable[[Any], Value], index: int, cell: object) -> Outco
         except Exception as failure:
             error = _portable(failure)
     return Outcome(index, value, error, tuple((str(w.message), w.category) for w in caught))
+
+
+def attempt_for(
+    parent: int, function: Callable[[Any], Value], index: int, cell: object
+) -> Outcome[Value]:
+    """`attempt` in a local worker, which would otherwise outlive a `parent` that is killed."""
+    if os.name == "posix" and os.getpid() != parent:
+        _end_with(parent)
+    return attempt(function, index, cell)
+
+
+@functools.cache
+def _end_with(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _portable(error: Exception) -> Exception:

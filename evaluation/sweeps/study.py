@@ -195,6 +195,6 @@ def _cells(
     if not cells:
         raise InputError(
             "no method fits any of the sets: pbs, lp and cs need a parametric set, which needs a "
-            "newsvendor; qp needs chi-squared; nbs needs chi-squared, kl, burg or l1"
+            "newsvendor; qp needs chi2; nbs needs chi2, kl, burg or l1"
         )
     return list(cells.values()), left_out

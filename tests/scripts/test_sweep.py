@@ -75,6 +75,18 @@ def test_a_row_is_what_the_library_gives(cli, study):
     assert stored(path) == [{"format": "ambigym.sweep-rows", "format_version": 1}, *result["rows"]]
 
 
+def test_every_kind_of_set_and_demand_plans_below_the_nominal_value(cli, study):
+    binomial = SHOP.replace('"poisson"\nrate = 3', '"binomial"\np = 0.4')
+    spread = SHOP.replace('"poisson"\nrate = 3', '"negative-binomial"\nmean = 3\ndispersion = 0.3')
+    sets = '[[sets]]\ntype = ["none", "parametric", "l1"]\n'
+    sets += '[[sets]]\ntype = ["interval", "interval-absolute"]\nradius = 0.1\n'
+    method = '[[methods]]\ntype = "default"\nhorizon = 3\n'
+    rows = cli("sweep", study(binomial + spread + sets + method), "--json").json["rows"]
+    for nominal, *robust in (rows[:5], rows[5:]):
+        assert len({row["lower"] for row in robust}) == 4
+        assert all(row["lower"] < nominal["lower"] for row in robust)
+
+
 def test_estimates_approach_the_truth(cli, study):
     many = "samples = 100_000\n"
     shop = SHOP.replace("samples = 10\n", many + "per_pair = [true, false]\n")
@@ -102,14 +114,14 @@ def test_a_killed_run_resumes_with_nothing_lost_or_repeated(cli, study, tmp_path
     path = study("seeds = 150" + SHOP)
     file = path.with_suffix(".rows.jsonl")
     start = "from ambigym.scripts.main import main; main()"
-    with process("-c", start, "sweep", path, "--jobs", 1):
+    with process("-c", start, "sweep", path, "--jobs", 2):
         wait_for(lambda: file.exists() and file.read_bytes().count(b"\n") > 3)
     before = file.read_bytes().rpartition(b"\n")[0] + b"\n"
     file.write_bytes(before + b'{"cell": "torn in the mid')
     result = cli("sweep", path, "--json", "--jobs", 1).json
     assert 3 <= result["reused"] == before.count(b"\n") - 1 < 150
     assert file.read_bytes().startswith(before)
-    assert [row["seed"] for row in stored(path)[1:]] == list(range(150))
+    assert sorted(row["seed"] for row in stored(path)[1:]) == list(range(150))
     fresh = cli("sweep", path, "--json", "--jobs", 1, "--rows", tmp_path / "fresh").json
     assert timeless(result["rows"]) == timeless(fresh["rows"])
 

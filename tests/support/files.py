@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ambigym._checks import InputError
+from ambigym.evaluation.sweeps.store import open_store
 
 HOSTILE_NAMES = ["<b>bold</b>", "$x^$ costs", "=1+1", "[red]rich[/oops]", "_hidden", "@cmd"]
 
@@ -61,6 +62,12 @@ def deadly(cell):
         cell.touch()
         os._exit(1)
     return str(cell)
+
+
+def hold(path):
+    """Holds a lock on `path` for as long as its process lives."""
+    with open_store(path):
+        time.sleep(120)
 
 
 def wait_for(condition, seconds=120):

@@ -38,8 +38,11 @@ def read(tmp_path):
         "\n".join(line.partition(",")[2] for line in LONG.split("\n")),
         LONG.replace("\n", ",9.5\n").replace("quantity,9.5", "Qty,price"),
         LONG.replace("\n", ",checked\n").replace("quantity,checked", "quantity,remarks"),
+        LONG.replace("2024-01-0", "").replace("date,item,quantity", "week,what,how many"),
+        "name,2024-01-03,2024-01-02,2024-01-01\ntea,3,2,1\njam,6,5,4\n",
+        "shop,item,Nov,Dec,Jan,Total\nA,tea,1,2,3,6\nA,jam,4,5,6,15\n",
     ],
-    ids=["plain", "other names", "weeks", "serial dates", "no dates", "prices", "remarks"],
+    ids=lambda text: text.split("\n")[0],
 )
 def test_long_format_becomes_a_column_for_each_item(read, text):
     assert contents(read(text)) == WIDE
@@ -104,6 +107,10 @@ def test_doubt_about_the_columns_of_long_format_is_refused(read):
 
 def test_a_column_of_weekdays_does_not_make_a_table_long(read):
     assert contents(read("weekday,x\nMon,1\nTue,2\nMon,4\n")) == {"x": [1, 2, 4]}
+    text = "week,weekday,x\n1,Mon,1\n1,Tue,2\n2,Mon,4\n2,Tue,3\n"
+    assert contents(read(text), "x") == {"x": [1, 2, 4, 3]}
+    with pytest.warns(UserWarning, match="repeats a date"):
+        assert len(read("date,sky,x\n2024-01-01,wet,1\n2024-01-01,wet,2\n2024-01-02,dry,4\n")) == 3
 
 
 @pytest.mark.parametrize(

@@ -242,9 +242,11 @@ def test_a_workbook_with_a_title_dates_and_an_offset(tmp_path):
         table.numbers("x")
 
 
-def test_of_several_sheets_one_must_be_chosen(tmp_path):
+def test_of_several_sheets_with_numbers_one_must_be_chosen(tmp_path):
     path = write(tmp_path, workbook(notes=[["hello"]], sales=SHEET), "a.xlsx")
-    with pytest.raises(InputError, match=r"'notes', 'sales'.*--sheet"):
+    assert contents(read_table(path)) == VALUES
+    path = write(tmp_path, workbook(costs=[["a"], [1], [2]], sales=SHEET), "a.xlsx")
+    with pytest.raises(InputError, match=r"'costs', 'sales'.*--sheet"):
         read_table(path)
     with pytest.raises(InputError, match=r"no sheet 'x'.*'sales'"):
         read_table(path, TableFormat(sheet="x"))

@@ -1,15 +1,17 @@
+import contextlib
 import os
 import socket
 import sys
 import time
 
 import pytest
-from support.files import dask_cluster, deadly, draw, fussy
+from support.files import dask_cluster, deadly, draw, fussy, process, wait_for
 
 from ambigym._checks import InputError
 from ambigym.evaluation.sweeps import cluster, engine
 from ambigym.evaluation.sweeps.engine import map_cells, run_cells
 from ambigym.evaluation.sweeps.outcome import LostWorkerError
+from ambigym.evaluation.sweeps.store import open_store
 
 
 @pytest.mark.parametrize("jobs", [None, 1, 2])
@@ -49,6 +51,24 @@ def test_a_lost_process_is_survived_and_only_a_cell_that_always_ends_it_fails(tm
     assert sorted(outcome.index for outcome in outcomes) == [0, 1, 2, 3]
     assert {o.index: type(o.error) for o in outcomes if o.error} == {2: LostWorkerError}
     assert (tmp_path / "once").exists()
+
+
+def test_workers_end_when_their_parent_is_killed(tmp_path):
+    def is_free(path):
+        with contextlib.suppress(InputError), open_store(path):
+            return True
+
+    paths = [tmp_path / "a", tmp_path / "b"]
+    script = (
+        "import sys, pathlib, support.files;"
+        "from ambigym.evaluation.sweeps.engine import map_cells;"
+        "map_cells(support.files.hold, map(pathlib.Path, sys.argv[1:]), jobs=2)"
+    )
+    with process("-c", script, *paths) as parent:
+        wait_for(lambda: all(path.exists() and path.stat().st_size for path in paths))
+        assert not any(map(is_free, paths))
+        parent.kill()
+        wait_for(lambda: all(map(is_free, paths)), seconds=30)
 
 
 @pytest.mark.parametrize(
