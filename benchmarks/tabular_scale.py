@@ -6,6 +6,7 @@ Memory is the peak of what the solve allocates, beside the model. It needs about
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from statistics import median
 
 import numba
 from _random_mdp import DISCOUNT, ERROR, random_arrays
@@ -32,21 +33,24 @@ def peak_bytes(run: Callable[[], object]) -> int:
     return peak
 
 
+def seconds_on(threads: int, run: Callable[[], object]) -> float:
+    numba.config.NUMBA_NUM_THREADS = threads
+    return seconds(run, 1, warm=False)
+
+
 def measure(states: int) -> dict[str, tuple[float, int]]:
     """Report on one size; return each set's seconds on one thread, and its bytes."""
     build = partial(MDP.from_arrays, *random_arrays(states), DISCOUNT)
-    model = build()
-    count = model.transitions.nnz
     report(f"{states:,} states: building the model", seconds(build, 1, warm=False), "s")
-    report(f"{states:,} states: building, peak a transition", peak_bytes(build) / count, "bytes")
+    report(f"{states:,} states: building the model, peak memory", peak_bytes(build) / 1e6, "MB")
+    model = build()
     results = {}
     for name, ambiguity in SETS.items():
         run, title = partial(solve, model, ambiguity, tol=ERROR), f"{states:,} states, {name}"
-        numba.config.NUMBA_NUM_THREADS = 2
-        together = seconds(run, 3)
+        run()
         memory = peak_bytes(run)
-        numba.config.NUMBA_NUM_THREADS = 1
-        alone = seconds(run, 3, warm=False)
+        rounds = [[seconds_on(threads, run) for threads in (1, 2)] for _ in range(3)]
+        alone, together = map(median, zip(*rounds, strict=True))
         report(f"{title}: one thread", alone, "s")
         report(f"{title}: peak memory", memory / 1e6, "MB")
         target = 1.6 if states == LARGE else None

@@ -39,8 +39,8 @@ def plan_report(model: MDP, plan: Plan, nominal: Plan | None, *, optimistic: boo
     start = int(model.initial.argmax())
     gap = float((plan.upper - plan.lower).max())
     notes = [
-        f"{'Converged' if plan.converged else 'NOT converged'} after {plan.iterations:,} "
-        f"iterations: the proven bounds on each value are up to {gap:.2g} apart."
+        f"{'Converged' if plan.converged else 'NOT converged'} at iteration {plan.iterations:,}: "
+        f"the proven bounds on each value are up to {gap:.2g} apart."
     ]
     if nominal is not None:
         notes.append(

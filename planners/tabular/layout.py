@@ -75,11 +75,15 @@ class Desk(NamedTuple):
 
 def new_desk(outcomes: int, actions: int) -> Desk:
     """Room for a state with so many outcomes, over all of its actions."""
-    by_outcome, by_slot = np.zeros((3, outcomes)), np.zeros((5, actions))
-    edges, row, cursor = np.zeros((3, actions + 1), dtype=np.int64)
-    floor, mean, weight, tilt, reached = by_slot
-    gaps, mass, reply = by_outcome
-    entry = np.zeros(outcomes, dtype=np.uint32)
+
+    def spaces(count: int, length: int, kind: Any) -> NDArray[Any]:
+        # The margins keep two threads' desks out of each other's cache lines.
+        return np.zeros((count, length + 64), dtype=kind)[:, 32:-32]
+
+    gaps, mass, reply = spaces(3, outcomes, np.float64)
+    (entry,) = spaces(1, outcomes, np.uint32)
+    edges, row, cursor = spaces(3, actions + 1, np.int64)
+    floor, mean, weight, tilt, reached = spaces(5, actions, np.float64)
     return Desk(gaps, mass, reply, entry, edges, row, floor, mean, weight, tilt, reached, cursor)
 
 

@@ -107,7 +107,6 @@ class RobustOperator(NominalOperator):
         blocks.run(partial(sweeps.start_order, self._rows, self._nature), self._blocks)
         widest = int(np.diff(self._rows.starts[:: model.actions]).max())
         self._desks = {first: new_desk(widest, model.actions) for first, _ in self._blocks}
-        self._replies = np.empty(transitions)
         if optimistic:
             self._ceilings[model.allowed] = np.inf
         self._values = np.zeros(model.states)
@@ -135,7 +134,7 @@ class RobustOperator(NominalOperator):
         self._sweep(kernel, self._nature._replace(thorough=True), self._values, 0.0, rise)
         self._policy = policy
         worst = with_data(self._model.transitions, self._replies)
-        self._replies = np.empty_like(self._replies)
+        self._replies = np.empty(0)  # the model keeps that array
         return with_transitions(self._model, worst)
 
     def _sweep(
@@ -154,4 +153,6 @@ class RobustOperator(NominalOperator):
             kernel(self._ball, nature, desk, self._rows, sweep, first, last)
 
         self._values = values
+        if not len(self._replies):
+            self._replies = np.empty(len(nature.order))
         return self._run(work, values, rise)
