@@ -3,12 +3,19 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ambigym._checks import InputError, finite_array, require
-from ambigym._types import Floats
+from ambigym._checks import InputError, finite_array, integer, require
+from ambigym._types import Floats, Seed
 
 MAX_NUMBERS = 20_000_000
 MAX_DIMENSION = 500
 _LARGEST = 1e15
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """The generator for a user's seed."""
+    if seed is not None and not isinstance(seed, np.random.Generator):
+        seed = integer("seed", seed, at_least=0)
+    return np.random.default_rng(seed)
 
 
 def _checked(samples: ArrayLike, dimensions: tuple[int, ...], form: str, least: int) -> Floats:
@@ -52,6 +59,7 @@ def checked_support(support: ArrayLike, samples: Floats) -> tuple[Floats, Floats
             "support must be (low, high), each a finite number or one for each variable, "
             f"not {support!r}"
         ) from None
+    require("support", np.array([low, high]), np.abs([low, high]) <= _LARGEST**2, "be within ±1e30")
     require("the support's upper end", high, high > low, "be above its lower end")
     inside = (samples >= low) & (samples <= high)
     require("samples", samples, inside, f"lie in the support, {low} to {high}")

@@ -14,6 +14,8 @@ import numpy as np
 from ambigym._types import Floats
 from ambigym.bands._highs import linear_program
 
+_STEEPEST = 1e9
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -28,8 +30,8 @@ class Evidence:
 class _Staircases:
     """The step densities on `edges` that peak at `edges[peak]` and agree with the evidence.
 
-    Variable j is the height of a slab from the outer edge of cell j to the mode, so the shape
-    needs no rows and the basis stays as small as the number of groups.
+    Variable j is the mass of a slab from the outer edge of cell j to the mode. So the shape needs
+    no rows, the basis stays as small as the number of groups, and nothing depends on units.
     """
 
     def __init__(self, evidence: Evidence, edges: Floats, peak: int) -> None:
@@ -40,33 +42,39 @@ class _Staircases:
         end = np.where(rising, edges[peak], edges[1:])
         knots = evidence.knots[:, None]
         overlap = (np.minimum(end, knots[1:]) - np.maximum(start, knots[:-1])).clip(0)
-        self._matrix = np.vstack([overlap, end - start, rising, ~rising])
-        self._low = np.append(evidence.low, [1, 0, 0])
-        self._high = np.append(evidence.high, [1, evidence.ceiling, evidence.ceiling])
-        self._tallest = 1 / np.maximum(end - start, 1 / evidence.ceiling)
+        self._heights = 1 / np.maximum(end - start, 1e-200)
+        # Understating a sliver's height only admits more densities.
+        load = np.minimum(self._heights / evidence.ceiling, _STEEPEST)
         zeros = np.zeros(len(start))
+        self._matrix = np.vstack(
+            [overlap * self._heights, load * rising, load * ~rising, zeros + 1]
+        )
+        self._low = np.append(evidence.low, [0, 0, 1])
+        self._high = np.append(evidence.high, [1, 1, 1])
         self._model = linear_program(
             zeros, self._matrix, (self._low, self._high), (zeros, zeros + np.inf)
         )
         self._model.run()
         self.exist = self._model.getModelStatus().name != "kInfeasible"
         self._model.setOptionValue("simplex_strategy", 4)  # primal: a new cost keeps it feasible
+        self._model.setOptionValue("dual_feasibility_tolerance", 1e-10)
 
     def _minimum(self, cost: Floats) -> float:
         self._model.changeColsCost(len(cost), self._cells, cost)
         self._model.run()
         # Weak duality holds for any multipliers, so the solver's tolerance cannot narrow the band.
         dual = np.array(self._model.getSolution().row_dual)
-        shortfall = np.minimum(cost - dual @ self._matrix, 0) @ self._tallest
+        shortfall = (cost - dual @ self._matrix).min()
         return float(dual @ np.where(dual > 0, self._low, self._high) + shortfall)
 
     def _side(self, inward: list[int]) -> tuple[Floats, Floats]:
         """Bounds on the cells `inward`, which run from one end of the support to the mode."""
 
         def extreme(place: int, sign: int) -> float:
-            cost = np.zeros(len(self._cells))
-            cost[inward[: place + 1]] = sign
-            return min(max(sign * self._minimum(cost), 0), self._ceiling)
+            slabs, cost = inward[: place + 1], np.zeros(len(self._cells))
+            unit = sign * self._heights[slabs[-1]]
+            cost[slabs] = self._heights[slabs] / unit
+            return float(min(max(unit * self._minimum(cost), 0), self._ceiling))
 
         if not inward:
             return np.zeros(0), np.zeros(0)
@@ -122,4 +130,6 @@ def envelope(
             beside = np.pad(found[peak][0], 1)[[first, last + 1]].min()
             lower[first:last] = np.minimum(lower[first:last], beside)
             upper[first:last] = evidence.ceiling
-    return lower, upper
+    # The solver's tolerance can pass evidence that these bounds, being proven, show to be empty.
+    widths = np.diff(edges)
+    return (lower, upper) if lower @ widths - 1e-9 <= 1 <= upper @ widths + 1e-9 else None

@@ -17,7 +17,8 @@ from ambigym._types import Bools, Floats
 from ambigym.bands._plot import plot_band
 from ambigym.bands._samples import checked_support, sample_points
 from ambigym.bands.discrete import Cells, Nodes
-from ambigym.bands.profiles import PROFILES, Profile
+from ambigym.bands.profiles import PROFILES
+from ambigym.bands.proven_width import LOG_RANGE, proven_width, safe_exp
 from ambigym.bands.tilting import draw_tilted, log_tilted, tilts
 
 if TYPE_CHECKING:
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 MAX_SAMPLES = 100_000
 _CELLS = 2048
 _NEGLIGIBLE = 1e-9
-_LOG_RANGE = 600.0
 
 
 class Cores(NamedTuple):
@@ -90,7 +90,8 @@ class KernelBand:
         self.dimension = dimension = self._rows.shape[1]
         self.kernel = choice("kernel", kernel, PROFILES)
         self._profile = profile = PROFILES[kernel](dimension)
-        if [width, slack, smoothness].count(None) != 2 or (smoothness is None) != (ceiling is None):
+        given = sum(each is not None for each in (width, slack, smoothness))
+        if given != 1 or (smoothness is None) != (ceiling is None):
             raise InputError("give exactly one of width, slack, and smoothness with ceiling")
         order = number("order", order, above=0, at_most=1)
         alpha = number("alpha", alpha, above=0, below=1)
@@ -98,7 +99,7 @@ class KernelBand:
             bandwidth = typical_spread(self.samples) * bandwidth_rate(count, dimension)
         elif bandwidth is None:
             bandwidth = (math.log(count / alpha) / count) ** (1 / (2 * order + dimension))
-        self.bandwidth = number("bandwidth", bandwidth, at_least=1e-100, at_most=1e100)
+        self.bandwidth = number("bandwidth", bandwidth, at_least=1e-100, at_most=1e20)
         self._log_peak = -math.log(count) - profile.log_integral
         self._log_peak -= dimension * math.log(self.bandwidth)
 
@@ -110,9 +111,9 @@ class KernelBand:
                     number("smoothness", smoothness, at_least=0),
                     number("ceiling", ceiling, above=0),
                 )
-                width = _proven_width(profile, count, self.bandwidth, *bounds, order, alpha)
+                width = proven_width(profile, count, self.bandwidth, *bounds, order, alpha)
             width = number("width", width, at_least=0)
-            self._cut = _exp(math.log(width) - self._log_peak) if width else 0.0
+            self._cut = safe_exp(math.log(width) - self._log_peak) if width else 0.0
         self._core_cut = min(max(self._cut, profile.cut_below(_NEGLIGIBLE)), 1)
 
         if support is None:
@@ -126,7 +127,7 @@ class KernelBand:
 
     @property
     def _peak(self) -> float:
-        if abs(self._log_peak) > _LOG_RANGE:
+        if abs(self._log_peak) > LOG_RANGE:
             raise InputError(
                 f"this density is about 1e{self._log_peak / math.log(10):.0f}, too extreme to "
                 "evaluate: rescale the samples so that the bandwidth is near 1"
@@ -242,19 +243,24 @@ class KernelBand:
         if samples <= 2 * pairs:
             pairs = -(-pairs // samples) * samples  # the same number from each kernel
         centres = self._rows[np.resize(rng.permutation(samples), pairs)]
-        offsets = self.bandwidth * self._profile.offsets(rng, pairs)
+        # Each variable gets its random numbers by rank, so the order of the columns has no effect.
+        order = np.argsort(self._rows.mean(axis=0))
+        rank = np.argsort(order)
+        offsets = self.bandwidth * self._profile.offsets(rng, pairs)[:, rank]
         low, high = self.support
         log_box = float(np.log(high - low).sum()) + self._log_peak
         movable = max(1 - self._profile.mass_above(self._core_cut), _NEGLIGIBLE)
         rates = tilts(slopes * (high - low), math.log(movable / (self._cut or movable)) - log_box)
         each = -(-count // (2 * len(rates)))
-        spread = (low + (high - low) * draw_tilted(rng, rates, each)).clip(low, high)
+        spread = (low + (high - low) * draw_tilted(rng, rates[:, order], each)[:, rank]).clip(
+            low, high
+        )
         points = rng.permutation(np.concatenate([centres + offsets, centres - offsets, spread]))
 
         heights, inside = self._heights(points), self._inside(points)
         log_spread = log_tilted((points - low) / (high - low), rates) - log_box
-        from_box = each * inside * np.exp(log_spread.clip(-_LOG_RANGE, _LOG_RANGE))
-        weights = 1 / np.maximum(2 * pairs * heights + from_box, _exp(-_LOG_RANGE))
+        from_box = each * inside * np.exp(log_spread.clip(-LOG_RANGE, LOG_RANGE))
+        weights = 1 / np.maximum(2 * pairs * heights + from_box, safe_exp(-LOG_RANGE))
         # The estimate's mass is known to be 1; noise in it would swamp a small spare mass.
         weights *= inside / (weights @ heights)
         lower = np.maximum(heights - self._cut, 0) * weights
@@ -263,35 +269,3 @@ class KernelBand:
         self._require_mass(float(lower.sum() + room.sum()))
         kept = lower + room > 0
         return Nodes(points[kept], lower[kept], room[kept])
-
-
-def _exp(exponent: float) -> float:
-    return math.exp(min(max(exponent, -_LOG_RANGE), _LOG_RANGE))
-
-
-def _proven_width(
-    profile: Profile,
-    samples: int,
-    bandwidth: float,
-    smoothness: float,
-    ceiling: float,
-    order: float,
-    alpha: float,
-) -> float:
-    """Equation (18), Jiang's uniform bound on the error of the estimate."""
-    dimension = profile.dimension
-    rate = math.log(samples / alpha) / samples
-    least = rate ** (1 / dimension)
-    if bandwidth <= least:
-        raise InputError(
-            f"the proven width needs a bandwidth above {least:.4g} for {samples} samples, not "
-            f"{bandwidth:.4g}: raise it, or choose a width by hold-out"
-        )
-    log_peak = -profile.log_integral
-    printed = math.exp(profile.log_ball + log_peak + profile.log_moment(dimension + order))
-    # The bias is at most the kernel's mean of t^order, which the printed C₁ can fall below.
-    bias = smoothness * max(printed, profile.mean_distance(order)) * bandwidth**order
-    moment = _exp(log_peak + profile.log_moment(dimension / 2))
-    noise = 8 * dimension * math.sqrt(_exp(profile.log_ball) * ceiling) * (moment + 1)
-    noise += 64 * dimension**2 * _exp(log_peak)
-    return float(bias + noise * _exp((math.log(rate) - dimension * math.log(bandwidth)) / 2))

@@ -1,9 +1,13 @@
 """The ambiguity sets that the bands are compared with."""
 
+import math
+
 from numpy.typing import ArrayLike
 
 from ambigym._checks import number, require
 from ambigym.bands._samples import interval_support, sample_rows, sample_values
+
+_EXACT_UP_TO = 1000  # the exact value takes over a minute at a million samples
 
 
 class KolmogorovSmirnov:
@@ -16,15 +20,21 @@ class KolmogorovSmirnov:
     def __init__(
         self, samples: ArrayLike, *, support: ArrayLike | None = None, alpha: float = 0.05
     ) -> None:
-        from scipy.special import smirnovi
-
         self.samples = sample_values(samples)
         self.alpha = number("alpha", alpha, at_least=1e-12, below=1)
         self.support = interval_support(support, self.samples)
         self.derived = ("support",) if support is None else ()
         self.confidence = None if self.derived else 1 - self.alpha
-        # Each side at α / 2: never below the two-sided quantile, and within 0.1% of it to α = 0.2.
-        self.radius = float(smirnovi(len(self.samples), self.alpha / 2))
+        self.radius = _critical_distance(len(self.samples), self.alpha)
+
+
+def _critical_distance(samples: int, alpha: float) -> float:
+    """Never below the test's critical value, and within 1% of it at any usual alpha."""
+    if samples > _EXACT_UP_TO:
+        return math.sqrt(math.log(2 / alpha) / (2 * samples))  # Massart's bound
+    from scipy.special import smirnovi
+
+    return float(smirnovi(samples, alpha / 2))
 
 
 class Wasserstein:

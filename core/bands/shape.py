@@ -1,6 +1,5 @@
 """The shape-restricted confidence band of Hengartner and Stark, for a density of one variable."""
 
-import math
 import warnings
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,13 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, finite_array, integer, number
 from ambigym._types import Floats, Ints, Seed
 from ambigym.bands._plot import plot_band
-from ambigym.bands._samples import densest_window, interval_support, recorded_step, sample_values
+from ambigym.bands._samples import (
+    densest_window,
+    generator,
+    interval_support,
+    recorded_step,
+    sample_values,
+)
 from ambigym.bands.discrete import Cells, StepFunction
 from ambigym.bands.envelope import Evidence, envelope
 from ambigym.bands.mass_limits import even_ranks, graded_ranks, mass_limits
@@ -22,8 +27,7 @@ if TYPE_CHECKING:
 MAX_GROUPS = 300
 MAX_CELLS = 4096
 _WIDENINGS = 9
-_FINEST = 1e-100
-_WIDEST = 1e6
+_FINEST = 1e-100  # anything smaller counts as 0, so that densities stay finite
 
 
 class ShapeBand:
@@ -61,7 +65,8 @@ class ShapeBand:
         cells: int = 128,
         seed: Seed = 0,
     ) -> None:
-        self.samples = values = sample_values(samples, least=2)
+        self.samples = sample_values(samples, least=2)
+        values = np.where(np.abs(self.samples) < _FINEST, 0, self.samples)
         count = len(values)
         self.alpha = number("alpha", alpha, at_least=1e-12, below=1)
         self.ranks = _ranks(count, group)
@@ -71,7 +76,7 @@ class ShapeBand:
             if resolution is None
             else number("resolution", resolution, at_least=0)
         )
-        spread = np.random.default_rng(seed).uniform(-0.5, 0.5, count) * self.resolution
+        spread = generator(seed).uniform(-0.5, 0.5, count) * self.resolution
         ordered = np.sort(values + spread)
         if not np.all(np.diff(ordered[self.ranks - 1]) > _FINEST):
             raise InputError(
@@ -105,26 +110,19 @@ class ShapeBand:
         # Rounding can move the peak to the next step.
         mode = np.add(self.mode, [-self.resolution, self.resolution]).clip(low, high)
         knots = np.concatenate([[low], ordered[self.ranks - 1], [high]])
-        # In a unit near the samples' spread the programs are the same at any scale.
-        unit = 2.0 ** round(math.log2(knots[-2] - knots[1]))
-        if high - low > _WIDEST * unit:
-            raise InputError(
-                f"the support, {low:g} to {high:g}, is about a million times as wide as the "
-                "samples or more: narrow it"
-            )
         edges = _edges(knots, mode, cells)
         for attempt in range(_WIDENINGS + 1):
             level = self.alpha / 10**attempt
             limits = mass_limits(self.ranks, level)
-            evidence = Evidence(knots / unit, *limits, self.ceiling * unit)
-            if bounds := envelope(evidence, edges / unit, (mode[0] / unit, mode[1] / unit)):
+            evidence = Evidence(knots, *limits, self.ceiling)
+            if bounds := envelope(evidence, edges, (mode[0], mode[1])):
                 if attempt:
                     warnings.warn(
                         f"at alpha {self.alpha:g} the samples fit no {self._assumption}; the band "
                         f"is widened to alpha {level:g}, and that assumption is in doubt",
                         stacklevel=3,
                     )
-                return Cells(edges, np.minimum(*bounds) / unit, bounds[1] / unit), attempt > 0
+                return Cells(edges, np.minimum(*bounds), bounds[1]), attempt > 0
         raise InputError(
             f"the samples fit no {self._assumption}: widen the mode's interval or raise the "
             "ceiling, or use a set that assumes no shape, such as Kolmogorov-Smirnov's"
@@ -203,5 +201,5 @@ def _derived_mode(ordered: Floats, support: tuple[float, float]) -> tuple[float,
 def _derived_ceiling(ordered: Floats) -> float:
     """Twice the density where the samples are densest."""
     first, last = densest_window(ordered, len(ordered) ** (-1 / 3))
-    length = max(ordered[last] - ordered[first], np.ptp(ordered) / _WIDEST)
+    length = max(ordered[last] - ordered[first], 1e-12 * np.ptp(ordered), _FINEST)
     return float(2 * (last - first) / (len(ordered) - 1) / length)

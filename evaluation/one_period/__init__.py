@@ -1,3 +1,3 @@
-"""one_period"""
+"""Orders and portfolios from a history, by every method, and their reports."""
 
 __all__: list[str] = []

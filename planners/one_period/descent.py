@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import finite_array, integer, number
 from ambigym._types import Floats, Seed
+from ambigym.bands._samples import generator
 from ambigym.bands.discrete import Nodes
 from ambigym.planners.one_period.decision import Decision
 from ambigym.planners.one_period.expectation import (
@@ -83,7 +84,7 @@ def stochastic_descent(
     def draw(count: int) -> Nodes:
         return draw_nodes(band, rng, count, lambda points: losses(x, points))
 
-    band, rng, x = checked_band(band), np.random.default_rng(seed), allowed(x)
+    band, rng, x = checked_band(band), generator(seed), allowed(x)
     default_step = float(np.linalg.norm(x)) or 1.0
     step = default_step if step is None else number("step", step, above=0)
     pilot = draw(_POOL)

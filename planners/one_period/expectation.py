@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, integer
 from ambigym._types import Floats, Seed
+from ambigym.bands._samples import generator
 from ambigym.bands.discrete import Cells, Nodes, StepFunction
 from ambigym.bands.kernel import KernelBand
 from ambigym.bands.shape import ShapeBand
@@ -140,7 +141,7 @@ def worst_expectation(
         value, level, steps = worst_steps(cells, at_edges)
         return WorstExpectation(value, convex, level, steps)
 
-    drawn = draw_nodes(band, np.random.default_rng(seed), nodes, losses)
+    drawn = draw_nodes(band, generator(seed), nodes, losses)
     at_nodes = losses(drawn.points)
     masses, level = worst_masses(drawn, at_nodes)
     tied = at_nodes == level

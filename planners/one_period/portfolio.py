@@ -19,6 +19,8 @@ from ambigym.planners.one_period.decision import Allocation, closed
 from ambigym.planners.one_period.expectation import fill, worst_masses
 
 _ROUNDS = 3
+_DEEPEST = 1e6  # a floor further down than this many typical returns would upset the solver
+_SIMPLEX_COLUMNS, _SIMPLEX_ASSETS = 12_000, 80
 _NO_MASS = 1e-10
 
 
@@ -37,8 +39,14 @@ def _play(
         (np.append(np.zeros(len(caps)), -np.inf), np.append(caps, np.inf)),
     )
     model.setOptionValue("dual_feasibility_tolerance", 1e-9)
-    model.run()
-    if model.getModelStatus().name != "kOptimal":
+    # Simplex is the surer and, on small programs, the faster, but its time grows as a square.
+    small = len(caps) <= _SIMPLEX_COLUMNS and assets <= _SIMPLEX_ASSETS
+    for solver in ("simplex",) if small else ("ipm", "simplex"):
+        model.setOptionValue("solver", solver)
+        model.run()
+        if model.getModelStatus().name == "kOptimal":
+            break
+    else:
         raise ArithmeticError(f"HiGHS stopped with {model.getModelStatus().name}")
     solution = model.getSolution()
     prices = -np.array(solution.row_dual)
@@ -136,7 +144,7 @@ def wasserstein_allocation(problem: Portfolio, ball: Wasserstein) -> Allocation:
     rules = np.repeat([[1.0, 0.0], [0.0, 1.0]], [count, 2 * assets], axis=1)
     most = np.array([problem.tail, ball.radius / unit]) * count
     if ball.floor is not None:
-        drop = (ball.samples - ball.floor).T / unit
+        drop = np.minimum((ball.samples - ball.floor).T / unit, _DEEPEST)
         rules = np.block([[rules], [drop, eye, zeros], [-drop, zeros, eye]])
         most = np.concatenate([most, drop.sum(axis=1), np.zeros(assets)])
     weights, least, prices = _play(
@@ -147,15 +155,23 @@ def wasserstein_allocation(problem: Portfolio, ball: Wasserstein) -> Allocation:
         (np.append(most[0], np.full(len(most) - 1, -np.inf)), most),
     )
 
-    # Any price of moving mass bounds the worst case, so the bound does not rest on the solver.
-    price = slopes[1] * weights.max() if ball.floor is None else max(prices[1], 0)
+    prohibitive = slopes[1] * weights.max()  # at this price no move pays, whatever the floor
+    offers = [prohibitive] if ball.floor is None else [prohibitive, max(prices[1], 0)]
+    value, threshold = min(_priced_bound(problem, ball, weights, price) for price in offers)
+    x = np.append(weights, threshold)
+    scale = max(abs(value), unit * (1 + problem.risk_aversion))
+    return replace(_allocation(x, value, least * unit / count, scale), guarantee=value)
+
+
+def _priced_bound(
+    problem: Portfolio, ball: Wasserstein, weights: Floats, price: float
+) -> tuple[float, float]:
+    """The bound that any price of moving mass gives, and its threshold. It rests on no solver."""
+    slopes, count = np.array([1, 1 + problem.tail_weight]), len(ball.samples)
     pieces = np.outer(-ball.samples @ weights, slopes)
     if ball.floor is not None:
         pieces += (ball.samples - ball.floor) @ (np.outer(weights, slopes) - price).clip(0)
     excess = pieces[:, 1] - pieces[:, 0]
     _, kink = fill(excess, np.full(count, 1 / count), problem.tail)
     value = pieces[:, 0].mean() + problem.tail * kink + (excess - kink).clip(0).mean()
-    value = float(value + price * ball.radius)
-    x = np.append(weights, kink / problem.tail_weight if problem.risk_aversion else 0.0)
-    scale = max(abs(value), unit * (1 + problem.risk_aversion))
-    return replace(_allocation(x, value, least * unit / count, scale), guarantee=value)
+    return float(value + price * ball.radius), kink / (problem.tail_weight or 1)

@@ -2,12 +2,11 @@
 
 from typing import TypeAlias, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, integer
 from ambigym._types import Seed
-from ambigym.bands._samples import sample_rows, sample_values
+from ambigym.bands._samples import generator, sample_rows, sample_values
 from ambigym.bands.kernel import KernelBand
 from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance, Wasserstein
@@ -19,7 +18,7 @@ from ambigym.planners.one_period.expectation import MAX_NODES
 Problem: TypeAlias = SinglePeriodNewsvendor | Portfolio
 Doubt: TypeAlias = ShapeBand | KernelBand | KolmogorovSmirnov | MeanVariance | Wasserstein
 
-MAX_PROGRAM = 5_000_000
+MAX_PROGRAM = 2_000_000
 """The most samples (or nodes) times assets in a portfolio."""
 
 
@@ -61,7 +60,7 @@ def decide(
             f"{MAX_PROGRAM:,} numbers: use fewer of either"
         )
     if isinstance(doubt, KernelBand):
-        return portfolio.band_allocation(problem, doubt, nodes, np.random.default_rng(seed))
+        return portfolio.band_allocation(problem, doubt, nodes, generator(seed))
     if isinstance(doubt, Wasserstein):
         return portfolio.wasserstein_allocation(problem, doubt)
     return portfolio.average_allocation(problem, samples)

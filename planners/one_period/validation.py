@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, number
 from ambigym._types import Floats, Seed
-from ambigym.bands._samples import sample_points
+from ambigym.bands._samples import generator, sample_points
 from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.planners.one_period.decision import Allocation, Decision, Order
 from ambigym.planners.one_period.solver import Doubt, Problem, decide
@@ -69,7 +69,7 @@ def hold_out(
     points = sample_points(samples, least=3)
     share = number("share", share, above=0, below=1)
     candidates = _candidates(grid)
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     held = min(max(round(share * len(points)), 1), len(points) - 2)
     test, train = np.split(rng.permutation(points), [held])
     node_seed = int(rng.integers(2**63))  # the same points for every candidate

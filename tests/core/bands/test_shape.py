@@ -2,7 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
 from support.bands import paper_band, pointwise_bounds
@@ -156,6 +156,8 @@ def test_samples_against_the_shape_widen_the_band_and_then_are_refused():
 
 
 @given(st.lists(st.floats(-1e6, 1e6) | st.integers(0, 5), min_size=2, max_size=40))
+@example([0, 0, 0, 1, 1, 1, 2, 2, 8e-54])
+@example([0, 0, 1, 2e-311, -1])
 def test_any_samples_give_a_band_that_holds_a_density_or_a_refusal(samples):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
@@ -179,7 +181,8 @@ def test_any_samples_give_a_band_that_holds_a_density_or_a_refusal(samples):
         ({"support": (5, -5)}, "above its lower end"),
         ({"support": 5}, r"\(low, high\)"),
         ({"support": (-5, np.inf)}, "finite"),
-        ({"support": (-5, 1e9)}, "narrow it"),
+        ({"support": (-5, 1e99)}, "within ±1e30"),
+        ({"seed": -1}, "seed must be at least 0"),
         ({"mode": 9}, "mode must lie in the support"),
         ({"mode": "up"}, "'increasing'"),
         ({"ceiling": 0.01}, "ceiling must be at least"),
@@ -197,3 +200,14 @@ def test_plots_its_own_steps():
     drawn = band.plot().axes[0].patches[0].get_data()
     assert np.array_equal(drawn.values, band.cells.upper)
     assert np.array_equal(drawn.baseline, band.cells.lower)
+
+
+def test_samples_over_many_orders_of_magnitude_are_covered():
+    truth = stats.gamma(0.15)
+    band = ShapeBand(truth.rvs(200, random_state=0), support=(0, 1e9), mode=0, ceiling=1e60)
+    points = np.geomspace(1e-12, 5, 40)
+    assert not band.widened
+    assert np.all(
+        (band.lower(points) <= truth.pdf(points)) & (truth.pdf(points) <= band.upper(points))
+    )
+    assert band.lower(1e-6) > 1

@@ -181,3 +181,23 @@ def test_the_gradient_against_differences():
 def test_refuses(use, message):
     with pytest.raises(InputError, match=message):
         use()
+
+
+def test_a_floor_out_of_reach_is_no_floor():
+    far, none = (decide(FUND, Wasserstein(RETURNS, radius=0.1, floor=f)) for f in (-1e20, None))
+    assert far.value == pytest.approx(none.value)
+    assert far.converged
+
+
+def test_a_long_history_closes_its_gap_on_the_interior_point_route():
+    returns = FactorReturns().sample(np.random.default_rng(2), 13_000)
+    assert decide(FUND, Wasserstein(returns, radius=0.01)).gap < 1e-9
+
+
+def test_the_order_of_the_assets_has_no_effect_on_the_band():
+    order = [2, 0, 3, 1]
+    plain, mixed = (
+        decide(FUND, KernelBand(returns, slack=0.03), nodes=400).weights
+        for returns in (RETURNS[:, :4], RETURNS[:, order])
+    )
+    assert mixed == pytest.approx(plain[order], abs=1e-8)

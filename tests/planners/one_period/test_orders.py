@@ -158,3 +158,8 @@ def test_the_sample_average_is_the_best_sample():
 def test_refuses(use, message):
     with pytest.raises(InputError, match=message):
         use()
+
+
+def test_the_kolmogorov_radius_for_many_samples_is_safe_and_close():
+    exact = stats.kstwo.isf(0.05, 1001)
+    assert exact <= KolmogorovSmirnov(np.arange(1001)).radius <= 1.01 * exact
