@@ -60,7 +60,7 @@ class Axis:
                 affordable = self.cost(self.centre + np.sign(room) * middle) <= budget
                 low, high = np.where(affordable, middle, low), np.where(affordable, high, middle)
             size = np.where(self.inner == 0, size, high)
-        return np.clip(self.centre + np.sign(room) * size, self.floor, self.ceiling)
+        return np.asarray(np.clip(self.centre + np.sign(room) * size, self.floor, self.ceiling))
 
     def ends(self, budget: Floats | float) -> tuple[Floats, Floats]:
         """The range that `budget` pays for."""

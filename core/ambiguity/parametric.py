@@ -91,4 +91,4 @@ class Parametric:
 
         sharing = model.allowed.sum(axis=1, keepdims=True) if self.rectangular == "s" else [[1]]
         freedom = len(self._family(model).parameter_names) * np.asarray(sharing, dtype=float)
-        return chdtri(freedom, self.alpha)
+        return np.asarray(chdtri(freedom, self.alpha))

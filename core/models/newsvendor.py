@@ -16,12 +16,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self, overload
+from typing import Any, Self
 
 import numpy as np
 
 from ambigym._checks import choice, integer, number
-from ambigym._types import Bools, Floats, Ints
+from ambigym._types import Bools
 from ambigym.models.demand import Demand
 from ambigym.models.exogenous import ExogenousModel, Outcomes
 from ambigym.models.families import demand_from_dict
@@ -80,14 +80,6 @@ class Newsvendor(ExogenousModel):
     def allowed(self) -> Bools:
         levels = np.arange(self.states)
         return (levels <= self.capacity - levels[:, None]) | self.order_past_capacity
-
-    @overload
-    def transition(self, stock: int, order: int, demand: int) -> tuple[int, float]: ...
-
-    @overload
-    def transition(
-        self, stock: Ints | int, order: Ints | int, demand: Ints | int
-    ) -> tuple[Ints, Floats]: ...
 
     def transition(self, stock: Any, order: Any, demand: Any) -> tuple[Any, Any]:
         """The next stock and the reward, for plain integers or arrays of signed ones."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ambigym._checks import InputError, integer
 from ambigym._types import Ints
-from ambigym.evaluation.inventory.fitting import FEWEST_SAMPLES, fit_demand
+from ambigym.evaluation.inventory.fitting import FEWEST_SAMPLES, fit_demand, long_enough
 from ambigym.evaluation.inventory.ordering import Terms, orders
 from ambigym.models.demand import Empirical
 from ambigym.models.families import Poisson
@@ -43,15 +43,6 @@ class Schedule:
         step = max(ahead // 6, 1) if step is None else integer("--step", step, at_least=1)
         return cls(window, ahead, step)
 
-    def starts(self, name: str, periods: int) -> range:
-        """The first period acted on in each window."""
-        if periods < self.window + self.ahead:
-            raise InputError(
-                f"{name!r} has {periods} periods, too few to fit on {self.window} and act on "
-                f"{self.ahead} more: give a longer history, or lower --window or --ahead"
-            )
-        return range(self.window, periods - self.ahead + 1, self.step)
-
 
 class Window(NamedTuple):
     """One item's demand before and from period `start`, which counts from 0."""
@@ -77,11 +68,17 @@ class Result(NamedTuple):
 
 def windows(histories: dict[str, Ints], schedule: Schedule) -> list[Window]:
     """Every item's windows."""
-    starts = {name: schedule.starts(name, len(counts)) for name, counts in histories.items()}
+    window, ahead = schedule.window, schedule.ahead
+    purpose = f"to fit on {window} (--window) and act on {ahead} (--ahead)"
+    histories = long_enough(histories, window + ahead, purpose)
+    starts = {
+        name: range(window, len(counts) - ahead + 1, schedule.step)
+        for name, counts in histories.items()
+    }
     if (total := sum(map(len, starts.values()))) > MOST_WINDOWS:
         raise InputError(f"{total:,} windows pass the limit of {MOST_WINDOWS:,}: raise --step")
     return [
-        Window(name, at, counts[at - schedule.window : at], counts[at : at + schedule.ahead])
+        Window(name, at, counts[at - window : at], counts[at : at + ahead])
         for name, counts in histories.items()
         for at in starts[name]
     ]

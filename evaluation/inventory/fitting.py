@@ -38,6 +38,20 @@ def demand_histories(table: Table, columns: list[str] | None, gaps: str) -> dict
     return histories
 
 
+def long_enough(histories: dict[str, Ints], fewest: int, purpose: str) -> dict[str, Ints]:
+    """Leave out short histories with a warning, so that one new item does not stop the rest."""
+    kept = {name: counts for name, counts in histories.items() if len(counts) >= fewest}
+    for name, counts in histories.items():
+        if name not in kept:
+            cause = (
+                f"{name!r} has {len(counts)} periods, too few: it takes at least {fewest} {purpose}"
+            )
+            if not kept:
+                raise InputError(cause)
+            warnings.warn(f"left out, as {cause}", stacklevel=2)
+    return kept
+
+
 def family_name(name: str) -> str:
     """The spelling in `FAMILIES`, or "auto"."""
     plain = name.strip().lower().replace("_", "-").replace(" ", "-")
@@ -58,11 +72,6 @@ def fit_demand(counts: Ints, family: str = "auto", trials: int | None = None) ->
     """Fit `family`; "auto" is the negative binomial if the counts vary too much for a Poisson."""
     from scipy.special import chdtrc
 
-    if len(counts) < FEWEST_SAMPLES:
-        raise InputError(
-            f"a history of {len(counts)} is too short to tell how much demand varies: a guarantee "
-            f"needs at least {FEWEST_SAMPLES} periods"
-        )
     mean, freedom = float(counts.mean()), len(counts) - 1
     ratio = float(counts.var(ddof=1)) / mean if mean else 1.0
     p_value = float(chdtrc(freedom, freedom * ratio)) if mean else 1.0

@@ -51,7 +51,7 @@ class ExogenousOperator(Operator):
 
     def follow(self, values: Floats, accuracy: float) -> Floats:
         outcomes = self._outcomes
-        state, action = np.nonzero(self._policy)
+        state, action = np.argwhere(self._policy).T
         demand, row = self._demand_at(state, action), outcomes.row[state, action]
         share, mass = self._policy[state, action], lumped_pmf(demand, outcomes)
         earned = (mass * outcomes.reward[row]).sum(axis=1) + outcomes.offset[state, action]

@@ -50,7 +50,8 @@ def _draw_line(curve: Any, table: Floats, cell: Any) -> None:
     twist = min((cell.g11 - cell.g01) - (cell.g10 - cell.g00), 0.0) / 2
     mean_drop = min(cell.g10 - cell.g00 + twist, 0.0)
     other_drop = min(cell.g01 - cell.g00 + twist, 0.0)
-    steepness = -(mean_drop + other_drop) / max(mean_rise + other_rise, 1e-300)
+    change = abs(cell.g10 - cell.g00) + abs(cell.g01 - cell.g00)
+    steepness = change / max(mean_rise + other_rise, 1e-200)
     # The bound along the dispersion is loosest where the mean spans a large ratio.
     wide = max(cell.mean0, cell.mean1) > 4 * min(cell.mean0, cell.mean1)
     blame = mean_error + (other_error if wide else -other_error)

@@ -80,13 +80,14 @@ def cost_sag(axis: Any, near: float, far: float, rise: float) -> float:
     bend = 2.0
     if axis.inner != 0:
         # Where the second derivative is positive it is monotone or convex: largest at an end.
+        # Where it is negative it counts too, so that the cell is still split along this axis.
         bend = 0.0
         for value in (near, far):
             inner = axis.inner + (value - axis.centre)
             outer = axis.outer + (value - axis.centre)
             if inner == 0 or outer == 0:
                 return rise
-            bend = max(bend, axis.inner / inner / inner - axis.outer / outer / outer)
+            bend = max(bend, abs(axis.inner / inner / inner - axis.outer / outer / outer))
     return min(rise, float(axis.weight * bend) * (far - near) ** 2 / 8)
 
 

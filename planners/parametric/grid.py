@@ -44,7 +44,8 @@ def grid_options(model: ExogenousModel, ambiguity: Parametric, points: int) -> O
     for axis, count, index in zip(
         (means, dispersions), sides, np.indices(sides).reshape(2, -1), strict=True
     ):
-        spaced = np.linspace(*np.broadcast_arrays(*axis.ends(budget)), count)[index]
+        low, high = axis.ends(budget)
+        spaced = np.linspace(low, high, count)[index]
         values = np.concatenate([spaced, np.broadcast_to(axis.centre, spaced[:1].shape)])
         share = share + axis.cost(values) / budget
         columns.append(values)

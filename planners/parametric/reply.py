@@ -121,7 +121,9 @@ def reply(
             if shortfall > excess and trial[_UNDER, slot] != trial[_OVER, slot]:
                 branch, excess = slot, shortfall
         best = min(best, value)
-        if bound >= best - accuracy or branch < 0 or used == len(nodes):
+        # A gap that no action's share explains is the cells' own, and branching cannot close it.
+        futile = branch < 0 or 4 * count * excess < value - bound
+        if bound >= best - accuracy or futile or used == len(nodes):
             closed, bounds[index] = min(closed, bound), math.inf
             continue
         cut = trial[_UNDER, branch]

@@ -142,10 +142,9 @@ class SharedBudgetOperator(SearchingOperator):
         super().__init__(model, ambiguity, policy, optimistic)
         outcomes = self._outcomes
         self._work = self._scratch(model.actions)
-        arrays = outcomes.row, outcomes.offset, self._allowed, self._region
         # Fresh copies all have one layout, so the kernels compile once.
-        row, offset, allowed, region = (array.copy() for array in arrays)
-        self._pairs = Pairs(row, offset, allowed, region, self._regions)
+        row, offset, allowed = outcomes.row.copy(), outcomes.offset.copy(), self._allowed.copy()
+        self._pairs = Pairs(row, offset, allowed, self._region.copy(), self._regions)
         self._found = np.zeros((3, *allowed.shape))
         self._found[MEAN], self._found[DISPERSION] = self._family.mean, self._family.dispersion
         self._actions = np.empty(model.actions, np.int64)

@@ -34,7 +34,7 @@ def minimise_curves(
     found: Floats,
 ) -> None:
     """Bound each curve's minimum over its own whole budget, by `low` and `found`."""
-    slot = np.int64(0)
+    slot: Any = np.int64(0)  # a literal 0 would compile each callee a second time
     for index in range(len(rows)):
         load(work, slot, regions[region[index]], payoffs, rows[index], 0.0)
         curve = work.curves[slot]
@@ -48,7 +48,7 @@ def minimise_curves(
 @kernel()
 def load_state(work: Work, payoffs: Payoffs, pairs: Pairs, state: int, actions: Ints) -> int:
     """Load the state's allowed actions into the first slots, list them, and return their count."""
-    count = np.int64(0)
+    count: Any = np.int64(0)
     for action in range(pairs.row.shape[1]):
         if pairs.allowed[state, action]:
             region, row = pairs.regions[pairs.region[state, action]], pairs.row[state, action]

@@ -37,4 +37,4 @@ def terms(arguments: Mapping[str, Any]) -> "Terms":
     from ambigym.evaluation.inventory.ordering import Terms
 
     given = {field.name: arguments[field.name] for field in fields(Terms)}
-    return Terms(**given | {"family": family_name(given["family"])})
+    return Terms(family=family_name(given.pop("family")), **given)

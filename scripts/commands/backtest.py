@@ -46,7 +46,7 @@ def command(
 
     terms = shop.terms(locals())
     histories = demand_histories(read_history(file, layout), column, gaps)
-    schedule = Schedule.fitting(min(map(len, histories.values())), window, ahead, step)
+    schedule = Schedule.fitting(max(map(len, histories.values())), window, ahead, step)
     work, cells = partial(run_window, terms), windows(histories, schedule)
     results = map_cells(work, cells, jobs=jobs, scheduler=scheduler, label="Backtesting")
     output.emit(backtest_report([row for rows in results for row in rows], schedule, alpha))

@@ -30,14 +30,15 @@ def command(
     output: Output,
 ) -> None:
     """Turn demand history into an ordering policy with a guarantee."""
-    from ambigym.evaluation.inventory.fitting import demand_histories
+    from ambigym.evaluation.inventory.fitting import FEWEST_SAMPLES, demand_histories, long_enough
     from ambigym.evaluation.inventory.ordering import plan_item
     from ambigym.evaluation.inventory.ordering_report import ordering_report
     from ambigym.evaluation.sweeps.engine import map_cells
     from ambigym.tables.history import read_history
 
     terms = shop.terms(locals())
-    items = list(demand_histories(read_history(file, layout), column, gaps).items())
+    histories = demand_histories(read_history(file, layout), column, gaps)
+    items = list(long_enough(histories, FEWEST_SAMPLES, "to tell how much demand varies").items())
     work = partial(plan_item, terms)
     plans = map_cells(work, items, jobs=jobs, scheduler=scheduler, label="Planning")
     output.emit(ordering_report(plans, terms))
