@@ -1,6 +1,53 @@
-"""Agents."""
+"""What acts: policies, controllers, predictors and error bounds."""
 
-from ambigym.agents.inventory import *  # noqa: F403
-from ambigym.agents.one_period import *  # noqa: F403
-from ambigym.agents.prediction import *  # noqa: F403
-from ambigym.agents.scaling import *  # noqa: F403
+from ambigym.agents.inventory.policy import PolicyAgent
+from ambigym.agents.inventory.random import RandomAgent
+from ambigym.agents.inventory.rules import BaseStockAgent, ReorderAgent
+from ambigym.agents.one_period.decision_agent import DecisionAgent
+from ambigym.agents.prediction.adaptive import AdaptiveDRPP
+from ambigym.agents.prediction.controllers import LQRAgent, ZeroAgent
+from ambigym.agents.prediction.diagnosis import Diagnosis, diagnose
+from ambigym.agents.prediction.fitting import fit_moments
+from ambigym.agents.prediction.predictors import (
+    EigDRPP,
+    MinimaxDRPP,
+    NoiseDRPP,
+    NominalPredictor,
+    OraclePredictor,
+    ValueBounds,
+)
+from ambigym.agents.protocol import Agent
+from ambigym.agents.scaling.error_bound import ErrorBound, ErrorBoundFamily
+from ambigym.agents.scaling.kernels import RadialKernel
+from ambigym.agents.scaling.local_regression import LocalRegression
+from ambigym.agents.scaling.parzen import ParzenScale
+from ambigym.agents.scaling.ranks import quantile_bound, sample_size, scaling_rank
+
+__all__ = [
+    "AdaptiveDRPP",
+    "Agent",
+    "BaseStockAgent",
+    "DecisionAgent",
+    "Diagnosis",
+    "EigDRPP",
+    "ErrorBound",
+    "ErrorBoundFamily",
+    "LQRAgent",
+    "LocalRegression",
+    "MinimaxDRPP",
+    "NoiseDRPP",
+    "NominalPredictor",
+    "OraclePredictor",
+    "ParzenScale",
+    "PolicyAgent",
+    "RadialKernel",
+    "RandomAgent",
+    "ReorderAgent",
+    "ValueBounds",
+    "ZeroAgent",
+    "diagnose",
+    "fit_moments",
+    "quantile_bound",
+    "sample_size",
+    "scaling_rank",
+]

@@ -6,7 +6,8 @@ import numpy as np
 from _timing import report, seconds
 from skfolio.optimization import DistributionallyRobustCVaR
 
-from ambigym import KernelBand, Portfolio, ShapeBand, SinglePeriodNewsvendor, Wasserstein
+from ambigym import Portfolio, SinglePeriodNewsvendor
+from ambigym.ambiguity import KernelBand, ShapeBand, Wasserstein
 from ambigym.bands.distributions import DEMANDS, FactorReturns
 from ambigym.planners import decide, stochastic_descent
 from ambigym.scripts.studies.bands.trials import COVERAGE_ALPHA, COVERAGE_SAMPLES, Trial, covers

@@ -1,4 +1,4 @@
-"""Parametric planning on the newsvendor. The printed algorithm takes minutes; `--quick` skips it."""
+"""Parametric planning on the newsvendor. `--quick` skips the printed algorithm (minutes)."""
 
 import os
 import subprocess

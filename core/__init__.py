@@ -1,11 +1,35 @@
-"""Environments with an uncertain model, and decisions with a guarantee."""
+"""Gymnasium environments whose true model is uncertain, and decisions with a guarantee.
 
-from ambigym.bands import *  # noqa: F403
-from ambigym.models import *  # noqa: F403
-from ambigym.systems import *  # noqa: F403
-from ambigym.tables import *  # noqa: F403
-from ambigym.tabular import *  # noqa: F403
-from ambigym._checks import InputError as InputError
-from ambigym._registry import register_environments
+The models are here. The other public modules are `ambiguity`, `planners`, `envs`, `agents` and
+`evaluation`; a name that is not in the `__all__` of one of these six is private.
+"""
 
-register_environments()
+from ambigym._checks import InputError
+from ambigym._registry import register_environments as _register_environments
+from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
+from ambigym.models.demand import Empirical
+from ambigym.models.families import Binomial, NegativeBinomial, Poisson
+from ambigym.models.newsvendor import Newsvendor
+from ambigym.models.parametric_mdp import ParametricMDP
+from ambigym.systems.dynamics import LinearDynamics, ProportionalDrift
+from ambigym.systems.gaussian import Ellipsoid, Gaussian
+from ambigym.tabular.mdp import MDP
+
+__all__ = [
+    "MDP",
+    "Binomial",
+    "Ellipsoid",
+    "Empirical",
+    "Gaussian",
+    "InputError",
+    "LinearDynamics",
+    "NegativeBinomial",
+    "Newsvendor",
+    "ParametricMDP",
+    "Poisson",
+    "Portfolio",
+    "ProportionalDrift",
+    "SinglePeriodNewsvendor",
+]
+
+_register_environments()

@@ -1,8 +1,21 @@
-"""Evaluation."""
+"""Agents and predictors put to the test, in episodes and on measured logs."""
 
-from ambigym.evaluation.episodes import *  # noqa: F403
-from ambigym.evaluation.calibration import *  # noqa: F403
-from ambigym.evaluation.one_period import *  # noqa: F403
-from ambigym.evaluation.prediction import *  # noqa: F403
-from ambigym.evaluation.reports import *  # noqa: F403
-from ambigym.evaluation.sweeps import *  # noqa: F403
+from ambigym.evaluation.calibration import CalibratedEllipse, calibrate_ellipse
+from ambigym.evaluation.episodes.comparison import Comparison, compare
+from ambigym.evaluation.episodes.rollout import Episodes, run_episodes
+from ambigym.evaluation.episodes.stress import StressTest, stress_test
+from ambigym.evaluation.prediction.logs import LogScores, PredictorScore, score_log
+
+__all__ = [
+    "CalibratedEllipse",
+    "Comparison",
+    "Episodes",
+    "LogScores",
+    "PredictorScore",
+    "StressTest",
+    "calibrate_ellipse",
+    "compare",
+    "run_episodes",
+    "score_log",
+    "stress_test",
+]

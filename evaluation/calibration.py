@@ -19,8 +19,6 @@ from ambigym.evaluation.episodes.batches import EnvLike, made
 from ambigym.evaluation.episodes.rollout import MAX_EPISODES, Episodes, run_episodes
 from ambigym.systems.gaussian import Ellipsoid, Gaussian
 
-__all__ = ["CalibratedEllipse", "calibrate_ellipse"]
-
 Steps: TypeAlias = Literal["all", "random"] | int
 
 _EPISODES_AT_ONCE = 4096

@@ -164,8 +164,8 @@ def induct(operator_at: Callable[[int], Operator], horizon: int, settings: Setti
     for step in reversed(range(horizon)):
         if clock.expired():
             raise TimeoutError(
-                f"time_limit={settings.time_limit} s ran out with {step + 1:,} of {horizon:,} steps "
-                "unsolved, and a part of a finite horizon has no bounds"
+                f"time_limit={settings.time_limit} s ran out with {step + 1:,} of {horizon:,} "
+                "steps unsolved, and a part of a finite horizon has no bounds"
             )
         operator = operator_at(step)
         low, high = operator.improve(values, (settings.tol or DEFAULT_TOLERANCE) / (2 * steps))

@@ -100,7 +100,7 @@ def _restore(stored: Any) -> Any:
 
 
 def _check_shapes(policy: tuple[int, ...], nature: Any, values: set[tuple[int, ...]]) -> None:
-    """Checked against the stored model before the policy is built, so a wrong size takes no memory."""
+    """Checked before the policy is built, so that a wrong size takes no memory."""
     steps, models = ((len(nature),), nature) if isinstance(nature, tuple) else ((), (nature,))
     fits = all(policy[-2:] == (model.states, model.actions) for model in models)
     if not fits or policy[:-2] != steps or values != {policy[-2:-1]}:

@@ -1,7 +1,5 @@
 """Entry point of the `ambigym` command: the subcommands, and how errors and warnings appear."""
 
-import importlib
-import pkgutil
 import sys
 import warnings
 from types import ModuleType
@@ -9,23 +7,36 @@ from types import ModuleType
 import typer
 
 from ambigym._checks import InputError
-from ambigym.scripts import commands
+from ambigym.scripts.commands import (
+    backtest,
+    compare,
+    forecast,
+    order,
+    plan,
+    portfolio,
+    reproduce,
+    solve,
+    sweep,
+)
+from ambigym.scripts.commands.compare import control, newsvendor, prediction
+from ambigym.scripts.commands.reproduce import bands, drpp, robust_mdp, scaling
 
 
-def _group(package: ModuleType, summary: str | None) -> typer.Typer:
-    """A command for each module of `package`, and a group for each sub-package."""
+def _group(summary: str | None, *modules: ModuleType) -> typer.Typer:
+    """A subcommand for each module, named after it."""
     app = typer.Typer(
         help=summary, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
-    for entry in pkgutil.iter_modules(package.__path__):
-        if entry.name.startswith("_"):
-            continue
-        module = importlib.import_module(f"{package.__name__}.{entry.name}")
-        name = entry.name.replace("_", "-")
-        if entry.ispkg:
-            app.add_typer(_group(module, module.__doc__), name=name)
-        else:
-            app.command(name)(module.command)
+    for module in modules:
+        app.command(module.__name__.rpartition(".")[2].replace("_", "-"))(module.command)
+    return app
+
+
+def _app() -> typer.Typer:
+    summary = "Plans, forecasts and decisions with a worst-case guarantee."
+    app = _group(summary, plan, backtest, solve, forecast, order, portfolio, sweep)
+    app.add_typer(_group(compare.__doc__, newsvendor, prediction, control), name="compare")
+    app.add_typer(_group(reproduce.__doc__, robust_mdp, drpp, bands, scaling), name="reproduce")
     return app
 
 
@@ -35,11 +46,10 @@ def _show_warning(message: Warning | str, *_where: object, **_stream: object) ->
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input exits with 2 and one message."""
-    app = _group(commands, "Plans, forecasts and decisions with a worst-case guarantee.")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="ambigym")
+            _app()(arguments, prog_name="ambigym")
         except InputError as error:
             print(f"error: {error}", file=sys.stderr)
             raise SystemExit(2) from None

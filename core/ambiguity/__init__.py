@@ -1,6 +1,25 @@
 """Ambiguity sets: plain data that says which models may be true."""
 
-from ambigym.ambiguity.divergence import *  # noqa: F403
-from ambigym.ambiguity.interval import *  # noqa: F403
-from ambigym.ambiguity.moments import *  # noqa: F403
-from ambigym.ambiguity.parametric import *  # noqa: F403
+from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared
+from ambigym.ambiguity.interval import Interval
+from ambigym.ambiguity.moments import MomentSet, WorstSystem
+from ambigym.ambiguity.parametric import Parametric
+from ambigym.bands.kernel import KernelBand
+from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance, Wasserstein
+from ambigym.bands.shape import ShapeBand
+
+__all__ = [
+    "KL",
+    "L1",
+    "Burg",
+    "ChiSquared",
+    "Interval",
+    "KernelBand",
+    "KolmogorovSmirnov",
+    "MeanVariance",
+    "MomentSet",
+    "Parametric",
+    "ShapeBand",
+    "Wasserstein",
+    "WorstSystem",
+]

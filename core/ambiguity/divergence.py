@@ -14,8 +14,6 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, choice, finite_array, number, require
 from ambigym._types import Floats, Ints
 
-__all__ = ["KL", "L1", "Burg", "ChiSquared"]
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Divergence:

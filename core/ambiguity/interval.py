@@ -16,8 +16,6 @@ from ambigym.tabular.rows import as_rows, entries_at, pair_name, row_numbers, ro
 if TYPE_CHECKING:
     from scipy.sparse import csr_array, sparray, spmatrix
 
-__all__ = ["Interval"]
-
 _ROUNDING = 1e-9
 
 

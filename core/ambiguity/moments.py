@@ -30,8 +30,6 @@ from ambigym.systems._points import (
 from ambigym.systems.dynamics import LinearDynamics, ProportionalDrift, one_point
 from ambigym.systems.gaussian import Ellipsoid, Gaussian, squared_norm, times
 
-__all__ = ["MomentSet", "WorstSystem"]
-
 
 @dataclass(frozen=True, eq=False)
 class WorstSystem:

@@ -11,8 +11,6 @@ from ambigym.ambiguity._axes import Axis, cost_axes
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.models.families import Family
 
-__all__ = ["Parametric"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class Parametric:

@@ -1,3 +1,1 @@
 """Reading tables as people save them."""
-
-__all__: list[str] = []

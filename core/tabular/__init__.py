@@ -1,5 +1,1 @@
 """Tabular MDPs."""
-
-from ambigym.tabular.mdp import MDP
-
-__all__ = ["MDP"]

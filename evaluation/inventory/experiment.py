@@ -9,7 +9,7 @@ import numpy as np
 
 from ambigym._checks import integer, number
 from ambigym._types import Floats
-from ambigym.agents.inventory import PolicyAgent
+from ambigym.agents.inventory.policy import PolicyAgent
 from ambigym.envs.newsvendor import NewsvendorEnv
 from ambigym.evaluation.episodes.rollout import run_episodes
 from ambigym.evaluation.inventory.fitting import fit_demand

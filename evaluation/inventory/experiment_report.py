@@ -66,9 +66,9 @@ def experiment_report(
         notes=[
             f"The true demand is {experiment.truth!r}. Nominal trusts the fitted family, empirical "
             "the history's frequencies, and the oracle knows the truth.",
-            "A promise is kept if the policy's exact value under the true demand reaches it. Returns "
-            f"are means of {experiment.episodes} episodes a repeat, on common random numbers, with "
-            "95% intervals over the repeats.",
+            "A promise is kept if the policy's exact value under the true demand reaches it. "
+            f"Returns are means of {experiment.episodes} episodes a repeat, on common random "
+            "numbers, with 95% intervals over the repeats.",
         ],
         data={"agents": agents, "repeats": len(repeats), "seed": experiment.seed},
         settings={"horizon": experiment.horizon},

@@ -74,7 +74,7 @@ class Terms:
             capacity = min(2 * capacity, MAX_CAPACITY)
 
     def judge(self, plan: Plan, truth: Demand) -> tuple[float, float, bool]:
-        """From empty stock: the plan's promise, its exact value under `truth`, and whether it held."""
+        """From empty stock: the promise, the exact value under `truth`, and whether it held."""
         shop = self.shop(truth, len(plan.values) - 1)
         exact = worst_case(shop, None, plan.policy, progress=False)
         return float(plan.lower[0]), float(exact.values[0]), bool(exact.upper[0] >= plan.lower[0])

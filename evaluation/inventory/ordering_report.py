@@ -91,7 +91,7 @@ def _finding(plans: Sequence[ItemPlan], terms: Terms) -> str:
         nominal = sum(plan.nominal for plan in plans)
         return (
             f"The guarantees of these {len(plans):,} items, each at {confidence}, add up to an "
-            f"expected discounted profit of {total:,.2f}; the nominal values add up to {nominal:,.2f}."
+            f"expected discounted profit of {total:,.2f}, against a nominal {nominal:,.2f}."
         )
     (plan,) = plans
     advice = f"order up to a stock of {plan.order[0]}" if plan.order[0] else "order nothing"
@@ -115,7 +115,7 @@ def _notes(plans: Sequence[ItemPlan], terms: Terms) -> Iterator[str]:
     if terms.family == "auto":
         rule = f"negative binomial if a dispersion test has p < {DISPERSION_LEVEL:g}, else Poisson"
         fit = plans[0].fit
-        found = f" Here the variance is {fit.variance_ratio:.2f} times the mean (p = {fit.p_value:.2g})."
+        found = f" Here variance / mean = {fit.variance_ratio:.2f} and p = {fit.p_value:.2g}."
         yield f"The family is {rule}.{found if len(plans) == 1 else ''}"
     if terms.capacity is None:
         yield "The capacity was chosen so that it does not limit the orders."

@@ -1,3 +1,1 @@
 """Orders and portfolios from a history, by every method, and their reports."""
-
-__all__: list[str] = []

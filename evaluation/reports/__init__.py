@@ -1,3 +1,1 @@
 """Results as text, JSON, CSV, pictures and pages."""
-
-__all__: list[str] = []

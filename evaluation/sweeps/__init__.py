@@ -1,3 +1,1 @@
 """Running many cells on local cores or a cluster, and studies over a grid."""
-
-__all__: list[str] = []

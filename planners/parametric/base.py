@@ -51,7 +51,7 @@ class ExogenousOperator(Operator):
 
     def follow(self, values: Floats, accuracy: float) -> Floats:
         outcomes = self._outcomes
-        state, action = np.argwhere(self._policy).T
+        state, action = np.nonzero(self._policy)
         demand, row = self._demand_at(state, action), outcomes.row[state, action]
         share, mass = self._policy[state, action], lumped_pmf(demand, outcomes)
         earned = (mass * outcomes.reward[row]).sum(axis=1) + outcomes.offset[state, action]
@@ -73,7 +73,7 @@ class ExogenousOperator(Operator):
         return self._policy.copy()
 
     def nature(self) -> ExogenousModel:
-        state, action = np.indices(self._allowed.shape, sparse=True)
+        state, action = np.arange(self.states)[:, None], np.arange(self._model.actions)
         return self._model.with_demand(self._demand_at(state, action))
 
 

@@ -137,7 +137,7 @@ def dispersion_bend(
     Write `u = 1 - z`, and `G = 1 / (1 + dispersion m u)` for a geometric generating function. The
     demand's is `P = exp ψ` with `ψ = -∫ u G dm` from 0 to the mean, and that of `S_k` is `P / u²`.
     Differentiating twice, `∂²S_k` is `mean⁴/4` times a second difference of the probabilities and
-    `2 mean³/3` times a first, each averaged over shifts to the right. Every demand in the box is one
+    `2 mean³/3` times a first, each averaged over shifts to the right. Any demand in the box is one
     narrow negative binomial plus independent noise, so the running maxima of that one's differences
     bound them all. Trading each `u G` for its norm, `2 / (dispersion m)`, gives a second bound, and
     the information in a gamma's shape a third; these two are tighter at large dispersion.

@@ -14,7 +14,7 @@ Answer = Callable[[Floats, float], tuple[float, Floats]]
 
 
 class Game:
-    """The LP `max z` with `z <= row · policy` for each row. HiGHS keeps its basis between solves."""
+    """The LP `max z` with `z <= row · policy` for each row. HiGHS stays warm between solves."""
 
     def __init__(self, actions: int) -> None:
         import highspy

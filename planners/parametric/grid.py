@@ -67,7 +67,7 @@ def count_inside(shares: Floats) -> float:
 
 
 def joint_grids(shares: list[Floats], points: int) -> list[NDArray[np.uint16]]:
-    """For each state's `[action, option]` shares, the options `[point, action]` inside the budget."""
+    """For each state's `[action, option]` shares, the options `[point, action]` that fit."""
     entries = 0.0
     for state, own in enumerate(shares):
         count = count_inside(own[:, :-1])

@@ -86,7 +86,7 @@ def _relax(
 def reply(
     work: Work, policy: Floats, accuracy: float, nodes: Floats, found: Floats
 ) -> tuple[float, float]:
-    """Bounds on the worst value of `policy` over the loaded curves. `found` attains the upper one."""
+    """Bounds on the worst value of `policy` over the loaded curves. `found` attains the upper."""
     count, budget = len(policy), work.curves[0].budget
     trial, mixed, bounds = np.empty((4, count)), np.empty(count), np.empty(len(nodes))
     for slot in range(count):

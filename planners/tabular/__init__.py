@@ -1,3 +1,1 @@
 """Bellman updates for tabular MDPs."""
-
-__all__: list[str] = []

@@ -7,8 +7,9 @@ from gymnasium.utils.env_checker import check_env
 from scipy import stats
 from support.bands import paper_band
 
-from ambigym import InputError, Portfolio, SinglePeriodNewsvendor, Wasserstein
+from ambigym import InputError, Portfolio, SinglePeriodNewsvendor
 from ambigym.agents import DecisionAgent
+from ambigym.ambiguity import Wasserstein
 from ambigym.bands.distributions import FactorReturns
 from ambigym.evaluation.episodes.comparison import compare
 from ambigym.planners import decide

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ambigym import KolmogorovSmirnov, ShapeBand, SinglePeriodNewsvendor
+from ambigym import SinglePeriodNewsvendor
+from ambigym.ambiguity import KolmogorovSmirnov, ShapeBand
 from ambigym.planners.one_period.newsvendor import worst_cost
 
 COUNTS = np.random.default_rng(0).poisson(9, 60)

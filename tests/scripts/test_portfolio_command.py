@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ambigym import Portfolio, Wasserstein
+from ambigym import Portfolio
+from ambigym.ambiguity import Wasserstein
 from ambigym.planners import decide
 
 RETURNS = np.random.default_rng(0).normal(0.01, [0.02, 0.03, 0.05], (40, 3))

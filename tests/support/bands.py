@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from ambigym import ShapeBand
+from ambigym.ambiguity import ShapeBand
 from ambigym.bands.distributions import DEMANDS
 from ambigym.bands.mass_limits import mass_limits
 

@@ -53,7 +53,7 @@ def reproduce_bands(
     verdicts = [claim["verdict"] for claim in claims]
     panels = [(truth, costs[truth], best[truth]) for truth in runs]
     return Report(
-        kind="reproduce.bands",
+        kind="reproduce-bands",
         title="Distributionally robust optimization with confidence bands",
         finding=f"Of {len(claims)} claims of Chen, Lin and Xu, over {repeats} repeats on synthetic "
         f"data, we confirm {verdicts.count('holds')}, contradict {verdicts.count('fails')} and "

@@ -32,7 +32,7 @@ def study_report(experiment: Experiment) -> Report:
         for name, run in runs.items()
     ]
     return Report(
-        kind="reproduce.drpp",
+        kind="reproduce-drpp",
         title="Distributionally robust probabilistic prediction",
         finding=f"{sum(c.holds for c in claims)} of the paper's {len(claims)} claims hold.",
         tables=[

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 from sklearn.neighbors import KernelDensity
 
-from ambigym import InputError, KernelBand
+from ambigym import InputError
+from ambigym.ambiguity import KernelBand
 from ambigym.bands.distributions import FactorReturns
 from ambigym.bands.profiles import PROFILES
 

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from support.bands import paper_band, pointwise_bounds
 
-from ambigym import InputError, ShapeBand
+from ambigym import InputError
+from ambigym.ambiguity import ShapeBand
 from ambigym.bands.distributions import DEMANDS
 
 SCIPY = {

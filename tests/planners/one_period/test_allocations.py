@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ambigym import InputError, KernelBand, Portfolio, ShapeBand, Wasserstein
+from ambigym import InputError, Portfolio
+from ambigym.ambiguity import KernelBand, ShapeBand, Wasserstein
 from ambigym.bands.discrete import Nodes
 from ambigym.bands.distributions import FactorReturns
 from ambigym.bands.profiles import PROFILES

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 from support.bands import midpoint_masses, paper_band
 
-from ambigym import InputError, KernelBand
+from ambigym import InputError
+from ambigym.ambiguity import KernelBand
 from ambigym.bands.discrete import Nodes
 from ambigym.planners import worst_expectation
 from ambigym.planners.one_period.expectation import worst_masses

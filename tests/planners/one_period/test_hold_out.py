@@ -3,7 +3,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from ambigym import InputError, KernelBand, KolmogorovSmirnov, SinglePeriodNewsvendor
+from ambigym import InputError, SinglePeriodNewsvendor
+from ambigym.ambiguity import KernelBand, KolmogorovSmirnov
 from ambigym.planners import decide, hold_out
 
 SHOP = SinglePeriodNewsvendor(shortage=3)

@@ -7,15 +7,8 @@ from scipy import stats
 from scipy.optimize import linprog
 from support.bands import midpoint_masses, paper_band
 
-from ambigym import (
-    InputError,
-    KernelBand,
-    KolmogorovSmirnov,
-    MeanVariance,
-    ShapeBand,
-    SinglePeriodNewsvendor,
-    Wasserstein,
-)
+from ambigym import InputError, SinglePeriodNewsvendor
+from ambigym.ambiguity import KernelBand, KolmogorovSmirnov, MeanVariance, ShapeBand, Wasserstein
 from ambigym.bands.distributions import DEMANDS
 from ambigym.planners import decide, stochastic_descent, worst_expectation
 from ambigym.planners.one_period.newsvendor import worst_cost

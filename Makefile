@@ -1,0 +1,48 @@
+PYTHON ?= python3
+# Add `rl` to test with Stable-Baselines3. It brings PyTorch, so install the build you want first.
+EXTRAS ?= test,lint,dask
+
+BIN := .venv/bin
+SOURCE := core planners envs agents evaluation scripts
+# A strict editable install lets mypy and editors resolve the package, but links file by file.
+EDITABLE := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
+FILES := $(shell find $(SOURCE) -name '*.py' | sort | cksum | cut -d ' ' -f 1)
+INSTALLED := .venv/installed-$(EXTRAS)
+LINKED := build/linked-$(FILES)
+
+.PHONY: demo test lint install benchmarks clean
+
+demo: install
+	$(BIN)/ambigym plan examples/synthetic_demand.csv --price 10 --cost 5 --holding 1
+	@echo
+	$(BIN)/ambigym compare newsvendor --plot demo.png
+
+test: install
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet -rs --numprocesses auto --maxprocesses 4
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p ambigym
+	$(BIN)/lint-imports
+
+benchmarks: install
+	$(BIN)/pip install --quiet --requirement benchmarks/peers.txt
+	set -e; for file in benchmarks/[a-z]*.py; do echo "$$file"; $(BIN)/python "$$file"; done
+
+install: $(INSTALLED) $(LINKED)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+$(INSTALLED): pyproject.toml | $(BIN)/pip
+	$(EDITABLE) '.[$(EXTRAS)]'
+	@rm -f build/linked-*; touch $@ $(LINKED)
+
+$(LINKED): | $(INSTALLED)
+	@test -e $@ || { $(EDITABLE) . --no-deps && rm -f build/linked-* && touch $@; }
+
+# Also drops the compiled kernels.
+clean:
+	rm -rf build dist demo.png
