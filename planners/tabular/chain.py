@@ -2,9 +2,10 @@
 
 import math
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csr_array, eye_array, vstack
 
 from ambigym._types import Floats, Ints
 from ambigym.planners.tabular import blocks
@@ -15,90 +16,95 @@ _MOST_STEPS = 1000
 _MOST_DENSE_STATES = 600
 
 
+# By block of states, a row for each of its states. Each thread builds and steps its own.
+Chain: TypeAlias = dict[tuple[int, int], Rows]
+
+
 def chain_values(rows: Rows, policy: Floats, values: Floats, accuracy: float) -> Floats:
     """Values whose residual has a span within `accuracy`, or as near as bounded work gets them."""
-    chain = _chain(rows, policy)
-    values, span = _iterate(chain, values, accuracy, _FIRST_STEPS)
+    parts = blocks.split(rows.starts[:: rows.actions] // rows.actions)  # about a row a state
+    chain = dict(zip(parts, blocks.run(partial(_played, rows, policy), parts), strict=True))
+    iterate = partial(_iterate, chain, rows.discount, accuracy)
+    values, span = iterate(values, _FIRST_STEPS)
     if span <= accuracy:
         return values
     states = len(values)
-    parts = (chain.probabilities, chain.successors.view(np.int32), chain.starts.view(np.int32))
-    matrix = csr_array(parts, shape=(states, states))
+    matrix = vstack([_matrix(part, states) for part in chain.values()], format="csr")
+    system = eye_array(states) - rows.discount * matrix
+    rewards = np.concatenate([part.expected for part in chain.values()])
     if states <= _MOST_DENSE_STATES:
-        system = np.eye(states) - chain.discount * matrix.toarray()
-        return np.linalg.solve(system, chain.expected).astype(np.float64, copy=False)
+        return np.asarray(np.linalg.solve(system.toarray(), rewards), dtype=np.float64)
     from scipy.sparse.linalg import bicgstab
 
     with np.errstate(all="ignore"):  # it can break down, on a long cycle for one
-        sparse = eye_array(states) - chain.discount * matrix
-        guess, _ = bicgstab(sparse, chain.expected, values, rtol=0, atol=accuracy / 2, maxiter=300)
-    guess, guess_span = _iterate(chain, guess, accuracy, 1)
+        guess, _ = bicgstab(system, rewards, values, rtol=0, atol=accuracy / 2, maxiter=300)
+        guess, guess_span = iterate(guess, 1)
     if guess_span < span and np.isfinite(guess).all():
         values = guess
-    return _iterate(chain, values, accuracy, _MOST_STEPS)[0]
+    return iterate(values, _MOST_STEPS)[0]
 
 
-def _chain(rows: Rows, policy: Floats) -> Rows:
-    """A row for each state: the rows that it plays, weighted and laid end to end."""
-    states, weights = len(policy), policy.ravel()
-    played = np.flatnonzero(weights > 0)
+def _played(rows: Rows, policy: Floats, first: int, last: int) -> Rows:
+    """A row for each state of a block: the rows that it plays, weighted and laid end to end."""
+    states = last - first
+    played = np.flatnonzero(policy[first:last] > 0) + first * rows.actions
     offsets = np.zeros(len(played) + 1, dtype=np.uint32)
     np.cumsum(rows.starts[played + 1] - rows.starts[played], out=offsets[1:])
-    firsts = np.arange(states + 1)
+    starts = offsets
     if len(played) > states:
-        firsts[1:] = np.bincount(played // rows.actions).cumsum()
+        starts = offsets[np.append(0, np.bincount(played // rows.actions - first).cumsum())]
     successors, probabilities = np.empty(offsets[-1], dtype=np.uint32), np.empty(offsets[-1])
-    chain = Rows(
-        offsets[firsts], successors, probabilities, np.empty(0), np.zeros(states), 1, rows.discount
-    )
-    gather = partial(_gather, rows, played, weights[played], offsets, chain)
-    blocks.run(lambda first, last: gather(firsts[first], firsts[last]), blocks.split(chain.starts))
-    return chain
+    part = Rows(starts, successors, probabilities, np.empty(0), np.zeros(states), 1, rows.discount)
+    _gather(rows, played, policy.ravel()[played], offsets, part, first)
+    return part
 
 
-def _iterate(chain: Rows, values: Floats, accuracy: float, steps: int) -> tuple[Floats, float]:
+def _matrix(part: Rows, states: int) -> "csr_array[np.float64]":
+    arrays = (part.probabilities, part.successors.view(np.int32), part.starts.view(np.int32))
+    return csr_array(arrays, shape=(len(part.expected), states))
+
+
+def _iterate(
+    chain: Chain, discount: float, accuracy: float, values: Floats, steps: int
+) -> tuple[Floats, float]:
     """Step until the residual's span is within `accuracy`; return the values and that span."""
-    parts = blocks.split(chain.starts)
+
+    def step(first: int, last: int) -> tuple[float, float]:
+        return _step(chain[first, last], values, stepped, first)
+
     values, stepped = values.copy(), np.empty_like(values)
     least, most = -math.inf, math.inf
     for _ in range(steps):
-        lows, highs = zip(*blocks.run(partial(_step, chain, values, stepped), parts), strict=True)
+        lows, highs = zip(*blocks.run(step, list(chain)), strict=True)
         values, stepped, least, most = stepped, values, min(lows), max(highs)
         if most - least <= accuracy:
             break
     # The part of the residual that all states share would go on for ever: add it at once.
-    return values + chain.discount / (1 - chain.discount) * (least + most) / 2, most - least
+    return values + discount / (1 - discount) * (least + most) / 2, most - least
 
 
 @entry_point
 def _gather(
-    rows: Rows,
-    played: Ints,
-    weights: Floats,
-    offsets: Positions,
-    chain: Rows,
-    first: int,
-    last: int,
+    rows: Rows, played: Ints, weights: Floats, offsets: Positions, part: Rows, first: int
 ) -> None:
-    for index in range(first, last):
+    for index in range(len(played)):
         row, weight = played[index], weights[index]
         source, target = rows.starts[row], offsets[index]
         reward = 0.0 if len(rows.rewards) else rows.expected[row]
         for step in range(rows.starts[row + 1] - source):
             entry, place = source + np.uint64(step), target + np.uint64(step)
-            chain.successors[place] = rows.successors[entry]
-            chain.probabilities[place] = weight * rows.probabilities[entry]
+            part.successors[place] = rows.successors[entry]
+            part.probabilities[place] = weight * rows.probabilities[entry]
             if len(rows.rewards):
                 reward += rows.probabilities[entry] * rows.rewards[entry]
-        chain.expected[row // rows.actions] += weight * reward
+        part.expected[row // rows.actions - first] += weight * reward
 
 
 @entry_point
-def _step(
-    chain: Rows, values: Floats, stepped: Floats, first: int, last: int
-) -> tuple[float, float]:
+def _step(part: Rows, values: Floats, stepped: Floats, first: int) -> tuple[float, float]:
     least, most = np.inf, -np.inf
-    for state in range(first, last):
-        value = stepped[state] = nominal_value(chain, state, values)
-        least, most = min(least, value - values[state]), max(most, value - values[state])
+    for row in range(len(part.expected)):
+        stepped[first + row] = nominal_value(part, row, values)
+        change = stepped[first + row] - values[first + row]
+        least, most = min(least, change), max(most, change)
     return least, most

@@ -151,7 +151,10 @@ def test_a_shared_budget_makes_the_policy_randomise():
 
 @pytest.mark.parametrize("states", [50, 1500])
 @pytest.mark.parametrize("slip", [0, 0.3])
-def test_a_slowly_mixing_ring_at_discount_0_999(states, slip):
+def test_a_slowly_mixing_ring_at_discount_0_999(states, slip, monkeypatch):
+    if slip:
+        monkeypatch.setattr(blocks, "MIN_TRANSITIONS", 50)
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
     step = sparse.eye_array(states, k=1) + sparse.eye_array(states, k=1 - states)
     transitions = (1 - slip) * step + slip * sparse.eye_array(states)
     rewards = -np.eye(states, 1)
