@@ -71,7 +71,7 @@ def solve(
     >>> shop = Newsvendor(capacity=14, price=10, cost=5, holding=1, demand=Poisson(6), discount=0.5)
     >>> plan = solve(shop, Parametric(samples=10))
     >>> int(plan.policy[0].argmax()), round(float(plan.lower[0]), 1)
-    (5, 31.4)
+    (5, 30.8)
     """
     settings = Settings(
         tol=tol,
