@@ -8,6 +8,17 @@ differ in its eigenvalues. With λ the nominal eigenvalues and c = 2 √(γ0 γ1
     EigDRPP            max(γ2 λ, m c), at the level m where Σ (m − γ2 λ / c)₊ = 1
     MinimaxDRPP        γ2 λ + 2 √(γ0 γ1 λ s t) + γ0 t, for the s and t on the simplex that make
                        the determinant largest
+
+The worst score of each falls as γ0 grows, so the value bounds need only the largest γ0. Two of the
+forecasts ignore γ0, and MinimaxDRPP's is the best against a set that grows. For EigDRPP, with
+variances v, minus twice the worst score is a constant plus G + H:
+
+    G = Σ (log v + γ2 λ / v),    H = the largest Σ n / v,    n = 2 √(γ0 γ1 λ s t) + γ0 t.
+
+Let ′ be the derivative in log √γ0 with nature's s and t held fixed, p = γ0 / c and h = −m′ / m.
+Then 0 ≤ h ≤ 2, n′ = n + γ0 t, H ≥ 1 / m and G′ ≥ (1 − h) / m; v′ / v is 1 + p − h where v = m c,
+and 0 elsewhere. If h ≥ 1, every v′ / v is at most 2 − h, so H′ ≥ (h − 1) H. If h < 1,
+H′ ≥ h H − Σ p (1 − p) (√(s t) − t)₊ / m ≥ (h − 1/16) / m. In both cases G′ + H′ ≥ 0.
 """
 
 from abc import ABC, abstractmethod
@@ -27,8 +38,6 @@ from ambigym.systems.gaussian import Gaussian
 from ambigym.systems.schedule import Arrays, MomentSets, Schedule, Selection
 
 Encoder: TypeAlias = Callable[[Gaussian, Any], NDArray[np.float32]]
-
-_DRIFTS_SEARCHED = 129
 
 
 @dataclass(frozen=True)
@@ -128,21 +137,21 @@ class Predictor(ForecastAgent, ABC):
         return moments._gaussian(center, self._variances(moments, drift))
 
     def _step_bounds(self, moments: MomentSet, max_drift: float | None) -> list[float]:
-        if not callable(moments.drift):
-            drifts = np.array([moments.drift])
-        else:
-            if max_drift is None and isinstance(moments.drift, ProportionalDrift):
-                max_drift = moments.drift.cap**2
-            if max_drift is None:
-                raise InputError("drift is a function, so give max_drift, a bound on its values")
-            # The largest drift is provably the worst for all but EigDRPP, hence the search.
-            largest = number("max_drift", max_drift, at_least=0)
-            drifts = largest * np.linspace(0, 1, _DRIFTS_SEARCHED) ** 2
-        center = np.zeros((len(drifts), moments.dimension))
-        forecast = self._at(moments, center, drifts)
-        lower = forecast._log_peak() - moments._against(forecast, center, drifts).ceiling / 2
-        published = forecast._log_peak() - moments._axis_attack(forecast, center, drifts).loss / 2
-        return [lower.min(), best_promise(moments), published[-1]]
+        center, drift = np.zeros(moments.dimension), np.array(_largest_drift(moments, max_drift))
+        forecast = self._at(moments, center, drift)
+        lower = forecast._log_peak() - moments._against(forecast, center, drift).ceiling / 2
+        published = forecast._log_peak() - moments._axis_attack(forecast, center, drift).loss / 2
+        return [float(lower), best_promise(moments), float(published)]
+
+
+def _largest_drift(moments: MomentSet, max_drift: float | None) -> float:
+    if not callable(moments.drift):
+        return moments.drift
+    if max_drift is not None:
+        return number("max_drift", max_drift, at_least=0)
+    if isinstance(moments.drift, ProportionalDrift):
+        return moments.drift.cap**2
+    raise InputError("drift is a function, so give max_drift, a bound on its values")
 
 
 class NominalPredictor(Predictor):

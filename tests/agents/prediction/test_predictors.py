@@ -161,6 +161,17 @@ def test_the_lower_bound_holds_at_every_smaller_drift(seed, d, kind):
         kind(moments).value_bounds(1)
 
 
+@given(seeds, st.integers(2, 12), st.floats(-3, 1))
+def test_eig_drpps_worst_score_falls_as_the_drift_grows(seed, d, exponent):
+    cov = np.diag(10 ** np.random.default_rng(seed).uniform(-3, 3, d))
+    moments = still(cov, lambda x, u: x[..., 0], 10**exponent, 2)
+    x = np.geomspace(1e-6, 1e6, 400)[:, None] * np.eye(d)[0]
+    scores = moments.worst_score(EigDRPP(moments).forecast(x), x)
+    assert np.diff(scores).max() < 0
+    lower = EigDRPP(moments).value_bounds(1, max_drift=x[200, 0]).lower
+    assert lower == pytest.approx(scores[200])
+
+
 def test_sets_may_vary_over_time():
     sets = [still(np.eye(2) * k, k, 0.5, 2) for k in (1, 2, 3)]
     predictor = EigDRPP(sets)
