@@ -4,9 +4,15 @@ Multiplying γ0, γ1, γ2 and γ3 by a scale multiplies the covariance of `Minim
 largest expected squared Mahalanobis distance of that forecast is always the dimension d. So the
 distance over d tells by what factor the set was too small or too large at a step, and the scale is
 a moving average of these factors. It grows exactly when a score falls below the guarantee.
+
+That suits the log score, but regions then miss too often when the noise is heavy-tailed or rising.
+To aim at a coverage, the scale also carries a margin, whose logarithm rises by a stride at each
+miss, falls at every step by the wanted share of misses times the stride, and stays at least 0. So
+the misses exceed that share of the steps by no more than the margin, counted in strides.
 """
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,28 +24,40 @@ from ambigym._types import Floats
 from ambigym.agents.prediction.predictors import Encoder, ForecastAgent, MinimaxDRPP
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.systems._points import Batched
-from ambigym.systems.gaussian import Gaussian
+from ambigym.systems.gaussian import Gaussian, squared_radius
 from ambigym.systems.schedule import MomentSets
 
 # A system at rest would otherwise shrink the set to nothing before it moves again.
 _SMALLEST_SCALE = 0.01
 # One wild outcome would otherwise leave the set far too large for hundreds of steps.
 _LARGEST_SURPRISE = 100.0
+# The share of the allowed misses to aim at: aiming at all of them falls short half of the time.
+_MISSES_WANTED = 0.8
+# In one dimension. The logarithm of a squared distance varies about 1 / √d as much in d.
+_STRIDE = 0.3
 
 
 class AdaptiveDRPP(ForecastAgent):
     """`MinimaxDRPP` on a set whose radii are `scale` times the given ones.
 
-    `rate` is the weight of the newest step. The scores are empirical: a set that has shrunk no
-    longer carries the guarantee of the given one.
+    `rate` is the weight of the newest step. With `level`, the set also widens while the forecasts'
+    regions at that level miss too often. Scores and coverage are empirical: a set that has shrunk
+    no longer carries the guarantee of the given one.
     """
 
     def __init__(
-        self, moments: MomentSets, *, rate: float = 0.05, encode: Encoder | None = None
+        self,
+        moments: MomentSets,
+        *,
+        rate: float = 0.05,
+        level: float | None = None,
+        encode: Encoder | None = None,
     ) -> None:
         super().__init__(moments, encode=encode)
         self.rate = number("rate", rate, above=0, at_most=1)
+        self.level = None if level is None else number("level", level, above=0, below=1)
         self.scale = 1.0
+        self._margin = 0.0  # the logarithm of the part of `scale` that misses have added
         self._base = MinimaxDRPP(moments)
 
     def forecast(
@@ -62,7 +80,7 @@ class AdaptiveDRPP(ForecastAgent):
         scales = np.empty(distances.shape)
         for index, distance in np.ndenumerate(distances):
             scales[index] = self.scale
-            self.scale = float(self._moved(self.scale, distance))
+            self.scale, self._margin = map(float, self._moved(self.scale, self._margin, distance))
         return forecast.scaled(scales)
 
     def resized(self, step: int = 0) -> MomentSet:
@@ -81,23 +99,33 @@ class AdaptiveDRPP(ForecastAgent):
     def predict(
         self,
         observation: Any,
-        state: tuple[Floats, Gaussian] | None = None,
+        state: tuple[Floats, Floats, Gaussian] | None = None,
         episode_start: Any = None,
         deterministic: bool = False,
-    ) -> tuple[NDArray[np.float32], tuple[Floats, Gaussian]]:
+    ) -> tuple[NDArray[np.float32], tuple[Floats, Floats, Gaussian]]:
         """Each episode starts at `scale` and adapts its own copy, kept in the returned state."""
         forecast = self._base.forecast_observation(observation)
         scales = np.full(forecast.mean.shape[:-1], self.scale)
+        margins = np.full(scales.shape, self._margin)
         if state is not None:
             reached = np.asarray(observation)[..., : forecast.dimension]
-            moved = self._moved(state[0], state[1].squared_distance(reached))
+            moved = self._moved(state[0], state[1], state[2].squared_distance(reached))
             fresh = False if episode_start is None else np.reshape(episode_start, scales.shape)
-            scales = np.where(fresh, scales, moved)
-        return self._act(forecast.scaled(scales), observation), (scales, forecast)
+            scales, margins = np.where(fresh, scales, moved[0]), np.where(fresh, margins, moved[1])
+        return self._act(forecast.scaled(scales), observation), (scales, margins, forecast)
 
-    def _moved(self, scale: Floats | float, distance: Floats | float) -> Floats:
-        wanted = np.minimum(distance / self._schedule.dimension, _LARGEST_SURPRISE * scale)
-        return np.asarray(np.maximum(scale + self.rate * (wanted - scale), _SMALLEST_SCALE))
+    def _moved(
+        self, scale: Floats | float, margin: Floats | float, distance: Floats | float
+    ) -> tuple[Floats, Floats]:
+        """The scale and margin after an outcome at this squared distance from the unscaled set."""
+        d, average = self._schedule.dimension, scale / np.exp(margin)
+        wanted = np.minimum(distance / d, _LARGEST_SURPRISE * average)
+        average = np.maximum(average + self.rate * (wanted - average), _SMALLEST_SCALE)
+        if self.level is not None:
+            missed = distance > scale * squared_radius(d, self.level)
+            excess = missed - _MISSES_WANTED * (1 - self.level)
+            margin = np.maximum(margin + _STRIDE / math.sqrt(d) * excess, 0)
+        return np.asarray(average * np.exp(margin)), np.asarray(margin)
 
 
 @dataclass(frozen=True)

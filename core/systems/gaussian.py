@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -28,6 +28,14 @@ def squared_norm(vectors: Floats) -> Floats:
     """The sum of squares along the last axis."""
     total: Floats = np.einsum("...i,...i->...", vectors, vectors)
     return total
+
+
+@lru_cache
+def squared_radius(dimension: int, level: float) -> float:
+    """The squared Mahalanobis distance within which a Gaussian has probability `level`."""
+    from scipy.special import gammaincinv
+
+    return 2 * float(gammaincinv(dimension / 2, level))
 
 
 class Gaussian:
@@ -137,10 +145,8 @@ class Gaussian:
 
     def region(self, level: float = 0.9) -> "Ellipsoid":
         """The smallest region to which this Gaussian itself gives probability `level`."""
-        from scipy.special import gammaincinv
-
         level = number("level", level, above=0, below=1)
-        return Ellipsoid(self, np.sqrt(2 * gammaincinv(self.dimension / 2, level)))
+        return Ellipsoid(self, math.sqrt(squared_radius(self.dimension, level)))
 
     def sample(self, seed: Seed = None, size: int | None = None) -> Floats:
         """One draw for each member, or `size` of them along a new first axis."""

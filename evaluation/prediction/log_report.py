@@ -50,8 +50,8 @@ def log_report(result: LogScores, names: Sequence[str], lines: Ints) -> Report:
             f"{result.fitted_steps:,} steps alone. Each row counts as one step.",
             "A higher log score is better, and a lower energy score. The guarantee and the robust "
             "region hold if the system stays in the fitted set; all else is empirical.",
-            "adaptive resizes the set after each step that it has been scored on, so it needs "
-            "every outcome as it comes, and is never the recommendation.",
+            "adaptive is online: it resizes the set after each step that it has been scored on, so "
+            "it needs every outcome as it comes, and has no guarantee.",
         ],
         data={
             "predictors": scores,
@@ -71,8 +71,9 @@ def log_report(result: LogScores, names: Sequence[str], lines: Ints) -> Report:
 
 def _finding(result: LogScores) -> str:
     best, nominal = result[result.recommended], result["nominal"]
+    name = f"{best.name} (online, empirical)" if best.online else best.name
     finding = (
-        f"The recommended predictor is {best.name}: its {percent(result.level)} region held "
+        f"The recommended predictor is {name}: its {percent(result.level)} region held "
         f"{best.coverage:.1%} of the {len(result.outcomes):,} held-out steps, at a mean log score "
         f"of {best.log_score:.3f}"
     )

@@ -1,8 +1,7 @@
 """Predictors fitted on the start of a measured log, and scored on its end.
 
 The model, the radii and the recommendation come from the start alone. The adaptive predictor is
-the one thing that sees the end, each step only after it has been scored on it; it is shown beside
-the others and never recommended.
+the one thing that sees the end, each step only after it has been scored on it.
 """
 
 import itertools
@@ -11,14 +10,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, number
-from ambigym._types import Floats
+from ambigym._types import Bools, Floats
 from ambigym.agents.prediction.adaptive import AdaptiveDRPP
 from ambigym.agents.prediction.diagnosis import Diagnosis, diagnose
 from ambigym.agents.prediction.fitting import fit_moments, steps_needed
-from ambigym.agents.prediction.predictors import PREDICTORS
+from ambigym.agents.prediction.predictors import PREDICTORS, Predictor
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.systems._points import PointFunction, pairs, points
 from ambigym.systems.gaussian import Gaussian
@@ -26,6 +26,7 @@ from ambigym.systems.gaussian import Gaussian
 MAX_STATES = 50
 MAX_INPUTS = 200
 _FEWEST_SCORED = 5
+_ONLINE = "adaptive"
 # Where the start is cut to rehearse the choice: fit on all before a cut, score up to the next.
 _REHEARSALS = (1 / 2, 2 / 3, 5 / 6, 1)
 _MATRIX_ENTRIES_AT_ONCE = 1_000_000
@@ -107,13 +108,13 @@ def score_log(
     moments = fit_moments(*start, dynamics=dynamics, names=names)
     recommended = _recommend(start, dynamics, level)
 
-    forecasts = {
-        name: kind(moments).forecast(end.states, end.inputs) for name, kind in PREDICTORS.items()
-    }
-    scores = [_score(name, each, end, level, moments) for name, each in forecasts.items()]
-    forecasts["adaptive"] = AdaptiveDRPP(moments).update(*end)
+    predictors = _predictors(moments, level)
+    forecasts = {name: _play(predictor, end) for name, predictor in predictors.items()}
     return LogScores(
-        predictors=(*scores, _score("adaptive", forecasts["adaptive"], end, level, None)),
+        predictors=tuple(
+            _score(name, each, end, level, None if name == _ONLINE else moments)
+            for name, each in forecasts.items()
+        ),
         recommended=recommended,
         diagnosis=diagnose(moments, *end),
         moments=moments,
@@ -121,7 +122,7 @@ def score_log(
         fitted_steps=cut,
         outcomes=end.outcomes,
         forecasts=forecasts,
-        next_forecast=PREDICTORS[recommended](moments).forecast(x[-1], u[-1]),
+        next_forecast=predictors[recommended].forecast(x[-1], u[-1]),
     )
 
 
@@ -137,27 +138,41 @@ def _cut(steps: int, holdout: float, needed: int) -> int:
     return steps - scored
 
 
-def _recommend(start: _Steps, dynamics: PointFunction | None, level: float) -> str:
-    """The best log score among those whose regions held in every rehearsal on the start.
+def _predictors(moments: MomentSet, level: float) -> dict[str, Predictor | AdaptiveDRPP]:
+    fixed = {name: kind(moments) for name, kind in PREDICTORS.items()}
+    return {**fixed, _ONLINE: AdaptiveDRPP(moments, level=level)}
 
-    If none held, or the start allows no rehearsal, it is the one with the best guarantee.
+
+def _play(predictor: Predictor | AdaptiveDRPP, steps: _Steps) -> Gaussian:
+    """The forecast of each step, made before its outcome is known."""
+    if isinstance(predictor, AdaptiveDRPP):
+        return predictor.update(*steps)
+    return predictor.forecast(steps.states, steps.inputs)
+
+
+def _recommend(start: _Steps, dynamics: PointFunction | None, level: float) -> str:
+    """The best log score among those whose regions held in the rehearsals on the start.
+
+    A fixed predictor must hold in each rehearsal. The online one makes up for its misses later, so
+    it must hold over all of them together; it is also the choice if none held, or none could run.
     """
     cuts = [round(share * len(start.states)) for share in _REHEARSALS]
     totals: dict[str, float] = {}
-    failed = set()
+    hits: dict[str, list[Bools]] = {}
     for cut, stop in itertools.pairwise(cuts):
         try:
             moments = fit_moments(*start.between(0, cut), dynamics=dynamics)
         except InputError:  # too few steps so far, or a state that has not moved yet
             continue
-        x, u, outcomes = start.between(cut, stop)
-        for name, kind in PREDICTORS.items():
-            forecast = kind(moments).forecast(x, u)
-            totals[name] = totals.get(name, 0.0) + float(forecast.logpdf(outcomes).sum())
-            if forecast.region(level).contains(outcomes).mean() < level:
-                failed.add(name)
-    sound = [name for name in totals if name not in failed]
-    return max(sound, key=totals.__getitem__, default="minimax")
+        steps = start.between(cut, stop)
+        for name, predictor in _predictors(moments, level).items():
+            forecast = _play(predictor, steps)
+            totals[name] = totals.get(name, 0.0) + float(forecast.logpdf(steps.outcomes).sum())
+            hits.setdefault(name, []).append(forecast.region(level).contains(steps.outcomes))
+    if hits:
+        hits[_ONLINE] = [np.concatenate(hits[_ONLINE])]
+    sound = [name for name, parts in hits.items() if all(part.mean() >= level for part in parts)]
+    return max(sound, key=totals.__getitem__, default=_ONLINE)
 
 
 def _score(

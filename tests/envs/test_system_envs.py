@@ -190,19 +190,20 @@ def test_each_step_is_played_in_its_own_set():
     assert run.records["expected_score"] == pytest.approx(np.tile(expected, (5, 1)))
 
 
-def test_the_adaptive_agent_mends_a_set_that_is_too_small():
+@pytest.mark.parametrize("level", [None, 0.9])
+def test_the_adaptive_agent_mends_a_set_that_is_too_small(level):
     env = PredictionEnv(controller="lqr", horizon=100)
     small = dataclasses.replace(EXAMPLE, drift=0, cov_ceiling=0.5)
-    agent = AdaptiveDRPP(small)
+    agent = AdaptiveDRPP(small, level=level)
     run = run_episodes(env, agent, episodes=50, record=("observation", "next_state"))
     assert (
         run.returns.mean() > run_episodes(env, MinimaxDRPP(small), episodes=50).returns.mean() + 200
     )
     observations, outcomes = run.records["observation"][7], run.records["next_state"][7]
-    by_hand = AdaptiveDRPP(small).update(observations[:, :2], observations[:, 2:], outcomes)
+    by_hand = AdaptiveDRPP(small, level=level).update(*np.hsplit(observations, 2), outcomes)
     assert run.returns[7] == pytest.approx(by_hand.logpdf(outcomes).sum())
     _, memory = agent.predict(observations[:2])
-    _, (scales, _) = agent.predict(observations[2:4], memory, np.array([True, False]))
+    _, (scales, *_) = agent.predict(observations[2:4], memory, np.array([True, False]))
     assert scales[0] == 1 != scales[1]
 
 

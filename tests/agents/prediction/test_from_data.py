@@ -68,6 +68,18 @@ def test_the_adaptive_forecast_is_minimax_on_the_resized_set_and_sees_only_the_p
     assert stepwise.scale > 1.5
 
 
+@pytest.mark.parametrize("level", [0.8, 0.9, 0.99])
+def test_a_level_restores_the_coverage_that_bursts_take_away(level):
+    rng, states = np.random.default_rng(0), np.zeros((3000, 2))
+    outcomes = shocks(rng, 3000, 2) * np.where(np.arange(3000) % 60 < 20, 4, 1)[:, None]
+    plain, aimed = (
+        AdaptiveDRPP(NOISE, level=aim).update(states, None, outcomes).region(level)
+        for aim in (None, level)
+    )
+    assert level <= aimed.contains(outcomes).mean() <= (1 + level) / 2
+    assert plain.contains(outcomes).mean() < aimed.contains(outcomes).mean()
+
+
 def test_a_system_at_rest_does_not_shrink_the_set_to_nothing():
     adaptive = AdaptiveDRPP(NOISE, rate=1)
     adaptive.update(np.zeros((50, 2)), None, np.zeros((50, 2)))

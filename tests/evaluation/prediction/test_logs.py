@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from support.prediction import SYNTHETIC, synthetic_log
 
+from ambigym.agents import AdaptiveDRPP
 from ambigym.evaluation import score_log
 from ambigym.evaluation.prediction import logs
 
@@ -58,7 +59,24 @@ def test_a_robust_predictor_is_recommended_for_bursts_of_noise_and_wins_in_the_n
     assert best.coverage >= 0.9 > nominal.coverage
     robust, plain = (result.forecasts[s.name].logpdf(result.outcomes) for s in (best, nominal))
     assert (robust - plain)[bursts[700:] > 1].mean() > 0.1
-    assert best.log_score > best.guarantee
+    assert result["minimax"].log_score > result["minimax"].guarantee
+
+
+@pytest.mark.parametrize("growth", [0.2, 5])
+def test_the_online_predictor_is_recommended_where_the_noise_keeps_changing(growth):
+    states, inputs = log(1000, noise=np.geomspace(1, growth, 1000))
+    result = score_log(states, inputs)
+    best = result[result.recommended]
+    assert best.online
+    assert best.coverage >= 0.9
+    assert best.log_score > result["nominal"].log_score
+    by_hand = AdaptiveDRPP(result.moments, level=0.9)
+    for k in range(700, 1000):
+        assert by_hand.forecast(states[k], inputs[k]).cov == pytest.approx(
+            result.forecasts["adaptive"].cov[k - 700]
+        )
+        by_hand.update(states[k], inputs[k], states[k + 1])
+    assert result.next_forecast.cov == pytest.approx(by_hand.forecast(states[-1], inputs[-1]).cov)
 
 
 def test_a_given_model_and_scoring_in_parts(monkeypatch):
@@ -87,7 +105,7 @@ def test_the_command_gives_the_librarys_scores_and_writes_its_files(cli, file, t
 def test_one_state_no_input_and_the_shortest_log(cli, file):
     run = cli("forecast", file(*log(29)), "--states", "a")
     assert run.code == 0
-    assert "recommended predictor is minimax" in run.out
+    assert "recommended predictor is adaptive (online, empirical)" in run.out
 
 
 def test_a_constant_input_is_ignored_with_a_warning(cli, file):
