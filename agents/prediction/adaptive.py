@@ -69,7 +69,7 @@ class AdaptiveDRPP(ForecastAgent):
     def update(
         self, state: ArrayLike, control: ArrayLike | None, next_state: ArrayLike, *, step: int = 0
     ) -> Gaussian:
-        """Learn from one transition, or from a batch in time order.
+        """Learn from one transition, or from a batch in time order, all under the set of `step`.
 
         Returns the forecast of each, as it stood before its outcome was seen.
         """

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, number
 from ambigym._types import Floats
 from ambigym.agents.prediction.predictors import MinimaxDRPP, best_promise
-from ambigym.systems._points import pairs, points
+from ambigym.systems._points import in_time_order, rows_of
 from ambigym.systems.schedule import MomentSets, Schedule
 
 _STAKES = 0.5 ** np.arange(1, 9)
@@ -73,8 +73,8 @@ def diagnose(
     alpha = number("alpha", alpha, above=0, below=1)
     schedule = Schedule(moments)
     d = schedule.dimension
-    x, u = pairs(states, controls, d)
-    outcomes = points("next_states", next_states, d)
+    x, u = in_time_order(states, controls, d)
+    outcomes = rows_of("next_states", next_states)
     if x.ndim not in (2, 3) or outcomes.shape != x.shape or x.size < 2 * d:
         raise InputError(
             f"states and next_states must both be [steps, {d}] or [episodes, steps, {d}], with at "

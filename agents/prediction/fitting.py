@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, integer
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.systems._points import Batched, PointFunction, apply, pairs, points
+from ambigym.systems._points import Batched, PointFunction, apply, in_time_order, points, rows_of
 from ambigym.systems.dynamics import LinearDynamics
 from ambigym.systems.gaussian import squared_norm
 
@@ -48,18 +48,19 @@ def fit_moments(
     states are for error messages. That the set holds the future is an empirical matter: check it
     with `diagnose`.
     """
-    outcomes = points("next_states", next_states)
-    if outcomes.ndim != 2 or np.shape(states) != outcomes.shape:
+    x, u = in_time_order(states, controls)
+    outcomes = rows_of("next_states", next_states)
+    if outcomes.ndim != 2 or x.shape != outcomes.shape:
         raise InputError(
             "states and next_states must both have shape (steps, dimension), "
-            f"not {np.shape(states)} and {outcomes.shape}"
+            f"not {x.shape} and {outcomes.shape}"
         )
     n, d = outcomes.shape
-    x, u = pairs(states, controls, d)
     stretches = integer("stretches", stretches, at_least=2)
     if n < (needed := steps_needed(d, u.shape[1], stretches)):
         raise InputError(f"fitting {d} states needs at least {needed} transitions, not {n}")
-    if names is not None and len(names) != d:
+    names = [f"state {i}" for i in range(d)] if names is None else names
+    if len(names) != d:
         raise InputError(f"names must name the {d} states, not {len(names)}")
 
     regressors, targets = np.hstack([x, u]), outcomes
@@ -68,7 +69,7 @@ def fit_moments(
         regressors, targets = np.zeros_like(regressors), outcomes - known
     slopes, offset = _least_squares(regressors, targets)
     residuals = targets - regressors @ slopes - offset
-    _require_noise(residuals, outcomes, names or [f"state {i}" for i in range(d)])
+    _require_noise(residuals, outcomes, names)
     units = residuals.std(axis=0)
     cov = residuals.T @ residuals / (n - 1 - np.count_nonzero(slopes.any(axis=1)))
     whitener = np.linalg.inv(np.linalg.cholesky(cov / units / units[:, None])) / units

@@ -54,6 +54,24 @@ def pairs(state: ArrayLike, control: ArrayLike | None, dimension: int) -> tuple[
     return x, u
 
 
+def in_time_order(
+    states: ArrayLike, controls: ArrayLike | None, dimension: int | None = None
+) -> tuple[Floats, Floats]:
+    """States and controls with a row for each step; either may be one column, given flat."""
+    x = rows_of("states", states)
+    if controls is not None:
+        controls = points("controls", controls)
+        if controls.shape == x.shape[:-1]:
+            controls = controls[..., None]
+    return pairs(x, controls, dimension or x.shape[-1])
+
+
+def rows_of(name: str, value: ArrayLike) -> Floats:
+    """`value` with a row for each step, where a flat sequence is one column."""
+    array = points(name, value)
+    return array[:, None] if array.ndim == 1 else array
+
+
 def symmetric(name: str, value: ArrayLike, dimension: int) -> Floats:
     """`value` as symmetric matrices [..., dimension, dimension]."""
     matrix = np.atleast_2d(finite_array(name, value))

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ambigym._checks import InputError, number, require
+from ambigym._checks import InputError, integer, number, require
 from ambigym._types import Bools, Floats, Seed
 from ambigym.systems._points import cholesky, common_batch, points, symmetric
 
@@ -150,8 +150,8 @@ class Gaussian:
 
     def sample(self, seed: Seed = None, size: int | None = None) -> Floats:
         """One draw for each member, or `size` of them along a new first axis."""
-        shape = self.mean.shape if size is None else (size, *self.mean.shape)
-        noise = np.random.default_rng(seed).standard_normal(shape)
+        draws = () if size is None else (integer("size", size, at_least=0),)
+        noise = np.random.default_rng(seed).standard_normal(draws + self.mean.shape)
         return self.mean + times(self._basis, noise * self._deviations)
 
     def _factor(self) -> Floats:

@@ -20,7 +20,7 @@ from ambigym.agents.prediction.diagnosis import Diagnosis, diagnose
 from ambigym.agents.prediction.fitting import fit_moments, steps_needed
 from ambigym.agents.prediction.predictors import PREDICTORS, Predictor
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.systems._points import PointFunction, pairs, points
+from ambigym.systems._points import PointFunction, in_time_order
 from ambigym.systems.gaussian import Gaussian
 
 MAX_STATES = 50
@@ -96,10 +96,9 @@ def score_log(
     """
     holdout = number("holdout", holdout, above=0, below=1)
     level = number("level", level, above=0, below=1)
-    x = points("states", states)
+    x, u = in_time_order(states, inputs)
     if x.ndim != 2 or not 1 <= x.shape[1] <= MAX_STATES:
         raise InputError(f"states must be rows of 1 to {MAX_STATES} numbers, not {x.shape}")
-    x, u = pairs(x, inputs, x.shape[1])
     if u.shape[-1] > MAX_INPUTS:
         raise InputError(f"inputs must be rows of at most {MAX_INPUTS} numbers, not {u.shape}")
     log = _Steps(x[:-1], u[:-1], x[1:])

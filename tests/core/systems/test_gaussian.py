@@ -87,3 +87,8 @@ def test_bad_outcomes_and_levels_are_refused():
         forecast.logpdf([1])
     with pytest.raises(InputError, match="below 1"):
         forecast.region(90)
+
+
+def test_a_negative_sample_size_is_refused():
+    with pytest.raises(InputError, match="size must be at least 0"):
+        Gaussian([0], [[1]]).sample(0, size=-1)

@@ -1,11 +1,12 @@
 import csv
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support.prediction import SYNTHETIC, synthetic_log
 
-from ambigym.agents import AdaptiveDRPP
+from ambigym.agents import AdaptiveDRPP, diagnose, fit_moments
 from ambigym.evaluation import score_log
 from ambigym.evaluation.prediction import logs
 
@@ -77,6 +78,19 @@ def test_the_online_predictor_is_recommended_where_the_noise_keeps_changing(grow
         )
         by_hand.update(states[k], inputs[k], states[k + 1])
     assert result.next_forecast.cov == pytest.approx(by_hand.forecast(states[-1], inputs[-1]).cov)
+
+
+def test_single_columns_may_be_flat_and_come_from_pandas():
+    states, inputs = log(100)
+    frame = pd.DataFrame(np.hstack([states, inputs]), columns=["a", "b", "c"])
+    found = score_log(frame[["a", "b"]], frame["c"], names=frame.columns[:2])
+    assert vars(found["eig"]) == pytest.approx(vars(score_log(states, inputs)["eig"]))
+    found, a, c = score_log(states[:, :1], inputs), frame["a"], frame["c"]
+    assert vars(score_log(a, c.tolist())["eig"]) == pytest.approx(vars(found["eig"]))
+    moments = fit_moments(a[:70], c[:70], a[1:71])
+    assert diagnose(moments, a[70:-1], c[70:-1], a[71:]).score == pytest.approx(
+        found.diagnosis.score
+    )
 
 
 def test_a_given_model_and_scoring_in_parts(monkeypatch):
