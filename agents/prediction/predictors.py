@@ -126,7 +126,7 @@ class Predictor(ForecastAgent, ABC):
     ) -> ValueBounds:
         """Bounds over `horizon` steps, from any start and under any controller.
 
-        Where γ0 is a function of your own, `max_drift` must bound it.
+        Where γ0 is a function of your own, `max_drift` must bound it; elsewhere it is not used.
         """
         steps = self._schedule.horizon(horizon)
         sets = self._schedule.sets[:steps]
@@ -147,11 +147,11 @@ class Predictor(ForecastAgent, ABC):
 def _largest_drift(moments: MomentSet, max_drift: float | None) -> float:
     if not callable(moments.drift):
         return moments.drift
-    if max_drift is not None:
-        return number("max_drift", max_drift, at_least=0)
     if isinstance(moments.drift, ProportionalDrift):
         return moments.drift.cap**2
-    raise InputError("drift is a function, so give max_drift, a bound on its values")
+    if max_drift is None:
+        raise InputError("drift is a function, so give max_drift, a bound on its values")
+    return number("max_drift", max_drift, at_least=0)
 
 
 class NominalPredictor(Predictor):
@@ -198,6 +198,10 @@ class MinimaxDRPP(Predictor):
         floors, levers = moments.cov_ceiling * shape, moments._shift_radius * shape
         minimax_variances(floors, levers, drift.ravel() / unit, variances)
         result: Floats = unit * variances.reshape(*drift.shape, moments.dimension)
+        if not np.isfinite(result).all():
+            # The search overflows only where the mean's part in c is far below rounding.
+            found = np.isfinite(result).all(-1, keepdims=True)
+            return np.where(found, result, EigDRPP._variances(moments, drift))
         return result
 
 

@@ -112,6 +112,13 @@ def test_minimax_holds_at_extreme_radii(seed, d, exponent, mean_radius):
     assert moments.worst_score(best, np.zeros(d)) == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.parametrize(("drift", "mean_radius"), [(1e200, 1), (1e300, 1), (1, 1e-300)])
+def test_minimax_is_finite_where_its_search_overflows(drift, mean_radius):
+    moments, x = still(np.diag([1e-9, 1, 1e9]), drift, mean_radius, 2), np.zeros(3)
+    best = MinimaxDRPP(moments).forecast(x)
+    assert moments.worst_score(best, x) == pytest.approx(best.logpdf(x) - 3 / 2, abs=1e-8)
+
+
 @pytest.mark.parametrize("variance", [1e-9, 1e-6, 1e6, 1e9])
 @pytest.mark.parametrize("kind", KINDS)
 def test_results_do_not_depend_on_units(kind, variance):
@@ -145,6 +152,7 @@ def test_value_bounds_of_the_papers_system():
     assert bounds.upper == pytest.approx(-16 * (2 * np.log(2 * np.pi) + 2 + np.log(9 * 1.25)))
     assert bounds.lower == pytest.approx(32 * -5.8360092)
     assert bounds.published_lower == pytest.approx(32 * -5.8328262)
+    assert EigDRPP(moments).value_bounds(32, max_drift=1) == bounds  # the set's own cap is 25
     assert bounds.gap == bounds.upper - bounds.lower
     assert MinimaxDRPP(moments).value_bounds(32).lower == pytest.approx(32 * -5.8359989)
     assert NoiseDRPP(dataclasses.replace(moments, drift=0)).value_bounds(5).gap == pytest.approx(0)
