@@ -162,8 +162,8 @@ def _draw_scores(result: LogScores, figure: Canvas) -> None:
         gain = result.forecasts[score.name].logpdf(result.outcomes) - nominal
         style = (0, (3, 3)) if score.name == "minimax" else "-"  # it often lies on eig
         lead.plot(steps, gain.cumsum(), linestyle=style, color=color, label=score.name)
-        coverage.bar_label(coverage.bar(score.name, 100 * score.coverage, color=color), fmt="%.1f")
+        coverage.bar(f"{score.name}\n{score.coverage:.1%}", 100 * score.coverage, color=color)
     lead.set(xlabel="step", ylabel="total log score above nominal")
     lead.legend(ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
     coverage.axhline(100 * result.level, color="black", linestyle="--", linewidth=0.8)
-    coverage.set(ylabel="steps inside the region, %", ylim=(0, 108))
+    coverage.set(ylabel="steps inside the region, %", ylim=(0, 100))

@@ -158,9 +158,11 @@ def test_bad_logs_are_refused(cli, file, steps, arguments, message):
         ("pendulum_energy_shaping.csv", "position,velocity", "torque"),
     ],
 )
-def test_minimax_keeps_its_guarantee_on_measured_logs(cli, shared, name, states, inputs):
+def test_minimax_and_adaptive_hold_on_measured_logs(cli, shared, name, states, inputs):
     path = shared / "data" / "systems" / name
     found = cli("forecast", path, "--states", states, "--inputs", inputs, "--json").json
     scores = {score["name"]: score for score in found["predictors"]}
     assert scores["minimax"]["log_score"] >= scores["minimax"]["guarantee"]
     assert scores["minimax"]["coverage"] >= 0.9 > scores["nominal"]["coverage"]
+    assert scores["adaptive"]["coverage"] >= 0.9
+    assert scores[found["recommended"]]["log_score"] >= scores["nominal"]["log_score"]
