@@ -23,13 +23,15 @@ CELL = np.dtype(
     + [(name, float) for name in ("mean0", "mean1", "dispersion0", "dispersion1")]
     + [(f"g{corner}", float) for corner in _CORNERS]
     + [(f"derivative{corner}", float) for corner in _CORNERS]
-    + [("mean_first", np.int32), ("split_mean", np.int32)]
+    # How much more of the error lies along the mean: in value, and in budget. Then the whole sag.
+    + [(name, float) for name in ("value_lean", "budget_lean", "sag", "steepness")]
+    + [("mean_first", np.int64)]
 )
 
 
 @kernel()
 def _draw_line(curve: Any, table: Floats, cell: Any) -> None:
-    """Set the cell's line, and the axis to split next, from its corners."""
+    """Set the cell's line, and where its error lies, from its corners."""
     near_mean = cost(curve.mean_axis, cell.mean0)
     mean_rise = max(cost(curve.mean_axis, cell.mean1) - near_mean, 0.0)
     mean_sag = cost_sag(curve.mean_axis, cell.mean0, cell.mean1, mean_rise)
@@ -51,11 +53,11 @@ def _draw_line(curve: Any, table: Floats, cell: Any) -> None:
     mean_drop = min(cell.g10 - cell.g00 + twist, 0.0)
     other_drop = min(cell.g01 - cell.g00 + twist, 0.0)
     change = abs(cell.g10 - cell.g00) + abs(cell.g01 - cell.g00)
-    steepness = change / max(mean_rise + other_rise, 1e-200)
+    cell.steepness = change / max(mean_rise + other_rise, 1e-200)
     # The bound along the dispersion is loosest where the mean spans a large ratio.
     wide = max(cell.mean0, cell.mean1) > 4 * min(cell.mean0, cell.mean1)
-    blame = mean_error + (other_error if wide else -other_error)
-    cell.split_mean = blame + steepness * (mean_sag - other_sag) >= 0
+    cell.value_lean = mean_error + (other_error if wide else -other_error)
+    cell.budget_lean, cell.sag = mean_sag - other_sag, mean_sag + other_sag
     cell.mean_first = other_drop == 0 or (
         mean_drop < 0 and mean_drop * other_rise <= other_drop * mean_rise
     )
@@ -100,18 +102,20 @@ def cover(work: Work, slot: int) -> None:
 
 
 @kernel()
-def split(work: Work, slot: int, index: int) -> bool:
-    """Halve a cell. False if there is no room, or it is as small as floats allow."""
+def split(work: Work, slot: int, index: int, price: float) -> bool:
+    """Halve a cell along the axis with more error, where a unit of budget is worth `price`.
+
+    False if there is no room, or it is as small as floats allow.
+    """
     curve, table, near = work.curves[slot], work.tables[slot], work.cells[slot, index]
-    start, end = (
-        (near.mean0, near.mean1) if near.split_mean else (near.dispersion0, near.dispersion1)
-    )
+    along_mean = near.value_lean + price * near.budget_lean >= 0
+    start, end = (near.mean0, near.mean1) if along_mean else (near.dispersion0, near.dispersion1)
     middle = (start + end) / 2
     if curve.cells == work.cells.shape[1] or middle in (start, end):
         return False
     work.cells[slot, curve.cells] = near
     far = work.cells[slot, curve.cells]
-    if near.split_mean:
+    if along_mean:
         near.mean1 = far.mean0 = middle
         _far_mean_corners(curve, table, near)
         far.g00, far.derivative00 = near.g10, near.derivative10

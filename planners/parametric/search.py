@@ -48,13 +48,16 @@ def cheapest(
         listed = kept
         if listed == 0:
             return min(settled, best)
-        mean, dispersion = point(curve, work.cells[slot, chosen], spent)
+        cell = work.cells[slot, chosen]
+        mean, dispersion = point(curve, cell, spent)
         value = expect(curve, work.tables[slot], mean, dispersion)[0]
         if value + price * spent < best:
             best = value + price * spent
             curve.at_mean, curve.at_dispersion = mean, dispersion
             curve.spent, curve.value = spent, value
-        if best - bound <= accuracy or not split(work, slot, chosen):
+        # Where the budget pays for the whole line, and is free, errors in the cost do no harm.
+        worth = 0.0 if price == 0 and cell.t2 + cell.sag <= most else cell.steepness
+        if best - bound <= accuracy or not split(work, slot, chosen, worth):
             return min(bound, settled, best)
 
 
@@ -83,8 +86,8 @@ def project(work: Work, slot: int, level: float, most: float, accuracy: float) -
                 needed, chosen = budget, index
         if needed > most:
             return math.inf
-        curve.spent = max(needed, 0.0)
-        curve.at_mean, curve.at_dispersion = point(curve, work.cells[slot, chosen], curve.spent)
+        cell, curve.spent = work.cells[slot, chosen], max(needed, 0.0)
+        curve.at_mean, curve.at_dispersion = point(curve, cell, curve.spent)
         curve.value = expect(curve, work.tables[slot], curve.at_mean, curve.at_dispersion)[0]
-        if curve.value - level <= accuracy or not split(work, slot, chosen):
+        if curve.value - level <= accuracy or not split(work, slot, chosen, cell.steepness):
             return float(curve.spent)
