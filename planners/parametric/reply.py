@@ -14,7 +14,7 @@ import numpy as np
 
 from ambigym._compile import kernel
 from ambigym._types import Floats
-from ambigym.planners.parametric.curves import Work
+from ambigym.planners.parametric.curves import Work, rest
 from ambigym.planners.parametric.search import cheapest
 
 MOST_NODES = 2000
@@ -37,6 +37,8 @@ def _allocate(
             bound += share * cheapest(work, slot, price / share, least[slot], most[slot], accuracy)
             spent += work.curves[slot].spent
             value += share * work.curves[slot].value
+        else:
+            rest(work.curves[slot])  # a point left by an earlier search is not paid for
     return bound, spent, value
 
 

@@ -94,6 +94,36 @@ def test_one_budget_a_state(family, seed, interval, per_pair, masked):
         assert shops.best_worst_value(table) <= plan.upper[stock] + coarseness
 
 
+@pytest.mark.parametrize("past", [True, False])
+@pytest.mark.parametrize(
+    ("demand", "capacity", "samples", "costs", "discount"),
+    [
+        (Poisson(0), 2, 1, (10, 0, 10, 1, 10), 0),
+        (Binomial(9, 0), 9, 1, (0, 0.5, 1, 5, 1), 0.9),
+        (Binomial(12, 1), 12, 3, (1, 0.5, 1, 0, 0), 0.999),
+    ],
+)
+def test_nature_pays_for_the_actions_that_a_policy_drops(
+    demand, capacity, samples, costs, discount, past
+):
+    terms = dict(zip(("price", "cost", "holding", "stockout", "backorder"), costs, strict=True))
+    model = shops.shop(demand, capacity, discount=discount, order_past_capacity=past, **terms)
+    doubt = Parametric(samples=samples, rectangular="s")
+    plan = solve(model, doubt)
+    assert plan.converged
+    assert_nature_is_inside(model, doubt, plan)
+    assert np.all(worst_case(model, doubt, plan.policy).lower <= plan.upper)
+
+
+def test_a_set_that_reaches_no_demand_converges():
+    # At a mean of 0 every dispersion is equally bad, so the worst case is a whole edge.
+    costs = {"price": 1e5, "cost": 0, "holding": 5e4, "stockout": 0}
+    model = shops.shop(NegativeBinomial(2 / 3, 0), 1, discount=0.9, **costs)
+    plan = solve(model, Parametric(samples=3))
+    assert plan.converged
+    assert plan.values == pytest.approx([0, -5e4 / 0.1], abs=1e-4)
+
+
 @FAMILIES
 @pytest.mark.parametrize("rectangular", ["s", "sa"])
 def test_worst_case_of_a_random_policy(family, rectangular):
