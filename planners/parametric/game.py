@@ -76,15 +76,18 @@ def _probabilities(weights: Floats) -> Floats:
 
 
 def cutting_planes(
-    answer: Answer, policy: Floats, high: float, accuracy: float
+    answer: Answer, rows: Floats, policy: Floats, high: float, accuracy: float
 ) -> tuple[Floats, float]:
     """Improve `policy` until its worst value is within `accuracy` of the best policy's.
 
-    Returns it, and an upper bound on the latter that is `high` or less. Each trial lies between the
-    best policy so far and the game's, which damps the zigzag of plain cutting planes.
+    Returns it, and an upper bound on the latter that is `high` or less. `rows` are replies already
+    known. Each trial lies between the best policy so far and the game's, which damps the zigzag of
+    plain cutting planes.
     """
     game, step = Game(len(policy)), 0.5
-    low, row = answer(policy, accuracy / 4)
+    game.add(rows)
+    high = min(high, game.solve()[1])
+    low, row = answer(policy, max(accuracy / 4, (high - float((rows @ policy).min())) / 50))
     for _ in range(_MOST_CUTS):
         game.add(row[None])
         proposal, bound = game.solve()

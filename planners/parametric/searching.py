@@ -14,10 +14,11 @@ from ambigym.planners.parametric.cells import CELL
 from ambigym.planners.parametric.curves import CURVE, TABLE_ROWS, Payoffs, Work
 from ambigym.planners.parametric.game import cutting_planes
 from ambigym.planners.parametric.reply import DISPERSION, MEAN, MOST_NODES, VALUE, reply
-from ambigym.planners.parametric.sweeps import Pairs, load_state, minimise_curves
+from ambigym.planners.parametric.sweeps import Pairs, load_state, minimise_curves, revalue
 
 # By the number of parameters. A search that fills them returns wider bounds, still true.
 _MOST_CELLS = {1: 1024, 2: 8192}
+_MOST_KEPT_REPLIES = 100
 
 
 class SearchingOperator(ExogenousOperator):
@@ -150,6 +151,8 @@ class SharedBudgetOperator(SearchingOperator):
         self._actions = np.empty(model.actions, np.int64)
         self._nodes = np.empty((MOST_NODES, 2, model.actions))
         self._by_slot = np.empty((3, model.actions))
+        # Nature's latest replies in each state that has needed cutting planes.
+        self._replies: dict[int, list[Floats]] = {}
 
     def _states(self, values: Floats) -> Iterator[tuple[int, Ints]]:
         """Load each state's curves in turn; yield it and the action in each slot."""
@@ -179,14 +182,28 @@ class SharedBudgetOperator(SearchingOperator):
             high[state] = bisect(self._work, accuracy / 8, shares)[1]
             low[state], _, found = self._answer(shares, accuracy / 4)
             if high[state] - low[state] > accuracy:
-                shares, high[state] = cutting_planes(self._cut, shares, high[state], accuracy)
+                if state in self._replies:
+                    shares = self._policy[state, actions]
+                shares, high[state] = self._search(state, shares, found, high[state], accuracy)
                 low[state], _, found = self._answer(shares, accuracy / 4)
             self._policy[state, actions], self._found[:, state, actions] = shares, found
         return low, high
 
-    def _cut(self, shares: Floats, accuracy: float) -> tuple[float, Floats]:
-        low, _, found = self._answer(shares, accuracy)
-        return low, found[VALUE]
+    def _search(
+        self, state: int, shares: Floats, found: Floats, high: float, accuracy: float
+    ) -> tuple[Floats, float]:
+        """Cutting planes from `shares`. Replies from earlier sweeps are still in the set."""
+        replies = self._replies[state] = self._replies.get(state, [])[-_MOST_KEPT_REPLIES:]
+        replies.append(found)
+        known = np.array(replies)
+        revalue(self._work, known)
+
+        def cut(trial: Floats, accuracy: float) -> tuple[float, Floats]:
+            low, _, found = self._answer(trial, accuracy)
+            replies.append(found)
+            return low, found[VALUE]
+
+        return cutting_planes(cut, known[:, VALUE], shares, high, accuracy)
 
     def _demand_at(self, state: Ints, action: Ints) -> Family:
         mean, dispersion, _ = self._found[:, state, action]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ambigym._compile import kernel
 from ambigym._types import Bools, Floats, Ints
-from ambigym.planners.parametric.curves import Payoffs, Work, load
+from ambigym.planners.parametric.curves import Payoffs, Work, expect, load
 from ambigym.planners.parametric.reply import DISPERSION, MEAN, VALUE
 from ambigym.planners.parametric.search import cheapest
 
@@ -56,3 +56,13 @@ def load_state(work: Work, payoffs: Payoffs, pairs: Pairs, state: int, actions: 
             actions[count] = action
             count += 1
     return int(count)
+
+
+@kernel()
+def revalue(work: Work, replies: Floats) -> None:
+    """Value earlier replies, `[reply, row of found, slot]`, on the loaded curves."""
+    for index in range(len(replies)):
+        for slot in range(replies.shape[2]):
+            mean, dispersion = replies[index, MEAN, slot], replies[index, DISPERSION, slot]
+            value = expect(work.curves[slot], work.tables[slot], mean, dispersion)[0]
+            replies[index, VALUE, slot] = value
