@@ -85,7 +85,7 @@ def solve(
         raise InputError(f'grid={grid} belongs to method="lp" or "cs", not to method={method!r}')
     if method == "pbs" and iteration == "policy":
         raise InputError('method="pbs" values no policy, so it has only iteration="value"')
-    operator = _operator(model, ambiguity, nature, method=method, grid=grid)
+    operator = _operator(model, ambiguity, nature, method=method, grid=grid, time_limit=time_limit)
     if horizon is None:
         plan = iterate(operator, settings)
     else:
@@ -162,6 +162,7 @@ def _operator(
     *,
     method: Method = None,
     grid: int | None = None,
+    time_limit: float | None = None,
 ) -> Operator:
     optimistic = choice("nature", nature, ("pessimistic", "optimistic")) == "optimistic"
     _checked(model)
@@ -169,7 +170,13 @@ def _operator(
         from ambigym.planners.parametric.operators import parametric_operator
 
         return parametric_operator(
-            model, ambiguity, method=method, grid=grid, optimistic=optimistic, policy=policy
+            model,
+            ambiguity,
+            method=method,
+            grid=grid,
+            optimistic=optimistic,
+            policy=policy,
+            time_limit=time_limit,
         )
     if method in _OVERSTATING:
         raise InputError(f"method={method!r} needs a Parametric set, not {ambiguity!r}")

@@ -1,5 +1,6 @@
 """One state's update as a matrix game: the planner mixes actions, and nature picks a row."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -76,13 +77,13 @@ def _probabilities(weights: Floats) -> Floats:
 
 
 def cutting_planes(
-    answer: Answer, rows: Floats, policy: Floats, high: float, accuracy: float
+    answer: Answer, rows: Floats, policy: Floats, high: float, accuracy: float, deadline: float
 ) -> tuple[Floats, float]:
     """Improve `policy` until its worst value is within `accuracy` of the best policy's.
 
     Returns it, and an upper bound on the latter that is `high` or less. `rows` are replies already
     known. Each trial lies between the best policy so far and the game's, which damps the zigzag of
-    plain cutting planes.
+    plain cutting planes. No trial starts after `deadline`, on the monotonic clock.
     """
     game, step = Game(len(policy)), 0.5
     game.add(rows)
@@ -92,7 +93,7 @@ def cutting_planes(
         game.add(row[None])
         proposal, bound = game.solve()
         high = min(high, bound)
-        if high - low <= accuracy:
+        if high - low <= accuracy or time.monotonic() > deadline:
             break
         trial = policy + step * (proposal - policy)
         trial_low, row = answer(trial, max(accuracy / 4, (high - low) / 50))

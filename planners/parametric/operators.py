@@ -1,5 +1,8 @@
 """Picks the update for a model with a demand distribution."""
 
+import math
+import time
+
 from ambigym._checks import InputError
 from ambigym._types import Floats
 from ambigym.ambiguity.parametric import Parametric
@@ -25,6 +28,7 @@ def parametric_operator(
     grid: int | None,
     optimistic: bool,
     policy: Floats | None,
+    time_limit: float | None,
 ) -> Operator:
     """The update of `method` over a parametric set."""
     ambiguity._family(model)
@@ -45,4 +49,5 @@ def parametric_operator(
         return searching.PairwiseOperator(model, ambiguity, policy, optimistic)
     if method == "pbs":
         return searching.BisectionOperator(model, ambiguity, policy, optimistic)
-    return searching.SharedBudgetOperator(model, ambiguity, policy, optimistic)
+    deadline = time.monotonic() + (time_limit or math.inf)
+    return searching.SharedBudgetOperator(model, ambiguity, policy, optimistic, deadline)

@@ -1,5 +1,6 @@
 """Updates that search the continuous set: sa-rectangular, PBS, and certified s-rectangular."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -132,16 +133,21 @@ class SharedBudgetOperator(SearchingOperator):
     """The s-rectangular update, with bounds that meet.
 
     PBS gives an upper bound and a policy, and nature's certified reply a lower bound. In a state
-    where they differ, cutting planes search the policies.
+    where they differ, cutting planes search the policies, until `deadline` on the monotonic clock.
     """
 
     relative_tolerance = 1e-5
 
     def __init__(
-        self, model: ExogenousModel, ambiguity: Parametric, policy: Floats | None, optimistic: bool
+        self,
+        model: ExogenousModel,
+        ambiguity: Parametric,
+        policy: Floats | None,
+        optimistic: bool,
+        deadline: float = math.inf,
     ) -> None:
         super().__init__(model, ambiguity, policy, optimistic)
-        outcomes = self._outcomes
+        outcomes, self._deadline = self._outcomes, deadline
         self._work = self._scratch(model.actions)
         # Fresh copies all have one layout, so the kernels compile once.
         row, offset, allowed = outcomes.row.copy(), outcomes.offset.copy(), self._allowed.copy()
@@ -203,7 +209,7 @@ class SharedBudgetOperator(SearchingOperator):
             replies.append(found)
             return low, found[VALUE]
 
-        return cutting_planes(cut, known[:, VALUE], shares, high, accuracy)
+        return cutting_planes(cut, known[:, VALUE], shares, high, accuracy, self._deadline)
 
     def _demand_at(self, state: Ints, action: Ints) -> Family:
         mean, dispersion, _ = self._found[:, state, action]

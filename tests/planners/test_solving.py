@@ -54,6 +54,18 @@ def test_stopping_early_says_so_and_keeps_true_bounds(kind):
         assert all(exact <= plan.upper + 1e-4)
 
 
+def test_the_time_limit_ends_the_search_for_a_policy_within_a_sweep():
+    model = shop(Poisson(0), capacity=2, cost=0, holding=10, stockout=1, backorder=10, discount=0)
+    doubt = Parametric(samples=1, rectangular="s")
+    with pytest.warns(UserWarning, match="not converged"):
+        swept, hurried = (
+            solve(model, doubt, **stop) for stop in ({"max_iterations": 1}, {"time_limit": 1e-9})
+        )
+    assert (hurried.upper - hurried.lower).max() > 2 * (swept.upper - swept.lower).max()
+    assert all(hurried.lower <= worst_case(model, doubt, hurried.policy).upper)
+    assert all(swept.lower <= hurried.upper)
+
+
 def test_a_tolerance_below_rounding_ends_unconverged():
     with pytest.warns(UserWarning, match="not converged"):
         plan = solve(SHOP, DOUBT, tol=1e-20)
