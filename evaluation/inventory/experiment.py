@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ambigym._checks import integer, number
+from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats
 from ambigym.agents.inventory.policy import PolicyAgent
 from ambigym.envs.newsvendor import NewsvendorEnv
@@ -20,6 +20,7 @@ from ambigym.models.families import Binomial, Family, NegativeBinomial, Poisson
 AGENTS = ("nominal", "empirical", "robust", "oracle")
 # Episodes end where the rest of the discounted sum is this share of it.
 _NEGLECTED = 1e-4
+MOST_PERIODS = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,14 +33,23 @@ class Experiment:
     episodes: int
     seed: int
 
+    def __post_init__(self) -> None:
+        if self.horizon > MOST_PERIODS:
+            raise InputError(
+                f"--discount {self.terms.discount} needs episodes of {self.horizon:,} periods, "
+                f"past the limit of {MOST_PERIODS:,}: use 0.9999 or less"
+            )
+
     @property
     def horizon(self) -> int:
         """The periods in an episode."""
         return math.ceil(math.log(_NEGLECTED) / math.log(max(self.terms.discount, _NEGLECTED)))
 
 
-def true_demand(family: str, mean: float, dispersion: float, trials: int | None) -> Family:
+def true_demand(family: str, mean: float, dispersion: float | None, trials: int | None) -> Family:
     """The member of the named family that has this mean."""
+    if dispersion is not None and family != "negative-binomial":
+        raise InputError(f"--dispersion {dispersion:g} needs --family negative-binomial")
     if family == "binomial":
         trials = integer("--trials", trials, at_least=1)
         return Binomial(trials, number("--mean", mean, at_least=0, at_most=trials) / trials)

@@ -91,13 +91,13 @@ def _finding(plans: Sequence[ItemPlan], terms: Terms) -> str:
         nominal = sum(plan.nominal for plan in plans)
         return (
             f"The guarantees of these {len(plans):,} items, each at {confidence}, add up to an "
-            f"expected discounted profit of {total:,.2f}, against a nominal {nominal:,.2f}."
+            f"expected discounted profit of {total:z,.2f}, against a nominal {nominal:z,.2f}."
         )
     (plan,) = plans
     advice = f"order up to a stock of {plan.order[0]}" if plan.order[0] else "order nothing"
     return (
         f"For {plan.name}, {advice}: at {confidence} the expected discounted profit is at least "
-        f"{plan.guarantee:,.2f}, against a nominal {plan.nominal:,.2f}."
+        f"{plan.guarantee:z,.2f}, against a nominal {plan.nominal:z,.2f}."
     )
 
 

@@ -115,6 +115,20 @@ def test_the_experiment_repeats_and_its_episodes_match_exact_values(cli, tmp_pat
     assert agents[0]["kept"] < 0.8 < agents[2]["kept"]
 
 
+@pytest.mark.parametrize(
+    ("option", "value", "words"),
+    [("--dispersion", 3, "needs --family negative-binomial"), ("--discount", 0.999999, "periods")],
+)
+def test_an_experiment_that_cannot_run_as_asked_is_refused(cli, option, value, words):
+    run = cli("compare", "newsvendor", option, value)
+    assert (run.code, run.out) == (2, "")
+    assert words in run.err
+
+
+def test_a_guarantee_of_nothing_has_no_sign(cli, history):
+    assert "at least 0.00," in cli("plan", history(tea=[0] * 9), *MONEY).out.replace("\n", " ")
+
+
 def test_the_papers_study(cli, tmp_path):
     options = "--skip", "qp", "--grid", 3, "--jobs", 1, "--json", "--plot", tmp_path / "study.png"
     result = cli("reproduce", "robust-mdp", *options).json

@@ -21,8 +21,9 @@ def command(
     ] = "poisson",
     mean: Annotated[float, typer.Option(help="The true mean demand.")] = 6.2,
     dispersion: Annotated[
-        float, typer.Option(help="Negative binomial: variance = mean + dispersion * mean².")
-    ] = 0.2,
+        float | None,
+        typer.Option(help="Negative binomial: variance = mean + dispersion * mean². Default: 0.2."),
+    ] = None,
     trials: shop.Trials = None,
     capacity: Annotated[int, typer.Option(help="The most stock that fits.")] = 14,
     price: shop.Price = 10.0,
@@ -52,6 +53,8 @@ def command(
     family = choice("--family", family_name(family), FAMILIES)
     if family == "binomial" and trials is None:
         trials = capacity
+    if family == "negative-binomial" and dispersion is None:
+        dispersion = 0.2
     experiment = Experiment(
         terms=shop.terms(locals()),
         truth=true_demand(family, mean, dispersion, trials),
