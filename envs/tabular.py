@@ -8,13 +8,17 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from ambigym._checks import InputError, integer
-from ambigym._types import Bools, Floats, Ints
-from ambigym.envs.base import ArrayEnv, Rows, Step, started
+from ambigym._checks import InputError
+from ambigym._types import Floats, Ints
+from ambigym.envs.base import Rows, Step
 from ambigym.envs.canvas import BLACK, BLUE, GREY, ORANGE, Canvas
-from ambigym.envs.newsvendor.env import ToyTextTable
-from ambigym.envs.newsvendor.truth import horizon_within
-from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.envs.discrete import (
+    DiscreteEnv,
+    DiscreteVectorEnv,
+    ToyTextTable,
+    horizon_within,
+    state_or_random,
+)
 from ambigym.tabular.mdp import MDP
 
 _HORIZON = 100
@@ -22,7 +26,7 @@ _LARGEST_P = 10_000_000
 _MOST_CELLS = 2500
 
 
-class TabularMDPEnv(ArrayEnv):
+class TabularMDPEnv(DiscreteEnv):
     """Any `MDP`, under its own transitions or under a plan's worst case.
 
     ## Action space
@@ -49,7 +53,6 @@ class TabularMDPEnv(ArrayEnv):
     - `horizon`: by default 100, or all the steps of a finite-horizon `nature`.
     """
 
-    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
     _reset_options = ("state",)
 
     def __init__(
@@ -81,10 +84,6 @@ class TabularMDPEnv(ArrayEnv):
         played = np.where(model.allowed, np.arange(model.actions), first)
         self._rows = np.arange(model.states)[:, None] * model.actions + played
 
-    def action_masks(self) -> Bools:
-        """Which actions are offered now."""
-        return np.array(self._masks[started(self._state)["state"].item()], dtype=np.bool_)
-
     @property
     def initial_state_distrib(self) -> Floats:
         """The distribution of the first state, under the name that toy-text environments use."""
@@ -111,13 +110,7 @@ class TabularMDPEnv(ArrayEnv):
         }
 
     def _checked_state(self, name: str, state: object) -> int | Literal["random"] | None:
-        if state is None:
-            return None
-        if not isinstance(state, str):
-            return integer(name, state, at_least=0, at_most=self.model.states - 1)
-        if state != "random":
-            raise InputError(f"{name} must be a number or 'random', not {state!r}")
-        return "random"
+        return None if state is None else state_or_random(name, state, self.model.states)
 
     def _distribution(self, state: int | Literal["random"] | None) -> Floats:
         if state is None:
@@ -174,14 +167,10 @@ class TabularMDPEnv(ArrayEnv):
         return canvas.pixels
 
 
-class TabularMDPVectorEnv(ArrayVectorEnv):
+class TabularMDPVectorEnv(DiscreteVectorEnv):
     """Many copies of `TabularMDPEnv`, with its arguments."""
 
     _single_class = TabularMDPEnv
-
-    def action_masks(self) -> Bools:
-        """Which actions are offered now, `[copy, action]`."""
-        return self.single._describe(started(self._state))["action_mask"].astype(np.bool_)
 
 
 class _Sampler:

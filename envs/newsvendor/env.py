@@ -2,24 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import repeat
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from ambigym._checks import InputError, integer
-from ambigym._types import Bools
+from ambigym._checks import InputError
 from ambigym.ambiguity.parametric import Parametric
-from ambigym.envs.base import ArrayEnv, Rows, Step, checked_actions, started
+from ambigym.envs.base import Rows, Step, checked_actions, started
 from ambigym.envs.canvas import BLACK, BLUE, GREEN, GREY, ORANGE, Canvas
-from ambigym.envs.newsvendor.truth import Drawn, Replayed, Truth, horizon_within, known
-from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.envs.discrete import (
+    DiscreteEnv,
+    DiscreteVectorEnv,
+    ToyTextTable,
+    horizon_within,
+    state_or_random,
+)
+from ambigym.envs.newsvendor.truth import Drawn, Replayed, Truth, known
 from ambigym.models.demand import Demand
 from ambigym.models.families import Poisson
 from ambigym.models.newsvendor import Newsvendor
-
-ToyTextTable: TypeAlias = dict[int, dict[int, list[tuple[float, int, float, bool]]]]
 
 _SHOP = Newsvendor(
     capacity=14, price=10, cost=5, holding=1, stockout=5, demand=Poisson(6.2), discount=0.9
@@ -28,7 +31,7 @@ _HORIZON = 100
 _LARGEST_P = 150  # The table then has some three million tuples.
 
 
-class NewsvendorEnv(ArrayEnv):
+class NewsvendorEnv(DiscreteEnv):
     """A shop orders one product each period, before it sees the demand.
 
     ## Action space
@@ -58,8 +61,6 @@ class NewsvendorEnv(ArrayEnv):
     - `initial_stock`: a number, or `"random"` for any level with equal chance.
     - `horizon`: by default 100, or all of a `history` or a finite-horizon `nature`.
     """
-
-    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
 
     def __init__(
         self,
@@ -98,13 +99,9 @@ class NewsvendorEnv(ArrayEnv):
             render_mode=render_mode,
         )
         self.discount = model.discount
-        self.initial_stock = self._checked_stock("initial_stock", initial_stock)
+        self.initial_stock = state_or_random("initial_stock", initial_stock, model.states)
         self._masks = model.allowed.astype(np.int8)
         self._table: tuple[Demand, ToyTextTable] | None = None
-
-    def action_masks(self) -> Bools:
-        """Which orders are allowed now."""
-        return np.array(self._masks[started(self._state)["stock"].item()], np.bool_)
 
     @property
     def P(self) -> ToyTextTable:
@@ -117,15 +114,9 @@ class NewsvendorEnv(ArrayEnv):
             self._table = demand, _toy_text_table(self.model.with_demand(demand))
         return self._table[1]
 
-    def _checked_stock(self, name: str, stock: object) -> int | Literal["random"]:
-        if not isinstance(stock, str):
-            return integer(name, stock, at_least=0, at_most=self.model.capacity)
-        if stock != "random":
-            raise InputError(f"{name} must be a number or 'random', not {stock!r}")
-        return "random"
-
     def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> Rows:
-        stock = self._checked_stock("stock", options.get("stock", self.initial_stock))
+        wanted = options.get("stock", self.initial_stock)
+        stock = state_or_random("stock", wanted, self.model.states)
         at_random = stock == "random"
         return {
             "stock": rng.integers(self.model.states, size=count)
@@ -194,14 +185,10 @@ class NewsvendorEnv(ArrayEnv):
         return canvas.pixels
 
 
-class NewsvendorVectorEnv(ArrayVectorEnv):
+class NewsvendorVectorEnv(DiscreteVectorEnv):
     """Many copies of `NewsvendorEnv`, with its arguments."""
 
     _single_class = NewsvendorEnv
-
-    def action_masks(self) -> Bools:
-        """Which orders are allowed now, `[copy, order]`."""
-        return self.single._describe(started(self._state))["action_mask"].astype(np.bool_)
 
 
 def _adversaries(nature: object, model: Newsvendor | None) -> list[Newsvendor]:

@@ -11,6 +11,7 @@ from ambigym._checks import InputError, integer
 from ambigym._types import Floats, Ints
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.base import Rows
+from ambigym.envs.discrete import horizon_within
 from ambigym.envs.newsvendor.quantiles import QuantileCache, QuantileTable, quantiles
 from ambigym.models.demand import MAX_TABLE, Demand, Empirical, whole_counts
 from ambigym.models.families import Family
@@ -155,13 +156,3 @@ class Replayed(Truth):
 
     def distribution(self, state: Rows | None) -> Demand:
         return Empirical.fit(self._history)
-
-
-def horizon_within(horizon: int | None, steps: int, source: str) -> int:
-    """The horizon for a `source` that covers only so many steps; by default all of them."""
-    horizon = integer("horizon", steps if horizon is None else horizon, at_least=1)
-    if horizon > steps:
-        raise InputError(
-            f"horizon must be at most the {steps:,} steps of {source}, not {horizon:,}"
-        )
-    return horizon

@@ -1,0 +1,49 @@
+"""What the environments with `Discrete` states and masked actions share."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ambigym._checks import InputError, integer
+from ambigym._types import Bools
+from ambigym.envs.base import ArrayEnv, started
+from ambigym.envs.vector import ArrayVectorEnv
+
+ToyTextTable: TypeAlias = dict[int, dict[int, list[tuple[float, int, float, bool]]]]
+
+
+class DiscreteEnv(ArrayEnv):
+    """An environment whose `_describe` gives an `"action_mask"`, and that also draws as text."""
+
+    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
+
+    def action_masks(self) -> Bools:
+        """Which actions are allowed now."""
+        return np.array(self._describe(started(self._state))["action_mask"][0], np.bool_)
+
+
+class DiscreteVectorEnv(ArrayVectorEnv):
+    """Many copies of a `DiscreteEnv`."""
+
+    def action_masks(self) -> Bools:
+        """Which actions are allowed now, `[copy, action]`."""
+        return np.array(self.single._describe(started(self._state))["action_mask"], np.bool_)
+
+
+def state_or_random(name: str, state: object, states: int) -> int | Literal["random"]:
+    """Return `state` if it is one of so many, or the word "random"."""
+    if not isinstance(state, str):
+        return integer(name, state, at_least=0, at_most=states - 1)
+    if state != "random":
+        raise InputError(f"{name} must be a number or 'random', not {state!r}")
+    return "random"
+
+
+def horizon_within(horizon: int | None, steps: int, source: str) -> int:
+    """The horizon for a `source` that covers only so many steps; by default all of them."""
+    horizon = integer("horizon", steps if horizon is None else horizon, at_least=1)
+    if horizon > steps:
+        raise InputError(
+            f"horizon must be at most the {steps:,} steps of {source}, not {horizon:,}"
+        )
+    return horizon
