@@ -1,4 +1,4 @@
-"""The models, sets and methods that a study can name, and the keys that each takes."""
+"""The models, sets and methods that a study can name, and their keys. `solve` shares the sets."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -27,8 +27,13 @@ _FAMILIES: dict[str, tuple[Any, tuple[str, ...]]] = {
     "binomial": (Binomial, ("trials", "p")),
     "negative-binomial": (NegativeBinomial, ("mean", "dispersion")),
 }
-_BALLS = {"chi2": ChiSquared, "kl": KL, "burg": Burg, "l1": L1}
-_INTERVALS = {"interval": Interval.relative, "interval-absolute": Interval.absolute}
+BALLS: dict[str, type[ChiSquared | KL | Burg | L1]] = {
+    "chi2": ChiSquared,
+    "kl": KL,
+    "burg": Burg,
+    "l1": L1,
+}
+INTERVALS = {"interval": Interval.relative, "interval-absolute": Interval.absolute}
 _SHOP_KEYS = tuple(f.name for f in dataclasses.fields(Newsvendor) if f.name != "demand")
 _DEMAND_KEYS = tuple(key for _, keys in _FAMILIES.values() for key in keys)
 _STOPPING_KEYS = ("tol", "iteration", "max_iterations", "time_limit")
@@ -44,8 +49,8 @@ KEYS: dict[str, dict[str, tuple[str, ...]]] = {
     "sets": {
         "none": (),
         "parametric": ("samples", "alpha", "rectangular", "interval"),
-        **dict.fromkeys(_BALLS, ("radius", "samples", "alpha", "rectangular")),
-        **dict.fromkeys(_INTERVALS, ("radius",)),
+        **dict.fromkeys(BALLS, ("radius", "samples", "alpha", "rectangular")),
+        **dict.fromkeys(INTERVALS, ("radius",)),
     },
     "methods": {
         **dict.fromkeys(("default", "pbs", "qp", "nbs"), _SOLVE_KEYS),
@@ -56,7 +61,7 @@ _SETS_OF_METHOD = {
     "default": tuple(KEYS["sets"]),
     **dict.fromkeys(("pbs", "lp", "cs"), ("parametric",)),
     "qp": ("chi2",),
-    "nbs": tuple(_BALLS),
+    "nbs": tuple(BALLS),
 }
 
 
@@ -119,15 +124,15 @@ def build_set(entry: Entry, model: Entry) -> Any:
     arguments = pick(entry, KEYS["sets"][kind])
     if kind == "none":
         return None
-    if kind in _INTERVALS:
+    if kind in INTERVALS:
         need(entry, "radius")
-        return _INTERVALS[kind](number("radius", entry["radius"], at_least=0))
+        return INTERVALS[kind](number("radius", entry["radius"], at_least=0))
     if "radius" not in entry:
         arguments = pick(model, ("samples",)) | arguments
         if "samples" not in arguments:
             size = "samples" if kind == "parametric" else "radius or samples"
             raise InputError(f"{size} must be given, here or as the model's samples")
-    return Parametric(**arguments) if kind == "parametric" else _BALLS[kind](**arguments)
+    return Parametric(**arguments) if kind == "parametric" else BALLS[kind](**arguments)
 
 
 def solve_arguments(entry: Entry) -> dict[str, Any]:

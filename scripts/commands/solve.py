@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ambigym._checks import InputError, choice, number
-from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
 from ambigym.scripts._options import TableFile, shared_options
 from ambigym.scripts._output import Output, check_writable
 from ambigym.tables.formats import TableFormat
@@ -16,14 +15,6 @@ from ambigym.tabular.mdp import MDP
 
 if TYPE_CHECKING:
     from ambigym.planners.solving import Ambiguity
-
-_BALLS: dict[str, type[L1 | ChiSquared | KL | Burg]] = {
-    "l1": L1,
-    "chi2": ChiSquared,
-    "kl": KL,
-    "burg": Burg,
-}
-_INTERVALS = {"interval": Interval.relative, "interval-absolute": Interval.absolute}
 
 
 def _option(text: str, *flags: str) -> Any:
@@ -83,7 +74,9 @@ def command(
 def _ambiguity(
     kind: str, radius: float | None, rectangular: Any, samples: int | None, alpha: float
 ) -> Ambiguity:
-    choice("--set", kind, ("none", *_BALLS, *_INTERVALS))
+    from ambigym.evaluation.sweeps.choices import BALLS, INTERVALS
+
+    choice("--set", kind, ("none", *BALLS, *INTERVALS))
     choice("--rectangular", rectangular, ("s", "sa"))
     if kind == "none":
         if radius is not None or samples is not None:
@@ -91,11 +84,11 @@ def _ambiguity(
         return None
     if radius is not None:
         number("--radius", radius, at_least=0)
-    if kind in _INTERVALS:
+    if kind in INTERVALS:
         # Intervals tie no action to another, so "s" and "sa" are the same set.
         if radius is None or samples is not None:
             raise InputError(f"--set {kind} needs --radius, and takes no --samples")
-        return _INTERVALS[kind](radius)
+        return INTERVALS[kind](radius)
     if (radius is None) == (samples is None):
         raise InputError(f"--set {kind} needs exactly one of --radius and --samples")
-    return _BALLS[kind](radius, rectangular=rectangular, samples=samples, alpha=alpha)
+    return BALLS[kind](radius, rectangular=rectangular, samples=samples, alpha=alpha)
