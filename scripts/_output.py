@@ -1,14 +1,13 @@
 """Where a command's report goes: standard output, and the files that were asked for."""
 
 import dataclasses
-import io
 import os
 import shutil
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from ambigym._checks import InputError
 from ambigym._files import write_atomically
@@ -50,16 +49,37 @@ class Output:
             settings={**self.settings, **report.settings},
             warnings=list(dict.fromkeys([*report.warnings, *self.warnings])),
         )
-        if isinstance(sys.stdout, io.TextIOWrapper):  # A console may lack the letters of a name.
-            sys.stdout.reconfigure(errors="backslashreplace")
         width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
         try:
             for path in self.files.values():
                 write_atomically(path, report.content(path.suffix.lower()))
         finally:  # Neither a full disk nor a closed pipe loses the other form of the result.
-            print(report.to_json() if self.as_json else report.to_text(width), flush=True)
+            _print(report.to_json() if self.as_json else report.to_text(width))
         for path in self.files.values():
-            print(f"wrote {path}", file=sys.stderr)
+            tell(f"wrote {path}")
+
+
+def tell(message: str) -> None:
+    """Print to standard error. The run goes on if nobody reads that, as after `2>&1 | head`."""
+    try:
+        print(message, file=sys.stderr, flush=True)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def _print(result: str) -> None:
+    try:
+        print(result, flush=True)
+    except OSError as error:
+        _discard(sys.stdout)
+        if not isinstance(error, BrokenPipeError):  # A reader may stop once it has enough.
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None
+
+
+def _discard(stream: TextIO) -> None:
+    """Send what `stream` still holds nowhere, or Python would fail on it again at exit."""
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def check_writable(flag: str, path: Path, others: Iterable[Path]) -> None:

@@ -1,5 +1,6 @@
 """Entry point of the `ambigym` command: the subcommands, and how errors and warnings appear."""
 
+import io
 import sys
 import warnings
 from types import ModuleType
@@ -7,6 +8,7 @@ from types import ModuleType
 import typer
 
 from ambigym._checks import InputError
+from ambigym.scripts._output import tell
 from ambigym.scripts.commands import (
     backtest,
     compare,
@@ -41,15 +43,17 @@ def _app() -> typer.Typer:
 
 
 def _show_warning(message: Warning | str, *_where: object, **_stream: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    tell(f"warning: {message}")
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input exits with 2 and one message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A console may lack a letter of a name or help.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
             _app()(arguments, prog_name="ambigym")
         except InputError as error:
-            print(f"error: {error}", file=sys.stderr)
+            tell(f"error: {error}")
             raise SystemExit(2) from None
