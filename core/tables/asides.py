@@ -1,6 +1,5 @@
 """Rows among the data that are not data: empty rows, repeated headers, totals and footnotes."""
 
-import re
 import warnings
 
 import numpy as np
@@ -8,11 +7,8 @@ import numpy as np
 from ambigym._types import Bools
 from ambigym.tables.cells import kind_of, tidy
 from ambigym.tables.column import Column
+from ambigym.tables.names import TOTAL
 
-_TOTAL = re.compile(
-    r"\s*(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計)\s*:?\s*",
-    re.I,
-)
 _FEWEST_TERMS = 8  # A last row that is the sum of fewer positive numbers may be so by chance.
 
 
@@ -34,7 +30,7 @@ def data_rows(source: str, names: list[str], columns: list[Column]) -> Bools:
         keep &= ~_rows_equal_to(columns, names)
         leave_out(_footnotes(columns, keep), "read as a note")
     for column in texts[:2]:
-        leave_out(column.where(_TOTAL.fullmatch), "read as a total")
+        leave_out(column.where(TOTAL.fullmatch), "read as a total")
     leave_out(
         _unlabelled_total(columns, keep), "the sum of the rows above, so it is read as a total"
     )

@@ -20,6 +20,8 @@ from ambigym.tables.names import (
 )
 from ambigym.tables.table import Table
 
+_FEWEST_DATES = 5  # On fewer, the same numbers may come each time by chance.
+
 
 def item_column(table: Table, layout: HistoryFormat, ranks: Ints | None) -> str | None:
     """The column that names each row's item, if the table is long. `ranks` order its dates."""
@@ -27,6 +29,7 @@ def item_column(table: Table, layout: HistoryFormat, ranks: Ints | None) -> str 
         declined = layout.item == "none" and not table.has("none")
         return None if declined else table.find(layout.item)
     candidates = [name for name in table.names if name_key(name) in ITEM_NAMES]
+    suspects: list[str] = []
     dates_repeat = ranks is not None and ranks.max() + 1 < len(table)
     if not (dates_repeat or layout.quantity):
         candidates = [name for name in candidates if _names_items(table, name)]
@@ -36,10 +39,12 @@ def item_column(table: Table, layout: HistoryFormat, ranks: Ints | None) -> str 
         candidates = [n for n, pairs in _varying_within(table, periods) if pairs == len(table)]
     elif not candidates and ranks is not None and dates_repeat:
         candidates = [name for name, _ in _varying_within(table, ranks)]
-    if len(candidates) > 1 or (layout.quantity and not candidates):
+        if not (candidates or layout.sum_repeats):
+            suspects = _codes_within(table, ranks)
+    if suspects or len(candidates) > 1 or (layout.quantity and not candidates):
         raise InputError(
             f"{table.source} seems to be in long format: give --item with the column that names "
-            f"the item (one of {listing(candidates or table.names)}), or --item none"
+            f"the item (one of {listing(candidates or suspects or table.names)}), or --item none"
         )
     return candidates[0] if candidates else None
 
@@ -67,6 +72,19 @@ def _varying_within(table: Table, periods: Ints) -> list[tuple[str, int]]:
         and not TIME_OF_DAY.fullmatch(column.cells[0].strip())
     )
     return [(name, pairs) for name, pairs in counts if pairs > periods.max() + 1]
+
+
+def _codes_within(table: Table, ranks: Ints) -> list[str]:
+    """The columns of numbers that have the same few values on every date, as item codes do."""
+    measured, dates = table.measured_names(), int(ranks.max()) + 1
+    if len(measured) < 2 or dates < _FEWEST_DATES:
+        return []
+    codes = {name: table.columns[name].distinct[1] for name in measured}
+    return [
+        name
+        for name, own in codes.items()
+        if (own.max() + 1) * dates == len(table) == _pairs(own, ranks)
+    ]
 
 
 def dates_as_rows(table: Table) -> Table | None:

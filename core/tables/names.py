@@ -7,14 +7,38 @@ from collections.abc import Sequence
 from ambigym.tables.cells import quoted, tidy
 
 DATE_NAMES = {"date", "datum", "fecha", "datetime", "timestamp", "ds"}
-PERIOD_NAMES = {"day", "week", "month", "quarter", "year", "period"}
-LABEL_NAMES = DATE_NAMES | PERIOD_NAMES | {"time", "weekday", "id", "index", "row", "step", "#"}
+PERIOD_NAMES = {
+    *("day", "week", "weekno", "weeknumber", "month", "quarter", "year", "period"),
+    *("woche", "kalenderwoche", "kw", "monat", "quartal", "jahr", "periode"),
+    *("jour", "semaine", "mois", "trimestre", "année", "période"),
+    *("día", "semana", "mes", "mês", "año", "ano", "periodo"),
+    *("giorno", "settimana", "mese", "anno", "dag", "maand", "kwartaal", "jaar"),
+}
+LABEL_NAMES = {
+    *DATE_NAMES,
+    *PERIOD_NAMES,
+    *("time", "hour", "weekday", "wochentag", "id", "index", "row", "step", "#"),
+}
+# A German "Tag" numbers the days, while an English one, which is text, may name the item.
+NUMBERING_NAMES = LABEL_NAMES | {"tag"}
 ITEM_NAMES = {
     name + suffix
-    for name in ("item", "product", "sku", "article", "artikel", "asset", "ticker", "symbol")
-    for suffix in ("", "id", "name", "code", "no", "number")
-} | {"uniqueid", "series", "variable"}
-QUANTITY_NAMES = {"quantity", "qty", "demand", "units", "unitssold", "sold", "menge", "return"}
+    for name in (
+        *("item", "product", "sku", "article", "asset", "ticker", "symbol"),
+        *("artikel", "produkt", "produit", "producto", "artículo", "prodotto", "articolo"),
+    )
+    for suffix in ("", "id", "name", "code", "no", "no.", "number", "nr", "nr.", "nummer")
+} | {"uniqueid", "series", "variable", "ean", "gtin"}
+QUANTITY_NAMES = {
+    *("quantity", "qty", "demand", "units", "unitssold", "sold", "return"),
+    *("menge", "anzahl", "quantité", "cantidad", "quantità", "quantidade", "aantal"),
+}
+# With the words that Excel's pivot tables use.
+TOTAL = re.compile(
+    r"\s*(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt(?:ergebnis|summe)?|total g[eé]n[eé]ral"
+    r"|totale(?: complessivo)?|(?:eind)?totaal|итого|合计|合計)\s*:?\s*",
+    re.I,
+)
 
 
 def name_key(name: str) -> str:

@@ -12,7 +12,7 @@ from ambigym._checks import InputError, choice
 from ambigym._types import Bools, Floats, Ints
 from ambigym.tables.cells import is_number, quoted, tidy, to_number
 from ambigym.tables.column import Column
-from ambigym.tables.names import DATE_NAMES, LABEL_NAMES, bare_key, listing, name_key
+from ambigym.tables.names import DATE_NAMES, NUMBERING_NAMES, TOTAL, bare_key, listing, name_key
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -110,19 +110,32 @@ class Table:
         ]
         if doubtful:
             warnings.warn(
-                f"{self.source}: left out {listing(doubtful)} (empty, mostly text, or numbering "
-                "the rows). To use such a column, name it",
+                f"{self.source}: left out {listing(doubtful)} (empty, mostly text, a total, or "
+                "numbering the rows). To use such a column, name it",
                 stacklevel=2,
             )
         return chosen
 
     def measured_names(self) -> list[str]:
-        """The columns of numbers, without those that only date or number the rows."""
+        """The columns of numbers, without those that date, number or add up the rows."""
         numeric = [name for name, column in self.columns.items() if column.kind == "number"]
-        return [name for name in numeric if not self._labels_rows(name)] or numeric[-1:]
+        measured = [name for name in numeric if not self._labels_rows(name)] or numeric[-1:]
+        return [name for name in measured if not self._adds_up(name, measured)]
+
+    def _adds_up(self, name: str, measured: list[str]) -> bool:
+        """Whether the column is called a total, and is the sum of the other measured ones."""
+        if not TOTAL.fullmatch(name):
+            return False
+        parts = [other for other in measured if not TOTAL.fullmatch(other)]
+        if len(parts) < 2:
+            return False
+        columns = [self.columns[each] for each in (name, *parts)]
+        total, *terms = (np.nan_to_num(c.parse(c.marks[0] or ".")[0]) for c in columns)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return bool(np.allclose(sum(terms), total, rtol=1e-9, atol=0))
 
     def _labels_rows(self, name: str) -> bool:
-        if bare_key(name) in LABEL_NAMES:
+        if bare_key(name) in NUMBERING_NAMES:
             return True
         if name != next(iter(self.columns)) or len(self) < (3 if name == "column 1" else 10):
             return False

@@ -35,6 +35,8 @@ def read(tmp_path):
         LONG.replace("date,item,quantity", "when,what,how many"),
         LONG.replace("2024-01-0", "").replace("date", "week"),
         LONG.replace("2024-01-0", "4529"),
+        LONG.replace("item", "tag"),
+        LONG.replace("2024-01-0", "").replace("date,item,quantity", "Semaine,Produit,Quantité"),
         "\n".join(line.partition(",")[2] for line in LONG.split("\n")),
         LONG.replace("\n", ",9.5\n").replace("quantity,9.5", "Qty,price"),
         LONG.replace("\n", ",checked\n").replace("quantity,checked", "quantity,remarks"),
@@ -52,6 +54,33 @@ def test_long_format_becomes_a_column_for_each_item(read, text):
 def test_the_order_of_long_rows_does_not_matter(tmp_path_factory, rows):
     path = write(tmp_path_factory.getbasetemp(), "\n".join(["date,item,quantity", *rows]))
     assert contents(read_history(path)) == WIDE
+
+
+def test_item_codes_under_any_name_are_not_taken_for_demand(read):
+    rows = "".join(f"0{day}.01.2024;{code};{day}\n" for day in range(1, 6) for code in (71, 72))
+    expected = {"71": [1, 2, 3, 4, 5], "72": [1, 2, 3, 4, 5]}
+    assert contents(read("Datum;Artikel-Nr.;Menge\n" + rows)) == expected
+    assert contents(read("Datum;Ware;Menge\n" + rows, item="ware")) == expected
+    with pytest.raises(InputError, match=r"give --item .*one of 'Ware'\)"):
+        read("Datum;Ware;Menge\n" + rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "left_out"),
+    [
+        ("Jahr;KW;tea;jam\n2024;7;1;4\n2024;8;2;5\n2024;9;3;6\n", "'Jahr', 'KW'"),
+        ("Année;Mois;tea;jam\n2024;7;1;4\n2024;8;2;5\n2024;9;3;6\n", "'Année', 'Mois'"),
+        ("Tag;tea;jam;Gesamtergebnis\n7;1;4;5\n8;2;5;7\n9;3;6;9\n", "'Tag', 'Gesamtergebnis'"),
+        ("tea,jam,Grand Total\n1,4,5\n2,5,7\n3,6,9\n", "'Grand Total'"),
+    ],
+)
+def test_periods_in_other_languages_and_row_totals_are_not_items(read, text, left_out):
+    with pytest.warns(UserWarning, match=f"left out {left_out} "):
+        assert read(text).select() == ["tea", "jam"]
+
+
+def test_a_total_that_is_not_the_sum_of_the_rest_is_an_item(read):
+    assert read("tea,jam,total\n1,4,5\n2,5,8\n").select() == ["tea", "jam", "total"]
 
 
 def test_items_keep_their_codes_and_any_name(read):
