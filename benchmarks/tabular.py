@@ -69,6 +69,12 @@ def storm_solver(transitions: csr_array, rewards: np.ndarray) -> Callable[[], np
     return run
 
 
+def in_turn(*runs: Callable[[], object], rounds: int = 7) -> list[float]:
+    """Median warm seconds of each run. They alternate, so a busy spell slows them alike."""
+    times = [[seconds(run, 1) for run in runs] for _ in range(rounds)]
+    return np.median(times, axis=0).tolist()
+
+
 def against_peers() -> None:
     transitions, rewards = random_arrays(STATES)
     ours = partial(solve, MDP.from_arrays(transitions, rewards, DISCOUNT), tol=ERROR)
@@ -77,14 +83,14 @@ def against_peers() -> None:
     quantecon = partial(peer.solve, method="mpi", epsilon=ERROR)
     difference = np.abs(quantecon().v - ours().values).max()
     report("nominal: largest difference from QuantEcon", difference, "", at_most=2 * ERROR)
-    unit, nominal = seconds(quantecon, 31), seconds(ours, 31)
+    unit, nominal = in_turn(quantecon, ours, rounds=31)
     report("nominal: QuantEcon, modified policy iteration", 1e3 * unit, "ms")
     report("nominal: ambigym", 1e3 * nominal, "ms")
     report("nominal: speed over QuantEcon's", unit / nominal, "x", at_least=1)
 
     for kind in (L1, ChiSquared, KL, Burg):
         for rectangular, target in (("sa", 8), ("s", 25)):
-            taken = seconds(partial(ours, kind(0.2, rectangular=rectangular)))
+            unit, taken = in_turn(quantecon, partial(ours, kind(0.2, rectangular=rectangular)))
             what = f"{kind.__name__} {rectangular}, {1e3 * taken:.0f} ms: time over QuantEcon's"
             report(what, taken / unit, "x", at_most=target if kind is L1 else None)
 
