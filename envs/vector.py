@@ -61,6 +61,8 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
         """Start new episodes. The copies share one generator; a list of seeds seeds it jointly."""
+        if isinstance(seed, np.ndarray):
+            seed = seed.tolist()
         if isinstance(seed, Sequence):
             seeds = [integer("seed", each, at_least=0) for each in seed]
             self.np_random = np.random.default_rng(seeds)

@@ -46,7 +46,7 @@ def run_episodes(
     deterministic: bool = True,
     max_steps: int | None = None,
     options: Mapping[str, Any] | None = None,
-    record: Collection[str] = (),
+    record: str | Collection[str] = (),
 ) -> Episodes:
     """Play `episodes` episodes; the arguments are those of `compare`.
 
@@ -59,6 +59,7 @@ def run_episodes(
     discount = number("discount", discount, at_least=0, at_most=1)
     if max_steps is not None:
         max_steps = integer("max_steps", max_steps, at_least=1)
+    record = [record] if isinstance(record, str) else record
     seeds = np.random.default_rng(integer("seed", seed, at_least=0))
     actor = _Actor(agent, int(seeds.integers(2**32)), deterministic)
     parts = []
@@ -81,6 +82,8 @@ class _Actor:
     def __init__(self, agent: Any, seed: int, deterministic: bool) -> None:
         if not isinstance(agent, Agent):
             raise InputError(f"an agent must have a predict method, and {agent!r} has none")
+        if isinstance(agent, type):
+            raise InputError(f"{agent.__name__} is a class: make an agent, {agent.__name__}(...)")
         if hasattr(agent, "with_seed"):
             agent = agent.with_seed(seed)
         elif not deterministic and hasattr(agent, "set_random_seed"):

@@ -128,3 +128,10 @@ def test_compare_runs_from_the_id_alone(name):
     result = compare(name, {"one": agent, "twin": agent}, episodes=20, max_steps=10)
     assert result.difference("one", "twin") == (0, 0, 0)
     assert result["one"].low < result["one"].high
+
+
+def test_seeds_may_come_as_an_array(name):
+    envs = [gym.make_vec(name, 2) for _ in range(2)]
+    envs[0].reset(seed=[3, 4])
+    envs[1].reset(seed=np.array([3, 4]))
+    assert envs[0].np_random.random() == envs[1].np_random.random()

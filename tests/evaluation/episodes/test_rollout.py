@@ -153,3 +153,13 @@ class Answers:
 def test_bad_input_is_named(env, agent, settings, message):
     with pytest.raises(InputError, match=message):
         run_episodes(env, agent, **{"episodes": 2, **settings})
+
+
+def test_one_name_may_be_recorded_without_a_list():
+    run = run_episodes(ID, BaseStockAgent(8), episodes=2, max_steps=3, record="demand")
+    assert {name: rows.shape for name, rows in run.records.items()} == {"demand": (2, 3)}
+
+
+def test_an_agents_class_is_refused():
+    with pytest.raises(InputError, match="BaseStockAgent is a class"):
+        run_episodes(ID, BaseStockAgent, episodes=2)
