@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, integer, require
-from ambigym._types import Floats, Seed
+from ambigym._types import Floats, Ints, Seed
 
 MAX_NUMBERS = 20_000_000
 MAX_DIMENSION = 500
@@ -33,7 +33,9 @@ def _checked(samples: ArrayLike, dimensions: tuple[int, ...], form: str, least: 
 
 
 def sample_values(samples: ArrayLike, least: int = 1) -> Floats:
-    """Samples of one variable, [N]."""
+    """Samples of one variable, [N], from a list or a table of one column."""
+    if getattr(samples, "shape", ())[1:] == (1,):
+        samples = np.ravel(samples)
     return _checked(samples, (1,), "a list of numbers", least)
 
 
@@ -45,6 +47,11 @@ def sample_rows(samples: ArrayLike, least: int = 1) -> Floats:
 def sample_points(samples: ArrayLike, least: int = 1) -> Floats:
     """Samples of either form."""
     return _checked(samples, (1, 2), "a list of numbers or a table with a row a sample", least)
+
+
+def column_order(rows: Floats) -> Ints:
+    """An order of the columns that follows from their contents, wherever each one stands."""
+    return np.lexsort([*rows[:: -(-len(rows) // 100)], rows.mean(axis=0)])
 
 
 def checked_support(support: ArrayLike, samples: Floats) -> tuple[Floats, Floats]:

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, choice, finite_array, integer, number
 from ambigym._types import Bools, Floats
 from ambigym.bands._plot import plot_band
-from ambigym.bands._samples import checked_support, sample_points
+from ambigym.bands._samples import checked_support, column_order, sample_points
 from ambigym.bands.discrete import Cells, Nodes
 from ambigym.bands.profiles import PROFILES
-from ambigym.bands.proven_width import LOG_RANGE, proven_width, safe_exp
+from ambigym.bands.proven_width import LOG_RANGE, log_proven_width, safe_exp
 from ambigym.bands.tilting import draw_tilted, log_tilted, tilts
 
 if TYPE_CHECKING:
@@ -105,13 +105,14 @@ class KernelBand:
 
         if slack is not None:
             self._cut = profile.cut_below(number("slack", slack, at_least=0, at_most=1))
+        elif width is None:
+            bounds = (
+                number("smoothness", smoothness, at_least=0),
+                number("ceiling", ceiling, above=0),
+            )
+            log_width = log_proven_width(profile, count, self.bandwidth, *bounds, order, alpha)
+            self._cut = safe_exp(log_width - self._log_peak)
         else:
-            if width is None:
-                bounds = (
-                    number("smoothness", smoothness, at_least=0),
-                    number("ceiling", ceiling, above=0),
-                )
-                width = proven_width(profile, count, self.bandwidth, *bounds, order, alpha)
             width = number("width", width, at_least=0)
             self._cut = safe_exp(math.log(width) - self._log_peak) if width else 0.0
         self._core_cut = min(max(self._cut, profile.cut_below(_NEGLIGIBLE)), 1)
@@ -244,7 +245,7 @@ class KernelBand:
             pairs = -(-pairs // samples) * samples  # the same number from each kernel
         centres = self._rows[np.resize(rng.permutation(samples), pairs)]
         # Each variable gets its random numbers by rank, so the order of the columns has no effect.
-        order = np.argsort(self._rows.mean(axis=0))
+        order = column_order(self._rows)
         rank = np.argsort(order)
         offsets = self.bandwidth * self._profile.offsets(rng, pairs)[:, rank]
         low, high = self.support

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ambigym._checks import InputError
 from ambigym.bands.profiles import Profile
 
@@ -13,7 +15,7 @@ def safe_exp(exponent: float) -> float:
     return math.exp(min(max(exponent, -LOG_RANGE), LOG_RANGE))
 
 
-def proven_width(
+def log_proven_width(
     profile: Profile,
     samples: int,
     bandwidth: float,
@@ -22,7 +24,10 @@ def proven_width(
     order: float,
     alpha: float,
 ) -> float:
-    """Equation (18), Jiang's uniform bound on the error of the estimate."""
+    """The log of (18), Jiang's uniform bound on the error of the estimate.
+
+    Each of its two terms is raised, where needed, to a bound that is derived here.
+    """
     dimension = profile.dimension
     rate = math.log(samples / alpha) / samples
     least = rate ** (1 / dimension)
@@ -31,11 +36,31 @@ def proven_width(
             f"the proven width needs a bandwidth above {least:.4g} for {samples} samples, not "
             f"{bandwidth:.4g}: raise it, or choose a width by hold-out"
         )
-    log_peak = -profile.log_integral
+    log_peak, log_volume = -profile.log_integral, dimension * math.log(bandwidth)
     printed = math.exp(profile.log_ball + log_peak + profile.log_moment(dimension + order))
     # The bias is at most the kernel's mean of t^order, which the printed C₁ can fall below.
     bias = smoothness * max(printed, profile.mean_distance(order)) * bandwidth**order
-    moment = safe_exp(log_peak + profile.log_moment(dimension / 2))
-    noise = 8 * dimension * math.sqrt(safe_exp(profile.log_ball) * ceiling) * (moment + 1)
-    noise += 64 * dimension**2 * safe_exp(log_peak)
-    return float(bias + noise * safe_exp((math.log(rate) - dimension * math.log(bandwidth)) / 2))
+    log_c2 = np.logaddexp(
+        math.log(8 * dimension)
+        + (profile.log_ball + math.log(ceiling)) / 2
+        + np.logaddexp(log_peak + profile.log_moment(dimension / 2), 0),
+        math.log(64 * dimension**2) + log_peak,
+    )
+    log_noise = max(
+        log_c2 + (math.log(rate) - log_volume) / 2,
+        _log_noise(log_peak - log_volume, dimension, samples, ceiling, alpha),
+    )
+    return float(np.logaddexp(math.log(bias), log_noise) if bias else log_noise)
+
+
+def _log_noise(log_top: float, dimension: int, samples: int, ceiling: float, alpha: float) -> float:
+    """How far the estimate can be from its own mean, for a kernel of height T = exp(`log_top`).
+
+    Balls have VC dimension d + 1. So by Vapnik and Chervonenkis's relative bounds, with probability
+    1 − α every ball's share of the samples is within b + √(b P) of its probability P, where
+    b = 4 ((d + 1) log(2N + 1) + log(8 / α)) / N. The kernel is a stack of balls, each with P at
+    most the ceiling U times its volume, and Cauchy-Schwarz sums that to b T + √(b T U).
+    """
+    b = 4 * ((dimension + 1) * math.log(2 * samples + 1) + math.log(8 / alpha)) / samples
+    log_first = math.log(b) + log_top
+    return float(np.logaddexp(log_first, (log_first + math.log(ceiling)) / 2))

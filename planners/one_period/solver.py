@@ -1,12 +1,14 @@
 """`decide`: one entry to every one-period solver."""
 
+from dataclasses import replace
 from typing import TypeAlias, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, integer
 from ambigym._types import Seed
-from ambigym.bands._samples import generator, sample_rows, sample_values
+from ambigym.bands._samples import column_order, generator, sample_rows, sample_values
 from ambigym.bands.kernel import KernelBand
 from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance, Wasserstein
@@ -61,9 +63,14 @@ def decide(
         )
     if isinstance(doubt, KernelBand):
         return portfolio.band_allocation(problem, doubt, nodes, generator(seed))
+    # Rounded returns can have several best portfolios; the columns' places must not pick one.
+    order = column_order(samples)
     if isinstance(doubt, Wasserstein):
-        return portfolio.wasserstein_allocation(problem, doubt)
-    return portfolio.average_allocation(problem, samples)
+        ball = Wasserstein(samples[:, order], radius=doubt.radius, floor=doubt.floor)
+        best = portfolio.wasserstein_allocation(problem, ball)
+    else:
+        best = portfolio.average_allocation(problem, samples[:, order])
+    return replace(best, x=np.append(best.weights[np.argsort(order)], best.threshold))
 
 
 def _order(problem: SinglePeriodNewsvendor, doubt: Doubt | ArrayLike) -> Order:

@@ -9,6 +9,7 @@ from ambigym import InputError
 from ambigym.ambiguity import KernelBand
 from ambigym.bands.distributions import FactorReturns
 from ambigym.bands.profiles import PROFILES
+from ambigym.bands.proven_width import _log_noise
 
 KERNELS = list(PROFILES)
 LINE = np.random.default_rng(0).normal(size=50)
@@ -96,6 +97,23 @@ def test_the_printed_bias_constant_is_too_small():
         return KernelBand(LINE, bandwidth=0.5, smoothness=smoothness, ceiling=1).width
 
     assert width(1) - width(0) == pytest.approx(0.5 / 2)
+
+
+@pytest.mark.parametrize("samples", [100, 10_000])
+def test_the_derived_noise_bound_against_simulated_estimates(samples):
+    # Within [0.1, 0.9] a boxcar of radius 0.1 on uniform samples has mean 1 and height 5.
+    draws = np.sort(np.random.default_rng(9).random((100, samples)))
+    points = np.linspace(0.1, 0.9, 400)
+    counts = np.array([np.diff(row.searchsorted([points - 0.1, points + 0.1]).T) for row in draws])
+    error = np.abs(5 * counts / samples - 1).max()
+    assert error < np.exp(_log_noise(np.log(5), 1, samples, 1, 0.05)) < 15 * error
+
+
+def test_the_proven_width_holds_where_the_kernels_height_passes_a_float():
+    # Far too few samples for 450 dimensions: no mass may be pinned to them.
+    samples = np.random.default_rng(10).uniform(-1, 1, (20, 450))
+    band = KernelBand(samples, smoothness=1, ceiling=1, support=(-9, 9))
+    assert band.cores.mass == 0
 
 
 def test_a_chosen_width_claims_no_confidence():

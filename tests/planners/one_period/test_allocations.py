@@ -1,3 +1,6 @@
+from functools import partial
+from itertools import product
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -122,7 +125,8 @@ def test_the_guarantee_is_tight_for_a_narrow_band(kernel):
 
 
 @pytest.mark.parametrize(
-    "options", [{"bandwidth": 0.04, "width": 0.05}, {"bandwidth": 0.05, "slack": 0.01}]
+    "options",
+    [{"bandwidth": 0.04, "width": 0.05}, {"bandwidth": 0.05, "slack": 0.01}, {"slack": 0.4}],
 )
 def test_descent_comes_within_one_percent_in_ten_dimensions(options):
     band = KernelBand(RETURNS, **options)
@@ -195,10 +199,14 @@ def test_a_long_history_closes_its_gap_on_the_interior_point_route():
     assert decide(FUND, Wasserstein(returns, radius=0.01)).gap < 1e-9
 
 
-def test_the_order_of_the_assets_has_no_effect_on_the_band():
-    order = [2, 0, 3, 1]
-    plain, mixed = (
-        decide(FUND, KernelBand(returns, slack=0.03), nodes=400).weights
-        for returns in (RETURNS[:, :4], RETURNS[:, order])
-    )
-    assert mixed == pytest.approx(plain[order], abs=1e-8)
+@pytest.mark.parametrize(
+    "build", [np.asarray, partial(Wasserstein, radius=0.002), partial(KernelBand, slack=0.03)]
+)
+def test_the_order_of_the_assets_has_no_effect(build):
+    # Equal means, and several best portfolios.
+    moves = np.array([[-1, -1, -1, -1], [3, 1, 0, 2], [0, 2, 3, 1], [1, 1, 1, 1]]) / 64
+    for returns, order in product((RETURNS[:, :4], moves), ([2, 0, 3, 1], [3, 2, 1, 0])):
+        plain, mixed = (
+            decide(FUND, build(each), nodes=200).weights for each in (returns, returns[:, order])
+        )
+        assert mixed == pytest.approx(plain[order], abs=1e-8)
