@@ -9,7 +9,7 @@ from skfolio.optimization import DistributionallyRobustCVaR
 from ambigym import Portfolio, SinglePeriodNewsvendor
 from ambigym.ambiguity import KernelBand, ShapeBand, Wasserstein
 from ambigym.bands.distributions import DEMANDS, FactorReturns
-from ambigym.planners import decide, stochastic_descent
+from ambigym.planners import decide, stochastic_descent, worst_expectation
 from ambigym.scripts.studies.bands.trials import COVERAGE_ALPHA, COVERAGE_SAMPLES, Trial, covers
 
 SHOP, FUND = SinglePeriodNewsvendor(), Portfolio()
@@ -69,7 +69,27 @@ def portfolio():
     report("Wasserstein portfolio, 100 assets, 2,500 samples", took, "s")
 
 
+def descent():
+    returns = FactorReturns().sample(np.random.default_rng(0), 60)
+    start = np.append(np.full(10, 0.1), 0)
+    for bandwidth, slack, iterations in (
+        *((None, slack, 3000) for slack in (0.01, 0.1, 0.4, 1)),
+        *((*band, count) for band in ((0.05, 0.3), (0.02, 0.6)) for count in (3000, 30_000)),
+    ):
+        band = KernelBand(returns, bandwidth=bandwidth, slack=slack)
+        found = stochastic_descent(
+            band, FUND.loss, FUND.gradient, start, project=FUND.project, iterations=iterations
+        )
+        rough, best = (
+            worst_expectation(band, partial(FUND.loss, x), nodes=80_000).value
+            for x in (found.x, decide(FUND, band).x)
+        )
+        name = f"Algorithm 3, bandwidth {band.bandwidth:.2f}, slack {slack}, {iterations:,} steps"
+        report(name, 100 * (rough - best) / abs(best), "%", at_most=None if bandwidth else 1)
+
+
 if __name__ == "__main__":
     newsvendor()
     portfolio()
+    descent()
     coverage()

@@ -31,17 +31,25 @@ OnOutcomes: TypeAlias = Callable[[Floats, Floats], ArrayLike]
 
 _POOL = 8192
 _OVERFILL = 4
+_MEMORY = 6400  # outcomes that set the slopes' scale, so that a steep start is soon forgotten
+_REACH = 4  # long first steps cross a flat valley; the fading then settles them
 
 
-def _batches(draw: Callable[[int], Nodes], size: int) -> Iterator[tuple[Nodes, float]]:
-    """Mini-batches, each with the spare mass of the larger draw that it was cut from."""
+def _batches(draw: Callable[[int], Nodes], size: int) -> Iterator[tuple[Nodes, Nodes, bool]]:
+    """Mini-batches, each with the larger draw that it was cut from, and whether that is new."""
     while True:
         pool = draw(max(size, _POOL))
         parts = max(len(pool.points) // size, 1)
         for part in range(parts):
             rows = slice(part, None, parts)
             batch = Nodes(pool.points[rows], parts * pool.lower[rows], parts * pool.room[rows])
-            yield batch, pool.spare
+            yield batch, pool, part == 0
+
+
+def _level_and_step(pool: Nodes, losses: Floats) -> tuple[float, float]:
+    """The best λ on these points, and its own η, since x and λ have different units."""
+    masses, level = worst_masses(pool, losses)
+    return level, _REACH * math.sqrt(masses @ (losses - masses @ losses) ** 2)
 
 
 def stochastic_descent(
@@ -62,14 +70,15 @@ def stochastic_descent(
     Args:
         loss: `loss(x, outcomes)` gives a number for each of a batch of outcomes.
         gradient: `gradient(x, outcomes)` gives a subgradient in x for each, [n, *x.shape].
-        start: the first x.
+        start: the first x. One that is far too small does less harm than one far too large.
         project: maps any x to the nearest allowed one; by default all are allowed.
-        step: about how far the first iteration moves x; iteration k moves 1 / √k of that. The
-            default is the start's length, and so needs a start of a plausible size.
+        step: about how far the first iteration moves x; iteration k moves 1 / √k of that, fading
+            to 0 by the last. By default it is a few times the start's length, and grows with
+            the distance that x has come.
         convex: whether the loss is convex in the outcome too. For one variable that makes the
             final value a `guarantee`.
 
-    The result is the weighted mean of the last half of the iterates. It has no duality gap.
+    The result is the mean of the last half of the iterates. It has no duality gap.
     """
     iterations = integer("iterations", iterations, at_least=1)
     batch = integer("batch", batch, at_least=1, at_most=MAX_NODES)
@@ -85,16 +94,16 @@ def stochastic_descent(
         return draw_nodes(band, rng, count, lambda points: losses(x, points))
 
     band, rng, x = checked_band(band), generator(seed), allowed(x)
-    default_step = float(np.linalg.norm(x)) or 1.0
+    origin, grows = x, step is None
+    default_step = _REACH * float(np.linalg.norm(x)) or 1.0
     step = default_step if step is None else number("step", step, above=0)
-    pilot = draw(_POOL)
-    first_losses = losses(x, pilot.points)
-    masses, level = worst_masses(pilot, first_losses)
-    # x and λ have different units, so each has its own η, scaled by its own subgradients.
-    level_step = math.sqrt(masses @ (first_losses - masses @ first_losses) ** 2) or 1.0
-    squares, level_squares = 0.0, 0.0
-    total, total_weight = np.zeros(x.shape), 0.0
-    for count, (nodes, spare) in enumerate(islice(_batches(draw, batch), iterations), 1):
+    mean_square, level_squares = 0.0, 0.0
+    total, memory = np.zeros(x.shape), math.ceil(_MEMORY / batch)
+    for count, (nodes, pool, new) in enumerate(islice(_batches(draw, batch), iterations), 1):
+        if new:
+            # By its own steps λ could not follow the losses down from a poor start.
+            level, level_step = _level_and_step(pool, losses(x, pool.points))
+            spare = pool.spare
         added = nodes.room * (losses(x, nodes.points) >= level)
         # A level far too low would take in room without end, and one such step undoes the rest.
         if added.sum() > _OVERFILL * spare:
@@ -102,15 +111,18 @@ def stochastic_descent(
         masses = nodes.lower + added
         slopes = evaluated("the gradient", gradient(x, nodes.points), (len(masses), *x.shape))
         slope, level_slope = np.tensordot(masses, slopes, 1), spare - added.sum()
-        squares += float(np.sum(slope**2))
+        mean_square += (float(np.sum(slope**2)) - mean_square) / min(count, memory)
         level_squares += level_slope**2
-        x = allowed(x - step * slope / (math.sqrt(squares) or 1))
-        level -= level_step * level_slope / (math.sqrt(level_squares) or 1)
+        # Steps of 1 / √k alone keep jumping across a sharp kink, such as a wide band makes.
+        fade = (1 - (count - 1) / iterations) ** 3
+        x = allowed(x - fade * step * slope / (math.sqrt(count * mean_square) or 1))
+        level -= fade * level_step * level_slope / (math.sqrt(level_squares) or 1)
+        if grows:
+            step = max(step, float(np.linalg.norm(x - origin)))
         if 2 * count > iterations:
-            total += x / math.sqrt(count)
-            total_weight += 1 / math.sqrt(count)
+            total += x
 
-    x = allowed(total / total_weight)
+    x = allowed(total / (iterations - iterations // 2))
     worst = worst_expectation(band, lambda points: losses(x, points), convex=convex, seed=rng)
     return Decision(
         x=x,

@@ -46,6 +46,30 @@ def test_descent_comes_within_one_percent(band):
     assert rough.converged is None
 
 
+@pytest.mark.parametrize("unit", [1e-3, 1e6])
+def test_descent_from_zero_finds_an_order_of_any_size(unit):
+    band = ShapeBand(SAMPLES * unit)
+    rough = stochastic_descent(
+        band, SHOP.loss, SHOP.gradient, 0, project=SHOP.project, iterations=1500
+    )
+    assert rough.value == pytest.approx(decide(SHOP, band).value, rel=0.01)
+
+
+def test_descent_recovers_from_a_steep_and_distant_start():
+    band = ShapeBand(SAMPLES)
+    near, far = (
+        stochastic_descent(
+            band, lambda x, d: (x - d) ** 4, lambda x, d: 4 * (x - d) ** 3, start, iterations=1500
+        )
+        for start in (100, 2000)
+    )
+    assert far.value == pytest.approx(near.value, rel=0.01)
+
+
+def test_a_table_of_one_column_is_a_list_of_samples():
+    assert decide(SHOP, ShapeBand(SAMPLES[:, None])).order == decide(SHOP, ShapeBand(SAMPLES)).order
+
+
 def test_descent_on_a_loss_of_the_users_own_against_a_search():
     band = paper_band("beta", 80, seed=2)
     rough = stochastic_descent(
