@@ -88,13 +88,17 @@ class ShapeBand:
         self.derived = tuple(name for name, value in given.items() if value is None)
         self.confidence = None if self.derived else 1 - self.alpha
         self.support = interval_support(support, values)
+        if support is None and mode is not None and not isinstance(mode, str):
+            # What the user knows outranks a guess, so a derived support makes room for the mode.
+            ends = np.append(self.support, finite_array("mode", mode))
+            self.support = interval_support((ends.min(), ends.max()), values)
         self.mode = (
             _derived_mode(ordered, self.support)
             if mode is None
             else _checked_mode(mode, self.support)
         )
         self.ceiling = (
-            _derived_ceiling(ordered)
+            _derived_ceiling(ordered, self.resolution)
             if ceiling is None
             else number("ceiling", ceiling, above=0, at_most=1 / _FINEST)
         )
@@ -198,8 +202,8 @@ def _derived_mode(ordered: Floats, support: tuple[float, float]) -> tuple[float,
     return float(np.clip(low, *support)), float(np.clip(high, *support))
 
 
-def _derived_ceiling(ordered: Floats) -> float:
-    """Twice the density where the samples are densest."""
+def _derived_ceiling(ordered: Floats, resolution: float) -> float:
+    """Twice the density where the samples are densest, and at most all the mass in one step."""
     first, last = densest_window(ordered, len(ordered) ** (-1 / 3))
     length = max(ordered[last] - ordered[first], 1e-12 * np.ptp(ordered), _FINEST)
-    return float(2 * (last - first) / (len(ordered) - 1) / length)
+    return float(1 / max(length * (len(ordered) - 1) / (2 * (last - first)), resolution))

@@ -43,7 +43,7 @@ class OrderSettings:
 
     def __post_init__(self) -> None:
         choice("method", self.method, METHODS)
-        number("alpha", self.alpha, above=0, below=1)
+        number("alpha", self.alpha, at_least=1e-12, below=1)
         integer("seed", self.seed, at_least=0)
         if self.resolution is not None:
             number("resolution", self.resolution, at_least=0)
@@ -105,7 +105,7 @@ def order_item(settings: OrderSettings, item: tuple[str, Floats]) -> ItemOrders:
             sets = {"band": band, **sets}
         except InputError as refusal:
             if settings.method == "band":
-                raise
+                raise InputError(f"{refusal} (--method ks needs no band)") from None
             warnings.warn(f"the shape band is left out: {refusal}", stacklevel=2)
         orders = {
             method: _stepped(problem, method, doubt, _order(settings, doubt, step), step)
@@ -113,7 +113,8 @@ def order_item(settings: OrderSettings, item: tuple[str, Floats]) -> ItemOrders:
         }
     average = decide(problem, samples)
     orders["average"] = MethodOrder("average", average.order, None, None, average.value)
-    return ItemOrders(name, samples, step, accepted.support, band, orders)
+    support = band.support if band and settings.method == "band" else accepted.support
+    return ItemOrders(name, samples, step, support, band, orders)
 
 
 def _order(settings: OrderSettings, doubt: DemandSet, step: float) -> float:

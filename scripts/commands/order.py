@@ -50,6 +50,7 @@ def command(
 ) -> None:
     """Order for one period from a demand history, with a bound on the expected cost."""
     from ambigym.bands.problems import SinglePeriodNewsvendor
+    from ambigym.evaluation.inventory.fitting import long_enough
     from ambigym.evaluation.one_period.order_report import order_report
     from ambigym.evaluation.one_period.orders import OrderSettings, order_item
     from ambigym.evaluation.sweeps.engine import map_cells
@@ -70,16 +71,17 @@ def command(
         low = number("the support's lower end", support[0], at_least=0)
         number("the support's upper end", support[1], above=low)
     table = read_history(file, layout)
-    histories = []
-    for name in table.select(column):
-        series = table.series(name, gaps)
+    histories = {name: table.series(name, gaps) for name in table.select(column)}
+    for series in histories.values():
         series.require(series.values >= 0, "be at least 0")
         if support:
             inside = (series.values >= support[0]) & (series.values <= support[1])
             series.require(inside, f"lie in the support, {support[0]:g} to {support[1]:g}")
-        histories.append((series.name, series.values))
+    periods = {name: series.rows for name, series in histories.items()}
+    needed = (3, "to hold some out") if validate else (2, "to tell how much demand varies")
+    kept = [(name, histories[name].values) for name in long_enough(periods, *needed)]
     items = map_cells(
-        partial(order_item, settings), histories, jobs=jobs, scheduler=scheduler, label="Ordering"
+        partial(order_item, settings), kept, jobs=jobs, scheduler=scheduler, label="Ordering"
     )
     output.emit(order_report(items, settings))
 

@@ -67,11 +67,32 @@ def test_constant_and_short_histories_get_a_modest_order(cli, history, values, m
     assert item["guarantee"] >= item["history_cost"]
 
 
+@pytest.mark.parametrize(("periods", "arguments"), [(1, ()), (2, ("--validate",))])
+def test_a_new_item_is_left_out_and_does_not_stop_the_rest(cli, tmp_path, periods, arguments):
+    new = [""] * (6 - periods) + [4] * periods
+    rows = (f"{old},{young}" for old, young in zip(COUNTS[:6], new, strict=True))
+    (tmp_path / "demand.csv").write_text("\n".join(["old,new", *rows]))
+    run = cli("order", tmp_path / "demand.csv", *arguments, "--mode", 9, "--json")
+    assert [item["name"] for item in run.json["items"]] == ["old"]
+    assert "left out, as 'new' has" in run.err
+
+
+def test_a_derived_support_makes_room_for_a_given_mode(cli, history):
+    (item,) = cli("order", history(COUNTS + 20), "--mode", "0:90", "--json").json["items"]
+    assert item["support"] == item["mode"] == [0, 90]
+
+
+def test_a_derived_ceiling_is_at_most_all_the_mass_in_one_step(cli, history):
+    (item,) = cli("order", history([0] * 40 + [1, 1, 2]), "--json").json["items"]
+    assert item["ceiling"] == 1
+
+
 def test_two_peaks_are_refused_by_the_band_and_served_by_its_rival(cli, history, tmp_path):
     path = history(np.tile([0, 0, 0, 40, 41, 42], 200), name="$<b>")
     refused = cli("order", path)
     assert refused.code == 2
     assert "'$<b>': the samples fit no density with one peak" in refused.err
+    assert "--method ks" in refused.err
     run = cli("order", path, "--method", "ks", "--json", "--report", tmp_path / "page.html")
     assert "the shape band is left out" in run.err
     assert [each["method"] for each in run.json["items"][0]["methods"]] == [
@@ -87,7 +108,7 @@ def test_two_peaks_are_refused_by_the_band_and_served_by_its_rival(cli, history,
     [
         ([3, -1, 2], (), "line 3"),
         ([3, "", 2], (), "--gaps"),
-        ([3], (), "at least 2 are needed"),
+        ([3], (), "it takes at least 2"),
         ([3, 50], ("--support", 0, 30), "line 3"),
         ([3, 5], ("--support", 9, 1), "upper end"),
         ([3, 5], ("--mode", "high"), "LOW:HIGH"),
