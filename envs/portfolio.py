@@ -82,7 +82,7 @@ class PortfolioEnv(OnePeriodEnv):
         total = weights.sum(axis=-1, keepdims=True)
         require("weights", weights, weights >= 0, "be at least 0")
         require("the sum of the weights", total, np.abs(total - 1) <= 1e-6, "be 1")
-        rule = f"be within ±max_return, {self.max_return:g}"
+        rule = f"be within ±max_return, {self.max_return:g} (make the env with a larger one)"
         require("threshold", threshold, np.abs(threshold) <= self.max_return, rule)
         action = np.concatenate([2 * weights / total - 1, threshold / self.max_return], axis=-1)
         return action.astype(np.float32)

@@ -82,7 +82,8 @@ class SinglePeriodNewsvendorEnv(OnePeriodEnv):
         """The action for an order, or for each of a batch."""
         order = finite_array("order", x)
         allowed = (order >= 0) & (order <= self.max_order * (1 + 1e-9))
-        require("order", order, allowed, f"be from 0 to max_order, {self.max_order:g}")
+        rule = f"be from 0 to max_order, {self.max_order:g} (make the env with a larger one)"
+        require("order", order, allowed, rule)
         return np.asarray(2 * order / self.max_order - 1, np.float32)[..., None]
 
     def decode(self, action: ArrayLike) -> Floats:
