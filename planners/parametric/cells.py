@@ -102,13 +102,22 @@ def cover(work: Work, slot: int) -> None:
 
 
 @kernel()
-def split(work: Work, slot: int, index: int, price: float) -> bool:
-    """Halve a cell along the axis with more error, where a unit of budget is worth `price`.
+def budget_worth(cell: Any, price: float, spent: float, value: float) -> float:
+    """What a unit of error in the cost takes off the bound, given that `spent` bought `value`."""
+    if cell.t2 + cell.sag <= spent:
+        return 0.0  # the whole line is paid for anyway
+    # A flat cell may be worth reaching, though the budget falls short of its nearest corner.
+    return float(max(price, cell.steepness, (value - cell.g00) / max(cell.sag, 1e-200)))
+
+
+@kernel()
+def split(work: Work, slot: int, index: int, worth: float) -> bool:
+    """Halve a cell along the axis with more error, where a unit of budget counts as `worth`.
 
     False if there is no room, or it is as small as floats allow.
     """
     curve, table, near = work.curves[slot], work.tables[slot], work.cells[slot, index]
-    along_mean = near.value_lean + price * near.budget_lean >= 0
+    along_mean = near.value_lean + worth * near.budget_lean >= 0
     start, end = (near.mean0, near.mean1) if along_mean else (near.dispersion0, near.dispersion1)
     middle = (start + end) / 2
     if curve.cells == work.cells.shape[1] or middle in (start, end):

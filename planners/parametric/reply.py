@@ -93,8 +93,6 @@ def reply(
     trial, mixed, bounds = np.empty((4, count)), np.empty(count), np.empty(len(nodes))
     for slot in range(count):
         nodes[0, 0, slot], nodes[0, 1, slot] = 0.0, budget
-        if 2 * work.curves[slot].cells > work.cells.shape[1]:
-            work.curves[slot].cells = 0  # earlier searches left too little room: start afresh
     bounds[0], used = -math.inf, 1
     best = closed = math.inf
     for _ in range(2 * len(nodes)):
@@ -104,6 +102,9 @@ def reply(
                 index = other
         if bounds[index] >= best - accuracy:
             break
+        for slot in range(count):
+            if 2 * work.curves[slot].cells > work.cells.shape[1]:
+                work.curves[slot].cells = 0  # earlier searches left too little room: start afresh
         bound, mix = _relax(work, policy, nodes[index], best - accuracy, accuracy, trial)
         bounds[index] = bound = max(bound, bounds[index])
         if bound >= best - accuracy:

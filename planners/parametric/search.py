@@ -3,7 +3,7 @@
 import math
 
 from ambigym._compile import kernel
-from ambigym.planners.parametric.cells import cover, height, point, split
+from ambigym.planners.parametric.cells import budget_worth, cover, height, point, split
 from ambigym.planners.parametric.curves import Work, expect
 
 
@@ -55,8 +55,7 @@ def cheapest(
             best = value + price * spent
             curve.at_mean, curve.at_dispersion = mean, dispersion
             curve.spent, curve.value = spent, value
-        # Where the budget pays for the whole line, and is free, errors in the cost do no harm.
-        worth = 0.0 if price == 0 and cell.t2 + cell.sag <= most else cell.steepness
+        worth = budget_worth(cell, price, spent, value)
         if best - bound <= accuracy or not split(work, slot, chosen, worth):
             return min(bound, settled, best)
 
@@ -89,5 +88,6 @@ def project(work: Work, slot: int, level: float, most: float, accuracy: float) -
         cell, curve.spent = work.cells[slot, chosen], max(needed, 0.0)
         curve.at_mean, curve.at_dispersion = point(curve, cell, curve.spent)
         curve.value = expect(curve, work.tables[slot], curve.at_mean, curve.at_dispersion)[0]
-        if curve.value - level <= accuracy or not split(work, slot, chosen, cell.steepness):
+        worth = budget_worth(cell, 0.0, curve.spent, curve.value)
+        if curve.value - level <= accuracy or not split(work, slot, chosen, worth):
             return float(curve.spent)

@@ -124,6 +124,18 @@ def test_a_set_that_reaches_no_demand_converges():
     assert plan.values == pytest.approx([0, -5e4 / 0.1], abs=1e-4)
 
 
+def test_a_flat_edge_is_split_where_its_cost_is_in_doubt():
+    costs = {"price": 0, "cost": 0.5, "holding": 5, "stockout": 0}
+    model = shops.shop(
+        NegativeBinomial(11 / 3, 0), discount=0.9, order_past_capacity=False, **costs
+    )
+    doubt = Parametric(samples=3, rectangular="s")
+    plan = solve(model, doubt)
+    assert plan.converged
+    assert plan.iterations < 10
+    assert_nature_is_inside(model, doubt, plan)
+
+
 @FAMILIES
 @pytest.mark.parametrize("rectangular", ["s", "sa"])
 def test_worst_case_of_a_random_policy(family, rectangular):
