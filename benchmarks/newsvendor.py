@@ -17,7 +17,7 @@ from ambigym.planners import solve
 from ambigym.scripts.studies.robust_mdp.instances import design
 
 TERMS = {"price": 10, "cost": 5, "holding": 1, "stockout": 5}
-COMMAND = [sys.executable, "-c", "from ambigym.scripts.main import main; main()"]
+COMMAND = [sys.executable, "-m", "ambigym"]
 
 
 def against_the_printed_algorithm():

@@ -3,6 +3,8 @@ import sys
 
 import pytest
 
+from ambigym._compile import kernel
+
 HEAVY = {"cvxpy", "highspy", "matplotlib", "numba", "pandas", "scipy", "torch"}
 
 
@@ -18,3 +20,15 @@ def test_heavy_libraries_load_only_when_used(code, allowed):
     report = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))\n"
     run = subprocess.run([sys.executable, "-c", report + code], capture_output=True, check=True)
     assert HEAVY & set(run.stderr.decode().split()) <= allowed
+
+
+def test_the_command_runs_as_a_module():
+    run = subprocess.run([sys.executable, "-m", "ambigym", "--help"], capture_output=True)
+    assert (run.returncode, b"backtest" in run.stdout) == (0, True)
+
+
+def test_a_kernel_that_cannot_be_cached_still_runs():
+    names = {}
+    exec("def double(x): return 2 * x", names)  # no file, so numba has nowhere to keep it
+    with pytest.warns(UserWarning, match="NUMBA_CACHE_DIR"):
+        assert kernel()(names["double"])(21) == 42

@@ -1,0 +1,6 @@
+"""`python -m ambigym`."""
+
+from ambigym.scripts.main import main
+
+if __name__ == "__main__":
+    main()
