@@ -63,7 +63,8 @@ def solve(
             (`"s"`) times max(1, |value|), and five times that for the negative binomial.
         iteration: `"value"` iteration or partial `"policy"` iteration; by default the faster.
         max_iterations, time_limit: stop early, after the iteration that passes the count or the
-            seconds. The bounds are still true, `converged` is false and a warning says so.
+            seconds; the latter also cuts short that iteration's search for a policy. The bounds
+            are still true, `converged` is false and a warning says so.
         progress: report long solves on standard error; by default only to a terminal.
 
     >>> from ambigym import Newsvendor, Poisson
