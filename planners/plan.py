@@ -28,6 +28,8 @@ class Plan:
         iterations: the number of policy updates.
         nature: the model that is worst for this policy; over a finite horizon, a tuple with one
             for each step.
+        optimistic: whether nature helped. The bounds are then on the best case, and promise
+            nothing under other models.
     """
 
     values: Floats
@@ -37,6 +39,7 @@ class Plan:
     converged: bool
     iterations: int
     nature: Any
+    optimistic: bool = False
 
     def __repr__(self) -> str:
         return (
@@ -55,7 +58,8 @@ class Plan:
         }
         content = {name: getattr(self, name).tolist() for name in ("values", "lower", "upper")}
         content |= {"converged": self.converged, "iterations": self.iterations, "policy": policy}
-        save_json(path, "plan", FORMAT_VERSION, content | {"nature": _store(self.nature)})
+        content |= {"optimistic": self.optimistic, "nature": _store(self.nature)}
+        save_json(path, "plan", FORMAT_VERSION, content)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -80,6 +84,7 @@ class Plan:
                 converged=choice("converged", content["converged"], (True, False)),
                 iterations=integer("iterations", content["iterations"]),
                 nature=nature,
+                optimistic=choice("optimistic", content.get("optimistic", False), (True, False)),
             )
         except KeyError as error:
             raise InputError(f"{path} is a damaged plan: {error} is missing") from None

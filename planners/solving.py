@@ -102,7 +102,7 @@ def solve(
             nature=judged.nature,
             converged=plan.converged and judged.converged,
         )
-    return _announced(plan)
+    return _announced(plan, nature)
 
 
 def worst_case(
@@ -134,7 +134,7 @@ def worst_case(
     if horizon is not None:
         horizon = integer("horizon", horizon, at_least=0)
     table = _policy_table(policy, _checked(model).allowed, horizon)
-    return _announced(_judge(model, ambiguity, table, nature, horizon, settings))
+    return _announced(_judge(model, ambiguity, table, nature, horizon, settings), nature)
 
 
 def _judge(
@@ -218,11 +218,11 @@ def _policy_table(policy: ArrayLike, allowed: Bools, horizon: int | None) -> Flo
     return normalised
 
 
-def _announced(plan: Plan) -> Plan:
+def _announced(plan: Plan, nature: Nature) -> Plan:
     if not plan.converged:
         warnings.warn(
             f"not converged after {plan.iterations:,} iterations: the bounds are true, but up to "
             f"{(plan.upper - plan.lower).max():.3g} apart",
             stacklevel=3,
         )
-    return plan
+    return replace(plan, optimistic=nature == "optimistic")

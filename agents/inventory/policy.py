@@ -32,7 +32,7 @@ class PolicyAgent(Seeded):
         if isinstance(policy, Plan):
             models = policy.nature if isinstance(policy.nature, tuple) else [policy.nature]
             self.discount = models[0].discount if models else None
-            self.promise, policy = policy.lower, policy.policy
+            self.promise, policy = None if policy.optimistic else policy.lower, policy.policy
         self.policy = table = finite_array("policy", policy)
         if not 1 <= table.ndim <= 3 or not table.size:
             raise InputError(

@@ -80,13 +80,13 @@ def _draw(promised: Floats, value: Floats, kept: Floats, figure: Canvas) -> None
     planners = range(len(AGENTS) - 1)
     edges = np.histogram_bin_edges((value - promised)[:-1], bins=30).tolist()
     for place in planners:
-        label = f"{AGENTS[place]}: {kept[place].mean():.0%} kept"
+        label = f"{AGENTS[place]}: {kept[place].mean():.1%} kept"
         margins = value[place] - promised[place]
         surplus.hist(margins, edges, color=COLORS[place], alpha=0.55, label=label)
     surplus.axvline(0, color="black", linewidth=1)
     surplus.set(xlabel="true value minus promise (left of the line: broken)", ylabel="repeats")
-    surplus.margins(y=0.3)
-    surplus.legend(loc="upper left", ncols=3, columnspacing=1, handlelength=1, framealpha=1)
+    surplus.margins(y=0.15)
+    surplus.legend(loc="upper left")
     earned.boxplot(value[:-1].T, tick_labels=AGENTS[:-1], medianprops={"color": "black"})
     earned.axhline(value[-1, 0], color=COLORS[3], label="oracle")
     earned.set(ylabel="true value of the policy")

@@ -6,6 +6,7 @@ import pytest
 from support.shops import shop
 
 from ambigym import InputError, NegativeBinomial
+from ambigym.agents import PolicyAgent
 from ambigym.ambiguity import L1, Parametric
 from ambigym.planners import Plan, solve, worst_case
 
@@ -26,6 +27,12 @@ def test_a_plan_comes_back_whole(tmp_path, doubt, horizon):
     for name in ("values", "policy", "lower", "upper", "converged", "iterations"):
         assert np.array_equal(getattr(loaded, name), getattr(plan, name))
     assert models(loaded) == models(plan)
+
+
+def test_an_optimistic_plan_promises_nothing(tmp_path):
+    solve(SHOP, Parametric(samples=9), nature="optimistic").save(tmp_path / "plan.json")
+    assert PolicyAgent(Plan.load(tmp_path / "plan.json")).promise is None
+    assert PolicyAgent(solve(SHOP, Parametric(samples=9))).promise is not None
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
