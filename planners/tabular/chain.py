@@ -9,11 +9,11 @@ from scipy.sparse import csr_array, eye_array, vstack
 
 from ambigym._types import Floats, Ints
 from ambigym.planners.tabular import blocks
+from ambigym.planners.tabular.elimination import solve_if_cheap
 from ambigym.planners.tabular.layout import Positions, Rows, entry_point, nominal_value
 
 _FIRST_STEPS = 40  # enough for a chain that mixes fast
 _MOST_STEPS = 1000
-_MOST_DENSE_STATES = 600
 
 
 # By block of states, a row for each of its states. Each thread builds and steps its own.
@@ -30,13 +30,14 @@ def chain_values(rows: Rows, policy: Floats, values: Floats, accuracy: float) ->
         return values
     states = len(values)
     matrix = vstack([_matrix(part, states) for part in chain.values()], format="csr")
-    system = eye_array(states) - rows.discount * matrix
+    system = eye_array(states, format="csr") - rows.discount * matrix
     rewards = np.concatenate([part.expected for part in chain.values()])
-    if states <= _MOST_DENSE_STATES:
-        return np.asarray(np.linalg.solve(system.toarray(), rewards), dtype=np.float64)
+    exact = solve_if_cheap(system, rewards)
+    if exact is not None:
+        return exact
     from scipy.sparse.linalg import bicgstab
 
-    with np.errstate(all="ignore"):  # it can break down, on a long cycle for one
+    with np.errstate(all="ignore"):  # it can break down
         guess, _ = bicgstab(system, rewards, values, rtol=0, atol=accuracy / 2, maxiter=300)
         guess, guess_span = iterate(guess, 1)
     if guess_span < span and np.isfinite(guess).all():
