@@ -67,7 +67,10 @@ class Interval:
                 f"and the model {model.transitions.shape[0]} rows of {model.states}"
             )
         available = model.allowed.ravel()
-        reach = self._upper.copy()
+        # A state without actions has its loops from the model, and needs no bounds.
+        unbounded = np.repeat(model.terminal, model.actions) & (self._upper.sum(axis=1) == 0)
+        loops = model.transitions
+        reach = self._upper + with_data(loops, loops.data * unbounded[row_numbers(loops)])
         reach.data[~available[row_numbers(reach)]] = 0
         reach.eliminate_zeros()
         if not isinstance(model.rewards, np.ndarray):
@@ -77,16 +80,16 @@ class Interval:
                 "the model has no such transition, hence no reward for it; "
                 "give rewards of shape [S, A], or else upper must be 0",
             )
-            reach = model.transitions
-        lower, upper = entries_at(self._lower, reach), entries_at(self._upper, reach)
-        least, most = row_sums(reach, lower), row_sums(reach, upper)
+        pattern = reach if isinstance(model.rewards, np.ndarray) else model.transitions
+        lower, upper = entries_at(self._lower, pattern), entries_at(reach, pattern)
+        least, most = row_sums(pattern, lower), row_sums(pattern, upper)
         _require_members(least, most, available, model.states)
         share = np.divide(1 - least, most - least, out=np.zeros_like(least), where=most > least)
-        member = lower + share.clip(0, 1)[row_numbers(reach)] * (upper - lower)
+        member = lower + share.clip(0, 1)[row_numbers(pattern)] * (upper - lower)
         # Bounds that miss 1 by a rounding are widened to fit.
-        member /= row_sums(reach, member)[row_numbers(reach)]
+        member /= row_sums(pattern, member)[row_numbers(pattern)]
         box = Box(np.minimum(lower, member), np.maximum(upper, member))
-        return with_transitions(model, with_data(reach, member)), box
+        return with_transitions(model, with_data(pattern, member)), box
 
     def __repr__(self) -> str:
         return f"Interval(bounds on {self._upper.nnz} transitions)"
