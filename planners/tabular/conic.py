@@ -7,7 +7,8 @@ This is model (5) of "Robust Markov decision processes under parametric transiti
 
 A solver's objective is no proof, and its noise can keep the iteration from settling. So outcomes
 are scaled to [0, 1], and the compiled update supplies the bounds on the policy that it returns.
-Where more digits are needed than the solver has, as at a discount near 1, it supplies those too.
+Where that policy falls short of the accuracy needed, as at a discount near 1 or a radius of 1e-12
+or 1e6, the compiled update's own policy takes its place.
 """
 
 import contextlib
@@ -22,7 +23,7 @@ from ambigym.planners.tabular.layout import Rows
 from ambigym.planners.tabular.updates import RobustOperator
 
 _TIGHT = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
-_NOISE = 1e-7  # in the solver's probabilities, and in its values as a share of their spread
+_NOISE = 1e-7  # in the solver's probabilities
 
 
 class _Program:
@@ -48,7 +49,7 @@ class _Program:
         )
 
     def solve(self, values: Floats, sign: float) -> tuple[float, Floats]:
-        """The value and the policy. If Clarabel fails they are poor, and the bounds show it."""
+        """The value and the policy. If Clarabel fails they are poor, and are replaced."""
         model, entries = self._model, self._entries
         rewards = model.rewards[entries] if len(model.rewards) else model.expected[self._rows]
         worth = sign * (rewards + model.discount * values[model.successors[entries]])
@@ -57,7 +58,8 @@ class _Program:
         for settings in (_TIGHT, {}):
             with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                self._problem.solve(cp.CLARABEL, warm_start=False, **settings)
+                with np.errstate(all="ignore"):  # cvxpy divides by a price that may be 0
+                    self._problem.solve(cp.CLARABEL, warm_start=False, **settings)
                 if self._problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
                     policy = np.where(self._policy.value > _NOISE, self._policy.value, 0)
                     return sign * (least + span * self._problem.value), policy / policy.sum()
@@ -90,11 +92,7 @@ class ConicOperator(RobustOperator):
             else:
                 self._policy[state, actions[np.argmax([value for value, _ in found])]] = 1
         lower, _ = self.reply(values, accuracy)
-        shortfall = compiled_lower - lower
-        spread = np.ptp(values) + np.ptp(
-            self._rows.rewards if len(self._rows.rewards) else self._rows.expected
-        )
-        rough = (shortfall > accuracy) & (shortfall <= _NOISE * spread)
+        rough = compiled_lower - lower > accuracy
         if rough.any():
             self._policy[rough] = compiled_policy[rough]
             lower, _ = self.reply(values, accuracy)
