@@ -23,9 +23,10 @@ from ambigym._types import Floats
 from ambigym.planners.operator import Operator
 from ambigym.planners.plan import Plan
 
-DEFAULT_TOLERANCE = 1e-6
 MAX_STORED = 100_000_000
 _ROUNDING = 8 * float(np.finfo(float).eps)
+# Rounding excuses bounds that are wider than the default, up to this share of the largest value.
+_MOST_EXCUSED = 1e-4
 # The first policies are judged by one reply of nature: fast, and safe since the rest are not.
 _HASTY_STEPS = 8
 _MOST_STALLS = 10
@@ -75,7 +76,8 @@ def _allowed_gap(operator: Operator, settings: Settings, values: Floats, slack: 
     if settings.tol is not None:
         return np.full(len(values), settings.tol)
     relative = operator.relative_tolerance * np.maximum(np.abs(values), 1)
-    return np.maximum(relative, max(DEFAULT_TOLERANCE, 32 * slack))
+    excused = min(32 * slack, _MOST_EXCUSED * float(np.abs(values).max()))
+    return np.maximum(relative, max(operator.absolute_tolerance, excused))
 
 
 def _rounding(low: Floats, high: Floats) -> float:
@@ -168,7 +170,8 @@ def induct(operator_at: Callable[[int], Operator], horizon: int, settings: Setti
                 "steps unsolved, and a part of a finite horizon has no bounds"
             )
         operator = operator_at(step)
-        low, high = operator.improve(values, (settings.tol or DEFAULT_TOLERANCE) / (2 * steps))
+        tolerance = settings.tol or operator.absolute_tolerance
+        low, high = operator.improve(values, tolerance / (2 * steps))
         rounding = _rounding(low, high)
         slack = rounding + discount * slack
         lower = low + (discount * (lower - values).min() - rounding)

@@ -20,7 +20,8 @@ class Operator(ABC):
     size: int
     #: The faster kind of iteration for this update.
     iteration: Literal["value", "policy"] = "policy"
-    #: Without `tol`, the bounds close to this share of max(1, |value|), or to 1e-6 if that is more.
+    #: Without `tol`, the bounds close to the first, or to the second times max(1, |value|) if more.
+    absolute_tolerance: float = 1e-6
     relative_tolerance: float = 0.0
 
     @abstractmethod

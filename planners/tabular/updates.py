@@ -15,6 +15,8 @@ from ambigym.planners.tabular.sweeps import Sweep
 from ambigym.tabular.mdp import MDP, with_transitions
 from ambigym.tabular.rows import read_only, with_data
 
+_TINY = 1e-100  # the updates square the values, so they cannot resolve much less
+
 
 class NominalOperator(Operator):
     """The ordinary Bellman operator, of the best policy or of a given one."""
@@ -36,6 +38,9 @@ class NominalOperator(Operator):
             model.actions,
             model.discount,
         )
+        # Rewards in large units must not make every policy look good enough.
+        earned = self._rows.rewards if len(self._rows.rewards) else self._rows.expected
+        self.absolute_tolerance *= float(np.clip(max(earned.max(), -earned.min()), _TINY, 1))
         self._replies = np.empty(0)
         # The ceilings on each pair's value hold for these values.
         self._ranked = np.zeros(model.states)

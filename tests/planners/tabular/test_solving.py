@@ -110,6 +110,25 @@ def test_shifting_rewards_below_zero_shifts_the_values(ambiguity):
     np.testing.assert_allclose(solve(shifted, ambiguity).values, expected, rtol=0, atol=1e-6)
 
 
+@every_set
+@pytest.mark.parametrize("horizon", [None, 5])
+def test_tiny_rewards_are_solved_as_closely_as_ordinary_ones(ambiguity, horizon):
+    transitions, rewards = dense(model := random_mdp(4))
+    tiny = MDP.from_arrays(transitions, 1e-9 * rewards, discount=0.9)
+    plan, expected = (solve(each, ambiguity, horizon=horizon) for each in (tiny, model))
+    assert plan.converged
+    np.testing.assert_allclose(1e9 * plan.values, expected.values, rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("by_transition", [False, True])
+def test_a_state_without_actions_needs_no_intervals(by_transition):
+    transitions = np.array([[[0.5, 0.5]], [[0, 0]]])
+    rewards = np.ones_like(transitions) if by_transition else [[1], [0]]
+    model = MDP.from_arrays(transitions, rewards, discount=0.5)
+    plan = solve(model, Interval(0.8 * transitions, 1.2 * transitions))
+    np.testing.assert_allclose(plan.values, [1 / (1 - 0.5 * 0.4), 0], atol=1e-6)
+
+
 def gamble():
     """State 0 takes 1 and stays, or tosses a coin for state 1, which pays 6 at every step."""
     transitions = [[[1, 0], [0.5, 0.5]], [[0, 1], [0, 0]]]
@@ -175,10 +194,31 @@ def test_the_conic_program_converges_to_the_bisection(rectangular, nature):
     np.testing.assert_allclose(qp.policy, nbs.policy, atol=1e-3)
 
 
-def test_the_conic_program_converges_past_the_solver_s_own_precision():
+@pytest.mark.parametrize("rectangular", ["s", "sa"])
+@pytest.mark.parametrize("nature", ["pessimistic", "optimistic"])
+def test_the_conic_program_finds_the_policy_unaided(rectangular, nature):
+    model, ball = random_mdp(7, 0.95), ChiSquared(0.4, rectangular=rectangular)
+    plan = solve(model, ball, nature=nature)
+    conic = operators.tabular_operator(
+        model, ball, method="qp", optimistic=nature == "optimistic", policy=None
+    )
+    conic.improve(plan.values, np.inf)  # no policy falls short of this accuracy
+    np.testing.assert_allclose(conic.policy(), plan.policy, atol=1e-3)
+
+
+@pytest.mark.parametrize("radius", [1e-12, 0.3, 1e6])
+def test_the_conic_program_converges_past_the_solver_s_own_precision(radius):
     transitions, rewards = dense(random_mdp(0, states=6))
     model = MDP.from_arrays(transitions, 1000 * rewards, discount=0.999)
-    assert solve(model, ChiSquared(0.3, rectangular="s"), method="qp").converged
+    assert solve(model, ChiSquared(radius, rectangular="s"), method="qp").converged
+
+
+def test_bounds_that_rounding_keeps_wide_are_not_called_converged():
+    model = MDP.from_arrays(np.full((2, 1, 2), 0.5), [[0], [2]], discount=1 - 2.0**-45)
+    with pytest.warns(UserWarning, match="not converged"):
+        plan = solve(model)
+    assert plan.iterations < 100
+    assert plan.lower[0] <= 2.0**45 <= plan.upper[0]
 
 
 @every_set
