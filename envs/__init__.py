@@ -1,11 +1,14 @@
 """Gymnasium environments and wrappers."""
 
-from ambigym.envs.control import ControlEnv, ControlVectorEnv
 from ambigym.envs.newsvendor import NewsvendorEnv, NewsvendorVectorEnv
-from ambigym.envs.portfolio import PortfolioEnv, PortfolioVectorEnv
-from ambigym.envs.prediction import PredictionEnv, PredictionVectorEnv
-from ambigym.envs.scoring import ScoreForecasts
-from ambigym.envs.single_period import SinglePeriodNewsvendorEnv, SinglePeriodNewsvendorVectorEnv
+from ambigym.envs.one_period.newsvendor import (
+    SinglePeriodNewsvendorEnv,
+    SinglePeriodNewsvendorVectorEnv,
+)
+from ambigym.envs.one_period.portfolio import PortfolioEnv, PortfolioVectorEnv
+from ambigym.envs.systems.control import ControlEnv, ControlVectorEnv
+from ambigym.envs.systems.prediction import PredictionEnv, PredictionVectorEnv
+from ambigym.envs.systems.scoring import ScoreForecasts
 from ambigym.envs.tabular import TabularMDPEnv, TabularMDPVectorEnv
 
 __all__ = [

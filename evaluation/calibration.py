@@ -14,7 +14,7 @@ from ambigym._checks import InputError, choice, integer
 from ambigym._types import Floats, Ints
 from ambigym.agents.protocol import Agent
 from ambigym.agents.scaling.ranks import Levels, largest, sample_size
-from ambigym.envs.prediction import PredictionEnv, PredictionVectorEnv
+from ambigym.envs.systems.prediction import PredictionEnv, PredictionVectorEnv
 from ambigym.evaluation.episodes.batches import EnvLike, made
 from ambigym.evaluation.episodes.rollout import MAX_EPISODES, Episodes, run_episodes
 from ambigym.systems.gaussian import Ellipsoid, Gaussian

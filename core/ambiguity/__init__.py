@@ -4,9 +4,9 @@ from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared
 from ambigym.ambiguity.interval import Interval
 from ambigym.ambiguity.moments import MomentSet, WorstSystem
 from ambigym.ambiguity.parametric import Parametric
-from ambigym.bands.kernel import KernelBand
+from ambigym.bands.kernel.band import KernelBand
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance, Wasserstein
-from ambigym.bands.shape import ShapeBand
+from ambigym.bands.shape.band import ShapeBand
 
 __all__ = [
     "KL",

@@ -9,15 +9,15 @@ import numpy as np
 
 from ambigym._checks import InputError
 from ambigym._files import PathLike
-from ambigym.tables.asides import data_rows
 from ambigym.tables.column import Column
-from ambigym.tables.delimited import DelimitedText
 from ambigym.tables.formats import TableFormat, check_size
-from ambigym.tables.header import Header, find_header
-from ambigym.tables.records import HEAD, Record, to_columns
-from ambigym.tables.sources import decode, read_bytes
+from ambigym.tables.parsing.asides import data_rows
+from ambigym.tables.parsing.delimited import DelimitedText
+from ambigym.tables.parsing.header import Header, find_header
+from ambigym.tables.parsing.records import HEAD, Record, to_columns
+from ambigym.tables.parsing.sources import decode, read_bytes
+from ambigym.tables.parsing.workbook import is_workbook, read_sheet
 from ambigym.tables.table import Table
-from ambigym.tables.workbook import is_workbook, read_sheet
 
 
 def read_table(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ambigym._types import Floats, Ints
-from ambigym.bands.kernel import KernelBand
+from ambigym.bands.kernel.band import KernelBand
 from ambigym.evaluation.one_period.allocations import (
     LATER_SHARE,
     METHODS,

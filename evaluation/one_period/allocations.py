@@ -8,7 +8,7 @@ import numpy as np
 from ambigym._checks import choice, integer, number
 from ambigym._types import Floats
 from ambigym.bands._samples import sample_rows
-from ambigym.bands.kernel import KernelBand, bandwidth_rate, typical_spread
+from ambigym.bands.kernel.band import KernelBand, bandwidth_rate, typical_spread
 from ambigym.bands.problems import Portfolio
 from ambigym.bands.rivals import Wasserstein
 from ambigym.planners.one_period.decision import Allocation

@@ -13,7 +13,7 @@ from ambigym._types import Floats
 from ambigym.bands._samples import recorded_step, sample_values
 from ambigym.bands.problems import SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance
-from ambigym.bands.shape import ShapeBand
+from ambigym.bands.shape.band import ShapeBand
 from ambigym.evaluation.one_period.tuning import ALPHAS, GROUP_FACTORS, validated_band_order
 from ambigym.planners.one_period.newsvendor import DemandSet, worst_cost
 from ambigym.planners.one_period.solver import decide

@@ -7,8 +7,8 @@ from ambigym.agents.prediction.adaptive import AdaptiveDRPP
 from ambigym.agents.prediction.controllers import LQRAgent, ZeroAgent
 from ambigym.agents.prediction.predictors import PREDICTORS, OraclePredictor
 from ambigym.agents.protocol import Agent
-from ambigym.envs.control import ControlEnv
-from ambigym.envs.prediction import PredictionEnv
+from ambigym.envs.systems.control import ControlEnv
+from ambigym.envs.systems.prediction import PredictionEnv
 from ambigym.evaluation.episodes.comparison import compare
 from ambigym.evaluation.reports.report import Report
 

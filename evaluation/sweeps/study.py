@@ -17,7 +17,7 @@ from ambigym._checks import InputError, choice, integer
 from ambigym.evaluation.sweeps import choices
 from ambigym.evaluation.sweeps.cell import Cell, Model, Point
 from ambigym.tables.formats import TableFormat
-from ambigym.tables.sources import decode, read_bytes
+from ambigym.tables.parsing.sources import decode, read_bytes
 from ambigym.tabular.mdp import MDP
 
 FORMAT_VERSION = 1

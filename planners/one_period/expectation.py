@@ -16,8 +16,8 @@ from ambigym._checks import InputError, finite_array, integer
 from ambigym._types import Floats, Seed
 from ambigym.bands._samples import generator
 from ambigym.bands.discrete import Cells, Nodes, StepFunction
-from ambigym.bands.kernel import KernelBand
-from ambigym.bands.shape import ShapeBand
+from ambigym.bands.kernel.band import KernelBand
+from ambigym.bands.shape.band import ShapeBand
 
 Band: TypeAlias = ShapeBand | KernelBand
 Loss: TypeAlias = Callable[[Floats], ArrayLike]

@@ -12,7 +12,7 @@ import numpy as np
 from ambigym._types import Floats
 from ambigym.bands._highs import linear_program
 from ambigym.bands.discrete import Nodes
-from ambigym.bands.kernel import KernelBand
+from ambigym.bands.kernel.band import KernelBand
 from ambigym.bands.problems import Portfolio
 from ambigym.bands.rivals import Wasserstein
 from ambigym.planners.one_period.decision import Allocation, closed

@@ -10,12 +10,12 @@ from ambigym.ambiguity.parametric import Parametric
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.models.families import Family
 from ambigym.planners.parametric.base import ExogenousOperator
-from ambigym.planners.parametric.bisection import bisect
-from ambigym.planners.parametric.cells import CELL
-from ambigym.planners.parametric.curves import CURVE, TABLE_ROWS, Payoffs, Work
 from ambigym.planners.parametric.game import cutting_planes
-from ambigym.planners.parametric.reply import DISPERSION, MEAN, MOST_NODES, VALUE, reply
-from ambigym.planners.parametric.sweeps import Pairs, load_state, minimise_curves, revalue
+from ambigym.planners.parametric.kernels.bisection import bisect
+from ambigym.planners.parametric.kernels.cells import CELL
+from ambigym.planners.parametric.kernels.curves import CURVE, TABLE_ROWS, Payoffs, Work
+from ambigym.planners.parametric.kernels.reply import DISPERSION, MEAN, MOST_NODES, VALUE, reply
+from ambigym.planners.parametric.kernels.sweeps import Pairs, load_state, minimise_curves, revalue
 
 # By the number of parameters. A search that fills them returns wider bounds, still true.
 _MOST_CELLS = {1: 1024, 2: 8192}

@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 from ambigym.ambiguity import ShapeBand
 from ambigym.bands.distributions import DEMANDS
-from ambigym.bands.mass_limits import mass_limits
+from ambigym.bands.shape.mass_limits import mass_limits
 
 
 def paper_band(name, samples, seed, **options):

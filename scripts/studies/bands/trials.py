@@ -9,11 +9,11 @@ import numpy as np
 
 from ambigym._types import Floats
 from ambigym.bands.distributions import DEMANDS, FactorReturns
-from ambigym.bands.kernel import KernelBand, bandwidth_rate
-from ambigym.bands.mass_limits import group_size
+from ambigym.bands.kernel.band import KernelBand, bandwidth_rate
 from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance, Wasserstein
-from ambigym.bands.shape import ShapeBand
+from ambigym.bands.shape.band import ShapeBand
+from ambigym.bands.shape.mass_limits import group_size
 from ambigym.evaluation.one_period import allocations, orders
 from ambigym.evaluation.one_period.tuning import ALPHAS, GROUP_FACTORS, validated_band_order
 from ambigym.planners.one_period.solver import decide

@@ -7,7 +7,7 @@ import numpy as np
 
 from ambigym.agents.prediction.predictors import EigDRPP, MinimaxDRPP, ValueBounds
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.envs.uncertain_system import MODES
+from ambigym.envs.systems.uncertain_system import MODES
 from ambigym.evaluation.episodes.statistics import mean_interval
 from ambigym.scripts.studies.drpp.experiment import CONTROLLERS, LEVEL, Experiment
 

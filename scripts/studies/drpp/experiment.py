@@ -8,8 +8,8 @@ import numpy as np
 
 from ambigym._checks import integer
 from ambigym._types import Floats
-from ambigym.envs.prediction import PredictionEnv
-from ambigym.envs.uncertain_system import MODES
+from ambigym.envs.systems.prediction import PredictionEnv
+from ambigym.envs.systems.uncertain_system import MODES
 from ambigym.evaluation.episodes.rollout import run_episodes
 from ambigym.evaluation.prediction.contests import forecasters
 from ambigym.evaluation.reports.progress import progress_bar

@@ -8,8 +8,8 @@ from sklearn.neighbors import KernelDensity
 from ambigym import InputError
 from ambigym.ambiguity import KernelBand
 from ambigym.bands.distributions import FactorReturns
-from ambigym.bands.profiles import PROFILES
-from ambigym.bands.proven_width import _log_noise
+from ambigym.bands.kernel.profiles import PROFILES
+from ambigym.bands.kernel.proven_width import _log_noise
 
 KERNELS = list(PROFILES)
 LINE = np.random.default_rng(0).normal(size=50)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from ambigym.bands import mass_limits as module
-from ambigym.bands.mass_limits import even_ranks, graded_ranks, joint_probability, mass_limits
+from ambigym.bands.shape import mass_limits as module
+from ambigym.bands.shape.mass_limits import even_ranks, graded_ranks, joint_probability, mass_limits
 
 
 def ranks_of(samples, group):

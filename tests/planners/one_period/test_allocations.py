@@ -11,7 +11,7 @@ from ambigym import InputError, Portfolio
 from ambigym.ambiguity import KernelBand, ShapeBand, Wasserstein
 from ambigym.bands.discrete import Nodes
 from ambigym.bands.distributions import FactorReturns
-from ambigym.bands.profiles import PROFILES
+from ambigym.bands.kernel.profiles import PROFILES
 from ambigym.planners import decide, stochastic_descent
 from ambigym.planners.one_period.expectation import worst_masses
 from ambigym.planners.one_period.portfolio import band_bound, nodes_allocation

@@ -12,8 +12,8 @@ from support import shops
 from ambigym import Binomial, NegativeBinomial, Poisson
 from ambigym.ambiguity import Parametric
 from ambigym.planners import solve, worst_case
-from ambigym.planners.parametric.cells import height
-from ambigym.planners.parametric.search import cheapest
+from ambigym.planners.parametric.kernels.cells import height
+from ambigym.planners.parametric.kernels.search import cheapest
 from ambigym.planners.parametric.searching import SharedBudgetOperator
 
 FAMILIES = pytest.mark.parametrize("family", ["binomial", "poisson", "negative-binomial"])

@@ -13,8 +13,8 @@ from ambigym._types import Floats
 from ambigym.bands._samples import sample_values
 from ambigym.bands.distributions import DEMANDS
 from ambigym.bands.problems import SinglePeriodNewsvendor
-from ambigym.envs._one_period import OnePeriodEnv, Sampler
 from ambigym.envs.canvas import BLUE, GREY, ORANGE, Canvas
+from ambigym.envs.one_period.base import OnePeriodEnv, Sampler
 from ambigym.envs.vector import ArrayVectorEnv
 
 

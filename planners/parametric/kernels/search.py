@@ -3,8 +3,8 @@
 import math
 
 from ambigym._compile import kernel
-from ambigym.planners.parametric.cells import budget_worth, cover, height, point, split
-from ambigym.planners.parametric.curves import Work, expect
+from ambigym.planners.parametric.kernels.cells import budget_worth, cover, height, point, split
+from ambigym.planners.parametric.kernels.curves import Work, expect
 
 
 @kernel()

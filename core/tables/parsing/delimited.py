@@ -16,7 +16,7 @@ from ambigym.tables import formats
 from ambigym.tables.cells import find_mark, is_number, kind_of, quoted
 from ambigym.tables.column import Cells, Column
 from ambigym.tables.formats import TableFormat, check_size
-from ambigym.tables.records import HEAD, Record, to_columns
+from ambigym.tables.parsing.records import HEAD, Record, to_columns
 
 ONE_COLUMN = "\x1f"  # A delimiter that no text holds.
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from ambigym._compile import kernel
 from ambigym._types import Floats
-from ambigym.planners.parametric.curves import Work, rest
-from ambigym.planners.parametric.search import cheapest
+from ambigym.planners.parametric.kernels.curves import Work, rest
+from ambigym.planners.parametric.kernels.search import cheapest
 
 MOST_NODES = 2000
 _MOST_PRICES = 100

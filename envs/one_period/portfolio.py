@@ -12,8 +12,8 @@ from ambigym._types import Floats
 from ambigym.bands._samples import sample_rows
 from ambigym.bands.distributions import FactorReturns
 from ambigym.bands.problems import Portfolio
-from ambigym.envs._one_period import OnePeriodEnv, Sampler
 from ambigym.envs.canvas import BLACK, BLUE, GREEN, RED, Canvas
+from ambigym.envs.one_period.base import OnePeriodEnv, Sampler
 from ambigym.envs.vector import ArrayVectorEnv
 
 

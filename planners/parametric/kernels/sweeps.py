@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from ambigym._compile import kernel
 from ambigym._types import Bools, Floats, Ints
-from ambigym.planners.parametric.curves import Payoffs, Work, expect, load
-from ambigym.planners.parametric.reply import DISPERSION, MEAN, VALUE
-from ambigym.planners.parametric.search import cheapest
+from ambigym.planners.parametric.kernels.curves import Payoffs, Work, expect, load
+from ambigym.planners.parametric.kernels.reply import DISPERSION, MEAN, VALUE
+from ambigym.planners.parametric.kernels.search import cheapest
 
 
 class Pairs(NamedTuple):

@@ -17,9 +17,9 @@ from ambigym._types import Bools, Floats
 from ambigym.bands._plot import plot_band
 from ambigym.bands._samples import checked_support, column_order, sample_points
 from ambigym.bands.discrete import Cells, Nodes
-from ambigym.bands.profiles import PROFILES
-from ambigym.bands.proven_width import LOG_RANGE, log_proven_width, safe_exp
-from ambigym.bands.tilting import draw_tilted, log_tilted, tilts
+from ambigym.bands.kernel.profiles import PROFILES
+from ambigym.bands.kernel.proven_width import LOG_RANGE, log_proven_width, safe_exp
+from ambigym.bands.kernel.tilting import draw_tilted, log_tilted, tilts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ from ambigym._checks import InputError, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.envs.base import Rows, Step
-from ambigym.envs.uncertain_system import Mode, Noise, UncertainSystemEnv
+from ambigym.envs.systems.uncertain_system import Mode, Noise, UncertainSystemEnv
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.systems.dynamics import cost_matrix
 from ambigym.systems.schedule import MomentSets, Selection

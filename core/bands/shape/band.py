@@ -17,8 +17,8 @@ from ambigym.bands._samples import (
     sample_values,
 )
 from ambigym.bands.discrete import Cells, StepFunction
-from ambigym.bands.envelope import Evidence, envelope
-from ambigym.bands.mass_limits import even_ranks, graded_ranks, mass_limits
+from ambigym.bands.shape.envelope import Evidence, envelope
+from ambigym.bands.shape.mass_limits import even_ranks, graded_ranks, mass_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ambigym._checks import InputError
-from ambigym.bands.profiles import Profile
+from ambigym.bands.kernel.profiles import Profile
 
 LOG_RANGE = 600.0
 

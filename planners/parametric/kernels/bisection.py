@@ -10,8 +10,8 @@ from typing import Any
 
 from ambigym._compile import kernel
 from ambigym._types import Floats
-from ambigym.planners.parametric.curves import Work, cost, expect, rest
-from ambigym.planners.parametric.search import project
+from ambigym.planners.parametric.kernels.curves import Work, cost, expect, rest
+from ambigym.planners.parametric.kernels.search import project
 
 _MOST_STEPS = 200
 

@@ -11,7 +11,7 @@ from ambigym._checks import InputError
 from ambigym.tables import formats
 from ambigym.tables.cells import is_number
 from ambigym.tables.names import name_key
-from ambigym.tables.records import HEAD, Record
+from ambigym.tables.parsing.records import HEAD, Record
 
 
 def is_workbook(content: bytes) -> bool:

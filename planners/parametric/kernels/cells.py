@@ -14,7 +14,7 @@ import numpy as np
 
 from ambigym._compile import kernel
 from ambigym._types import Floats
-from ambigym.planners.parametric.curves import Work, cost, cost_sag, dispersion_bend, expect
+from ambigym.planners.parametric.kernels.curves import Work, cost, cost_sag, dispersion_bend, expect
 
 # In the names of corners, 0 is near the estimate and 1 is far, mean first.
 _CORNERS = ("00", "10", "01", "11")

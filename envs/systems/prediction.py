@@ -11,7 +11,7 @@ from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.envs.base import Rows, Step, started
 from ambigym.envs.canvas import ORANGE
-from ambigym.envs.uncertain_system import OBSERVATION_BOUND, Mode, Noise, UncertainSystemEnv
+from ambigym.envs.systems.uncertain_system import OBSERVATION_BOUND, Mode, Noise, UncertainSystemEnv
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.systems import encoding
 from ambigym.systems._points import apply

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ambigym._checks import InputError
 from ambigym.tables.cells import is_gap, is_number, kind_of, tidy
 from ambigym.tables.names import DATE_NAMES, name_key
-from ambigym.tables.records import Record
+from ambigym.tables.parsing.records import Record
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-=:$€£¥%#°]+|°.|[a-zµ]{1,3}/[a-z]{1,4}[²³\d]?|[kmcµ]?[gmlsvwan]|kwh|nm|h|min|sec|rad"

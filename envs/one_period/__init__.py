@@ -1,0 +1,1 @@
+"""One-period decisions as environments."""

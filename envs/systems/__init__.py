@@ -1,0 +1,1 @@
+"""Forecasting and steering an uncertain system."""
