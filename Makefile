@@ -26,9 +26,11 @@ lint: install
 	$(BIN)/mypy -p ambigym
 	$(BIN)/lint-imports
 
-benchmarks: install
-	$(BIN)/pip install --quiet --requirement benchmarks/peers.txt
-	set -e; for file in benchmarks/[a-z]*.py; do echo "$$file"; $(BIN)/python "$$file"; done
+# The peers get an environment of their own, since they hold some dependencies back.
+benchmarks:
+	$(PYTHON) -m venv build/peers
+	build/peers/bin/pip install --quiet --requirement benchmarks/peers.txt .
+	set -e; for file in benchmarks/[a-z]*.py; do echo "$$file"; build/peers/bin/python "$$file"; done
 
 install: $(INSTALLED) $(LINKED)
 

@@ -59,8 +59,9 @@ def solve(
         nature: `"optimistic"` picks the best model in the set. The bounds are then on that best
             case, and promise nothing of the other models.
         tol: the largest error of `values`, and for the default method the largest distance from
-            `lower` to `upper`. By default 1e-6; for a `Parametric` set 1e-6 (`"sa"`) or 1e-5
-            (`"s"`) times max(1, |value|), and five times that for the negative binomial.
+            `lower` to `upper`. By default 1e-6, times an `MDP`'s largest reward if that is below 1.
+            For a `Parametric` set it is 1e-6 (`"sa"`) or 1e-5 (`"s"`) times max(1, |value|), and
+            five times that for the negative binomial.
         iteration: `"value"` iteration or partial `"policy"` iteration; by default the faster.
         max_iterations, time_limit: stop early, after the iteration that passes the count or the
             seconds; the latter also cuts short that iteration's search for a policy. The bounds
@@ -108,7 +109,7 @@ def solve(
 def worst_case(
     model: Model,
     ambiguity: Ambiguity,
-    policy: ArrayLike,
+    policy: Plan | ArrayLike,
     *,
     horizon: int | None = None,
     nature: Nature = "pessimistic",
@@ -120,9 +121,9 @@ def worst_case(
 ) -> Plan:
     """The worst expected discounted reward of `policy` over `ambiguity`, and the model behind it.
 
-    `policy` is an action for each state or probabilities `[state, action]`; with a `horizon` it may
-    also be `[step, state, action]`. With `ambiguity=None` the result is the policy's exact value
-    under `model`. The other arguments are those of `solve`.
+    `policy` is a plan, an action for each state, or probabilities `[state, action]`; with a
+    `horizon` it may also be `[step, state, action]`. With `ambiguity=None` the result is the
+    policy's exact value under `model`. The other arguments are those of `solve`.
     """
     settings = Settings(
         tol=tol,
@@ -133,7 +134,8 @@ def worst_case(
     )
     if horizon is not None:
         horizon = integer("horizon", horizon, at_least=0)
-    table = _policy_table(policy, _checked(model).allowed, horizon)
+    given = policy.policy if isinstance(policy, Plan) else policy
+    table = _policy_table(given, _checked(model).allowed, horizon)
     return _announced(_judge(model, ambiguity, table, nature, horizon, settings), nature)
 
 

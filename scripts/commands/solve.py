@@ -42,7 +42,9 @@ def command(
     horizon: Annotated[int | None, _option("The number of steps. Default: infinite.")] = None,
     method: Annotated[str | None, _option("nbs, or qp for chi2. Default: the fastest.")] = None,
     iteration: Annotated[str | None, _option("value or policy. Default: the faster.")] = None,
-    tol: Annotated[float | None, _option("The largest error of a value. Default: 1e-6.")] = None,
+    tol: Annotated[
+        float | None, _option("The largest error of a value. Default: 1e-6 or less.")
+    ] = None,
     time_limit: Annotated[float | None, _option("Stop after so many seconds.")] = None,
     save: Annotated[Path | None, _option("Write the plan here, for Plan.load.")] = None,
     *,

@@ -33,7 +33,7 @@ def test_a_long_horizon_nears_the_infinite_one(doubt, method):
     finite = solve(model, doubt, method=method, horizon=25)
     assert finite.converged
     assert finite.values == pytest.approx(solve(model, doubt, method=method).values, abs=1e-3)
-    again = worst_case(model, doubt, finite.policy, horizon=25)
+    again = worst_case(model, doubt, finite, horizon=25)
     assert again.lower == pytest.approx(finite.lower, abs=1e-5)
 
 
