@@ -85,7 +85,7 @@ def descent():
             for x in (found.x, decide(FUND, band).x)
         )
         name = f"Algorithm 3, bandwidth {band.bandwidth:.2f}, slack {slack}, {iterations:,} steps"
-        report(name, 100 * (rough - best) / abs(best), "%", at_most=None if bandwidth else 1)
+        report(name, 100 * (rough - best) / abs(best), "%", at_most=1)
 
 
 if __name__ == "__main__":

@@ -39,12 +39,25 @@ class Outcome(Generic[Value]):
 
 def attempt(function: Callable[[Any], Value], index: int, cell: object) -> Outcome[Value]:
     value, error = None, None
-    with _ONE_CELL_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+    with (
+        _ONE_CELL_AT_A_TIME,
+        # The last bits of a BLAS result depend on its threads, whose number differs by engine.
+        _thread_pools().limit(limits=1, user_api="blas"),
+        warnings.catch_warnings(record=True) as caught,
+    ):
         try:
             value = function(cell)
         except Exception as failure:
             error = _portable(failure)
     return Outcome(index, value, error, tuple((str(w.message), w.category) for w in caught))
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, found only once it is loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def attempt_for(

@@ -4,8 +4,10 @@ import socket
 import sys
 import time
 
+import numpy as np
 import pytest
 from support.files import dask_cluster, deadly, draw, fussy, process, wait_for
+from threadpoolctl import threadpool_limits
 
 from ambigym._checks import InputError
 from ambigym.evaluation.sweeps import cluster, engine
@@ -24,6 +26,13 @@ def test_results_warnings_and_the_first_error_do_not_depend_on_the_workers(jobs)
     ):
         map_cells(fussy, range(9), jobs=jobs)
     assert [str(warning.message) for warning in seen] == [f"about cell {n}" for n in range(3)]
+
+
+def test_linear_algebra_gives_the_same_bits_on_any_number_of_threads():
+    matrices = np.random.default_rng(0).random((2, 300, 300))
+    with threadpool_limits(2):
+        here = map_cells(np.linalg.inv, matrices, jobs=1)
+    assert np.array_equal(here, map_cells(np.linalg.inv, matrices, jobs=2))
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
