@@ -1,7 +1,7 @@
 """Tabular solves against QuantEcon and Storm, and the bisection against the conic program.
 
 Models are built before the clock starts, for the peers too. Our time includes the bounds and the
-worst-case model. Needs the `peers` extra.
+worst-case model. Needs the packages in peers.txt.
 """
 
 from collections.abc import Callable

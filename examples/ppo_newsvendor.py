@@ -1,7 +1,7 @@
 """PPO on the newsvendor, with and without domain randomisation, against the robust plan.
 
 Each trained network is read out as a table of orders, so its worst case over the ambiguity set is
-computed exactly. The shop is synthetic. Needs `pip install "ambigym[rl]"`.
+computed exactly. The shop is synthetic. Needs the `rl` extra.
 
     python examples/ppo_newsvendor.py [--steps 200000]
 """

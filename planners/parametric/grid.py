@@ -12,7 +12,8 @@ from ambigym.ambiguity.parametric import Parametric
 from ambigym.models.demand import MAX_TABLE
 from ambigym.models.exogenous import ExogenousModel
 
-MAX_GRID_ENTRIES = 30_000_000
+MAX_GRID_ENTRIES = 100_000_000
+MAX_STATE_ENTRIES = 10_000_000  # one state's LP is held whole, at over 100 bytes an entry
 INSIDE = 1 + 1e-12  # a point on the boundary counts, whichever way it was rounded
 _BINS = 4096
 _REMEDY = 'use a smaller grid, or method="pbs" or the default, which need none'
@@ -72,7 +73,7 @@ def joint_grids(shares: list[Floats], points: int) -> list[NDArray[np.uint16]]:
     for state, own in enumerate(shares):
         count = count_inside(own[:, :-1])
         entries += count * len(own)
-        if entries > MAX_GRID_ENTRIES:
+        if entries > MAX_GRID_ENTRIES or count * len(own) > MAX_STATE_ENTRIES:
             raise _too_large(points, count, state, len(own))
     grids, room = [], MAX_GRID_ENTRIES
     for state, own in enumerate(shares):
@@ -81,7 +82,7 @@ def joint_grids(shares: list[Floats], points: int) -> list[NDArray[np.uint16]]:
         for action, costs in enumerate(own[:, :-1]):
             # Keep only starts that can be completed, so no stage is larger than the result.
             fits = costs <= INSIDE - least[action + 1 :].sum() - spent[:, None]
-            if (count := int(fits.sum())) * len(own) > room:
+            if (count := int(fits.sum())) * len(own) > min(room, MAX_STATE_ENTRIES):
                 raise _too_large(points, count, state, len(own))
             start, option = np.nonzero(fits)
             grid = np.column_stack([grid[start], option.astype(np.uint16)])
@@ -94,6 +95,6 @@ def joint_grids(shares: list[Floats], points: int) -> list[NDArray[np.uint16]]:
 def _too_large(points: int, count: float, state: int, actions: int) -> InputError:
     size = f"{count:,.0f}" if count < 1e15 else f"{count:.3g}"
     return InputError(
-        f"grid={points} has at least {size} points of {actions} actions in state {state}, and all "
-        f"states together may hold {MAX_GRID_ENTRIES:,} entries: {_REMEDY}"
+        f"grid={points} has at least {size} points of {actions} actions in state {state}; a state "
+        f"may hold {MAX_STATE_ENTRIES:,} entries, and all states {MAX_GRID_ENTRIES:,}: {_REMEDY}"
     )
