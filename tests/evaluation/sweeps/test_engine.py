@@ -91,7 +91,7 @@ def test_bad_options_are_refused(options, message):
 
 def test_without_dask_the_remedy_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"ambigym\[dask\]"):
+    with pytest.raises(InputError, match=r"pip install .dask\[distributed\]"):
         map_cells(draw, [1], scheduler="tcp://127.0.0.1:1")
 
 
