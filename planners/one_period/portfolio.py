@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ambigym._highs import linear_program
 from ambigym._types import Floats
-from ambigym.bands._highs import linear_program
 from ambigym.bands.discrete import Nodes
 from ambigym.bands.kernel.band import KernelBand
 from ambigym.bands.problems import Portfolio

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ambigym._highs import linear_program
 from ambigym._types import Floats
 
 _MOST_CUTS = 1_000
@@ -18,21 +19,16 @@ class Game:
     """The LP `max z` with `z <= row · policy` for each row. HiGHS stays warm between solves."""
 
     def __init__(self, actions: int) -> None:
-        import highspy
-
-        self._highs, self._actions = highspy.Highs(), actions
-        self._rows = np.empty((0, actions))
+        self._actions, self._rows = actions, np.empty((0, actions))
         self._origin, self._unit = 0.0, 1.0
-        highs = self._highs
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("presolve", "off")
-        for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
-            highs.setOptionValue(option, 1e-10)
-        highs.addVars(
-            actions + 1, np.append(np.zeros(actions), -np.inf), np.full(actions + 1, np.inf)
+        # The columns are the policy, which sums to 1, and then z.
+        shares, one = np.append(np.ones(actions), 0), np.ones(1)
+        limits = np.append(np.zeros(actions), -np.inf), np.full(actions + 1, np.inf)
+        self._highs = linear_program(
+            np.append(np.zeros(actions), -1), shares[None], (one, one), limits
         )
-        highs.changeColCost(actions, -1.0)
-        highs.addRow(1.0, 1.0, actions, np.arange(actions, dtype=np.int32), np.ones(actions))
+        for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+            self._highs.setOptionValue(option, 1e-10)
 
     def add(self, rows: Floats) -> None:
         """Give nature more rows."""

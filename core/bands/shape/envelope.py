@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ambigym._highs import linear_program
 from ambigym._types import Floats
-from ambigym.bands._highs import linear_program
 
 _STEEPEST = 1e9
 
