@@ -10,7 +10,7 @@ FILES := $(shell find $(SOURCE) -name '*.py' | sort | cksum | cut -d ' ' -f 1)
 INSTALLED := .venv/installed-$(EXTRAS)
 LINKED := build/linked-$(FILES)
 
-.PHONY: demo test lint install benchmarks clean
+.PHONY: demo test lint record install benchmarks clean
 
 demo: install
 	$(BIN)/ambigym plan examples/synthetic_demand.csv --price 10 --cost 5 --holding 1
@@ -25,6 +25,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p ambigym
 	$(BIN)/lint-imports
+
+# Adds new public names, flags, ids and JSON keys to what later releases must keep.
+record: install
+	$(BIN)/python tests/released/record.py
 
 # The peers get an environment of their own, since they hold some dependencies back.
 benchmarks:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support.surface import lost_keys
 
 from ambigym import Portfolio, SinglePeriodNewsvendor
 from ambigym.bands.distributions import FactorReturns
@@ -15,6 +16,7 @@ def test_the_study_reports_its_claims_and_draws_four_figures(cli, tmp_path, monk
     monkeypatch.setattr(trials, "_KERNEL_GRID", (0.02, 0.1))
     plot = tmp_path / "figures.svg"
     result = cli("reproduce", "bands", "--repeats", 2, "--jobs", 1, "--json", "--plot", plot).json
+    assert not lost_keys("reproduce bands --repeats 2 --jobs 1", result)
     verdicts = {claim["claim"]: claim["verdict"] for claim in result["claims"]}
     assert verdicts["80% band covers"] == "holds"
     assert verdicts["kernel band's value bounds the cost"] == "fails"

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.surface import lost_keys
 
 from ambigym.scripts.studies.scaling import example, trials
 from ambigym.scripts.studies.scaling.report import reproduce
@@ -24,6 +25,7 @@ def test_the_example_and_its_integral_agree_with_the_printed_model():
 
 def test_the_quick_study_comes_close_to_the_paper(cli, tmp_path):
     result = cli("reproduce", "scaling", "--json", "--plot", tmp_path / "figures.svg").json
+    assert not lost_keys("reproduce scaling", result)
     figures, bounds = by_name(result["figures"]), by_name(result["bounds"])
     assert figures["fixed bound rho"]["mean"] == pytest.approx(10.71, abs=0.07)
     assert figures["fixed bound rho"]["agrees"] is True

@@ -1,0 +1,75 @@
+"""Programs keep working and stored files keep opening. `make record` adds what is new."""
+
+import json
+import pickle
+import shutil
+
+import pytest
+from support import samples, surface
+from support.surface import STORED, recorded
+
+
+def test_no_name_or_argument_is_lost():
+    today = surface.names()
+    for name, before in recorded("names").items():
+        assert name in today
+        now = today[name]
+        for argument, (place, default) in before.items():
+            assert argument in now, (name, argument)
+            assert place is None or now[argument][0] == place, (name, argument)
+            assert default is None or now[argument][1] == default, (name, argument)
+        required = {argument for argument, (_, default) in now.items() if default is None}
+        assert required <= set(before), name
+
+
+def test_no_flag_is_lost_or_newly_required():
+    today = surface.flags()
+    for command, before in recorded("flags").items():
+        assert set(before) <= set(today[command]), command
+        required = [flag for flag, needed in today[command].items() if needed]
+        assert all(before.get(flag) for flag in required), command
+
+
+def test_the_record_is_complete():
+    assert set(surface.names()) <= set(recorded("names")), "run make record"
+    assert set(surface.env_ids()) <= set(recorded("runs")), "run make record"
+    for command, flags in surface.flags().items():
+        assert set(flags) <= set(recorded("flags").get(command, ())), "run make record"
+
+
+def assert_same(now, before):
+    """Numbers agree, and lists of keys may have grown."""
+    if isinstance(before, dict):
+        for key in before:
+            assert_same(now[key], before[key])
+    elif all(isinstance(entry, str) for entry in before):
+        assert set(before) <= set(now)
+    else:
+        assert now == pytest.approx(before, rel=1e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("env_id", recorded("runs"))
+def test_a_seed_gives_the_same_run(env_id):
+    assert_same(surface.seeded_run(env_id), recorded("runs")[env_id])
+
+
+@pytest.mark.parametrize("name", recorded("pickles"))
+def test_a_pickle_goes_on_as_it_did(name):
+    loaded = pickle.loads((STORED / "pickles" / f"{name}.pickle").read_bytes())
+    assert_same(samples.pickled()[name][1](loaded), recorded("pickles")[name])
+
+
+@pytest.mark.parametrize("line", sorted(set(recorded("keys")) - set(samples.SLOW_LINES)))
+def test_no_json_key_is_lost(line, tmp_path):
+    assert not surface.lost_keys(line, surface.printed_json(line, tmp_path))
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("rows-v*.jsonl")), ids=lambda path: path.name)
+def test_stored_sweep_rows_are_reused_whole(path, cli, tmp_path):
+    shutil.copytree(STORED / "inputs", tmp_path, dirs_exist_ok=True)
+    rows = shutil.copy(path, tmp_path / "study.rows.jsonl")
+    result = cli("sweep", tmp_path / "study.toml", "--json").json
+    stored = {row["cell"]: row for row in map(json.loads, path.read_text().splitlines()[1:])}
+    assert len(result["rows"]) == len(stored)
+    assert all(stored[row["cell"]].items() <= row.items() for row in result["rows"])
+    assert rows.read_bytes() == path.read_bytes()

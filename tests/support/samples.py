@@ -1,0 +1,129 @@
+"""What the record of the released surface samples: command lines, and objects that users pickle."""
+
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+from support.surface import act, env_ids, play
+
+import ambigym
+from ambigym import agents, ambiguity, envs, evaluation, planners
+
+_COSTS = "--price 10 --cost 5 --holding 1"
+# The test of each of these studies checks its keys, so that it runs once.
+SLOW_LINES = ["reproduce bands --repeats 2 --jobs 1", "reproduce scaling"]
+COMMAND_LINES = [
+    f"plan demand.csv {_COSTS}",
+    f"backtest demand.csv {_COSTS}",
+    "order demand.csv",
+    "portfolio returns.csv --bandwidth 0.02 --slack 0.1 --radius 0.01",
+    "forecast returns.csv --states a,b",
+    "solve machine.csv --discount 0.9 --set l1 --radius 0.1",
+    "sweep study.toml --jobs 1",
+    "compare newsvendor --repeats 2 --episodes 2",
+    "compare prediction --episodes 4 --horizon 3",
+    "compare control --episodes 4 --horizon 3",
+    "reproduce robust-mdp",
+    "reproduce drpp --trajectories 20",
+    *SLOW_LINES,
+]
+
+
+def shop():
+    demand = ambigym.Poisson(2)
+    return ambigym.Newsvendor(capacity=4, price=10, cost=5, holding=1, demand=demand, discount=0.9)
+
+
+def plan(**options):
+    return planners.solve(shop(), ambiguity.Parametric(samples=10), **options)
+
+
+def machine():
+    return gym.make("ambigym/TabularMDP-v0").unwrapped.model
+
+
+def moments():
+    return gym.make("ambigym/Prediction-v0").unwrapped.moments
+
+
+def started(make, name, **arguments):
+    env = make(f"ambigym/{name}", **{key: value() for key, value in arguments.items()})
+    env.reset(seed=3)
+    play(env, 1)
+    return env
+
+
+def scored():
+    env = envs.ScoreForecasts(gym.make("ambigym/Control-v0"), agents.EigDRPP(moments()))
+    env.reset(seed=3)
+    return env
+
+
+def calibrated(kind):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=(90, 1))
+    y = x[:, 0] + rng.normal(size=90)
+    regression = agents.LocalRegression(decay=1.0, kernel=agents.RadialKernel(width=1.0)).fit(
+        x[:20], y[:20]
+    )
+    scale = agents.ParzenScale(regression, decay=1.0).fit(x[:20], y[:20])
+    bound = kind(regression, scale=scale, epsilon=0.2, delta=0.1)
+    return bound.calibrate(x[20:], y[20:])
+
+
+def pickled():
+    """By name: how to build the object, and how to use it for numbers that must not change."""
+    vector = partial(gym.make_vec, num_envs=2)
+    settings = {env_id.removeprefix("ambigym/"): ("", {}) for env_id in env_ids()}
+    variants = [
+        *((name, *setting) for name, setting in settings.items()),
+        ("Newsvendor-v0", "-ambiguity", {"ambiguity": lambda: ambiguity.Parametric(samples=10)}),
+        ("Newsvendor-v0", "-nature", {"model": shop, "nature": lambda: plan().nature}),
+        ("Newsvendor-v0", "-history", {"history": lambda: [3, 1, 4, 1, 5, 9, 2, 6]}),
+        ("Control-v0", "-adversarial", {"mode": lambda: "adversarial"}),
+        ("Prediction-v0", "-lqr", {"mode": lambda: "ltv", "controller": lambda: "lqr"}),
+        ("Portfolio-v0", "-history", {"returns": lambda: np.eye(3) / 10}),
+    ]
+    found = {
+        f"{name}{suffix}{form}": (partial(started, make, name, **arguments), play)
+        for name, suffix, arguments in variants
+        for form, make in {"": gym.make, "-vector": vector}.items()
+    }
+    found["ScoreForecasts"] = (scored, play)
+
+    def agent(build, observation):
+        return build, partial(act, observation=observation)
+
+    for name in ("Adaptive", "Eig", "Minimax", "Noise"):
+        kind = getattr(agents, f"{name}DRPP")
+        found[kind.__name__] = agent(lambda kind=kind: kind(moments()), np.ones(4))
+    period = partial(gym.make, "ambigym/SinglePeriodNewsvendor-v0")
+    order = partial(
+        planners.decide, ambigym.SinglePeriodNewsvendor(), ambiguity.MeanVariance([80, 90, 120])
+    )
+    return found | {
+        "NominalPredictor": agent(lambda: agents.NominalPredictor(moments()), np.ones(4)),
+        "LQRAgent": agent(lambda: agents.LQRAgent(moments()), np.ones(2)),
+        "ZeroAgent": agent(agents.ZeroAgent, np.ones(2)),
+        "PolicyAgent": agent(lambda: agents.PolicyAgent(plan(), seed=1), 0),
+        "PolicyAgent-horizon": agent(lambda: agents.PolicyAgent(plan(horizon=3), seed=1), 0),
+        "BaseStockAgent": agent(lambda: agents.BaseStockAgent(4), 1),
+        "ReorderAgent": agent(lambda: agents.ReorderAgent(1, 4), 1),
+        "RandomAgent": agent(lambda: agents.RandomAgent(gym.spaces.Discrete(9), seed=1), 0),
+        "DecisionAgent": agent(lambda: agents.DecisionAgent(order(), period()), np.ones(1)),
+        "ErrorBound": (
+            partial(calibrated, agents.ErrorBound),
+            lambda bound: np.ravel(bound.interval([[0.5]])).tolist(),
+        ),
+        "Plan": (plan, lambda plan: [*plan.lower, *plan.nature.demand.rate.ravel()]),
+        "MDP-Interval": (
+            lambda: (machine(), ambiguity.Interval.relative(0.1)),
+            lambda pair: planners.solve(*pair, tol=1e-9).values.tolist(),
+        ),
+        "Comparison": (
+            lambda: evaluation.compare(
+                gym.make("ambigym/Newsvendor-v0"), {"rule": agents.BaseStockAgent(4)}, episodes=3
+            ),
+            lambda result: [result["rule"].mean, "rule" in str(result)],
+        ),
+    }
