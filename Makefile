@@ -3,7 +3,7 @@ PYTHON ?= python3
 EXTRAS ?= test,lint,dask
 
 BIN := .venv/bin
-SOURCE := core planners envs agents evaluation scripts
+SOURCE := core planners envs agents evaluation workflows scripts
 # A strict editable install lets mypy and editors resolve the package, but links file by file.
 EDITABLE := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 FILES := $(shell find $(SOURCE) -name '*.py' | sort | cksum | cut -d ' ' -f 1)
@@ -49,6 +49,5 @@ $(INSTALLED): pyproject.toml | $(BIN)/pip
 $(LINKED): | $(INSTALLED)
 	@test -e $@ || { $(EDITABLE) . --no-deps && rm -f build/linked-* && touch $@; }
 
-# Also drops the compiled kernels.
 clean:
 	rm -rf build dist demo.png

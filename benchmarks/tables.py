@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from _timing import report, seconds
 
-from ambigym.tables.history import read_history
+from ambigym.reading.history import read_history
 
 ROWS = 1_000_000
 

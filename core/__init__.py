@@ -1,11 +1,12 @@
 """Gymnasium environments whose true model is uncertain, and decisions with a guarantee.
 
-The models are here. The other public modules are `ambiguity`, `planners`, `envs`, `agents` and
-`evaluation`; a name that is not in the `__all__` of one of these six is private.
+The models are here. The other public modules are `ambiguity`, `planners`, `envs`, `agents`,
+`evaluation` and `workflows`; a name that is not in the `__all__` of one of these seven is private.
 """
 
 from ambigym._checks import InputError
 from ambigym._registry import register_environments as _register_environments
+from ambigym._version import __version__
 from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.models.demand import Empirical
 from ambigym.models.families import Binomial, NegativeBinomial, Poisson
@@ -30,6 +31,7 @@ __all__ = [
     "Portfolio",
     "ProportionalDrift",
     "SinglePeriodNewsvendor",
+    "__version__",
 ]
 
 _register_environments()

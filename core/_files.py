@@ -7,9 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from numpy.typing import ArrayLike
+
 from ambigym._checks import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+#: A table: the path of a file, a DataFrame or Series, columns by name, or an array.
+Source: TypeAlias = PathLike | Mapping[str, ArrayLike] | ArrayLike
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:

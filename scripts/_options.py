@@ -4,16 +4,15 @@ import dataclasses
 import functools
 import inspect
 import shlex
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
 
 import typer
 
+from ambigym.reading.formats import HistoryFormat, TableFormat
+from ambigym.reporting.warning_log import recorded_warnings
 from ambigym.scripts._output import Output
-from ambigym.tables.formats import HistoryFormat, TableFormat
 
 
 def _option(panel: str, flag: str, metavar: str | None, text: str) -> Any:
@@ -74,7 +73,7 @@ def shared_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(*, shared_context: typer.Context, **arguments: Any) -> None:
-        with _recorded_warnings() as seen:
+        with recorded_warnings() as seen:
             for name, group in groups.items():
                 if group is Output:
                     arguments[name] = _output(shared_context, arguments, seen)
@@ -141,21 +140,3 @@ def _describe(context: typer.Context) -> tuple[str, dict[str, Any]]:
             text = str(entry).removesuffix(".0") if isinstance(entry, float) else str(entry)
             words += [flag, text] if flag.startswith("-") else [text]
     return shlex.join(words), settings
-
-
-@contextmanager
-def _recorded_warnings() -> Iterator[list[str]]:
-    """Show each different warning once, and keep its text for the report."""
-    seen: list[str] = []
-    known = set()
-    with warnings.catch_warnings():
-        show = warnings.showwarning
-
-        def record(message: Warning | str, *where: Any, **stream: Any) -> None:
-            if str(message) not in known:
-                known.add(str(message))
-                seen.append(str(message))
-                show(message, *where, **stream)
-
-        warnings.showwarning = record
-        yield seen

@@ -13,7 +13,7 @@ from ambigym._checks import InputError
 from ambigym._files import write_atomically
 
 if TYPE_CHECKING:
-    from ambigym.evaluation.reports.report import Report
+    from ambigym.reporting.report import Report
 
 _SUFFIXES = {
     "--output": (".csv", ".json"),

@@ -4,10 +4,12 @@ import io
 import sys
 import warnings
 from types import ModuleType
+from typing import Annotated
 
 import typer
 
 from ambigym._checks import InputError
+from ambigym._version import __version__
 from ambigym.scripts._output import tell
 from ambigym.scripts.commands import (
     backtest,
@@ -34,9 +36,24 @@ def _group(summary: str | None, *modules: ModuleType) -> typer.Typer:
     return app
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"ambigym {__version__}")
+        raise typer.Exit
+
+
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the release number.")
+    ] = False,
+) -> None:
+    """Holds the flags that belong to no subcommand."""
+
+
 def _app() -> typer.Typer:
     summary = "Plans, forecasts and decisions with a worst-case guarantee."
     app = _group(summary, plan, backtest, solve, forecast, order, portfolio, sweep)
+    app.callback()(_before_any_command)
     app.add_typer(_group(compare.__doc__, newsvendor, prediction, control), name="compare")
     app.add_typer(_group(reproduce.__doc__, robust_mdp, drpp, bands, scaling), name="reproduce")
     return app

@@ -9,12 +9,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+from support.surface import PACKAGES
 
 import ambigym
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-PACKAGES = ["", ".ambiguity", ".planners", ".envs", ".agents", ".evaluation"]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page):

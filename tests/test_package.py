@@ -13,7 +13,7 @@ HEAVY = {"cvxpy", "highspy", "matplotlib", "numba", "pandas", "scipy", "torch"}
     [
         ("import ambigym", set()),
         ("from ambigym.scripts.main import main; main(['--help'])", set()),
-        ("import ambigym.planners, ambigym.envs, ambigym.agents, ambigym.evaluation", {"scipy"}),
+        ("import ambigym.planners, ambigym.envs, ambigym.agents, ambigym.workflows", {"scipy"}),
     ],
 )
 def test_heavy_libraries_load_only_when_used(code, allowed):

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array, sparray, spmatrix
 
     from ambigym.models.exogenous import ExogenousModel
-    from ambigym.tables.formats import TableFormat
+    from ambigym.reading.formats import TableFormat
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -16,7 +16,7 @@ from ambigym._types import Bools, Floats, Ints
 from ambigym.tabular.rows import MAX_PAIRS, Outcomes, check_size
 
 if TYPE_CHECKING:
-    from ambigym.tables.formats import TableFormat
+    from ambigym.reading.formats import TableFormat
 
 COLUMNS = ("idstatefrom", "idaction", "idstateto", "probability", "reward")
 _SPARE_IDS = 1000  # even a short file may skip some ids
@@ -36,7 +36,7 @@ class Listing(NamedTuple):
 
 def list_file(path: PathLike, layout: TableFormat | None) -> Listing:
     """A table with a row a transition. States and actions each count from 0 if a 0 appears."""
-    from ambigym.tables.reader import read_table
+    from ambigym.reading.reader import read_table
 
     table = read_table(path, layout, expected=COLUMNS)
     origins, moves, targets = ids = [table.integers(name) for name in COLUMNS[:3]]

@@ -22,7 +22,7 @@ from ambigym.evaluation.episodes.statistics import (
     lower_cvar,
     mean_interval,
 )
-from ambigym.evaluation.reports.report import Report
+from ambigym.reporting.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ambigym.agents.scaling.ranks import sample_size
-from ambigym.evaluation.reports.plots import COLORS, Plot, literal
-from ambigym.evaluation.reports.report import Report
-from ambigym.evaluation.reports.result_table import ResultTable
+from ambigym.reporting.plots import COLORS, Plot, literal
+from ambigym.reporting.report import Report
+from ambigym.reporting.result_table import ResultTable
 
 if TYPE_CHECKING:
     from ambigym.evaluation.episodes.comparison import Comparison, Summary
-    from ambigym.evaluation.reports.plots import Canvas
+    from ambigym.reporting.plots import Canvas
 
 
 def comparison_report(result: "Comparison", title: str) -> Report:

@@ -12,16 +12,16 @@ from ambigym._checks import InputError, finite_array, number
 from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.comparison import Agents, Comparison, compare, named_agents
 from ambigym.evaluation.episodes.presentation import due, number_format, percent
-from ambigym.evaluation.reports.plots import COLORS, Plot, literal
-from ambigym.evaluation.reports.progress import progress_bar
-from ambigym.evaluation.reports.report import Report
-from ambigym.evaluation.reports.result_table import ResultTable
+from ambigym.reporting.plots import COLORS, Plot, literal
+from ambigym.reporting.progress import progress_bar
+from ambigym.reporting.report import Report
+from ambigym.reporting.result_table import ResultTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from ambigym.evaluation.reports.plots import Canvas
+    from ambigym.reporting.plots import Canvas
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ from ambigym.agents.protocol import Agent
 from ambigym.envs.systems.control import ControlEnv
 from ambigym.envs.systems.prediction import PredictionEnv
 from ambigym.evaluation.episodes.comparison import compare
-from ambigym.evaluation.reports.report import Report
+from ambigym.reporting.report import Report
 
 
 def forecasters(env: PredictionEnv) -> dict[str, Agent]:

@@ -1,1 +1,1 @@
-"""Running many cells on local cores or a cluster, and studies over a grid."""
+"""Studies over a grid of models, sets, methods and seeds."""

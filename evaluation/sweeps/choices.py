@@ -13,7 +13,7 @@ from ambigym.ambiguity.parametric import Parametric
 from ambigym.models.families import Binomial, NegativeBinomial, Poisson
 from ambigym.models.newsvendor import Newsvendor
 from ambigym.planners.iteration import Settings
-from ambigym.tables.formats import TableFormat
+from ambigym.reading.formats import TableFormat
 from ambigym.tabular.mdp import MDP
 from ambigym.tabular.rows import with_data
 

@@ -16,8 +16,8 @@ from typing import Any
 from ambigym._checks import InputError, choice, integer
 from ambigym.evaluation.sweeps import choices
 from ambigym.evaluation.sweeps.cell import Cell, Model, Point
-from ambigym.tables.formats import TableFormat
-from ambigym.tables.parsing.sources import decode, read_bytes
+from ambigym.reading.formats import TableFormat
+from ambigym.reading.parsing.sources import decode, read_bytes
 from ambigym.tabular.mdp import MDP
 
 FORMAT_VERSION = 1

@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ambigym.evaluation.reports.plots import COLORS, Canvas, Plot, literal
-from ambigym.evaluation.reports.report import Report
-from ambigym.evaluation.reports.result_table import ResultTable
 from ambigym.evaluation.sweeps.cell import RESULT_KEYS
 from ambigym.evaluation.sweeps.study import Study
+from ambigym.reporting.plots import COLORS, Canvas, Plot, literal
+from ambigym.reporting.report import Report
+from ambigym.reporting.result_table import ResultTable
 
 Row = dict[str, Any]
 

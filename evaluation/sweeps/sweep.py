@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ambigym._checks import InputError
-from ambigym.evaluation.reports.report import plain
 from ambigym.evaluation.sweeps.cell import RESULT_KEYS, run_cell
-from ambigym.evaluation.sweeps.engine import check_engine, run_cells
-from ambigym.evaluation.sweeps.outcome import LostWorkerError, Outcome
 from ambigym.evaluation.sweeps.store import open_store
 from ambigym.evaluation.sweeps.study import Study
+from ambigym.parallel.engine import check_engine, run_cells
+from ambigym.parallel.outcome import LostWorkerError, Outcome
+from ambigym.reporting.report import plain
 
 
 def run_study(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from ambigym.evaluation.inventory.ordering import Terms
+    from ambigym.workflows.demand.ordering import Terms
 
 
 def _option(text: str, metavar: str) -> Any:
@@ -33,8 +33,8 @@ Trials = Annotated[int | None, _option("The binomial's number of trials.", "N")]
 
 def terms(arguments: Mapping[str, Any]) -> "Terms":
     """The checked terms among a command's arguments, whose names are the fields of `Terms`."""
-    from ambigym.evaluation.inventory.fitting import family_name
-    from ambigym.evaluation.inventory.ordering import Terms
+    from ambigym.workflows.demand.fitting import family_name
+    from ambigym.workflows.demand.ordering import Terms
 
     given = {field.name: arguments[field.name] for field in fields(Terms)}
     return Terms(family=family_name(given.pop("family")), **given)

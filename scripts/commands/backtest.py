@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from ambigym.reading.formats import HistoryFormat
 from ambigym.scripts._options import Gaps, Jobs, Scheduler, TableFile, shared_options
 from ambigym.scripts._output import Output
 from ambigym.scripts.commands import _shop_options as shop
-from ambigym.tables.formats import HistoryFormat
 
 
 @shared_options
@@ -38,11 +38,11 @@ def command(
     output: Output,
 ) -> None:
     """Roll through demand history, and report profit and promises kept for each method."""
-    from ambigym.evaluation.inventory.backtest import Schedule, run_window, windows
-    from ambigym.evaluation.inventory.backtest_report import backtest_report
-    from ambigym.evaluation.inventory.fitting import demand_histories
-    from ambigym.evaluation.sweeps.engine import map_cells
-    from ambigym.tables.history import read_history
+    from ambigym.parallel.engine import map_cells
+    from ambigym.reading.history import read_history
+    from ambigym.workflows.demand.backtest import Schedule, run_window, windows
+    from ambigym.workflows.demand.backtest_report import backtest_report
+    from ambigym.workflows.demand.fitting import demand_histories
 
     terms = shop.terms(locals())
     histories = demand_histories(read_history(file, layout), column, gaps)

@@ -7,9 +7,9 @@ import numpy as np
 import typer
 
 from ambigym._checks import InputError
+from ambigym.reading.formats import HistoryFormat
 from ambigym.scripts._options import TableFile, shared_options
 from ambigym.scripts._output import Output
-from ambigym.tables.formats import HistoryFormat
 
 
 @shared_options
@@ -26,9 +26,9 @@ def command(
     output: Output,
 ) -> None:
     """Fit robust one-step forecasts to the start of a measured log, and score them on its end."""
-    from ambigym.evaluation.prediction.log_report import log_report
     from ambigym.evaluation.prediction.logs import score_log
-    from ambigym.tables.history import read_history
+    from ambigym.reading.history import read_history
+    from ambigym.workflows.logs.report import log_report
 
     table = read_history(file, layout)
     state_names = table.select(states)

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from ambigym._checks import InputError, number
+from ambigym.reading.formats import HistoryFormat
 from ambigym.scripts._options import Gaps, Jobs, Scheduler, TableFile, shared_options
 from ambigym.scripts._output import Output
-from ambigym.tables.formats import HistoryFormat
 
 _known = partial(typer.Option, rich_help_panel="What you know of demand (else derived)")
 
@@ -50,11 +50,11 @@ def command(
 ) -> None:
     """Order for one period from a demand history, with a bound on the expected cost."""
     from ambigym.bands.problems import SinglePeriodNewsvendor
-    from ambigym.evaluation.inventory.fitting import long_enough
-    from ambigym.evaluation.one_period.order_report import order_report
-    from ambigym.evaluation.one_period.orders import OrderSettings, order_item
-    from ambigym.evaluation.sweeps.engine import map_cells
-    from ambigym.tables.history import read_history
+    from ambigym.parallel.engine import map_cells
+    from ambigym.reading.history import read_history
+    from ambigym.workflows.demand.fitting import long_enough
+    from ambigym.workflows.one_period.order_report import order_report
+    from ambigym.workflows.one_period.orders import OrderSettings, order_item
 
     settings = OrderSettings(
         problem=SinglePeriodNewsvendor(shortage=shortage, holding=holding),

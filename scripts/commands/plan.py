@@ -2,10 +2,10 @@
 
 from functools import partial
 
+from ambigym.reading.formats import HistoryFormat
 from ambigym.scripts._options import Gaps, Jobs, Scheduler, TableFile, shared_options
 from ambigym.scripts._output import Output
 from ambigym.scripts.commands import _shop_options as shop
-from ambigym.tables.formats import HistoryFormat
 
 
 @shared_options
@@ -30,11 +30,11 @@ def command(
     output: Output,
 ) -> None:
     """Turn demand history into an ordering policy with a guarantee."""
-    from ambigym.evaluation.inventory.fitting import FEWEST_SAMPLES, demand_histories, long_enough
-    from ambigym.evaluation.inventory.ordering import plan_item
-    from ambigym.evaluation.inventory.ordering_report import ordering_report
-    from ambigym.evaluation.sweeps.engine import map_cells
-    from ambigym.tables.history import read_history
+    from ambigym.parallel.engine import map_cells
+    from ambigym.reading.history import read_history
+    from ambigym.workflows.demand.fitting import FEWEST_SAMPLES, demand_histories, long_enough
+    from ambigym.workflows.demand.ordering import plan_item
+    from ambigym.workflows.demand.ordering_report import ordering_report
 
     terms = shop.terms(locals())
     histories = demand_histories(read_history(file, layout), column, gaps)

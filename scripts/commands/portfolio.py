@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from ambigym.reading.formats import HistoryFormat
 from ambigym.scripts._options import Gaps, Jobs, Scheduler, TableFile, shared_options
 from ambigym.scripts._output import Output
-from ambigym.tables.formats import HistoryFormat
 
 _set = partial(typer.Option, rich_help_panel="The sets (sizes not given are chosen by hold-out)")
 
@@ -44,11 +44,11 @@ def command(
 ) -> None:
     """Split a budget among assets from a history of returns, against the worst nearby market."""
     from ambigym.bands.problems import Portfolio
-    from ambigym.evaluation.one_period.allocation_report import allocation_report
-    from ambigym.evaluation.one_period.allocations import METHODS, AllocationSettings, allocate
-    from ambigym.evaluation.one_period.returns import read_returns, require_within
-    from ambigym.evaluation.sweeps.engine import map_cells
-    from ambigym.tables.history import read_history
+    from ambigym.parallel.engine import map_cells
+    from ambigym.reading.history import read_history
+    from ambigym.workflows.one_period.allocation_report import allocation_report
+    from ambigym.workflows.one_period.allocations import METHODS, AllocationSettings, allocate
+    from ambigym.workflows.one_period.returns import read_returns, require_within
 
     settings = AllocationSettings(
         problem=Portfolio(risk_aversion=risk_aversion, tail=tail),

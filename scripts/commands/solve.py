@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ambigym._checks import InputError, choice, number
+from ambigym.reading.formats import TableFormat
 from ambigym.scripts._options import TableFile, shared_options
 from ambigym.scripts._output import Output, check_writable
-from ambigym.tables.formats import TableFormat
 from ambigym.tabular.mdp import MDP
 
 if TYPE_CHECKING:
@@ -52,8 +52,8 @@ def command(
     output: Output,
 ) -> None:
     """Solve the MDP in a table of idstatefrom, idaction, idstateto, probability and reward."""
-    from ambigym.evaluation.plan_report import plan_report
     from ambigym.planners.solving import solve
+    from ambigym.workflows.mdp.report import plan_report
 
     number("--discount", discount, at_least=0, below=1)
     choice("--method", method, (None, "nbs", "qp"))

@@ -8,12 +8,12 @@ import typer
 from support.files import Page, write
 
 from ambigym._checks import InputError
-from ambigym.evaluation.reports.report import Report
-from ambigym.evaluation.reports.result_table import ResultTable
+from ambigym.reading.formats import HistoryFormat
+from ambigym.reading.history import read_history
+from ambigym.reporting.report import Report
+from ambigym.reporting.result_table import ResultTable
 from ambigym.scripts._options import Jobs, TableFile, shared_options
 from ambigym.scripts._output import Output
-from ambigym.tables.formats import HistoryFormat
-from ambigym.tables.history import read_history
 
 
 @shared_options

@@ -18,7 +18,7 @@ from ambigym.scripts import main
 
 RELEASED = Path(__file__).resolve().parents[1] / "released"
 STORED = RELEASED / "stored"
-PACKAGES = ["", ".ambiguity", ".planners", ".envs", ".agents", ".evaluation"]
+PACKAGES = ["", ".ambiguity", ".planners", ".envs", ".agents", ".evaluation", ".workflows"]
 
 
 def exported():

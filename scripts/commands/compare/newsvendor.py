@@ -40,15 +40,15 @@ def command(
     output: Output,
 ) -> None:
     """Plan from many synthetic histories, act under the truth, and count the promises kept."""
-    from ambigym.evaluation.inventory.experiment import (
+    from ambigym.parallel.engine import map_cells
+    from ambigym.workflows.demand.experiment import (
         Experiment,
         run_repeat,
         simulate,
         true_demand,
     )
-    from ambigym.evaluation.inventory.experiment_report import experiment_report
-    from ambigym.evaluation.inventory.fitting import FAMILIES, FEWEST_SAMPLES, family_name
-    from ambigym.evaluation.sweeps.engine import map_cells
+    from ambigym.workflows.demand.experiment_report import experiment_report
+    from ambigym.workflows.demand.fitting import FAMILIES, FEWEST_SAMPLES, family_name
 
     family = choice("--family", family_name(family), FAMILIES)
     if family == "binomial" and trials is None:

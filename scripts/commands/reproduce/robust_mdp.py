@@ -35,7 +35,7 @@ def command(
     output: Output,
 ) -> None:
     """Robust MDPs on the newsvendor: the paper's Tables 1 and 2, and its Figures 4 to 6."""
-    from ambigym.evaluation.sweeps.engine import map_cells
+    from ambigym.parallel.engine import map_cells
     from ambigym.planners.parametric.discretised import MAX_GRID
     from ambigym.scripts.studies.robust_mdp.instances import METHODS, design, run_instance
     from ambigym.scripts.studies.robust_mdp.report import study_report

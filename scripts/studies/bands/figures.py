@@ -6,7 +6,7 @@ import numpy as np
 
 from ambigym._types import Floats
 from ambigym.bands.distributions import DEMANDS
-from ambigym.evaluation.reports.plots import COLORS, Canvas
+from ambigym.reporting.plots import COLORS, Canvas
 from ambigym.scripts.studies.bands.trials import Trial, trial_band
 
 Costs = Mapping[int, Mapping[str, Floats]]

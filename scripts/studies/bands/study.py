@@ -11,10 +11,10 @@ from ambigym._checks import integer
 from ambigym._types import Floats
 from ambigym.bands.distributions import DEMANDS
 from ambigym.evaluation.episodes.statistics import mean_interval
-from ambigym.evaluation.reports.plots import Plot
-from ambigym.evaluation.reports.report import Report
-from ambigym.evaluation.reports.result_table import ResultTable
-from ambigym.evaluation.sweeps.engine import map_cells
+from ambigym.parallel.engine import map_cells
+from ambigym.reporting.plots import Plot
+from ambigym.reporting.report import Report
+from ambigym.reporting.result_table import ResultTable
 from ambigym.scripts.studies.bands import trials
 from ambigym.scripts.studies.bands.figures import Costs, draw_bands, draw_costs
 from ambigym.scripts.studies.bands.trials import MARKET, Score, Trial

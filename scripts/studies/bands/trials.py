@@ -14,10 +14,10 @@ from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance, Wasserstein
 from ambigym.bands.shape.band import ShapeBand
 from ambigym.bands.shape.mass_limits import group_size
-from ambigym.evaluation.one_period import allocations, orders
-from ambigym.evaluation.one_period.tuning import ALPHAS, GROUP_FACTORS, validated_band_order
 from ambigym.planners.one_period.solver import decide
 from ambigym.planners.one_period.validation import hold_out
+from ambigym.workflows.one_period import allocations, orders
+from ambigym.workflows.one_period.tuning import ALPHAS, GROUP_FACTORS, validated_band_order
 
 MARKET = "portfolio"
 CEILING_FACTOR = 1.5  # the paper gives no U

@@ -12,7 +12,7 @@ from ambigym.envs.systems.prediction import PredictionEnv
 from ambigym.envs.systems.uncertain_system import MODES
 from ambigym.evaluation.episodes.rollout import run_episodes
 from ambigym.evaluation.prediction.contests import forecasters
-from ambigym.evaluation.reports.progress import progress_bar
+from ambigym.reporting.progress import progress_bar
 from ambigym.systems.gaussian import Ellipsoid
 
 CONTROLLERS: tuple[Any, ...] = ("zero", "lqr")

@@ -7,9 +7,9 @@ import numpy as np
 
 from ambigym.agents.prediction.predictors import PREDICTORS
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.evaluation.reports.plots import COLORS, Canvas, Plot
-from ambigym.evaluation.reports.report import Report
-from ambigym.evaluation.reports.result_table import ResultTable
+from ambigym.reporting.plots import COLORS, Canvas, Plot
+from ambigym.reporting.report import Report
+from ambigym.reporting.result_table import ResultTable
 from ambigym.scripts.studies.drpp.claims import judge_claims, step_bounds
 from ambigym.scripts.studies.drpp.experiment import LEVEL, Experiment
 

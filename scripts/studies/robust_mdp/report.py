@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
-from ambigym.evaluation.reports.plots import Canvas, Plot
-from ambigym.evaluation.reports.report import Report
-from ambigym.evaluation.reports.result_table import ResultTable
+from ambigym.reporting.plots import Canvas, Plot
+from ambigym.reporting.report import Report
+from ambigym.reporting.result_table import ResultTable
 from ambigym.scripts.studies.robust_mdp.comparisons import findings, paired, times
 from ambigym.scripts.studies.robust_mdp.instances import FAMILIES, Run
 

@@ -10,10 +10,10 @@ import numpy as np
 from ambigym._checks import integer
 from ambigym._types import Floats
 from ambigym.agents.scaling.ranks import Rule
-from ambigym.evaluation.reports.plots import COLORS, Canvas, Plot
-from ambigym.evaluation.reports.report import Report
-from ambigym.evaluation.reports.result_table import ResultTable
-from ambigym.evaluation.sweeps.engine import map_cells
+from ambigym.parallel.engine import map_cells
+from ambigym.reporting.plots import COLORS, Canvas, Plot
+from ambigym.reporting.report import Report
+from ambigym.reporting.result_table import ResultTable
 from ambigym.scripts.studies.scaling import example, trials
 from ambigym.scripts.studies.scaling.trials import Design, FamilyTrial, Trial
 

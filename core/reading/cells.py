@@ -1,0 +1,120 @@
+"""What the text of one cell means: a gap, a number, a date or a name."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Literal
+
+from ambigym._text import tidy
+
+Kind = Literal["gap", "number", "date", "text"]
+
+_GAPS = {"", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
+_CURRENCY = re.compile(r"\s*(?:(?:US|R)?\$|[€£¥₹₩₽]|USD|EUR|GBP|CHF)\s*")
+_MINUS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+
+
+def _numeral(mark: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    bare_mark = r"\.?" if mark == "." else ""
+    return re.compile(
+        rf"[+-]?(?:(?:\d+|{grouped})(?:[{mark}]\d+|{bare_mark})|[{mark}]\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+
+
+_NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
+_DIGITS_ONLY = {
+    ".": str.maketrans("", "", ", '"),
+    ",": str.maketrans(",", ".", ". '"),
+}
+_WITH_UNIT = re.compile(r"[+-]?\d[\d.,]*\s?[^\W\d][\w/°²³.]{0,7}|[+-]?inf(?:inity)?", re.I)
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_CLOCK = r"\d{1,2}:\d\d.*"
+YEAR_FIRST = re.compile(
+    rf"\d{{4}}(?:-\d\d|/\d\d|[-/.年]\s?\d{{1,2}}[-/.月]\s?\d{{1,2}}日?(?:[T ]\s*{_CLOCK})?)"
+)
+YEAR_LAST = re.compile(rf"(\d{{1,2}})([-/.])(\d{{1,2}})\2(\d{{4}}|\d\d)((?:,?\s+{_CLOCK})?)")
+MONTH_NAMED = re.compile(
+    rf"(?:[a-z]{{3,9}},? )?(?:\d{{1,2}}(?:st|nd|rd|th|\.)?[- ]{_MONTH}|{_MONTH}"
+    rf"(?: \d{{1,2}}(?:st|nd|rd|th)?)?),?[- ](?:\d{{4}}|\d\d)(?:,?\s+{_CLOCK})?",
+    re.I,
+)
+TIME_OF_DAY = re.compile(_CLOCK)
+_PERIOD_HEADING = re.compile(
+    r"jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?"
+    r"|oct(?:ober)?|(?:nov|dec)(?:ember)?|(?:day|week|month|period)[ _]?\d+",
+    re.I,
+)
+
+
+def quoted(cell: str) -> str:
+    """`cell` as a message shows it."""
+    return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+
+
+def is_gap(cell: str) -> bool:
+    """Whether `cell` is empty, or says that there is no value."""
+    return cell.strip().casefold() in _GAPS
+
+
+def to_number(cell: str, mark: str) -> float | None:
+    """The number in `cell` if its decimal mark is `mark`, or None if it holds none."""
+    numeral = _NUMERALS[mark]
+    percent = False
+    if not numeral.fullmatch(cell):
+        # Full-width forms are digits, but NFKC would also turn 10² into 102.
+        if any(unicodedata.category(character) == "No" for character in cell):
+            return None
+        cell = unicodedata.normalize("NFKC", tidy(cell)).translate(_MINUS)
+        cell = _CURRENCY.sub("\0", cell, count=1)
+        if re.search(r"\d\0\d", cell):
+            return None
+        cell = cell.replace("\0", "")
+        if cell.startswith("(") and cell.endswith(")"):
+            cell = "-" + cell[1:-1].strip()
+        elif cell.endswith("-"):
+            cell = "-" + cell[:-1].strip()
+        percent = cell.endswith("%")
+        cell = cell.removesuffix("%").strip()
+        if not numeral.fullmatch(cell):
+            return None
+    digits = cell.translate(_DIGITS_ONLY[mark])
+    if percent:  # Shifting the exponent keeps 0.7% equal to 0.007 to the last bit.
+        mantissa, _, exponent = digits.lower().partition("e")
+        digits = f"{mantissa}e{int(exponent[:9] or 0) - 2}"
+    return float(digits) if digits.count(".") <= 1 else None
+
+
+def is_number(cell: str) -> bool:
+    """Whether `cell` holds a number, with either decimal mark."""
+    return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def find_mark(cells: Iterable[str]) -> tuple[str | None, int | None]:
+    """The decimal mark that a cell proves, or else the first that reads two ways, like 1,234."""
+    doubtful = None
+    for index, cell in enumerate(cells):
+        if "." in cell or "," in cell:
+            point, comma = to_number(cell, "."), to_number(cell, ",")
+            if (point is None) != (comma is None):
+                return ("," if point is None else "."), None
+            if doubtful is None and point != comma:
+                doubtful = index
+    return None, doubtful
+
+
+def kind_of(cell: str) -> Kind:
+    """What `cell` is meant to be. "12 kg" is meant as a number, though it is refused as one."""
+    cell = tidy(cell)
+    if is_gap(cell):
+        return "gap"
+    if YEAR_FIRST.fullmatch(cell) or YEAR_LAST.fullmatch(cell) or MONTH_NAMED.fullmatch(cell):
+        return "date"
+    return "number" if is_number(cell) or _WITH_UNIT.fullmatch(cell) else "text"
+
+
+def is_period_heading(name: str) -> bool:
+    """Whether a column's name is a date, a month, or the like of "week 3"."""
+    return kind_of(name) == "date" or bool(_PERIOD_HEADING.fullmatch(name))

@@ -1,0 +1,99 @@
+"""The whole experiment, repeated: draw a history, plan from it, and act under the true demand."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ambigym._checks import InputError, integer, number
+from ambigym._types import Floats
+from ambigym.agents.inventory.policy import PolicyAgent
+from ambigym.envs.newsvendor import NewsvendorEnv
+from ambigym.evaluation.episodes.rollout import run_episodes
+from ambigym.models.demand import Empirical
+from ambigym.models.families import Binomial, Family, NegativeBinomial, Poisson
+from ambigym.workflows.demand.fitting import fit_demand
+from ambigym.workflows.demand.ordering import Terms, orders
+
+AGENTS = ("nominal", "empirical", "robust", "oracle")
+# Episodes end where the rest of the discounted sum is this share of it.
+_NEGLECTED = 1e-4
+MOST_PERIODS = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """The planners know `terms`, which has a capacity and the true family, but not `truth`."""
+
+    terms: Terms
+    truth: Family
+    samples: int
+    episodes: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        if self.horizon > MOST_PERIODS:
+            raise InputError(
+                f"--discount {self.terms.discount} needs episodes of {self.horizon:,} periods, "
+                f"past the limit of {MOST_PERIODS:,}: use 0.9999 or less"
+            )
+
+    @property
+    def horizon(self) -> int:
+        """The periods in an episode."""
+        return math.ceil(math.log(_NEGLECTED) / math.log(max(self.terms.discount, _NEGLECTED)))
+
+
+def true_demand(family: str, mean: float, dispersion: float | None, trials: int | None) -> Family:
+    """The member of the named family that has this mean."""
+    if dispersion is not None and family != "negative-binomial":
+        raise InputError(f"--dispersion {dispersion:g} needs --family negative-binomial")
+    if family == "binomial":
+        trials = integer("--trials", trials, at_least=1)
+        return Binomial(trials, number("--mean", mean, at_least=0, at_most=trials) / trials)
+    mean = number("--mean", mean, at_least=0, at_most=100_000)
+    if family == "poisson":
+        return Poisson(mean)
+    return NegativeBinomial(mean, number("--dispersion", dispersion, at_least=0, at_most=10))
+
+
+class Trial(NamedTuple):
+    """One agent's plan in one repeat, with its promise and true value from empty stock."""
+
+    order: tuple[int, ...]
+    promised: float
+    value: float
+    kept: bool
+
+
+def run_repeat(experiment: Experiment, repeat: int) -> list[Trial]:
+    """Each agent's trial, in the order of `AGENTS`."""
+    terms, truth = experiment.terms, experiment.truth
+    history = truth.sample(np.random.default_rng([experiment.seed, repeat + 1]), experiment.samples)
+    fitted = fit_demand(history, terms.family, terms.trials).demand
+    plans = (
+        terms.plan(fitted),
+        terms.plan(Empirical.fit(history)),
+        terms.plan(fitted, terms.doubt(len(history))),
+        terms.plan(truth),
+    )
+    return [Trial(tuple(orders(plan).tolist()), *terms.judge(plan, truth)) for plan in plans]
+
+
+def simulate(experiment: Experiment, repeats: Sequence[Sequence[Trial]]) -> Floats:
+    """Mean returns `[agent, repeat]`. A repeat's agents share episodes that no other repeat has."""
+    # Few policies are distinct, so each plays all episodes at once and a repeat takes its slice.
+    distinct = {trial.order for trials in repeats for trial in trials}
+    shop = experiment.terms.shop(experiment.truth, len(repeats[0][0].order) - 1)
+    env, episodes = NewsvendorEnv(shop, horizon=experiment.horizon), experiment.episodes
+    means = {
+        order: run_episodes(
+            env, PolicyAgent(order), episodes=len(repeats) * episodes, seed=experiment.seed
+        )
+        .returns.reshape(-1, episodes)
+        .mean(axis=1)
+        for order in distinct
+    }
+    return np.array([[means[t.order][at] for t in trials] for at, trials in enumerate(repeats)]).T

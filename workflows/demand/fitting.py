@@ -1,0 +1,93 @@
+"""From a column of numbers to a fitted demand family."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ambigym._checks import InputError, choice
+from ambigym._types import Ints
+from ambigym.models.demand import MAX_COUNT
+from ambigym.models.families import Binomial, Family, NegativeBinomial, Poisson
+from ambigym.reading.table import Table
+
+FAMILIES = ("poisson", "negative-binomial", "binomial")
+FEWEST_SAMPLES = 5
+# Lenient, since a Poisson fitted to overdispersed demand breaks its promise, while the negative
+# binomial's set holds the Poisson and only promises a little less.
+DISPERSION_LEVEL = 0.2
+
+
+def demand_histories(table: Table, columns: list[str] | None, gaps: str) -> dict[str, Ints]:
+    """The named columns, or all numeric ones, as counts."""
+    histories = {}
+    for name in table.select(columns):
+        series = table.series(name, gaps)
+        series.require(series.values >= 0, "be at least 0, as it is a demand")
+        series.require(series.values <= MAX_COUNT, f"be at most {MAX_COUNT:,}")
+        counts = np.floor(series.values + 0.5)
+        if (fractional := np.flatnonzero(counts != series.values)).size:
+            first = fractional[0]
+            warnings.warn(
+                f"{name!r}: rounded {fractional.size:,} of {counts.size:,} demands to whole units, "
+                f"first {series.values[first]:g} at {table.where(int(series.rows[first]))}",
+                stacklevel=2,
+            )
+        histories[name] = counts.astype(np.int64)
+    return histories
+
+
+def long_enough(histories: dict[str, Ints], fewest: int, purpose: str) -> dict[str, Ints]:
+    """Leave out short histories with a warning, so that one new item does not stop the rest."""
+    kept = {name: counts for name, counts in histories.items() if len(counts) >= fewest}
+    for name, counts in histories.items():
+        if name not in kept:
+            cause = (
+                f"{name!r} has {len(counts)} periods, too few: it takes at least {fewest} {purpose}"
+            )
+            if not kept:
+                raise InputError(cause)
+            warnings.warn(f"left out, as {cause}", stacklevel=2)
+    return kept
+
+
+def family_name(name: str) -> str:
+    """The spelling in `FAMILIES`, or "auto"."""
+    plain = name.strip().lower().replace("_", "-").replace(" ", "-")
+    return choice("--family", plain, ("auto", *FAMILIES))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted family, with Fisher's index of dispersion test against the Poisson."""
+
+    family: str
+    demand: Family
+    variance_ratio: float
+    p_value: float
+
+
+def fit_demand(counts: Ints, family: str = "auto", trials: int | None = None) -> Fit:
+    """Fit `family`; "auto" is the negative binomial if the counts vary too much for a Poisson."""
+    from scipy.special import chdtrc
+
+    mean, freedom = float(counts.mean()), len(counts) - 1
+    ratio = float(counts.var(ddof=1)) / mean if mean else 1.0
+    p_value = float(chdtrc(freedom, freedom * ratio)) if mean else 1.0
+    if family == "auto":
+        family = "negative-binomial" if p_value < DISPERSION_LEVEL else "poisson"
+    if family != "binomial":
+        fitted = Poisson.fit(counts) if family == "poisson" else NegativeBinomial.fit(counts)
+        return Fit(family, fitted, ratio, p_value)
+    if trials is None:
+        # By moments, since variance / mean = 1 - p; as p falls the binomial nears the Poisson.
+        trials = max(math.ceil(mean / max(1 - ratio, 0.01)), int(counts.max()), 1)
+        warnings.warn(
+            "the binomial's number of trials is estimated from the history, and the guarantee "
+            "takes it as known: give --trials",
+            stacklevel=2,
+        )
+    elif counts.max() > trials:
+        raise InputError(f"a demand of {counts.max()} is more than --trials {trials}: raise it")
+    return Fit(family, Binomial.fit(counts, trials=trials), ratio, p_value)

@@ -1,0 +1,1 @@
+"""From a measured log to forecasts."""
