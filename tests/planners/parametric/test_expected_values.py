@@ -1,15 +1,13 @@
 """Values that were computed without this package, by dense grids, bisection and HiGHS."""
 
-import json
-from pathlib import Path
-
 import pytest
+from support import reference
 
 from ambigym import Binomial, Newsvendor, Poisson
 from ambigym.ambiguity import Parametric
 from ambigym.planners import solve, worst_case
 
-CASES = json.loads(Path(__file__).with_name("expected.json").read_text())
+CASES = reference.load("newsvendor")
 RUNS = [
     ("nominal", None, {}, 1e-5),
     ("parametric_sa", "sa", {}, 1e-4),
