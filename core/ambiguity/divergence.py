@@ -46,30 +46,15 @@ class Divergence:
             require(name, value, value >= 0, "be at least 0")
         object.__setattr__(self, name, value)
 
+    def _radii(self, outcomes: Ints, parameters: int | None) -> Floats:
+        return pair_radii(self, outcomes, parameters)
+
     def __repr__(self) -> str:
         name = "samples" if self.radius is None else "radius"
         size = getattr(self, name)
         shown = f"{size:g}" if np.ndim(size) == 0 else f"array of shape {size.shape}"
         level = f", alpha={self.alpha}" if self.radius is None else ""
         return f"{type(self).__name__}({name}={shown}{level}, rectangular={self.rectangular!r})"
-
-    def _radii(self, outcomes: Ints, parameters: int | None) -> Floats:
-        """The radius that applies to each pair, given its number of next states (`[S, A]`).
-
-        `parameters` is how many numbers were estimated for a row, if not each probability.
-        """
-        shared = self.rectangular == "s"
-        if self.radius is not None:
-            radii = _spread("radius", self.radius, outcomes.shape[:1] if shared else outcomes.shape)
-        else:
-            samples = _spread("samples", self.samples, outcomes.shape)
-            uncertain = outcomes > 1
-            require("samples", samples, (samples >= 1) | ~uncertain, "be at least 1")
-            # The last axis runs over the rows that share a ball.
-            grouped = (len(outcomes), 1, -1) if shared else (*outcomes.shape, 1)
-            samples = np.where(uncertain, samples, np.inf).reshape(grouped)
-            radii = self._confidence_radius(samples, outcomes.reshape(grouped), parameters)
-        return np.broadcast_to(radii.reshape(len(outcomes), -1), outcomes.shape).copy()
 
     def _confidence_radius(self, samples: Floats, outcomes: Ints, parameters: int | None) -> Floats:
         """φ″(1) χ²(degrees, 1 − alpha) / 2N, with the smallest N of the rows in a ball."""
@@ -78,6 +63,25 @@ class Divergence:
         degrees = np.maximum(outcomes - 1, 0) if parameters is None else parameters * (outcomes > 0)
         quantile = chdtri(np.maximum(degrees.sum(axis=-1), 1), self.alpha)
         return np.asarray(self._curvature * quantile / (2 * samples.min(axis=-1)))
+
+
+def pair_radii(ball: Divergence, outcomes: Ints, parameters: int | None) -> Floats:
+    """The radius that applies to each pair, given its number of next states (`[S, A]`).
+
+    `parameters` is how many numbers were estimated for a row, if not each probability.
+    """
+    shared = ball.rectangular == "s"
+    if ball.radius is not None:
+        radii = _spread("radius", ball.radius, outcomes.shape[:1] if shared else outcomes.shape)
+    else:
+        samples = _spread("samples", ball.samples, outcomes.shape)
+        uncertain = outcomes > 1
+        require("samples", samples, (samples >= 1) | ~uncertain, "be at least 1")
+        # The last axis runs over the rows that share a ball.
+        grouped = (len(outcomes), 1, -1) if shared else (*outcomes.shape, 1)
+        samples = np.where(uncertain, samples, np.inf).reshape(grouped)
+        radii = ball._confidence_radius(samples, outcomes.reshape(grouped), parameters)
+    return np.broadcast_to(radii.reshape(len(outcomes), -1), outcomes.shape).copy()
 
 
 def _spread(name: str, value: ArrayLike | None, shape: tuple[int, ...]) -> Floats:

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, number
+from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats
 from ambigym.tabular.mdp import MDP, with_transitions
 from ambigym.tabular.rows import as_rows, entries_at, pair_name, row_numbers, row_sums, with_data
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array, sparray, spmatrix
 
 _ROUNDING = 1e-9
 
@@ -37,7 +35,9 @@ class Interval:
     """
 
     def __init__(
-        self, lower: ArrayLike | sparray | spmatrix, upper: ArrayLike | sparray | spmatrix
+        self,
+        lower: ArrayLike | sparse.sparray | sparse.spmatrix,
+        upper: ArrayLike | sparse.sparray | sparse.spmatrix,
     ) -> None:
         self._lower, self._upper = _bounds("lower", lower), _bounds("upper", upper)
         if self._lower.shape != self._upper.shape:
@@ -111,7 +111,12 @@ class _Around(Interval):
         return f"Interval.relative({self.fraction})"
 
 
-def _bounds(name: str, value: ArrayLike | sparray | spmatrix) -> csr_array[np.float64]:
+def fit_intervals(intervals: Interval, model: MDP) -> tuple[MDP, Box]:
+    """One model within `intervals`, and the bounds on the transitions that it stores."""
+    return intervals._fit(model)
+
+
+def _bounds(name: str, value: ArrayLike | sparse.sparray | sparse.spmatrix) -> sparse.csr_array:
     matrix = as_rows(name, value).copy()
     matrix.sum_duplicates()
     valid = np.isfinite(matrix.data) & (matrix.data >= 0)
@@ -119,7 +124,7 @@ def _bounds(name: str, value: ArrayLike | sparray | spmatrix) -> csr_array[np.fl
     return matrix
 
 
-def _require(matrix: csr_array[np.float64], holds: Bools, rule: str) -> None:
+def _require(matrix: sparse.csr_array, holds: Bools, rule: str) -> None:
     if not holds.all():
         entry = int(np.argmin(holds))
         pair = pair_name(int(row_numbers(matrix)[entry]), matrix.shape[0] // matrix.shape[1])

@@ -6,21 +6,18 @@ import os
 import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ambigym._checks import InputError, choice
 from ambigym._files import PathLike, write_atomically
+from ambigym._lazy import figures, pd
 from ambigym._text import tidy
 from ambigym.reporting.contents import Contents
 from ambigym.reporting.page import to_html
 from ambigym.reporting.plots import PICTURE_SUFFIXES, Plot, figure_of, render
 from ambigym.reporting.result_table import ResultTable
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 
 class Report(Contents):
@@ -75,7 +72,7 @@ class Report(Contents):
         """Return the main table, which is the one that a .csv file holds."""
         return self._main_table().to_frame()
 
-    def plot(self) -> "Figure":
+    def plot(self) -> "figures.Figure":
         """Return the pictures as one matplotlib figure, each below the one before."""
         return figure_of(self._pictures())
 

@@ -5,19 +5,23 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, integer, number, require
 from ambigym._files import PathLike
+from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
+from ambigym.models.exogenous import ExogenousModel
+from ambigym.reading.formats import TableFormat
 from ambigym.tabular.rows import (
     MAX_REWARD,
     REWARD_RULE,
     SUM_TOLERANCE,
-    Outcomes,
+    Entries,
     as_floats,
     as_rows,
     assemble,
@@ -30,13 +34,6 @@ from ambigym.tabular.rows import (
     with_data,
 )
 from ambigym.tabular.sources import Listing, list_env, list_file, list_log
-
-if TYPE_CHECKING:
-    import gymnasium
-    from scipy.sparse import csr_array, sparray, spmatrix
-
-    from ambigym.models.exogenous import ExogenousModel
-    from ambigym.reading.formats import TableFormat
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -55,9 +52,9 @@ class MDP:
     (2, 1, [False, True])
     """
 
-    transitions: csr_array[np.float64]
+    transitions: sparse.csr_array
     """`[S * A, S]`; the row of a pair is `state * A + action`."""
-    rewards: Floats | csr_array[np.float64]
+    rewards: Floats | sparse.csr_array
     """`[S, A]`, or sparse with an entry for each entry of `transitions`."""
     discount: float
     counts: Ints | None = None
@@ -75,8 +72,8 @@ class MDP:
     @classmethod
     def from_arrays(
         cls,
-        transitions: ArrayLike | sparray | spmatrix,
-        rewards: ArrayLike | sparray | spmatrix,
+        transitions: ArrayLike | sparse.sparray | sparse.spmatrix,
+        rewards: ArrayLike | sparse.sparray | sparse.spmatrix,
         discount: float,
         *,
         allowed: ArrayLike | None = None,
@@ -92,7 +89,7 @@ class MDP:
         states = matrix.shape[1]
         actions = matrix.shape[0] // states
         by_pair, by_entry = _split_rewards(rewards, matrix)
-        outcomes = Outcomes(row_numbers(matrix), matrix.indices, matrix.data, by_entry)
+        outcomes = Entries(row_numbers(matrix), matrix.indices, matrix.data, by_entry)
         if not matrix.data.all():
             outcomes = outcomes.take(matrix.data != 0)
         if allowed is not None:
@@ -150,7 +147,7 @@ class MDP:
     def _from_listing(cls, listing: Listing, discount: float, by_pair: Floats | float = 0.0) -> MDP:
         outcomes, states, actions, where, initial, counts, first_ids = listing
         transitions, by_entry = assemble(outcomes, states, actions, where)
-        rewards: Floats | csr_array[np.float64]
+        rewards: Floats | sparse.csr_array
         if by_entry is None:
             listed = np.zeros(states * actions, dtype=bool)
             listed[outcomes.rows] = True
@@ -269,7 +266,7 @@ def state_distribution(name: str, value: ArrayLike, states: int) -> Floats:
     return array / float(array.sum())
 
 
-def with_transitions(model: MDP, transitions: csr_array[np.float64]) -> MDP:
+def with_transitions(model: MDP, transitions: sparse.csr_array) -> MDP:
     """`model` under other transitions, which are trusted and may store zeros.
 
     If its rewards are by transition, they must store the same entries as its own do.
@@ -278,9 +275,7 @@ def with_transitions(model: MDP, transitions: csr_array[np.float64]) -> MDP:
     return replace(model, transitions=transitions, counts=None)
 
 
-def _split_rewards(
-    rewards: Any, matrix: csr_array[np.float64]
-) -> tuple[Floats | float, Floats | None]:
+def _split_rewards(rewards: Any, matrix: sparse.csr_array) -> tuple[Floats | float, Floats | None]:
     """The rewards by pair, or else by stored entry of `matrix`."""
     from scipy.sparse import issparse
 
@@ -299,7 +294,7 @@ def _split_rewards(
     return 0.0, table[(*np.divmod(row_numbers(matrix), pairs // states), matrix.indices)]
 
 
-def _only_allowed(outcomes: Outcomes, allowed: ArrayLike, states: int, actions: int) -> Outcomes:
+def _only_allowed(outcomes: Entries, allowed: ArrayLike, states: int, actions: int) -> Entries:
     mask = finite_array("allowed", allowed) != 0
     if mask.shape != (states, actions):
         raise InputError(f"allowed must have shape {(states, actions)}, not {mask.shape}")

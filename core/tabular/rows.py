@@ -28,7 +28,7 @@ SUM_TOLERANCE = 1e-5  # lets through float32, and thirds written to six places
 Indices = NDArray[np.signedinteger[Any]]
 
 
-class Outcomes(NamedTuple):
+class Entries(NamedTuple):
     """Transitions in any order, an entry each. Without `rewards`, the pairs carry the reward."""
 
     rows: Indices
@@ -36,12 +36,10 @@ class Outcomes(NamedTuple):
     probabilities: Floats
     rewards: Floats | None
 
-    def take(self, index: Indices | Bools) -> Outcomes:
+    def take(self, index: Indices | Bools) -> Entries:
         """The entries that `index` selects."""
         rewards = None if self.rewards is None else self.rewards[index]
-        return Outcomes(
-            self.rows[index], self.successors[index], self.probabilities[index], rewards
-        )
+        return Entries(self.rows[index], self.successors[index], self.probabilities[index], rewards)
 
 
 def check_size(states: int, actions: int, transitions: int = 0) -> None:
@@ -138,7 +136,7 @@ def entries_at(matrix: csr_array[np.float64], pattern: csr_array[np.float64]) ->
 
 
 def assemble(
-    outcomes: Outcomes, states: int, actions: int, where: Callable[[int], str] | None = None
+    outcomes: Entries, states: int, actions: int, where: Callable[[int], str] | None = None
 ) -> tuple[csr_array[np.float64], Floats | None]:
     """Check `outcomes`; return read-only transition rows, and the reward of each entry.
 
@@ -168,7 +166,7 @@ def assemble(
 
 
 def _checked_totals(
-    outcomes: Outcomes, states: int, actions: int, where: Callable[[int], str] | None
+    outcomes: Entries, states: int, actions: int, where: Callable[[int], str] | None
 ) -> Floats:
     """What to divide each row by: its sum, exactly 1 if only rounding differs, 0 if empty."""
     rows, successors, probabilities, rewards = outcomes
@@ -199,9 +197,9 @@ def _checked_totals(
     return totals
 
 
-def _with_loops(outcomes: Outcomes, rows: Indices, actions: int) -> Outcomes:
+def _with_loops(outcomes: Entries, rows: Indices, actions: int) -> Entries:
     rewards = outcomes.rewards
-    return Outcomes(
+    return Entries(
         np.append(outcomes.rows, rows),
         np.append(outcomes.successors, rows // actions),
         np.append(outcomes.probabilities, np.ones(len(rows))),
@@ -209,7 +207,7 @@ def _with_loops(outcomes: Outcomes, rows: Indices, actions: int) -> Outcomes:
     )
 
 
-def _merged(outcomes: Outcomes, states: int) -> Outcomes:
+def _merged(outcomes: Entries, states: int) -> Entries:
     """Sort, and join repeats: their probabilities add, and their rewards are averaged by them."""
     keys = outcomes.rows.astype(np.int64)
     keys *= states

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, finite_array, integer, require
 from ambigym._files import PathLike
 from ambigym._types import Bools, Floats, Ints
-from ambigym.tabular.rows import MAX_PAIRS, Outcomes, check_size
+from ambigym.tabular.rows import MAX_PAIRS, Entries, check_size
 
 if TYPE_CHECKING:
     from ambigym.reading.formats import TableFormat
@@ -25,7 +25,7 @@ _SPARE_IDS = 1000  # even a short file may skip some ids
 class Listing(NamedTuple):
     """Outcomes that are not yet checked, and what else their source knows."""
 
-    outcomes: Outcomes
+    outcomes: Entries
     states: int
     actions: int
     where: Callable[[int], str] | None = None
@@ -55,7 +55,7 @@ def list_file(path: PathLike, layout: TableFormat | None) -> Listing:
                 f"number the {what} from 0 or 1, without gaps"
             )
     _warn_of_stranded(origins, np.arange(states) + first_state, f"{table.source} has no rows")
-    outcomes = Outcomes(
+    outcomes = Entries(
         (origins - first_state) * actions + moves - first_action,
         targets - first_state,
         table.numbers("probability"),
@@ -99,7 +99,7 @@ def list_env(env: gymnasium.Env[Any, Any] | str) -> Listing:
     states = max(len(table), int(state_ids.max()) + 1, int(target_ids.max()) + 1)
     actions = int(action_ids.max()) + 1
     check_size(states, actions)
-    outcomes = Outcomes(state_ids * actions + action_ids, target_ids, probabilities, rewards)
+    outcomes = Entries(state_ids * actions + action_ids, target_ids, probabilities, rewards)
     outcomes, added = _with_end_states(outcomes, ends != 0, states, actions)
     initial = getattr(inner, "initial_state_distrib", None)
     if initial is not None:
@@ -136,7 +136,7 @@ def list_log(
     _warn_of_stranded(state_ids, target_ids[ends == 0], "the log has no step")
     rows = state_ids * actions + action_ids
     counts = np.bincount(rows, minlength=states * actions)
-    outcomes = Outcomes(rows, target_ids, 1 / counts[rows], earned)
+    outcomes = Entries(rows, target_ids, 1 / counts[rows], earned)
     outcomes, added = _with_end_states(outcomes, ends != 0, states, actions)
     counts = np.pad(counts.reshape(states, actions), ((0, added), (0, 0)))
     return Listing(outcomes, states + added, actions, counts=counts)
@@ -164,8 +164,8 @@ def _warn_of_stranded(origins: Ints, states: Ints, finding: str) -> None:
 
 
 def _with_end_states(
-    outcomes: Outcomes, ends: Bools, states: int, actions: int
-) -> tuple[Outcomes, int]:
+    outcomes: Entries, ends: Bools, states: int, actions: int
+) -> tuple[Entries, int]:
     """Make the steps that end an episode earn nothing afterwards; also count the added states.
 
     Such a step may name a state that goes on (CliffWalking's goal does). It then leads to a copy

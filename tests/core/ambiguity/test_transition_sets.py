@@ -7,6 +7,7 @@ from support.tabular import BALLS, divergence
 
 from ambigym import MDP, InputError
 from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
+from ambigym.ambiguity.divergence import pair_radii
 from ambigym.planners import solve
 
 OUTCOMES = np.array([[3, 5], [1, 0]])
@@ -16,17 +17,17 @@ COIN = np.array([[[0.5, 0.5]], [[0.0, 1.0]]])
 @pytest.mark.parametrize(("kind", "curvature"), [(ChiSquared, 2), (KL, 1), (Burg, 1)])
 def test_the_radius_from_samples_is_a_chi_squared_quantile(kind, curvature):
     samples = np.array([[40, 20], [7, 0]])
-    by_pair = kind(samples=samples, alpha=0.1)._radii(OUTCOMES, None)
+    by_pair = pair_radii(kind(samples=samples, alpha=0.1), OUTCOMES, None)
     expected = curvature * chi2.ppf(0.9, [2, 4]) / (2 * samples[0])
     np.testing.assert_allclose(by_pair, [expected, [0, 0]])
-    by_state = kind(samples=samples, alpha=0.1, rectangular="s")._radii(OUTCOMES, None)
+    by_state = pair_radii(kind(samples=samples, alpha=0.1, rectangular="s"), OUTCOMES, None)
     np.testing.assert_allclose(by_state[0], curvature * chi2.ppf(0.9, 6) / 40)
 
 
 @pytest.mark.parametrize("kind", BALLS)
 def test_a_ball_from_samples_holds_the_truth(kind):
     truth = np.array([0.5, 0.3, 0.2])
-    radius = kind(samples=200, alpha=0.1)._radii(np.array([[3]]), None).item()
+    radius = pair_radii(kind(samples=200, alpha=0.1), np.array([[3]]), None).item()
     estimates = np.random.default_rng(0).multinomial(200, truth, size=500) / 200
     inside = np.mean([divergence(kind, truth, each).value <= radius for each in estimates])
     assert 0.86 <= inside <= (1 if kind is L1 else 0.94)
