@@ -18,17 +18,17 @@ from numpy.typing import NDArray
 from ambigym._checks import InputError, choice, integer, require
 from ambigym._types import Bools, Floats
 
-Rows: TypeAlias = dict[str, NDArray[Any]]
+NamedRows: TypeAlias = dict[str, NDArray[Any]]
 """Named arrays, each with one row for each copy of the environment."""
 
 
 class Step(NamedTuple):
     """What one step does to each copy. `state` need hold only the entries that change."""
 
-    state: Rows
+    state: NamedRows
     reward: Floats
     terminated: Bools | bool = False
-    info: Rows | None = None
+    info: NamedRows | None = None
 
 
 class ArrayEnv(gymnasium.Env[Any, Any], ABC):
@@ -57,29 +57,29 @@ class ArrayEnv(gymnasium.Env[Any, Any], ABC):
         self.render_mode = choice(
             "render_mode", render_mode, [None, *self.metadata["render_modes"]]
         )
-        self._state: Rows | None = None
+        self._state: NamedRows | None = None
 
     @abstractmethod
-    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> Rows:
+    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
         """The first state of `count` episodes."""
 
     @abstractmethod
-    def _noise(self, rng: np.random.Generator, count: int) -> Rows:
+    def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
         """Every random number that one step of `count` copies may need."""
 
     @abstractmethod
-    def _advance(self, state: Rows, action: NDArray[Any], noise: Rows) -> Step:
+    def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         """Take one step, with no further chance."""
 
     @abstractmethod
-    def _observe(self, state: Rows) -> NDArray[Any]:
+    def _observe(self, state: NamedRows) -> NDArray[Any]:
         """What the agent sees."""
 
     @abstractmethod
     def _draw(self, state: Mapping[str, Any]) -> Any:
         """A frame of one copy, whose `state` has no leading axis, in `self.render_mode`."""
 
-    def _describe(self, state: Rows) -> Rows:
+    def _describe(self, state: NamedRows) -> NamedRows:
         """The part of `info` that depends on the state alone, such as `"action_mask"`."""
         return {}
 
@@ -112,17 +112,17 @@ class ArrayEnv(gymnasium.Env[Any, Any], ABC):
 
     def _begin(
         self, rng: np.random.Generator, count: int, options: Mapping[str, Any] | None
-    ) -> Rows:
+    ) -> NamedRows:
         for name in options or ():
             if name not in self._reset_options:
                 known = ", ".join(map(repr, self._reset_options)) or "none"
                 raise InputError(f"unknown reset option {name!r}; this environment takes {known}")
         return {**self._start(rng, count, options or {}), "time": np.zeros(count, np.int64)}
 
-    def _observations(self, state: Rows) -> NDArray[Any]:
+    def _observations(self, state: NamedRows) -> NDArray[Any]:
         return np.array(self._observe(state), dtype=self.observation_space.dtype)
 
-    def _first_row(self, state: Rows, info: Rows) -> tuple[Any, dict[str, Any]]:
+    def _first_row(self, state: NamedRows, info: NamedRows) -> tuple[Any, dict[str, Any]]:
         described = {**info, **self._describe(state)}
         return _plain(self._observations(state)), {
             name: _plain(rows) for name, rows in described.items()
@@ -133,7 +133,7 @@ def _plain(rows: NDArray[Any]) -> Any:
     return rows.item() if rows.ndim == 1 else rows[0].copy()
 
 
-def started(state: Rows | None) -> Rows:
+def started(state: NamedRows | None) -> NamedRows:
     """Return the state of an environment that has been reset."""
     if state is None:
         raise ResetNeeded("call reset() first")

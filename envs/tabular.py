@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from ambigym._checks import InputError
 from ambigym._types import Floats, Ints
-from ambigym.envs.base import Rows, Step
-from ambigym.envs.canvas import BLACK, BLUE, GREY, ORANGE, Canvas
+from ambigym.envs.base import NamedRows, Step
 from ambigym.envs.discrete import (
     DiscreteEnv,
     DiscreteVectorEnv,
@@ -19,6 +18,7 @@ from ambigym.envs.discrete import (
     horizon_within,
     state_or_random,
 )
+from ambigym.envs.picture import BLACK, BLUE, GREY, ORANGE, Picture
 from ambigym.tabular.mdp import MDP
 
 _HORIZON = 100
@@ -119,14 +119,14 @@ class TabularMDPEnv(DiscreteEnv):
             return np.full(self.model.states, 1 / self.model.states)
         return np.eye(1, self.model.states, state).ravel()
 
-    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> Rows:
+    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
         start = self._checked_state("state", options.get("state", self.initial_state))
         return {"state": rng.choice(self.model.states, size=count, p=self._distribution(start))}
 
-    def _noise(self, rng: np.random.Generator, count: int) -> Rows:
+    def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
         return {"level": rng.random(count)}
 
-    def _advance(self, state: Rows, action: NDArray[Any], noise: Rows) -> Step:
+    def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         rows, levels = self._rows[state["state"], action], noise["level"]
         if len(self._steps) == 1:
             successors, rewards = self._steps[0].draw(rows, levels)
@@ -138,10 +138,10 @@ class TabularMDPEnv(DiscreteEnv):
                 successors[now], rewards[now] = self._steps[step].draw(rows[now], levels[now])
         return Step({"state": successors}, rewards, terminated=self._terminal[successors])
 
-    def _observe(self, state: Rows) -> NDArray[Any]:
+    def _observe(self, state: NamedRows) -> NDArray[Any]:
         return state["state"]
 
-    def _describe(self, state: Rows) -> Rows:
+    def _describe(self, state: NamedRows) -> NamedRows:
         return {"action_mask": self._masks.take(state["state"], axis=0)}
 
     def _draw(self, state: Mapping[str, Any]) -> Any:
@@ -152,19 +152,19 @@ class TabularMDPEnv(DiscreteEnv):
         # States in reading order: the current one blue, terminal ones orange. The bar is time.
         columns = int(np.ceil(np.sqrt(states)))
         lines = -(-states // columns)
-        canvas = Canvas(x=(0, columns), y=(-1.08 * lines, 0))
+        picture = Picture(x=(0, columns), y=(-1.08 * lines, 0))
         if states > _MOST_CELLS:
-            canvas.box((0, columns), (-lines, 0), GREY)
+            picture.box((0, columns), (-lines, 0), GREY)
         else:
             for cell, terminal in enumerate(self._terminal):
                 line, column = divmod(cell, columns)
                 sides = (column + 0.05, column + 0.95), (-line - 0.95, -line - 0.05)
-                canvas.box(*sides, ORANGE if terminal else GREY)
+                picture.box(*sides, ORANGE if terminal else GREY)
         line, column = divmod(current, columns)
-        canvas.dots(column + 0.5, -line - 0.5, BLUE, radius=max(3, 40 // columns))
+        picture.dots(column + 0.5, -line - 0.5, BLUE, radius=max(3, 40 // columns))
         progress = columns * min(state["time"] / self.horizon, 1)
-        canvas.box((0, progress), (-1.08 * lines, -1.05 * lines), BLACK)
-        return canvas.pixels
+        picture.box((0, progress), (-1.08 * lines, -1.05 * lines), BLACK)
+        return picture.pixels
 
 
 class TabularMDPVectorEnv(DiscreteVectorEnv):

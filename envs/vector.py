@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ambigym._checks import InputError, choice, integer
 from ambigym._types import Bools, Floats
-from ambigym.envs.base import ArrayEnv, Rows, checked_actions, started
+from ambigym.envs.base import ArrayEnv, NamedRows, checked_actions, started
 
 MAX_COPIES = 10_000_000
 
@@ -53,7 +53,7 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         self.single_action_space = self.single.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._state: Rows | None = None
+        self._state: NamedRows | None = None
         self._terminated = np.zeros(self.num_envs, np.bool_)
         self._done = np.zeros(self.num_envs, np.bool_)
 
@@ -153,11 +153,11 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         }
 
 
-def _take(arrays: Rows, chosen: Bools) -> Rows:
+def _take(arrays: NamedRows, chosen: Bools) -> NamedRows:
     return {name: rows[chosen] for name, rows in arrays.items()}
 
 
-def _put(arrays: Rows, chosen: Bools, changes: Rows) -> Rows:
+def _put(arrays: NamedRows, chosen: Bools, changes: NamedRows) -> NamedRows:
     result = dict(arrays)
     for name, rows in changes.items():
         result[name] = arrays[name].astype(np.result_type(arrays[name], rows))
@@ -165,7 +165,7 @@ def _put(arrays: Rows, chosen: Bools, changes: Rows) -> Rows:
     return result
 
 
-def _masked(info: Rows, present: Bools) -> dict[str, Any]:
+def _masked(info: NamedRows, present: Bools) -> dict[str, Any]:
     """`info` in the vector form: copied, and each key with a mask `_key` of who has it."""
     result = {}
     for name, rows in info.items():
@@ -173,5 +173,5 @@ def _masked(info: Rows, present: Bools) -> dict[str, Any]:
     return result
 
 
-def _values(info: dict[str, Any]) -> Rows:
+def _values(info: dict[str, Any]) -> NamedRows:
     return {name: rows for name, rows in info.items() if not name.startswith("_")}

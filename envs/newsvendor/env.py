@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import InputError
 from ambigym.ambiguity.parametric import Parametric
-from ambigym.envs.base import Rows, Step, checked_actions, started
-from ambigym.envs.canvas import BLACK, BLUE, GREEN, GREY, ORANGE, Canvas
+from ambigym.envs.base import NamedRows, Step, checked_actions, started
 from ambigym.envs.discrete import (
     DiscreteEnv,
     DiscreteVectorEnv,
@@ -20,6 +19,7 @@ from ambigym.envs.discrete import (
     state_or_random,
 )
 from ambigym.envs.newsvendor.truth import Drawn, Replayed, Truth, known
+from ambigym.envs.picture import BLACK, BLUE, GREEN, GREY, ORANGE, Picture
 from ambigym.models.demand import Demand
 from ambigym.models.families import Poisson
 from ambigym.models.newsvendor import Newsvendor
@@ -114,7 +114,7 @@ class NewsvendorEnv(DiscreteEnv):
             self._table = demand, _toy_text_table(self.model.with_demand(demand))
         return self._table[1]
 
-    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> Rows:
+    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
         wanted = options.get("stock", self.initial_stock)
         stock = state_or_random("stock", wanted, self.model.states)
         at_random = stock == "random"
@@ -127,10 +127,10 @@ class NewsvendorEnv(DiscreteEnv):
             **self._truth.start(rng, count, options),
         }
 
-    def _noise(self, rng: np.random.Generator, count: int) -> Rows:
+    def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
         return {"level": rng.random(count)}
 
-    def _advance(self, state: Rows, action: NDArray[Any], noise: Rows) -> Step:
+    def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         model, stock = self.model, state["stock"]
         order = (
             action.copy()
@@ -160,10 +160,10 @@ class NewsvendorEnv(DiscreteEnv):
         info = {"demand": demand, "action_mask": self._masks[left].copy()}
         return left, reward, False, time >= self.horizon, info
 
-    def _observe(self, state: Rows) -> NDArray[Any]:
+    def _observe(self, state: NamedRows) -> NDArray[Any]:
         return state["stock"]
 
-    def _describe(self, state: Rows) -> Rows:
+    def _describe(self, state: NamedRows) -> NamedRows:
         return {"action_mask": self._masks.take(state["stock"], axis=0)}
 
     def _draw(self, state: Mapping[str, Any]) -> Any:
@@ -175,14 +175,14 @@ class NewsvendorEnv(DiscreteEnv):
             last = f"  ordered {order}, demand {demand}" if state["time"] else ""
             return f"period {state['time']}  [{shelf}] {stock}/{capacity}{last}\n"
         # Bars from the left: the last order, the last demand, and the stock. The line is capacity.
-        canvas = Canvas(x=(0, 3), y=(-0.08 * capacity, 1.25 * capacity))
+        picture = Picture(x=(0, 3), y=(-0.08 * capacity, 1.25 * capacity))
         for place, (height, colour) in enumerate([(order, GREEN), (demand, ORANGE), (stock, BLUE)]):
-            canvas.box((place + 0.15, place + 0.85), (0, capacity), GREY)
-            canvas.box((place + 0.15, place + 0.85), (0, height), colour)
-        canvas.line([0, 3], capacity, BLACK, radius=0)
+            picture.box((place + 0.15, place + 0.85), (0, capacity), GREY)
+            picture.box((place + 0.15, place + 0.85), (0, height), colour)
+        picture.line([0, 3], capacity, BLACK, radius=0)
         progress = 3 * min(state["time"] / self.horizon, 1)
-        canvas.box((0, progress), (-0.08 * capacity, -0.05 * capacity), BLACK)
-        return canvas.pixels
+        picture.box((0, progress), (-0.08 * capacity, -0.05 * capacity), BLACK)
+        return picture.pixels
 
 
 class NewsvendorVectorEnv(DiscreteVectorEnv):

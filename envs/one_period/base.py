@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ambigym._checks import InputError, integer
 from ambigym._types import Floats
 from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
-from ambigym.envs.base import ArrayEnv, Rows, Step
+from ambigym.envs.base import ArrayEnv, NamedRows, Step
 
 Sampler = Callable[[np.random.Generator, int], Floats]
 
@@ -41,8 +41,8 @@ class OnePeriodEnv(ArrayEnv):
     def decode(self, action: ArrayLike) -> Floats:
         """The problem's choice x for an action, or for each of a batch."""
 
-    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> Rows:
-        state: Rows = {"action": np.zeros((count, *(self.action_space.shape or ())))}
+    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
+        state: NamedRows = {"action": np.zeros((count, *(self.action_space.shape or ())))}
         if callable(self._source):
             if options:
                 raise InputError("the option 'start' needs a history to replay")
@@ -52,10 +52,10 @@ class OnePeriodEnv(ArrayEnv):
             rows[:] = integer("start", options["start"], at_least=0, at_most=len(self._source) - 1)
         return {**state, "row": rows, "outcome": self._source[rows - 1]}
 
-    def _noise(self, rng: np.random.Generator, count: int) -> Rows:
+    def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
         return {"outcome": self._source(rng, count)} if callable(self._source) else {}
 
-    def _advance(self, state: Rows, action: NDArray[Any], noise: Rows) -> Step:
+    def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         if callable(self._source):
             after = noise
         else:
@@ -65,5 +65,5 @@ class OnePeriodEnv(ArrayEnv):
         info = {"outcome": after["outcome"].copy()}
         return Step({**after, "action": action}, reward, self.horizon == 1, info)
 
-    def _observe(self, state: Rows) -> NDArray[Any]:
+    def _observe(self, state: NamedRows) -> NDArray[Any]:
         return state["outcome"].reshape(len(state["outcome"]), -1).clip(*self._visible)

@@ -13,8 +13,8 @@ from ambigym._types import Floats
 from ambigym.bands._samples import sample_values
 from ambigym.bands.distributions import DEMANDS
 from ambigym.bands.problems import SinglePeriodNewsvendor
-from ambigym.envs.canvas import BLUE, GREY, ORANGE, Canvas
 from ambigym.envs.one_period.base import OnePeriodEnv, Sampler
+from ambigym.envs.picture import BLUE, GREY, ORANGE, Picture
 from ambigym.envs.vector import ArrayVectorEnv
 
 
@@ -92,12 +92,12 @@ class SinglePeriodNewsvendorEnv(OnePeriodEnv):
         return share * self.max_order
 
     def _draw(self, state: Mapping[str, Any]) -> Any:
-        canvas = Canvas(x=(0, self.max_order), y=(0, 5))
+        picture = Picture(x=(0, self.max_order), y=(0, 5))
         order = float(self.decode(state["action"])) if state["time"] else 0.0
         for bottom, length, colour in ((3, order, BLUE), (1, state["outcome"], ORANGE)):
-            canvas.box((0, self.max_order), (bottom, bottom + 1), GREY)
-            canvas.box((0, length), (bottom, bottom + 1), colour)
-        return canvas.pixels
+            picture.box((0, self.max_order), (bottom, bottom + 1), GREY)
+            picture.box((0, length), (bottom, bottom + 1), colour)
+        return picture.pixels
 
 
 class SinglePeriodNewsvendorVectorEnv(ArrayVectorEnv):

@@ -12,8 +12,8 @@ from ambigym._types import Floats
 from ambigym.bands._samples import sample_rows
 from ambigym.bands.distributions import FactorReturns
 from ambigym.bands.problems import Portfolio
-from ambigym.envs.canvas import BLACK, BLUE, GREEN, RED, Canvas
 from ambigym.envs.one_period.base import OnePeriodEnv, Sampler
+from ambigym.envs.picture import BLACK, BLUE, GREEN, RED, Picture
 from ambigym.envs.vector import ArrayVectorEnv
 
 
@@ -96,15 +96,15 @@ class PortfolioEnv(OnePeriodEnv):
         return np.concatenate([weights, action[..., -1:] * self.max_return], axis=-1)
 
     def _draw(self, state: Mapping[str, Any]) -> Any:
-        canvas = Canvas(x=(0, self.assets), y=(-1, 2.1))
+        picture = Picture(x=(0, self.assets), y=(-1, 2.1))
         weights = self.decode(state["action"])[:-1] * (state["time"] > 0)
         gains = np.clip(2 * state["outcome"] / self.max_return, -1, 1)
         for asset, (weight, gain) in enumerate(zip(weights, gains, strict=True)):
             across = (asset + 0.1, asset + 0.9)
-            canvas.box(across, (1.1, 1.1 + weight / (weights.max() or 1)), BLUE)
-            canvas.box(across, (0, gain), GREEN if gain >= 0 else RED)
-        canvas.line((0, self.assets), (0, 0), BLACK, radius=0)
-        return canvas.pixels
+            picture.box(across, (1.1, 1.1 + weight / (weights.max() or 1)), BLUE)
+            picture.box(across, (0, gain), GREEN if gain >= 0 else RED)
+        picture.line((0, self.assets), (0, 0), BLACK, radius=0)
+        return picture.pixels
 
 
 class PortfolioVectorEnv(ArrayVectorEnv):

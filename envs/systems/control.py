@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ambigym._checks import InputError, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.envs.base import Rows, Step
+from ambigym.envs.base import NamedRows, Step
 from ambigym.envs.systems.uncertain_system import Mode, Noise, UncertainSystemEnv
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.systems.dynamics import cost_matrix
@@ -77,11 +77,11 @@ class ControlEnv(UncertainSystemEnv):
         self.control_cost = cost_matrix("control_cost", control_cost, self.controls)
         self.control_limit = number("control_limit", control_limit, above=0)
 
-    def _advance(self, state: Rows, action: NDArray[Any], noise: Rows) -> Step:
+    def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         controls = self.control_limit * action
         effort = _quadratic(self.control_cost, controls)
 
-        def played(moments: MomentSet, rows: Selection) -> Rows:
+        def played(moments: MomentSet, rows: Selection) -> NamedRows:
             x, u = state["x"][rows], controls[rows]
             center, limit = moments._locate(x, u)
             found = {}
@@ -101,7 +101,7 @@ class ControlEnv(UncertainSystemEnv):
         changes = self._moved(state, info.pop("x"), noise)
         return Step(changes, -_quadratic(self.state_cost, changes["x"]) - effort, info=info)
 
-    def _observe(self, state: Rows) -> Floats:
+    def _observe(self, state: NamedRows) -> Floats:
         return self._schedule.join(state["time"], state["x"])
 
     def _draw(self, state: Mapping[str, Any]) -> NDArray[np.uint8]:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from ambigym._checks import choice, require
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.envs.base import Rows, Step, started
-from ambigym.envs.canvas import ORANGE
+from ambigym.envs.base import NamedRows, Step, started
+from ambigym.envs.picture import ORANGE
 from ambigym.envs.systems.uncertain_system import OBSERVATION_BOUND, Mode, Noise, UncertainSystemEnv
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.systems import encoding
@@ -111,17 +111,17 @@ class PredictionEnv(UncertainSystemEnv):
         d = self._schedule.dimension
         return d + self.controls, encoding.action_size(d)
 
-    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> Rows:
+    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
         state = super()._start(rng, count, options)
         if self.render_mode is not None:
             state["outline"] = np.repeat(state["x"][:, None, :2], _OUTLINE, axis=1)
         return {**state, **self._prepared(state, np.zeros(count, np.int64))}
 
-    def _prepared(self, state: Rows, steps: NDArray[Any]) -> Rows:
+    def _prepared(self, state: NamedRows, steps: NDArray[Any]) -> NamedRows:
         """The control at a new state, and what of the coming step the forecast cannot change."""
         x, u = state["x"], self._control(state["x"])
 
-        def coming(moments: MomentSet, rows: Selection) -> Rows:
+        def coming(moments: MomentSet, rows: Selection) -> NamedRows:
             center, limit = moments._locate(x[rows], u[rows])
             found = {"center": center, "drift_limit": limit}
             if self.mode != "adversarial":
@@ -139,8 +139,8 @@ class PredictionEnv(UncertainSystemEnv):
         require("controller(x)", u, np.abs(u) <= OBSERVATION_BOUND, "be finite and at most 1e30")
         return u
 
-    def _advance(self, state: Rows, action: NDArray[Any], noise: Rows) -> Step:
-        def played(moments: MomentSet, rows: Selection) -> Rows:
+    def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
+        def played(moments: MomentSet, rows: Selection) -> NamedRows:
             center, limit = state["center"][rows], state["drift_limit"][rows]
             forecast = encoding.decode_at(moments, action[rows], center, limit)
             found = {}
@@ -169,10 +169,10 @@ class PredictionEnv(UncertainSystemEnv):
             changes["outline"] = info.pop("outline")
         return Step(changes, info.pop("reward"), info=info)
 
-    def _observe(self, state: Rows) -> Floats:
+    def _observe(self, state: NamedRows) -> Floats:
         return self._schedule.join(state["time"], state["x"], state["u"])
 
-    def _describe(self, state: Rows) -> Rows:
+    def _describe(self, state: NamedRows) -> NamedRows:
         if self.mode == "adversarial":
             return {}
         mean = state["center"] + state["drift"] + state["shift"]
@@ -184,9 +184,9 @@ class PredictionEnv(UncertainSystemEnv):
         outline = (
             (ring[:, 0], ring[:, 1]) if ring.shape[1] > 1 else (np.zeros(len(ring)), ring[:, 0])
         )
-        canvas = self._scene(state, outline)
-        canvas.line(outline[0], outline[1], ORANGE)
-        return canvas.pixels
+        picture = self._scene(state, outline)
+        picture.line(outline[0], outline[1], ORANGE)
+        return picture.pixels
 
 
 def _outline(forecast: Gaussian) -> Floats:

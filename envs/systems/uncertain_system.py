@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, choice, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.envs.base import ArrayEnv, Rows
-from ambigym.envs.canvas import BLACK, BLUE, GREY, Canvas
+from ambigym.envs.base import ArrayEnv, NamedRows
+from ambigym.envs.picture import BLACK, BLUE, GREY, Picture
 from ambigym.systems.dynamics import control_count, one_point
 from ambigym.systems.gaussian import squared_norm, times
 from ambigym.systems.schedule import MomentSets, Schedule
@@ -76,7 +76,7 @@ class UncertainSystemEnv(ArrayEnv):
         """The lengths of an observation, without the step, and of an action."""
         return self._schedule.dimension, self.controls
 
-    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> Rows:
+    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
         start = one_point("state", options.get("state", self.initial_state), len(self._deviations))
         x = self._bounded(np.tile(start, (count, 1)))
         state = {"x": x, "system": self._uniforms(rng, count)}
@@ -89,7 +89,7 @@ class UncertainSystemEnv(ArrayEnv):
         size = 4 if self._as_printed else d * (d + self.controls + 1)
         return rng.uniform(-1, 1, (count, 0 if self.mode == "adversarial" else size))
 
-    def _noise(self, rng: np.random.Generator, count: int) -> Rows:
+    def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
         white = rng.standard_normal((count, self._schedule.dimension))
         if self.noise == "student-t":
             freedom = self.degrees_of_freedom
@@ -128,7 +128,7 @@ class UncertainSystemEnv(ArrayEnv):
         reached: Floats = center + drift + shift + moments._color(noise)
         return reached
 
-    def _moved(self, state: Rows, x: Floats, noise: Rows) -> Rows:
+    def _moved(self, state: NamedRows, x: Floats, noise: NamedRows) -> NamedRows:
         """The entries of the state that a step to `x` changes."""
         changes = {"x": self._bounded(x), "system": noise.get("system", state["system"])}
         if "trail" in state:
@@ -150,8 +150,8 @@ class UncertainSystemEnv(ArrayEnv):
             (points[:, 0], points[:, 1]) if points.shape[1] > 1 else (_ages(points), points[:, 0])
         )
 
-    def _scene(self, state: Mapping[str, Any], outline: tuple[Floats, Floats]) -> Canvas:
-        """A canvas that shows the last states, the axes through the origin, and `outline`."""
+    def _scene(self, state: Mapping[str, Any], outline: tuple[Floats, Floats]) -> Picture:
+        """A picture that shows the last states, the axes through the origin, and `outline`."""
         across, up = self._plane(state["trail"])
         ranges = []
         for path, extra, deviation in zip(
@@ -161,13 +161,13 @@ class UncertainSystemEnv(ArrayEnv):
             ranges.append((shown.min() - deviation, shown.max() + deviation))
         if len(self._deviations) == 1:
             ranges[0] = (1 - _TRAIL, 0)
-        canvas = Canvas(*ranges)
-        canvas.line(ranges[0], 0, GREY)
-        canvas.line(0, ranges[1], GREY)
-        canvas.line(across, up, BLUE)
-        canvas.dots(across, up, BLUE)
-        canvas.dots(across[-1], up[-1], BLACK, radius=4)
-        return canvas
+        picture = Picture(*ranges)
+        picture.line(ranges[0], 0, GREY)
+        picture.line(0, ranges[1], GREY)
+        picture.line(across, up, BLUE)
+        picture.dots(across, up, BLUE)
+        picture.dots(across[-1], up[-1], BLACK, radius=4)
+        return picture
 
 
 def _ages(points: Floats) -> Floats:

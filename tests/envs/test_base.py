@@ -5,7 +5,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from support.episodes import Race, Races
 
 from ambigym import InputError
-from ambigym.envs.canvas import BLUE, RED, Canvas
+from ambigym.envs.picture import BLUE, RED, Picture
 
 
 class SureRace(Race):
@@ -106,15 +106,15 @@ def test_stepping_needs_a_reset(env):
         env.step([[0]])
 
 
-def test_canvas_puts_up_at_the_top_and_cuts_off_what_is_outside():
-    canvas = Canvas(x=(0, 1), y=(0, 1))
-    canvas.dots([-5, np.nan, 1e300], [0.5, 0, 0], BLUE)
-    canvas.box((2, 3), (0, 1), BLUE)
-    assert (canvas.pixels == 255).all()
-    canvas.box((0, 0.4), (0.6, 1), RED)
-    canvas.line([0.6, 1], [0.2, 0.2], BLUE)
+def test_picture_puts_up_at_the_top_and_cuts_off_what_is_outside():
+    picture = Picture(x=(0, 1), y=(0, 1))
+    picture.dots([-5, np.nan, 1e300], [0.5, 0, 0], BLUE)
+    picture.box((2, 3), (0, 1), BLUE)
+    assert (picture.pixels == 255).all()
+    picture.box((0, 0.4), (0.6, 1), RED)
+    picture.line([0.6, 1], [0.2, 0.2], BLUE)
     (red_rows, red_columns), (blue_rows, blue_columns) = (
-        (canvas.pixels == colour).all(axis=-1).nonzero() for colour in (RED, BLUE)
+        (picture.pixels == colour).all(axis=-1).nonzero() for colour in (RED, BLUE)
     )
     assert red_rows.max() < 120 < blue_rows.min()
     assert red_columns.max() < 160 < blue_columns.min()

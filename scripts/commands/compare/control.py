@@ -6,17 +6,23 @@ import typer
 
 from ambigym.scripts._options import shared_options
 from ambigym.scripts._output import Output
-from ambigym.scripts.commands.compare._system_options import Episodes, Horizon, Mode, Noise, Seed
+from ambigym.scripts.commands.compare._system_options import (
+    EpisodesFlag,
+    HorizonFlag,
+    ModeFlag,
+    NoiseFlag,
+    SeedFlag,
+)
 
 
 @shared_options
 def command(
-    mode: Mode = "lti",
+    mode: ModeFlag = "lti",
     control_cost: Annotated[float, typer.Option(help="The weight of ‖u‖² against ‖x‖².")] = 1.0,
-    noise: Noise = "gaussian",
-    horizon: Horizon = 32,
-    episodes: Episodes = 1000,
-    seed: Seed = 0,
+    noise: NoiseFlag = "gaussian",
+    horizon: HorizonFlag = 32,
+    episodes: EpisodesFlag = 1000,
+    seed: SeedFlag = 0,
     *,
     output: Output,
 ) -> None:

@@ -6,18 +6,24 @@ import typer
 
 from ambigym.scripts._options import shared_options
 from ambigym.scripts._output import Output
-from ambigym.scripts.commands.compare._system_options import Episodes, Horizon, Mode, Noise, Seed
+from ambigym.scripts.commands.compare._system_options import (
+    EpisodesFlag,
+    HorizonFlag,
+    ModeFlag,
+    NoiseFlag,
+    SeedFlag,
+)
 
 
 @shared_options
 def command(
-    mode: Mode = "lti",
+    mode: ModeFlag = "lti",
     controller: Annotated[str, typer.Option(help="What steers the system: zero or lqr.")] = "zero",
     adversary: Annotated[str, typer.Option(help="exact, or the paper's eigenvector.")] = "exact",
-    noise: Noise = "gaussian",
-    horizon: Horizon = 32,
-    episodes: Episodes = 1000,
-    seed: Seed = 0,
+    noise: NoiseFlag = "gaussian",
+    horizon: HorizonFlag = 32,
+    episodes: EpisodesFlag = 1000,
+    seed: SeedFlag = 0,
     *,
     output: Output,
 ) -> None:

@@ -19,7 +19,7 @@ BLACK: Colour = (40, 40, 40)
 _WIDTH, _HEIGHT, _MARGIN = 320, 240, 12
 
 
-class Canvas:
+class Picture:
     """A white frame, `pixels`, that shows the ranges `x` and `y`; what lies outside is cut off."""
 
     def __init__(self, x: tuple[float, float], y: tuple[float, float]) -> None:
