@@ -17,7 +17,7 @@ from ambigym.parallel.cluster import on_cluster
 from ambigym.parallel.outcome import LostWorkerError, Outcome, Value, attempt, attempt_for
 from ambigym.reporting.progress import progress_bar
 
-Cell = TypeVar("Cell")
+Argument = TypeVar("Argument")
 
 MAX_JOBS = 512
 
@@ -26,8 +26,8 @@ _SECONDS_WORTH_WORKERS = 8.0
 
 
 def map_cells(
-    function: Callable[[Cell], Value],
-    cells: Iterable[Cell],
+    function: Callable[[Argument], Value],
+    cells: Iterable[Argument],
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -56,8 +56,8 @@ def map_cells(
 
 
 def run_cells(
-    function: Callable[[Cell], Value],
-    cells: Iterable[Cell],
+    function: Callable[[Argument], Value],
+    cells: Iterable[Argument],
     *,
     jobs: int | None = None,
     scheduler: str | None = None,

@@ -1,6 +1,5 @@
 """`ambigym backtest`."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
@@ -38,15 +37,27 @@ def command(
     output: Output,
 ) -> None:
     """Roll through demand history, and report profit and promises kept for each method."""
-    from ambigym.parallel.engine import map_cells
-    from ambigym.reading.history import read_history
-    from ambigym.workflows.demand.backtest import Schedule, run_window, windows
-    from ambigym.workflows.demand.backtest_report import backtest_report
-    from ambigym.workflows.demand.fitting import demand_histories
+    from ambigym.workflows.demand.steady import backtest
 
-    terms = shop.terms(locals())
-    histories = demand_histories(read_history(file, layout), column, gaps)
-    schedule = Schedule.fitting(max(map(len, histories.values())), window, ahead, step)
-    work, cells = partial(run_window, terms), windows(histories, schedule)
-    results = map_cells(work, cells, jobs=jobs, scheduler=scheduler, label="Backtesting")
-    output.emit(backtest_report([row for rows in results for row in rows], schedule, alpha))
+    report = backtest(
+        file,
+        price=price,
+        cost=cost,
+        holding=holding,
+        column=column,
+        stockout=stockout,
+        backorder=backorder,
+        capacity=capacity,
+        discount=discount,
+        family=family,
+        trials=trials,
+        alpha=alpha,
+        window=window,
+        ahead=ahead,
+        step=step,
+        gaps=gaps,
+        jobs=jobs,
+        scheduler=scheduler,
+        **vars(layout),
+    )
+    output.emit(report)

@@ -1,7 +1,5 @@
 """`ambigym plan`."""
 
-from functools import partial
-
 from ambigym.reading.formats import HistoryFormat
 from ambigym.scripts._options import Gaps, Jobs, Scheduler, TableFile, shared_options
 from ambigym.scripts._output import Output
@@ -30,15 +28,24 @@ def command(
     output: Output,
 ) -> None:
     """Turn demand history into an ordering policy with a guarantee."""
-    from ambigym.parallel.engine import map_cells
-    from ambigym.reading.history import read_history
-    from ambigym.workflows.demand.fitting import FEWEST_SAMPLES, demand_histories, long_enough
-    from ambigym.workflows.demand.ordering import plan_item
-    from ambigym.workflows.demand.ordering_report import ordering_report
+    from ambigym.workflows.demand.steady import plan
 
-    terms = shop.terms(locals())
-    histories = demand_histories(read_history(file, layout), column, gaps)
-    items = list(long_enough(histories, FEWEST_SAMPLES, "to tell how much demand varies").items())
-    work = partial(plan_item, terms)
-    plans = map_cells(work, items, jobs=jobs, scheduler=scheduler, label="Planning")
-    output.emit(ordering_report(plans, terms))
+    report = plan(
+        file,
+        price=price,
+        cost=cost,
+        holding=holding,
+        column=column,
+        stockout=stockout,
+        backorder=backorder,
+        capacity=capacity,
+        discount=discount,
+        family=family,
+        trials=trials,
+        alpha=alpha,
+        gaps=gaps,
+        jobs=jobs,
+        scheduler=scheduler,
+        **vars(layout),
+    )
+    output.emit(report)

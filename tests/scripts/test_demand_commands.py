@@ -6,6 +6,7 @@ import pytest
 from ambigym import NegativeBinomial, Newsvendor
 from ambigym.ambiguity import Parametric
 from ambigym.planners import solve
+from ambigym.workflows.demand import steady
 
 MONEY = ("--price", 10, "--cost", 5, "--holding", 1, "--jobs", 1)
 RNG = np.random.default_rng(1)
@@ -23,8 +24,8 @@ def history(tmp_path):
 
 
 def test_plan_gives_the_librarys_answer_for_each_column(cli, history):
-    steady, wild = cli("plan", history(tea=STEADY, cake=WILD), *MONEY, "--json").json["items"]
-    assert (steady["name"], steady["family"], steady["samples"]) == ("tea", "poisson", 60)
+    tea, wild = cli("plan", history(tea=STEADY, cake=WILD), *MONEY, "--json").json["items"]
+    assert (tea["name"], tea["family"], tea["samples"]) == ("tea", "poisson", 60)
     assert (wild["family"], wild["mean"]) == ("negative-binomial", WILD.mean())
     terms = {"price": 10, "cost": 5, "holding": 1, "discount": 0.95}
     shop = Newsvendor(capacity=60, demand=NegativeBinomial.fit(WILD), **terms)
@@ -32,6 +33,14 @@ def test_plan_gives_the_librarys_answer_for_each_column(cli, history):
     assert wild["order"] == plan.policy.argmax(axis=1)[: len(wild["order"])].tolist()
     assert wild["guarantee"] == pytest.approx(plan.lower[0], rel=1e-5)
     assert wild["nominal"] == pytest.approx(solve(shop).values[0])
+
+
+@pytest.mark.parametrize("command", ["plan", "backtest"])
+def test_the_function_gives_the_commands_result(cli, history, command):
+    path = history(tea=STEADY, cake=WILD)
+    printed = cli(command, path, *MONEY, "--json").json
+    report = getattr(steady, command)(path, price=10, cost=5, holding=1)
+    assert (report["items"], report.finding) == (printed["items"], printed["finding"])
 
 
 def test_plan_speaks_plainly_and_draws(cli, history, tmp_path):

@@ -24,7 +24,7 @@ MOST_WINDOWS = 1_000_000
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Windowing:
     """Fit on `window` periods, act on the `ahead` that follow, and move on by `step`."""
 
     window: int
@@ -53,7 +53,7 @@ class Window(NamedTuple):
     future: Ints
 
 
-class Result(NamedTuple):
+class WindowResult(NamedTuple):
     """One method in one window. `profit` is per period, and the values are discounted sums."""
 
     item: str
@@ -66,13 +66,13 @@ class Result(NamedTuple):
     profit: float
 
 
-def windows(histories: dict[str, Ints], schedule: Schedule) -> list[Window]:
+def windows(histories: dict[str, Ints], windowing: Windowing) -> list[Window]:
     """Every item's windows."""
-    window, ahead = schedule.window, schedule.ahead
+    window, ahead = windowing.window, windowing.ahead
     purpose = f"to fit on {window} (--window) and act on {ahead} (--ahead)"
     histories = long_enough(histories, window + ahead, purpose)
     starts = {
-        name: range(window, len(counts) - ahead + 1, schedule.step)
+        name: range(window, len(counts) - ahead + 1, windowing.step)
         for name, counts in histories.items()
     }
     if (total := sum(map(len, starts.values()))) > MOST_WINDOWS:
@@ -84,7 +84,7 @@ def windows(histories: dict[str, Ints], schedule: Schedule) -> list[Window]:
     ]
 
 
-def run_window(terms: Terms, window: Window) -> list[Result]:
+def run_window(terms: Terms, window: Window) -> list[WindowResult]:
     """Each method's result, in the order of `METHODS`."""
     future = Empirical.fit(window.future)
     try:
@@ -96,7 +96,7 @@ def run_window(terms: Terms, window: Window) -> list[Result]:
         order = orders(plan)
         profit = path_profit(terms.shop(future, len(order) - 1), order, window.future)
         where = window.name, window.start + 1, method
-        results.append(Result(*where, int(order[0]), *terms.judge(plan, future), profit))
+        results.append(WindowResult(*where, int(order[0]), *terms.judge(plan, future), profit))
     return results
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ambigym.reporting.plots import COLORS, Canvas, Plot
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
-from ambigym.workflows.demand.backtest import METHODS, Result, Schedule
+from ambigym.workflows.demand.backtest import METHODS, Windowing, WindowResult
 
 _COLUMNS = {
     "kept": ("promise kept", ".1%"),
@@ -23,9 +23,9 @@ _COLUMNS = {
 }
 
 
-def backtest_report(results: Sequence[Result], schedule: Schedule, alpha: float) -> Report:
+def backtest_report(results: Sequence[WindowResult], windowing: Windowing, alpha: float) -> Report:
     """`results` holds each window's methods in turn."""
-    by_item: dict[str, list[Result]] = defaultdict(list)
+    by_item: dict[str, list[WindowResult]] = defaultdict(list)
     for result in results:
         by_item[result.item].append(result)
     methods, count = _summaries(results), len(results) // len(METHODS)
@@ -47,12 +47,12 @@ def backtest_report(results: Sequence[Result], schedule: Schedule, alpha: float)
             f"{nominal['kept']:.1%}."
         ),
         tables=tables,
-        records=ResultTable("Windows", Result._fields, results),
+        records=ResultTable("Windows", WindowResult._fields, results),
         plots=[Plot("Promises, and what followed", partial(_draw, results), size=(10, 3.3))],
         notes=[
-            f"Each plan is fitted on {schedule.window} periods and acts on the next "
-            f"{schedule.ahead}. Windows start {schedule.step} apart, so they are not independent, "
-            "and these shares are empirical.",
+            f"Each plan is fitted on {windowing.window} periods and acts on the next "
+            f"{windowing.ahead}. Windows start {windowing.step} apart, so they are not "
+            "independent, and these shares are empirical.",
             "A promise is kept if the policy's exact discounted value, under the frequencies of "
             "the demand that followed, reaches it. Those frequencies are a sample too, so even "
             f"steady demand can fall short of the stated {100 * (1 - alpha):g}%. Profit is on the "
@@ -66,11 +66,11 @@ def backtest_report(results: Sequence[Result], schedule: Schedule, alpha: float)
             "methods": methods,
             "items": [{"name": name, "methods": own} for name, own in items.items()],
         },
-        settings=asdict(schedule),
+        settings=asdict(windowing),
     )
 
 
-def _summaries(results: Sequence[Result]) -> list[dict[str, Any]]:
+def _summaries(results: Sequence[WindowResult]) -> list[dict[str, Any]]:
     summaries: list[dict[str, Any]] = []
     for place, name in enumerate(METHODS):
         own = results[place :: len(METHODS)]
@@ -90,7 +90,7 @@ def _table(title: str, label: str, summaries: dict[str, dict[str, Any]]) -> Resu
     return ResultTable(title, [label, *formats], rows, formats=formats)
 
 
-def _draw(results: Sequence[Result], figure: Canvas) -> None:
+def _draw(results: Sequence[WindowResult], figure: Canvas) -> None:
     panels = figure.subplots(1, len(METHODS) - 1, sharex=True, sharey=True)
     for place, axes in enumerate(panels):
         own = results[place :: len(METHODS)]

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,9 @@ FEWEST_SAMPLES = 5
 DISPERSION_LEVEL = 0.2
 
 
-def demand_histories(table: Table, columns: list[str] | None, gaps: str) -> dict[str, Ints]:
+def demand_histories(
+    table: Table, columns: str | Sequence[str] | None, gaps: str
+) -> dict[str, Ints]:
     """The named columns, or all numeric ones, as counts."""
     histories = {}
     for name in table.select(columns):

@@ -12,7 +12,7 @@ from ambigym.models.families import Poisson
 from ambigym.models.newsvendor import MAX_CAPACITY, Newsvendor
 from ambigym.planners.plan import Plan
 from ambigym.planners.solving import solve, worst_case
-from ambigym.workflows.demand.fitting import FEWEST_SAMPLES, Fit, fit_demand
+from ambigym.workflows.demand.fitting import FEWEST_SAMPLES, Fit, family_name, fit_demand
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +31,7 @@ class Terms:
     trials: int | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "family", family_name(self.family))
         # Refuse bad terms once, and not for each item.
         self.shop(Poisson(1), 1 if self.capacity is None else self.capacity)
         self.doubt(FEWEST_SAMPLES)

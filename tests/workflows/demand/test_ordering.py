@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ambigym import InputError, NegativeBinomial, Poisson
-from ambigym.workflows.demand.backtest import Schedule, Window, path_profit, run_window, windows
+from ambigym.workflows.demand.backtest import Window, Windowing, path_profit, run_window, windows
 from ambigym.workflows.demand.fitting import fit_demand
 from ambigym.workflows.demand.ordering import Terms, orders, plan_item
 
@@ -53,7 +53,7 @@ def test_demand_past_the_limit_is_refused():
 
 
 def test_windows_never_see_their_future():
-    found = windows({"a": np.arange(20)}, Schedule(window=6, ahead=4, step=5))
+    found = windows({"a": np.arange(20)}, Windowing(window=6, ahead=4, step=5))
     assert [(w.past[0], w.past[-1], w.future[0], w.future[-1]) for w in found] == [
         (0, 5, 6, 9),
         (5, 10, 11, 14),
