@@ -5,13 +5,15 @@ from typing import Any, Self
 
 import numpy as np
 
-import ambigym
 from ambigym._checks import InputError, choice, finite_array, integer
 from ambigym._files import PathLike, load_json, save_json
 from ambigym._types import Floats
+from ambigym.models.newsvendor import Newsvendor
+from ambigym.models.parametric_mdp import ParametricMDP
+from ambigym.tabular.mdp import MDP
 
 FORMAT_VERSION = 1
-_MODELS = ("Newsvendor", "ParametricMDP", "MDP")
+_MODELS: dict[str, Any] = {model.__name__: model for model in (Newsvendor, ParametricMDP, MDP)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -101,7 +103,7 @@ def _store(nature: Any) -> Any:
 def _restore(stored: Any) -> Any:
     if isinstance(stored, list):
         return tuple(_restore(model) for model in stored)
-    return getattr(ambigym, choice("class", stored["class"], _MODELS)).from_dict(stored["model"])
+    return _MODELS[choice("class", stored["class"], _MODELS)].from_dict(stored["model"])
 
 
 def _check_shapes(policy: tuple[int, ...], nature: Any, values: set[tuple[int, ...]]) -> None:

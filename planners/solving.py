@@ -1,10 +1,8 @@
 """`solve` and `worst_case`: they pick the update that fits the model, set and method."""
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,20 +10,17 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, choice, finite_array, integer, require
 from ambigym._types import Bools, Floats
 from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.registry import Ambiguity as Ambiguity
+from ambigym.ambiguity.registry import check_set
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.planners.iteration import Settings, induct, iterate
 from ambigym.planners.operator import Operator
 from ambigym.planners.plan import Plan
+from ambigym.tabular.mdp import MDP
 
-if TYPE_CHECKING:
-    from ambigym import MDP
-    from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
-
-    Model: TypeAlias = MDP | ExogenousModel
-    Ambiguity: TypeAlias = Parametric | ChiSquared | KL | Burg | L1 | Interval | None
-
+Plannable: TypeAlias = MDP | ExogenousModel
 Method: TypeAlias = Literal["pbs", "lp", "cs", "qp", "nbs"] | None
-Nature: TypeAlias = Literal["pessimistic", "optimistic"]
+Attitude: TypeAlias = Literal["pessimistic", "optimistic"]
 Iteration: TypeAlias = Literal["value", "policy"] | None
 
 # These solve a problem that is easier on the planner, so their policy is judged separately.
@@ -33,13 +28,13 @@ _OVERSTATING = ("pbs", "lp", "cs")
 
 
 def solve(
-    model: Model,
+    model: Plannable,
     ambiguity: Ambiguity = None,
     *,
     method: Method = None,
     grid: int | None = None,
     horizon: int | None = None,
-    nature: Nature = "pessimistic",
+    nature: Attitude = "pessimistic",
     tol: float | None = None,
     iteration: Iteration = None,
     max_iterations: int = Settings.max_iterations,
@@ -82,7 +77,7 @@ def solve(
         time_limit=time_limit,
         progress=progress,
     )
-    choice("method", method, (None, *_OVERSTATING, "qp", "nbs"))
+    check_set(ambiguity, method)
     if grid is not None and method not in ("lp", "cs"):
         raise InputError(f'grid={grid} belongs to method="lp" or "cs", not to method={method!r}')
     if method == "pbs" and iteration == "policy":
@@ -107,12 +102,12 @@ def solve(
 
 
 def worst_case(
-    model: Model,
+    model: Plannable,
     ambiguity: Ambiguity,
     policy: Plan | ArrayLike,
     *,
     horizon: int | None = None,
-    nature: Nature = "pessimistic",
+    nature: Attitude = "pessimistic",
     tol: float | None = None,
     iteration: Iteration = None,
     max_iterations: int = Settings.max_iterations,
@@ -132,6 +127,7 @@ def worst_case(
         time_limit=time_limit,
         progress=progress,
     )
+    check_set(ambiguity)
     if horizon is not None:
         horizon = integer("horizon", horizon, at_least=0)
     given = policy.policy if isinstance(policy, Plan) else policy
@@ -140,10 +136,10 @@ def worst_case(
 
 
 def _judge(
-    model: Model,
+    model: Plannable,
     ambiguity: Ambiguity,
     policy: Floats,
-    nature: Nature,
+    nature: Attitude,
     horizon: int | None,
     settings: Settings,
     guess: Plan | None = None,
@@ -158,9 +154,9 @@ def _judge(
 
 
 def _operator(
-    model: Model,
+    model: Plannable,
     ambiguity: Ambiguity,
-    nature: Nature,
+    nature: Attitude,
     policy: Floats | None = None,
     *,
     method: Method = None,
@@ -181,9 +177,7 @@ def _operator(
             policy=policy,
             time_limit=time_limit,
         )
-    if method in _OVERSTATING:
-        raise InputError(f"method={method!r} needs a Parametric set, not {ambiguity!r}")
-    if ambiguity is None and method is None and isinstance(model, ExogenousModel):
+    if ambiguity is None and isinstance(model, ExogenousModel):
         from ambigym.planners.parametric.operators import nominal_operator
 
         return nominal_operator(model, policy)
@@ -192,7 +186,7 @@ def _operator(
     return tabular_operator(model, ambiguity, method=method, optimistic=optimistic, policy=policy)
 
 
-def _checked(model: Model) -> Model:
+def _checked(model: Plannable) -> Plannable:
     if not isinstance(getattr(model, "allowed", None), np.ndarray):
         raise InputError(
             f"model must be a Newsvendor, ParametricMDP or MDP, not a {type(model).__name__}"
@@ -220,7 +214,7 @@ def _policy_table(policy: ArrayLike, allowed: Bools, horizon: int | None) -> Flo
     return normalised
 
 
-def _announced(plan: Plan, nature: Nature) -> Plan:
+def _announced(plan: Plan, nature: Attitude) -> Plan:
     if not plan.converged:
         warnings.warn(
             f"not converged after {plan.iterations:,} iterations: the bounds are true, but up to "

@@ -36,7 +36,7 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Model(Point):
+class ModelPoint(Point):
     """A point of `[[models]]`. It carries the model, so that workers need none of the files."""
 
     truth: Newsvendor | MDP
@@ -44,10 +44,10 @@ class Model(Point):
 
 
 @dataclass(frozen=True)
-class Cell:
+class SweepCell:
     """A model, a set and a method; `seed` is None if nothing is drawn."""
 
-    model: Model
+    model: ModelPoint
     ambiguity: Point
     method: Point
     seed: int | None
@@ -75,12 +75,12 @@ def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def run_cell(cell: Cell) -> dict[str, Any]:
+def run_cell(cell: SweepCell) -> dict[str, Any]:
     """The results under `RESULT_KEYS`, from an empty shelf or an MDP's first state."""
     truth = model = cell.model.truth
     if cell.seed is not None:  # Every set and method sees the same samples for a seed.
         model = choices.estimate(cell.model.entry, truth, np.random.default_rng(cell.seed))
-    ambiguity = choices.build_set(cell.ambiguity.entry, cell.model.entry)
+    ambiguity = choices.study_set(cell.ambiguity.entry, cell.model.entry)
     arguments = choices.solve_arguments(cell.method.entry)
     began = time.perf_counter()
     plan = solve(model, ambiguity, progress=False, **arguments)

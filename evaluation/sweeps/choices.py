@@ -1,4 +1,4 @@
-"""The models, sets and methods that a study can name, and their keys. `solve` shares the sets."""
+"""The models, sets and methods that a study can name, and their keys."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ambigym._checks import InputError, choice, integer, number
+from ambigym._checks import InputError, choice, integer
 from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared
 from ambigym.ambiguity.interval import Interval
-from ambigym.ambiguity.parametric import Parametric
-from ambigym.models.families import Binomial, NegativeBinomial, Poisson
+from ambigym.ambiguity.registry import METHODS, SETS, Ambiguity, build_set
 from ambigym.models.newsvendor import Newsvendor
+from ambigym.models.registry import FAMILIES, family_arguments, fit_family
 from ambigym.planners.iteration import Settings
 from ambigym.reading.formats import TableFormat
 from ambigym.tabular.mdp import MDP
@@ -22,11 +22,6 @@ Entry: TypeAlias = Mapping[str, Any]
 MAX_SAMPLES = 10_000_000
 MAX_DRAWS = 50_000_000
 
-_FAMILIES: dict[str, tuple[Any, tuple[str, ...]]] = {
-    "poisson": (Poisson, ("rate",)),
-    "binomial": (Binomial, ("trials", "p")),
-    "negative-binomial": (NegativeBinomial, ("mean", "dispersion")),
-}
 BALLS: dict[str, type[ChiSquared | KL | Burg | L1]] = {
     "chi2": ChiSquared,
     "kl": KL,
@@ -35,7 +30,7 @@ BALLS: dict[str, type[ChiSquared | KL | Burg | L1]] = {
 }
 INTERVALS = {"interval": Interval.relative, "interval-absolute": Interval.absolute}
 _SHOP_KEYS = tuple(f.name for f in dataclasses.fields(Newsvendor) if f.name != "demand")
-_DEMAND_KEYS = tuple(key for _, keys in _FAMILIES.values() for key in keys)
+_DEMAND_KEYS = tuple(key for name in FAMILIES for key in family_arguments(name))
 _STOPPING_KEYS = ("tol", "iteration", "max_iterations", "time_limit")
 _SOLVE_KEYS = (*_STOPPING_KEYS, "horizon", "nature")
 FILE_KEYS = tuple(field.name for field in dataclasses.fields(TableFormat))
@@ -46,29 +41,19 @@ KEYS: dict[str, dict[str, tuple[str, ...]]] = {
         "newsvendor": (*_SHOP_KEYS, "family", *_DEMAND_KEYS, "samples", "per_pair"),
         "mdp": ("file", "discount", "samples", *FILE_KEYS),
     },
-    "sets": {
-        "none": (),
-        "parametric": ("samples", "alpha", "rectangular", "interval"),
-        **dict.fromkeys(BALLS, ("radius", "samples", "alpha", "rectangular")),
-        **dict.fromkeys(INTERVALS, ("radius",)),
-    },
+    "sets": {name: kind.keys for name, kind in SETS.items()},
     "methods": {
-        **dict.fromkeys(("default", "pbs", "qp", "nbs"), _SOLVE_KEYS),
+        **dict.fromkeys(("default", *METHODS), _SOLVE_KEYS),
         **dict.fromkeys(("lp", "cs"), ("grid", *_SOLVE_KEYS)),
     },
-}
-_SETS_OF_METHOD = {
-    "default": tuple(KEYS["sets"]),
-    **dict.fromkeys(("pbs", "lp", "cs"), ("parametric",)),
-    "qp": ("chi2",),
-    "nbs": tuple(BALLS),
 }
 
 
 def fit_together(model: Entry, ambiguity: Entry, method: Entry) -> bool:
     """Whether the set is defined for the model, and the method for the set."""
-    defined = ambiguity["type"] != "parametric" or model["type"] == "newsvendor"
-    return defined and ambiguity["type"] in _SETS_OF_METHOD[method["type"]]
+    kind = SETS[ambiguity["type"]]
+    defined = "family" in model or not kind.needs_family
+    return defined and method["type"] in ("default", *kind.methods)
 
 
 def pick(entry: Entry, keys: tuple[str, ...]) -> dict[str, Any]:
@@ -82,8 +67,9 @@ def need(entry: Entry, *keys: str) -> None:
 
 def build_newsvendor(entry: Entry) -> Newsvendor:
     need(entry, "capacity", "price", "cost", "holding", "discount", "family")
-    family, keys = _FAMILIES[choice("family", entry["family"], _FAMILIES)]
-    if entry["family"] == "binomial":
+    family = FAMILIES[choice("family", entry["family"], FAMILIES)]
+    keys = family_arguments(entry["family"])
+    if "trials" in keys:
         entry = {"trials": entry["capacity"], **entry}
     need(entry, *keys)
     if foreign := [key for key in _DEMAND_KEYS if key in entry and key not in keys]:
@@ -113,26 +99,19 @@ def estimate(entry: Entry, truth: Newsvendor | MDP, rng: np.random.Generator) ->
         )
     pairs = (truth.states, truth.actions) if entry.get("per_pair") else ()
     draws = truth.demand.sample(rng, (*pairs, samples))
-    if isinstance(truth.demand, Binomial):
-        return truth.with_demand(Binomial.fit(draws, trials=truth.demand.trials))
-    return truth.with_demand(_FAMILIES[entry["family"]][0].fit(draws))
+    return truth.with_demand(fit_family(entry["family"], draws, **truth.demand.to_dict()))
 
 
-def build_set(entry: Entry, model: Entry) -> Any:
+def study_set(entry: Entry, model: Entry) -> Ambiguity:
     """The ambiguity set. One that is given no size takes the model's number of samples."""
-    kind = entry["type"]
-    arguments = pick(entry, KEYS["sets"][kind])
-    if kind == "none":
-        return None
-    if kind in INTERVALS:
-        need(entry, "radius")
-        return INTERVALS[kind](number("radius", entry["radius"], at_least=0))
-    if "radius" not in entry:
-        arguments = pick(model, ("samples",)) | arguments
-        if "samples" not in arguments:
-            size = "samples" if kind == "parametric" else "radius or samples"
-            raise InputError(f"{size} must be given, here or as the model's samples")
-    return Parametric(**arguments) if kind == "parametric" else BALLS[kind](**arguments)
+    sizes = SETS[entry["type"]].sizes
+    if sizes and not pick(entry, sizes):
+        if "samples" not in sizes:
+            need(entry, *sizes)
+        if "samples" not in model:
+            raise InputError(f"{' or '.join(sizes)} must be given, here or as the model's samples")
+        entry = {**entry, "samples": model["samples"]}
+    return build_set(entry["type"], entry)
 
 
 def solve_arguments(entry: Entry) -> dict[str, Any]:

@@ -7,8 +7,8 @@ its line end, and the next run cuts that off. Of two rows for one cell, the late
 import json
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,11 +19,21 @@ FORMAT_VERSION = 1
 
 
 class RowStore:
-    """The rows of a file that this process alone has open, by cell."""
+    """Rows by cell, for a run that stores none."""
+
+    def __init__(self) -> None:
+        self.rows: dict[str, dict[str, Any]] = {}
+
+    def add(self, row: dict[str, Any]) -> None:
+        self.rows[row["cell"]] = row
+
+
+class _RowFile(RowStore):
+    """The rows of an unbuffered file that this process alone has open."""
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
+        super().__init__()
         self._path, self._file = path, file
-        self.rows: dict[str, dict[str, Any]] = {}
         file.seek(0)
         if first := file.readline(1000):
             self._check_format(first)
@@ -33,7 +43,7 @@ class RowStore:
 
     def add(self, row: dict[str, Any]) -> None:
         self._write(row)
-        self.rows[row["cell"]] = row
+        super().add(row)
 
     def _check_format(self, line: bytes) -> None:
         header = _parse(line)
@@ -46,7 +56,7 @@ class RowStore:
             )
 
     def _load(self) -> None:
-        for number, line in enumerate(self._file.readlines(), 2):
+        for number, line in enumerate(self._file.read().splitlines(keepends=True), 2):
             row = _parse(line)
             if not line.endswith(b"\n"):
                 self._file.truncate(self._file.tell() - len(line))
@@ -59,23 +69,41 @@ class RowStore:
                 )
 
     def _write(self, content: dict[str, Any]) -> None:
+        line = json.dumps(content, allow_nan=False).encode() + b"\n"
+        size = self._file.seek(0, os.SEEK_END)
         try:
-            self._file.write(json.dumps(content, allow_nan=False).encode() + b"\n")
-            self._file.flush()
+            while line:  # A disk that fills up takes a part, and refuses the next.
+                line = line[self._file.write(line) :]
             os.fsync(self._file.fileno())
         except OSError as error:
-            raise InputError(f"cannot write {self._path}: {error.strerror}") from None
+            with suppress(OSError):
+                self._file.truncate(size)
+            raise InputError(
+                f"cannot write {self._path}: {error.strerror}. Its {len(self.rows):,} rows are "
+                "kept: mend that, and run the sweep again to resume"
+            ) from None
 
 
 @contextmanager
-def open_store(path: Path) -> Iterator[RowStore]:
+def open_store(path: Path | None, inputs: Iterable[Path] = ()) -> Iterator[RowStore]:
+    """The rows in `path`, which must be none of the study's `inputs`; no path stores nothing."""
+    if path is None:
+        yield RowStore()
+        return
     try:
-        file = path.open("a+b")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a regular file: give --rows another name")
+        if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+            raise InputError(
+                f"{path} would overwrite a file of the study: give --rows another name"
+            )
+        # With a buffer, closing would try a failed write again, and fail outside `_write`.
+        file = path.open("a+b", buffering=0)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     with file:
         _lock(path, file)
-        yield RowStore(path, file)
+        yield _RowFile(path, file)
 
 
 def _lock(path: Path, file: BinaryIO) -> None:

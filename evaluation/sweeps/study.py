@@ -5,7 +5,7 @@ import hashlib
 import math
 import tomllib
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from ambigym._checks import InputError, choice, integer
+from ambigym.ambiguity.registry import METHODS, SETS, either
 from ambigym.evaluation.sweeps import choices
-from ambigym.evaluation.sweeps.cell import Cell, Model, Point
+from ambigym.evaluation.sweeps.cell import ModelPoint, Point, SweepCell
 from ambigym.reading.formats import TableFormat
 from ambigym.reading.parsing.sources import decode, read_bytes
 from ambigym.tabular.mdp import MDP
@@ -30,7 +31,7 @@ _DEFAULTS = {"models": [], "sets": [{"type": "none"}], "methods": [{"type": "def
 class Study:
     """The cells, the files that they came from, and how many combinations make no sense."""
 
-    cells: list[Cell]
+    cells: list[SweepCell]
     seeds: Sequence[int]
     files: list[Path]
     left_out: int
@@ -42,6 +43,12 @@ def read_study(path: Path) -> Study:
         document = tomllib.loads(decode(source, content, None, remedy="Save the file as UTF-8"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source} is not valid TOML: {error}") from None
+    study = study_from(document, source, path.parent)
+    return dataclasses.replace(study, files=[path, *study.files])
+
+
+def study_from(document: Mapping[str, Any], source: str, folder: Path) -> Study:
+    """The study in `document`. Messages call it `source`, and its paths start from `folder`."""
     with _within(source):
         _check_keys(document, ("format_version", "seeds", *_DEFAULTS))
         if document.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
@@ -53,10 +60,10 @@ def read_study(path: Path) -> Study:
         entries = {section: _entries(document, section) for section in _DEFAULTS}
         _check_size(entries, len(seeds))
         points = {section: _points(section, entries[section]) for section in _DEFAULTS}
-        files = _Files(path.parent)
+        files = _Files(folder)
         models = [_model(point, files) for point in points["models"]]
         cells, left_out = _cells(models, points["sets"], points["methods"], seeds)
-    return Study(cells, seeds, [path, *files.paths], left_out)
+    return Study(cells, seeds, files.paths, left_out)
 
 
 @contextmanager
@@ -67,9 +74,9 @@ def _within(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def _check_keys(table: dict[str, Any], known: Collection[str]) -> None:
+def _check_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
     for key in table.keys() - set(known):
-        close = get_close_matches(key, known, n=1)
+        close = get_close_matches(str(key), known, n=1)
         hint = f" (did you mean {close[0]!r}?)" if close else ""
         raise InputError(f"unknown key {key!r}{hint}. The keys here are: {', '.join(known)}")
 
@@ -83,7 +90,7 @@ def _seeds(given: object) -> Sequence[int]:
     return seeds
 
 
-def _entries(document: dict[str, Any], section: str) -> list[dict[str, list[Any]]]:
+def _entries(document: Mapping[str, Any], section: str) -> list[dict[str, list[Any]]]:
     """The section's entries, with a list of values for every key."""
     given = document.get(section, _DEFAULTS[section])
     given = [given] if isinstance(given, dict) else given
@@ -150,7 +157,7 @@ class _Files:
     def paths(self) -> list[Path]:
         return [path for path, _ in self._read]
 
-    def model(self, point: Point) -> Model:
+    def model(self, point: Point) -> ModelPoint:
         choices.need(point.entry, "file", "discount")
         path, discount = self._folder / str(point.entry["file"]), point.entry["discount"]
         given = choices.pick(point.entry, choices.FILE_KEYS)
@@ -160,26 +167,28 @@ class _Files:
             digest = hashlib.sha256(read_bytes(path)[1]).hexdigest()
             self._read[path, layout] = MDP.from_csv(path, discount, layout=layout), digest
         mdp, digest = self._read[path, layout]
-        return Model(point.label, point.entry, dataclasses.replace(mdp, discount=discount), digest)
+        return ModelPoint(
+            point.label, point.entry, dataclasses.replace(mdp, discount=discount), digest
+        )
 
 
-def _model(point: Point, files: _Files) -> Model:
+def _model(point: Point, files: _Files) -> ModelPoint:
     with _within(f"model {point.label!r}"):
         if point.entry["type"] == "mdp":
             model = files.model(point)
         else:
-            model = Model(point.label, point.entry, choices.build_newsvendor(point.entry))
+            model = ModelPoint(point.label, point.entry, choices.build_newsvendor(point.entry))
         choices.check_sampling(point.entry, model.truth)
     return model
 
 
 def _cells(
-    models: list[Model], sets: list[Point], methods: list[Point], seeds: Sequence[int]
-) -> tuple[list[Cell], int]:
+    models: list[ModelPoint], sets: list[Point], methods: list[Point], seeds: Sequence[int]
+) -> tuple[list[SweepCell], int]:
     for method in methods:
         with _within(f"method {method.label!r}"):
             choices.solve_arguments(method.entry)
-    cells: dict[str, Cell] = {}
+    cells: dict[str, SweepCell] = {}
     left_out = 0
     for model, ambiguity in product(models, sets):
         fitting = [
@@ -188,13 +197,15 @@ def _cells(
         left_out += len(methods) - len(fitting)
         if fitting:
             with _within(f"set {ambiguity.label!r}, for model {model.label!r}"):
-                choices.build_set(ambiguity.entry, model.entry)
+                choices.study_set(ambiguity.entry, model.entry)
         for method, seed in product(fitting, seeds if "samples" in model.entry else [None]):
-            cell = Cell(model, ambiguity, method, seed)
+            cell = SweepCell(model, ambiguity, method, seed)
             cells.setdefault(cell.key, cell)
     if not cells:
-        raise InputError(
-            "no method fits any of the sets: pbs, lp and cs need a parametric set, which needs a "
-            "newsvendor; qp needs chi2; nbs needs chi2, kl, burg or l1"
-        )
+        needs = [
+            f"{method} needs {either(name for name in SETS if method in SETS[name].methods)}"
+            for method in METHODS
+        ]
+        needs += [f"{name} needs a demand family" for name in SETS if SETS[name].needs_family]
+        raise InputError(f"no method fits any of the sets and models: {'; '.join(needs)}")
     return list(cells.values()), left_out

@@ -18,7 +18,7 @@ _ROLES = ("model", "set", "method")
 _PLOTTED = 48
 
 
-def sweep_report(study: Study, rows: list[Row], reused: int, rows_path: Path) -> Report:
+def sweep_report(study: Study, rows: list[Row], reused: int, rows_path: Path | None) -> Report:
     done = [row for row in rows if row["status"] == "done"]
     failed = [row for row in rows if row["status"] == "failed"]
     groups = _over_seeds(done)
@@ -40,7 +40,13 @@ def sweep_report(study: Study, rows: list[Row], reused: int, rows_path: Path) ->
         tables=tables,
         plots=[Plot(title, partial(_draw, shown), _size(shown))] if done else [],
         notes=_notes(study, done, failed, rows_path),
-        data={"rows": rows, "summary": groups, "failed": len(failed), "reused": reused},
+        data={
+            "rows": rows,
+            "summary": groups,
+            "failed": len(failed),
+            "reused": reused,
+            "files": study.files if rows_path is None else [*study.files, rows_path],
+        },
         records=ResultTable.from_records("Rows", map(_flat, rows)),
         settings={"seeds": study.seeds},
     )
@@ -72,7 +78,7 @@ def _flat(row: Row) -> Row:
     return {key: row.get(key) for key in keys} | settings
 
 
-def _notes(study: Study, done: list[Row], failed: list[Row], rows_path: Path) -> list[str]:
+def _notes(study: Study, done: list[Row], failed: list[Row], rows_path: Path | None) -> list[str]:
     notes = [
         "lower is what the policy earns at least under every model in the set, and true_value "
         "what it earns under the study's own model, both from the first state. kept is the share "
@@ -88,7 +94,7 @@ def _notes(study: Study, done: list[Row], failed: list[Row], rows_path: Path) ->
         )
     if failed:
         notes.append("Give --retry-failed to run the failed cells again.")
-    return [*notes, f"Every row is in {rows_path}."]
+    return notes if rows_path is None else [*notes, f"Every row is in {rows_path}."]
 
 
 def _by_model(groups: list[Row]) -> dict[str, list[Row]]:

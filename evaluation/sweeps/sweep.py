@@ -1,11 +1,11 @@
 """Running the cells of a study that its rows file does not have yet."""
 
 from contextlib import closing
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from ambigym._checks import InputError
+from ambigym._version import __version__
 from ambigym.evaluation.sweeps.cell import RESULT_KEYS, run_cell
 from ambigym.evaluation.sweeps.store import open_store
 from ambigym.evaluation.sweeps.study import Study
@@ -16,7 +16,7 @@ from ambigym.reporting.report import plain
 
 def run_study(
     study: Study,
-    rows_path: Path,
+    rows_path: Path | None,
     *,
     retry_failed: bool = False,
     jobs: int | None = None,
@@ -24,8 +24,8 @@ def run_study(
 ) -> tuple[list[dict[str, Any]], int]:
     """A row for each cell, in the grid's order, and how many of them were stored already."""
     check_engine(jobs, scheduler)
-    release = {"release": version("ambigym")}
-    with open_store(rows_path) as store:
+    release = {"release": __version__}
+    with open_store(rows_path, study.files) as store:
         finished = ("done",) if retry_failed else ("done", "failed")
         stored = {key for key, row in store.rows.items() if row["status"] in finished}
         todo = [cell for cell in study.cells if cell.key not in stored]

@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ambigym._checks import InputError
 from ambigym.scripts._options import Jobs, Scheduler, shared_options
-from ambigym.scripts._output import Output, check_writable
+from ambigym.scripts._output import Output
 
 
 @shared_options
@@ -26,19 +25,10 @@ def command(
     output: Output,
 ) -> None:
     """Run a grid of models, sets, methods and seeds. Run it again to resume."""
-    from ambigym.evaluation.sweeps.study import read_study
-    from ambigym.evaluation.sweeps.summary import sweep_report
-    from ambigym.evaluation.sweeps.sweep import run_study
+    from ambigym.workflows.sweeping import sweep
 
-    if rows is None and str(study) == "-":
-        raise InputError("a study from standard input needs --rows FILE to store its rows in")
-    grid = read_study(study)
-    rows = rows or study.with_suffix(".rows.jsonl")
-    check_writable("--rows", rows, grid.files)
-    output.check([*grid.files, rows])
-    results, reused = run_study(
-        grid, rows, retry_failed=retry_failed, jobs=jobs, scheduler=scheduler
-    )
-    output.emit(sweep_report(grid, results, reused, rows))
-    if any(row["status"] == "failed" for row in results):
+    report = sweep(study, rows=rows, retry_failed=retry_failed, jobs=jobs, scheduler=scheduler)
+    output.check(map(Path, report["files"]))  # A refusal loses nothing: the rows are stored.
+    output.emit(report)
+    if report["failed"]:
         raise typer.Exit(1)

@@ -1,12 +1,14 @@
 import csv
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support.files import Page, dask_cluster, process, wait_for, write
 
+from ambigym import InputError
 from ambigym.ambiguity.divergence import L1
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.evaluation.sweeps.store import open_store
@@ -15,6 +17,7 @@ from ambigym.models.families import Poisson
 from ambigym.models.newsvendor import Newsvendor
 from ambigym.planners import solve, worst_case
 from ambigym.tabular.mdp import MDP
+from ambigym.workflows.sweeping import sweep
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SHOP = """
@@ -209,6 +212,30 @@ def test_no_file_of_the_study_is_written_over_or_written_twice_at_once(cli, stud
         assert "would overwrite" in cli("sweep", path, flag, tmp_path / "machine.csv").err
     with open_store(path.with_suffix(".rows.jsonl")):
         assert "another sweep is writing" in cli("sweep", path).err
+
+
+def test_the_function_gives_what_the_command_gives(cli, study):
+    path = study("seeds = 2" + SHOP + PARAMETRIC)
+    report = sweep(tomllib.loads(path.read_text()))
+    assert (len(report.to_frame()), report["files"]) == (2, [])
+    assert timeless(report["rows"]) == timeless(cli("sweep", path, "--json").json["rows"])
+    assert sweep(path)["reused"] == 2
+
+
+@pytest.mark.parametrize("room", [20, 1500])
+def test_a_full_disk_ends_in_a_message_and_the_sweep_resumes(study, room):
+    resource = pytest.importorskip("resource")
+    path = study("seeds = 5" + SHOP)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    sweep(path, rows=path.with_name("loads the kernels"), jobs=1)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.raises(InputError, match=r"cannot write .* rows are kept"):
+            sweep(path, jobs=1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    report = sweep(path, jobs=1)
+    assert (len(report["rows"]), report["reused"]) == (5, 2 if room > 20 else 0)
 
 
 def test_the_example_study_is_sound():
