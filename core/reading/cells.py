@@ -7,7 +7,7 @@ from typing import Literal
 
 from ambigym._text import tidy
 
-Kind = Literal["gap", "number", "date", "text"]
+CellKind = Literal["gap", "number", "date", "text"]
 
 _GAPS = {"", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
 _CURRENCY = re.compile(r"\s*(?:(?:US|R)?\$|[€£¥₹₩₽]|USD|EUR|GBP|CHF)\s*")
@@ -105,7 +105,7 @@ def find_mark(cells: Iterable[str]) -> tuple[str | None, int | None]:
     return None, doubtful
 
 
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     """What `cell` is meant to be. "12 kg" is meant as a number, though it is refused as one."""
     cell = tidy(cell)
     if is_gap(cell):

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ambigym._types import Bools, Floats, Ints
-from ambigym.reading.cells import Kind, find_mark, is_gap, kind_of, to_number
+from ambigym.reading.cells import CellKind, find_mark, is_gap, kind_of, to_number
 
-Cells: TypeAlias = NDArray[np.object_]
+Texts: TypeAlias = NDArray[np.object_]
 
 _SAMPLE = 200
 
@@ -29,24 +29,24 @@ class Column:
         mark: The decimal mark that the file wrote `values` with, if it needed one.
     """
 
-    load: Callable[[], Cells]
+    load: Callable[[], Texts]
     lines: Ints
     values: Floats | None = None
     mark: str | None = None
 
     @classmethod
-    def of_text(cls, cells: Cells, lines: Ints) -> "Column":
+    def of_text(cls, cells: Texts, lines: Ints) -> "Column":
         return cls(lambda: cells, lines)
 
     @classmethod
     def of_numbers(cls, values: Floats, lines: Ints) -> "Column":
-        def load() -> Cells:
+        def load() -> Texts:
             return np.array(["" if np.isnan(v) else f"{v:.15g}" for v in values], dtype=object)
 
         return cls(load, lines, values)
 
     @cached_property
-    def cells(self) -> Cells:
+    def cells(self) -> Texts:
         return self.load()
 
     @cached_property
@@ -58,22 +58,22 @@ class Column:
         return texts.tolist(), codes.astype(np.int64)
 
     @cached_property
-    def kinds(self) -> Counter[Kind]:
+    def kinds(self) -> Counter[CellKind]:
         """How many of a spread of the filled cells are of each kind."""
         if self.values is not None:
             numbers = int(np.count_nonzero(~np.isnan(self.values)))
             return Counter({"number": numbers} if numbers else {})
         filled = self.cells[self.cells != ""]
-        counts = Counter[Kind]()
+        counts = Counter[CellKind]()
         for cell, count in Counter(filled[:: max(1, len(filled) // _SAMPLE)]).items():
             counts[kind_of(cell)] += count
         del counts["gap"]
         return counts
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> CellKind:
         """What most of the filled cells are."""
-        order: tuple[Kind, ...] = ("number", "date", "text")
+        order: tuple[CellKind, ...] = ("number", "date", "text")
         return max(order, key=self.kinds.__getitem__) if self.kinds else "gap"
 
     def where(self, holds: Callable[[str], object]) -> Bools:

@@ -1,7 +1,10 @@
 """What a file cannot always say about itself, and how large it may be."""
 
 import codecs
-from dataclasses import dataclass
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from ambigym._checks import InputError, choice, integer
 
@@ -31,6 +34,20 @@ class TableFormat:
     decimal: str | None = None
     sheet: str | None = None
     header: int | None = None
+
+    @classmethod
+    def from_keywords(cls, reading: Mapping[str, Any]) -> Self:
+        """The format that a workflow's `**reading` gives. An unknown keyword is refused."""
+        known = [field.name for field in fields(cls)]
+        for name in reading:
+            if name not in known:
+                close = difflib.get_close_matches(name, known, n=1)
+                hint = f" (did you mean {close[0]!r}?)" if close else ""
+                raise InputError(
+                    f"unknown keyword {name!r}{hint}: it is none of the function's own, and those "
+                    f"for reading a table are {', '.join(known)}"
+                )
+        return cls(**reading)
 
     def __post_init__(self) -> None:
         if self.encoding is not None:

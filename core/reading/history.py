@@ -23,14 +23,14 @@ from ambigym.reading.reader import read_table
 from ambigym.reading.table import Table
 
 
-def read_history(path: Source, layout: HistoryFormat | None = None) -> Table:
+def read_history(source: Source, layout: HistoryFormat | None = None) -> Table:
     """Read a table with a row for each period, oldest first, and a column for each item.
 
     A file in long format (date, item, quantity), or with a column for each date, is turned into
     that. Where it has no row for an item on a date, the result has a gap.
     """
     layout = layout or HistoryFormat()
-    table = read_table(path, layout)
+    table = read_table(source, layout)
     if layout.item is None and (long := dates_as_rows(table)) is not None:
         order = time_ranks(long, "date", layout.dates)
         return widen(long, "date", order, "item", replace(layout, quantity=None))
@@ -51,7 +51,7 @@ def read_history(path: Source, layout: HistoryFormat | None = None) -> Table:
             name: Column.of_numbers(sums_at(ranks, table.numbers(name, "nan")), table.lines[first])
             for name in table.measured_names()
         }
-        return Table(table.source, sums | {date: table.columns[date].take(first)})
+        return Table(table.origin, sums | {date: table.columns[date].take(first)})
     if repeats:
         warnings.warn(
             f"{table.where(first_repeat(ranks)[1])} repeats a date. Each row is read as a period "

@@ -104,7 +104,7 @@ def dates_as_rows(table: Table) -> Table | None:
         "item": table.columns[item].take(rows),
         "quantity": Column.of_numbers(table.matrix(dates, "nan").ravel("F"), lines),
     }
-    return Table(table.source, columns)
+    return Table(table.origin, columns)
 
 
 def _quantity_column(table: Table, item: str, given: str | None) -> str:
@@ -137,9 +137,9 @@ def widen(
     if rows_at.max() > 1 and not layout.sum_repeats:
         earlier, row = first_repeat(places)
         raise InputError(
-            f"{table.where(row)}: {names[items[row]]!r} already has a row for this date, on line "
-            f"{table.lines[earlier]}. Remove one, or give --sum-repeats to add them up (or "
-            f"--item none, if {item!r} does not name items)"
+            f"{table.where(row)}: {names[items[row]]!r} already has a row for this date, on "
+            f"{table.origin.place(table.lines[earlier])}. Remove one, or give --sum-repeats to "
+            f"add them up (or --item none, if {item!r} does not name items)"
         )
     sums = sums_at(places, values, len(rows_at))
     sums[rows_at == 0] = np.nan
@@ -157,7 +157,7 @@ def widen(
     for index, name in enumerate(names):
         part = slice(index * periods, (index + 1) * periods)
         columns[name] = Column.of_numbers(sums[part], lines[part])
-    return Table(table.source, columns, items=names)
+    return Table(table.origin, columns, items=names)
 
 
 def _items(table: Table, item: str, ranks: Ints | None) -> tuple[list[str], Ints]:

@@ -1,10 +1,11 @@
-"""The one way from a user's file to a `Table`."""
+"""The one way from a user's file or DataFrame to a `Table`."""
 
 import os
 import warnings
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -12,69 +13,79 @@ from ambigym._checks import InputError
 from ambigym._files import Source
 from ambigym.reading.column import Column
 from ambigym.reading.formats import TableFormat, check_size
+from ambigym.reading.origin import Origin
 from ambigym.reading.parsing.asides import data_rows
 from ambigym.reading.parsing.delimited import DelimitedText
 from ambigym.reading.parsing.header import Header, find_header
-from ambigym.reading.parsing.records import HEAD, Record, to_columns
+from ambigym.reading.parsing.memory import from_memory
+from ambigym.reading.parsing.records import HEAD, Grid, Record, to_columns
 from ambigym.reading.parsing.sources import decode, read_bytes
 from ambigym.reading.parsing.workbook import is_workbook, read_sheet
 from ambigym.reading.table import Table
 
 
 def read_table(
-    path: Source, layout: TableFormat | None = None, *, expected: Sequence[str] = ()
+    source: Source, layout: TableFormat | None = None, *, expected: Sequence[str] = ()
 ) -> Table:
-    """Read a CSV, TSV or .xlsx file, or standard input if `path` is "-".
+    """Read a table.
 
     Args:
-        layout: Settles what the file leaves ambiguous.
-        expected: The names for a file that has no header and exactly this many columns.
+        source: The path of a CSV, TSV or .xlsx file, "-" for standard input, a DataFrame or
+            Series with its index, a mapping of columns, or an array [rows] or [rows, columns].
+        layout: Settles what the table leaves ambiguous.
+        expected: The names for a table that has none and exactly this many columns.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not a {type(path).__name__}")
     layout = layout or TableFormat()
-    source, content = read_bytes(path)
-    skipped = max(0, (layout.header or 0) - 1)
-    decimal, delimiter = layout.decimal, None
-    if is_workbook(content):
-        decimal = decimal or "."
-        records = read_sheet(source, content, layout.sheet, decimal)
-        header = _header(source, [r for r in records if r.line > skipped][:HEAD], layout)
-        columns = to_columns(
-            source, (r for r in records if r.line > header.last_line), header.width
-        )
-    else:
-        if layout.sheet is not None:
-            raise InputError(
-                f"{source} is not an .xlsx workbook, so it has no sheets: drop --sheet"
-            )
-        text = DelimitedText(source, decode(source, content, layout.encoding), layout)
-        del content
-        delimiter = text.delimiter
-        header = _header(source, list(islice(text.records(skipped), HEAD)), layout)
-        columns = text.columns(header.last_line, header.width)
-
-    names = header.names or [""] * header.width
-    keep = data_rows(source, names, columns)
+    is_file = isinstance(source, str | os.PathLike)
+    grid = _from_file(source, layout) if is_file else _from_memory(source, layout)
+    origin, columns = grid.origin, grid.columns
+    names = grid.names or [""] * len(columns)
+    keep = data_rows(origin, names, columns)
     if not keep.any():
-        raise InputError(f"{source} has a header and no rows of data below it")
+        raise InputError(f"{origin.name} has a header and no rows of data below it")
     if not keep.all():
         rows = np.flatnonzero(keep)
         columns = [column.take(rows) for column in columns]
     named = _name_columns(names, columns)
     if not named:
-        raise InputError(f"{source} holds no values")
-    if header.names is None:
+        raise InputError(f"{origin.name} holds no values")
+    if grid.names is None:
         if len(named) == len(expected):
             named = dict(zip(expected, named.values(), strict=True))
-        elif layout.header is None:
+        elif layout.header is None and is_file:
             line = columns[0].lines[0]
             warnings.warn(
-                f"{source} seems to have no header, so line {line} is read as data. If it holds "
-                f"the column names, give --header {line}",
+                f"{origin.name} seems to have no header, so line {line} is read as data. If it "
+                f"holds the column names, give --header {line}",
                 stacklevel=2,
             )
-    return Table(source, named, decimal=decimal, delimiter=delimiter)
+    row_names = [name for name, column in named.items() if column in columns[: grid.row_names]]
+    return Table(origin, named, grid.decimal, grid.delimiter, row_names=row_names)
+
+
+def _from_memory(source: Any, layout: TableFormat) -> Grid:
+    for option in ("encoding", "delimiter", "sheet", "header"):
+        if getattr(layout, option) is not None:
+            raise InputError(f"{option} is for a file, and this table is in memory: leave it out")
+    return from_memory(source, layout.decimal)
+
+
+def _from_file(path: Any, layout: TableFormat) -> Grid:
+    source, content = read_bytes(path)
+    skipped = max(0, (layout.header or 0) - 1)
+    if is_workbook(content):
+        decimal = layout.decimal or "."
+        records = read_sheet(source, content, layout.sheet, decimal)
+        header = _header(source, [r for r in records if r.line > skipped][:HEAD], layout)
+        below = (record for record in records if record.line > header.last_line)
+        return Grid(Origin(source), header.names, to_columns(source, below, header.width), decimal)
+    if layout.sheet is not None:
+        raise InputError(f"{source} is not an .xlsx workbook, so it has no sheets: drop --sheet")
+    text = DelimitedText(source, decode(source, content, layout.encoding), layout)
+    del content
+    header = _header(source, list(islice(text.records(skipped), HEAD)), layout)
+    columns = text.columns(header.last_line, header.width)
+    return Grid(Origin(source), header.names, columns, layout.decimal, text.delimiter)
 
 
 def _header(source: str, head: list[Record], layout: TableFormat) -> Header:

@@ -14,6 +14,7 @@ from ambigym._types import Bools, Floats, Ints
 from ambigym.reading.cells import is_number, quoted, to_number
 from ambigym.reading.column import Column
 from ambigym.reading.names import DATE_NAMES, NUMBERING_NAMES, TOTAL, bare_key, listing, name_key
+from ambigym.reading.origin import Origin
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -22,14 +23,20 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 class Table:
     """Named columns of equal length. Names are matched whatever their case and spacing."""
 
-    source: str
+    origin: Origin
     columns: dict[str, Column] = field(repr=False)
     decimal: str | None = None
     delimiter: str | None = None
     items: list[str] | None = None  # The columns of measurements, where that is known.
+    row_names: Sequence[str] = ()  # Columns that are known to label the rows.
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def source(self) -> str:
+        """What messages call the table."""
+        return self.origin.name
 
     @property
     def names(self) -> list[str]:
@@ -99,7 +106,7 @@ class Table:
             name = next((n for n in reversed(self.names) if n != self.date_name), self.names[0])
             cell = self.columns[name].cells[0].strip()
             raise InputError(
-                f"{self.source} has no column of numbers: line {self.lines[0]} has "
+                f"{self.source} has no column of numbers: {self.origin.place(self.lines[0])} has "
                 f"{quoted(cell) if cell else 'nothing'} in column {name!r}. Its columns are: "
                 f"{listing(self.names)}. If that is wrong, give --delimiter or --header"
             )
@@ -136,7 +143,7 @@ class Table:
             return bool(np.allclose(sum(terms), total, rtol=1e-9, atol=0))
 
     def _labels_rows(self, name: str) -> bool:
-        if bare_key(name) in NUMBERING_NAMES:
+        if name in self.row_names or bare_key(name) in NUMBERING_NAMES:
             return True
         if name != next(iter(self.columns)) or len(self) < (3 if name == "column 1" else 10):
             return False
@@ -149,7 +156,7 @@ class Table:
         """A row's place, for a message: "sales.csv, line 12"."""
         line = (self.lines if name is None else self.columns[self.find(name)].lines)[row]
         if line:
-            return f"{self.source}, line {line}"
+            return self.origin.at(line)
         first, column = next(iter(self.columns.items()))
         return f"{self.source}, {first} {tidy(column.cells[row])}"
 
@@ -233,7 +240,7 @@ class Table:
                 f"is not a number with a decimal {_MARK_NAMES[mark]}, as the others are read. "
                 "Use one mark throughout, or give --decimal"
             )
-        elif row < 5 and not any(character.isdigit() for character in cell):
+        elif row < 5 and not self.origin.in_memory and not any(map(str.isdigit, cell)):
             problem += f"; if this line names the columns, give --header {self.lines[row]}"
         raise InputError(f"{self.where(row, name)}: {quoted(cell)} in column {name!r} {problem}")
 

@@ -9,11 +9,12 @@ from ambigym._types import Bools
 from ambigym.reading.cells import kind_of
 from ambigym.reading.column import Column
 from ambigym.reading.names import TOTAL
+from ambigym.reading.origin import Origin
 
 _FEWEST_TERMS = 8  # A last row that is the sum of fewer positive numbers may be so by chance.
 
 
-def data_rows(source: str, names: list[str], columns: list[Column]) -> Bools:
+def data_rows(origin: Origin, names: list[str], columns: list[Column]) -> Bools:
     """Which rows are data. Leaving out one that held anything new comes with a warning."""
     lines = columns[0].lines
     texts = [column for column in columns if column.values is None]
@@ -23,7 +24,7 @@ def data_rows(source: str, names: list[str], columns: list[Column]) -> Bools:
         found = lines[rows & keep]
         if len(found):
             more = f" (and {len(found) - 1:,} more)" if len(found) > 1 else ""
-            warnings.warn(f"{source}, line {found[0]}{more} is {what} and left out", stacklevel=3)
+            warnings.warn(f"{origin.at(found[0])}{more} is {what} and left out", stacklevel=3)
         keep[rows] = False
 
     if len(texts) == len(columns):
@@ -35,8 +36,8 @@ def data_rows(source: str, names: list[str], columns: list[Column]) -> Bools:
     leave_out(
         _unlabelled_total(columns, keep), "the sum of the rows above, so it is read as a total"
     )
-    if len(columns) == 1:
-        _warn_of_empty_lines(source, columns[0])
+    if len(columns) == 1 and not origin.in_memory:
+        _warn_of_empty_lines(origin, columns[0])
     return keep
 
 
@@ -77,13 +78,13 @@ def _unlabelled_total(columns: list[Column], keep: Bools) -> Bools:
     return total
 
 
-def _warn_of_empty_lines(source: str, column: Column) -> None:
+def _warn_of_empty_lines(origin: Origin, column: Column) -> None:
     """With one column, an empty line may be a missing value as well as spacing."""
     lines = column.lines if column.values is not None else column.lines[column.where(str.strip)]
     jumps = np.flatnonzero(np.diff(lines) > 1)
     if len(jumps):
         warnings.warn(
-            f"{source}, line {lines[jumps[0]] + 1} is empty and left out, like any other empty "
+            f"{origin.at(lines[jumps[0]] + 1)} is empty and left out, like any other empty "
             "line: write 0 if that is meant",
             stacklevel=3,
         )

@@ -14,7 +14,7 @@ import numpy as np
 from ambigym._checks import InputError
 from ambigym.reading import formats
 from ambigym.reading.cells import find_mark, is_number, kind_of, quoted
-from ambigym.reading.column import Cells, Column
+from ambigym.reading.column import Column, Texts
 from ambigym.reading.formats import TableFormat, check_size
 from ambigym.reading.parsing.records import HEAD, Record, to_columns
 
@@ -148,11 +148,11 @@ class DelimitedText:
             return None
 
         @functools.cache
-        def texts() -> Cells:
-            cells: Cells = pd.read_csv(io.BytesIO(body), dtype=object, **options).to_numpy()
+        def texts() -> Texts:
+            cells: Texts = pd.read_csv(io.BytesIO(body), dtype=object, **options).to_numpy()
             return cells
 
-        def text_of(index: int) -> Cells:
+        def text_of(index: int) -> Texts:
             return texts()[:, index]
 
         columns = []

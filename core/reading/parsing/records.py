@@ -1,5 +1,6 @@
 """Rows of cells as a file holds them, and their turning into columns."""
 
+import datetime
 import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from ambigym._checks import InputError
 from ambigym.reading.cells import quoted
 from ambigym.reading.column import Column
+from ambigym.reading.origin import Origin
 
 HEAD = 100  # The delimiter and the header are found from this many rows.
 
@@ -19,6 +21,31 @@ class Record(NamedTuple):
     line: int
     last_line: int
     cells: list[str]
+
+
+class Grid(NamedTuple):
+    """The columns of a table before rows such as totals are left out.
+
+    Attributes:
+        names: None if the table gives none.
+        row_names: How many of the first columns only label the rows, as a DataFrame's index does.
+    """
+
+    origin: Origin
+    names: list[str] | None
+    columns: list[Column]
+    decimal: str | None = None
+    delimiter: str | None = None
+    row_names: int = 0
+
+
+def cell_text(value: object, mark: str) -> str:
+    """A cell of a workbook or a DataFrame as a text file has it, with the decimal mark `mark`."""
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0").replace(".", mark)
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return "" if value is None else str(value)
 
 
 def to_columns(source: str, records: Iterable[Record], width: int) -> list[Column]:

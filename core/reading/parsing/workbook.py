@@ -1,6 +1,5 @@
 """The rows of one sheet of an .xlsx workbook, as text."""
 
-import datetime
 import io
 import warnings
 import zipfile
@@ -11,7 +10,7 @@ from ambigym._checks import InputError
 from ambigym.reading import formats
 from ambigym.reading.cells import is_number
 from ambigym.reading.names import name_key
-from ambigym.reading.parsing.records import HEAD, Record
+from ambigym.reading.parsing.records import HEAD, Record, cell_text
 
 
 def is_workbook(content: bytes) -> bool:
@@ -74,7 +73,7 @@ def _records(source: str, sheet: Any, mark: str) -> list[Record]:
     records: list[Record] = []
     width = 0
     for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells = [_text(value, mark) for value in row]
+        cells = [cell_text(value, mark) for value in row]
         while cells and not cells[-1].strip():
             cells.pop()
         if cells:
@@ -84,11 +83,3 @@ def _records(source: str, sheet: Any, mark: str) -> list[Record]:
     for record in records:
         record.cells.extend([""] * (width - len(record.cells)))
     return records
-
-
-def _text(value: object, mark: str) -> str:
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0").replace(".", mark)
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    return "" if value is None else str(value)
