@@ -4,11 +4,12 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, choice, integer, number
+from ambigym._lazy import figures, pd
 from ambigym._types import Floats
 from ambigym.agents.protocol import Agent
 from ambigym.agents.scaling.ranks import quantile_bound, sample_size
@@ -23,10 +24,6 @@ from ambigym.evaluation.episodes.statistics import (
     mean_interval,
 )
 from ambigym.reporting.report import Report
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
 
 Agents: TypeAlias = Mapping[str, Agent] | Sequence[Agent] | Agent
 
@@ -86,19 +83,17 @@ class Comparison:
         """`to_dict` as JSON text, with a format version."""
         return json.dumps({"format": "ambigym.compare", "format_version": 1, **self.to_dict()})
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each agent, indexed by name."""
-        from pandas import DataFrame
+        return pd.DataFrame(self.to_dict()["agents"]).set_index("name")
 
-        return DataFrame(self.to_dict()["agents"]).set_index("name")
-
-    def plot(self) -> "Figure":
+    def plot(self) -> "figures.Figure":
         """The spread of the returns, the means with their promises, and the paired differences."""
         return self.report().plots[0].figure()
 
     def report(self, *, title: str = "Comparison of agents") -> Report:
         """The finding, tables and plot; `.save(path)` writes HTML, JSON, CSV or a picture."""
-        return comparison_report(self, title)
+        return comparison_report(self.to_dict(), self.returns, title)
 
 
 def compare(

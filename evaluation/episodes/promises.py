@@ -26,7 +26,7 @@ Verdict: TypeAlias = Literal["kept", "within error", "broken"]
 _ROUNDING = 1e-9
 
 
-class Claim(NamedTuple):
+class Promise(NamedTuple):
     values: Floats
     horizon: int | None
 
@@ -42,7 +42,7 @@ def claims_of(
     agents: Mapping[str, Agent],
     promises: Mapping[str, ArrayLike | None] | None,
     discount: float,
-) -> dict[str, Claim]:
+) -> dict[str, Promise]:
     """What each agent claims of returns with this `discount`; `promises` overrule the agents."""
     if not isinstance(promises, Mapping | None):
         raise InputError(f"promises must map agents' names to values, not be {promises!r}")
@@ -59,7 +59,7 @@ def claims_of(
         )
         applies = discount == (discount_of(env) if meant is None else meant)
         if (promise := given.get(name, own if applies else None)) is not None:
-            claims[name] = Claim(_checked(name, promise, space), horizon)
+            claims[name] = Promise(_checked(name, promise, space), horizon)
     return claims
 
 
@@ -74,7 +74,7 @@ def _checked(name: str, promise: ArrayLike, observations: spaces.Space[Any]) -> 
     return values
 
 
-def judge(claim: Claim, run: Episodes, discount: float, confidence: float) -> Judgement | None:
+def judge(claim: Promise, run: Episodes, discount: float, confidence: float) -> Judgement | None:
     """Whether the mean return is above the promise, below it, or too near to tell.
 
     A promise for a finite horizon has no tail, and episodes of another length cannot judge it.

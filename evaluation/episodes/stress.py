@@ -3,25 +3,20 @@
 import json
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, number
+from ambigym._lazy import figures, pd
 from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.comparison import Agents, Comparison, compare, named_agents
 from ambigym.evaluation.episodes.presentation import due, number_format, percent
-from ambigym.reporting.plots import COLORS, Plot, literal
+from ambigym.reporting.plots import COLORS, Canvas, Plot, literal
 from ambigym.reporting.progress import progress_bar
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
-    from ambigym.reporting.plots import Canvas
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -51,20 +46,18 @@ class StressTest:
         """`to_dict` as JSON text, with a format version."""
         return json.dumps({"format": "ambigym.stress", "format_version": 1, **self.to_dict()})
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each value and agent, indexed by both."""
-        from pandas import DataFrame
+        return pd.DataFrame(self.to_dict()["rows"]).set_index(["value", "name"])
 
-        return DataFrame(self.to_dict()["rows"]).set_index(["value", "name"])
-
-    def plot(self) -> "Figure":
+    def plot(self) -> "figures.Figure":
         """Mean returns against the parameter, with intervals and promises."""
         return self.report().plots[0].figure()
 
     def report(self, *, title: str = "Stress test") -> Report:
         """The finding, table and plot; `.save(path)` writes HTML, JSON, CSV or a picture."""
         data, names = self.to_dict(), list(self._first.returns)
-        style = number_format(self._first)
+        style = number_format(self._first.to_dict())
         worst = {name: min(each[name].mean for each in self.comparisons.values()) for name in names}
         safest = max(names, key=worst.__getitem__)
         values = list(self.comparisons)
@@ -101,7 +94,7 @@ class StressTest:
     def _first(self) -> Comparison:
         return next(iter(self.comparisons.values()))
 
-    def _draw(self, figure: "Canvas") -> None:
+    def _draw(self, figure: Canvas) -> None:
         values, names = list(self.comparisons), list(self._first.returns)
         panels = figure.subplots(1, min(len(names), 2), squeeze=False)[0]
         fields = [("mean", "low", "high"), ("difference", "difference_low", "difference_high")]
@@ -115,7 +108,9 @@ class StressTest:
                 axis.fill_between(values, low, high, color=color, alpha=0.2, linewidth=0)
             handles.append(line)
             if summaries[0].verdict:
-                panels[0].plot(values, list(map(due, summaries)), "--", color=color, linewidth=1)
+                panels[0].plot(
+                    values, [due(vars(s)) for s in summaries], "--", color=color, linewidth=1
+                )
         level = percent(self._first.confidence)
         dashes = "; dashed: promised" * any(summary.verdict for summary in self._first.agents)
         labels = [

@@ -24,7 +24,7 @@ MOST_PERIODS = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Experiment:
+class ShopExperiment:
     """The planners know `terms`, which has a capacity and the true family, but not `truth`."""
 
     terms: Terms
@@ -59,7 +59,7 @@ def true_demand(family: str, mean: float, dispersion: float | None, trials: int 
     return NegativeBinomial(mean, number("--dispersion", dispersion, at_least=0, at_most=10))
 
 
-class Trial(NamedTuple):
+class JudgedPlan(NamedTuple):
     """One agent's plan in one repeat, with its promise and true value from empty stock."""
 
     order: tuple[int, ...]
@@ -68,8 +68,8 @@ class Trial(NamedTuple):
     kept: bool
 
 
-def run_repeat(experiment: Experiment, repeat: int) -> list[Trial]:
-    """Each agent's trial, in the order of `AGENTS`."""
+def run_repeat(experiment: ShopExperiment, repeat: int) -> list[JudgedPlan]:
+    """Each agent's plan, in the order of `AGENTS`."""
     terms, truth = experiment.terms, experiment.truth
     history = truth.sample(np.random.default_rng([experiment.seed, repeat + 1]), experiment.samples)
     fitted = fit_demand(history, terms.family, terms.trials).demand
@@ -79,10 +79,10 @@ def run_repeat(experiment: Experiment, repeat: int) -> list[Trial]:
         terms.plan(fitted, terms.doubt(len(history))),
         terms.plan(truth),
     )
-    return [Trial(tuple(orders(plan).tolist()), *terms.judge(plan, truth)) for plan in plans]
+    return [JudgedPlan(tuple(orders(plan).tolist()), *terms.judge(plan, truth)) for plan in plans]
 
 
-def simulate(experiment: Experiment, repeats: Sequence[Sequence[Trial]]) -> Floats:
+def simulate(experiment: ShopExperiment, repeats: Sequence[Sequence[JudgedPlan]]) -> Floats:
     """Mean returns `[agent, repeat]`. A repeat's agents share episodes that no other repeat has."""
     # Few policies are distinct, so each plays all episodes at once and a repeat takes its slice.
     distinct = {trial.order for trials in repeats for trial in trials}

@@ -11,11 +11,11 @@ from ambigym.evaluation.episodes.statistics import interquartile_mean, lower_cva
 from ambigym.reporting.plots import COLORS, Canvas, Plot
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
-from ambigym.workflows.demand.experiment import AGENTS, Experiment, Trial
+from ambigym.workflows.demand.experiment import AGENTS, JudgedPlan, ShopExperiment
 
 
 def experiment_report(
-    repeats: Sequence[Sequence[Trial]], simulated: Floats, experiment: Experiment
+    repeats: Sequence[Sequence[JudgedPlan]], simulated: Floats, experiment: ShopExperiment
 ) -> Report:
     """Statistics are over the repeats, which are independent; episodes within one are not."""
     figures = [[(t.promised, t.value, t.kept) for t in trials] for trials in repeats]

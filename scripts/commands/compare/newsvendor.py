@@ -40,23 +40,36 @@ def command(
     output: Output,
 ) -> None:
     """Plan from many synthetic histories, act under the truth, and count the promises kept."""
+    from ambigym.models.registry import FAMILIES
     from ambigym.parallel.engine import map_cells
     from ambigym.workflows.demand.experiment import (
-        Experiment,
+        ShopExperiment,
         run_repeat,
         simulate,
         true_demand,
     )
     from ambigym.workflows.demand.experiment_report import experiment_report
-    from ambigym.workflows.demand.fitting import FAMILIES, FEWEST_SAMPLES, family_name
+    from ambigym.workflows.demand.fitting import FEWEST_SAMPLES, family_name
+    from ambigym.workflows.demand.ordering import Terms
 
     family = choice("--family", family_name(family), FAMILIES)
     if family == "binomial" and trials is None:
         trials = capacity
     if family == "negative-binomial" and dispersion is None:
         dispersion = 0.2
-    experiment = Experiment(
-        terms=shop.terms(locals()),
+    experiment = ShopExperiment(
+        terms=Terms(
+            price=price,
+            cost=cost,
+            holding=holding,
+            stockout=stockout,
+            backorder=backorder,
+            discount=discount,
+            capacity=capacity,
+            alpha=alpha,
+            family=family,
+            trials=trials,
+        ),
         truth=true_demand(family, mean, dispersion, trials),
         samples=integer("--samples", samples, at_least=FEWEST_SAMPLES, at_most=10**7),
         episodes=integer("--episodes", episodes, at_least=1, at_most=100_000),
