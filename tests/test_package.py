@@ -1,8 +1,10 @@
+import importlib.metadata
 import subprocess
 import sys
 
 import pytest
 
+import ambigym
 from ambigym._compile import kernel
 
 HEAVY = {"cvxpy", "highspy", "matplotlib", "numba", "pandas", "scipy", "torch"}
@@ -25,6 +27,11 @@ def test_heavy_libraries_load_only_when_used(code, allowed):
 def test_the_command_runs_as_a_module():
     run = subprocess.run([sys.executable, "-m", "ambigym", "--help"], capture_output=True)
     assert (run.returncode, b"backtest" in run.stdout) == (0, True)
+
+
+def test_the_command_and_the_metadata_give_the_version(cli):
+    assert cli("--version").out == f"ambigym {ambigym.__version__}\n"
+    assert importlib.metadata.version("ambigym") == ambigym.__version__
 
 
 def test_a_kernel_that_cannot_be_cached_still_runs():

@@ -64,6 +64,13 @@ def test_no_json_key_is_lost(line, tmp_path):
     assert not surface.lost_keys(line, surface.printed_json(line, tmp_path))
 
 
+def test_every_output_is_written(cli, tmp_path):
+    files = {"--report": "a.html", "--plot": "a.png", "--output": "a.csv"}
+    flags = [word for flag, name in files.items() for word in (flag, tmp_path / name)]
+    assert cli("solve", STORED / "inputs/machine.csv", "--discount", 0.9, *flags).code == 0
+    assert all((tmp_path / name).stat().st_size for name in files.values())
+
+
 @pytest.mark.parametrize("path", sorted(STORED.glob("rows-v*.jsonl")), ids=lambda path: path.name)
 def test_stored_sweep_rows_are_reused_whole(path, cli, tmp_path):
     shutil.copytree(STORED / "inputs", tmp_path, dirs_exist_ok=True)

@@ -36,6 +36,13 @@ def members(cls):
     return sorted(name for name in names if not name.startswith("_"))
 
 
+def function_of(member):
+    """The function behind a method or a property, or None for a plain attribute."""
+    for wrapper in ("__func__", "fget", "func"):
+        member = getattr(member, wrapper, member)
+    return member if inspect.isfunction(member) else None
+
+
 def arguments(function):
     """By name: its position (None for a keyword), and its default as text (None if required)."""
     try:
