@@ -32,6 +32,8 @@ class Plan:
             for each step.
         optimistic: whether nature helped. The bounds are then on the best case, and promise
             nothing under other models.
+        next_values: what the policy looks ahead to after a step: `values`, or for the average
+            reward each state's relative value; over a finite horizon, `[step, state]`.
     """
 
     values: Floats
@@ -42,6 +44,7 @@ class Plan:
     iterations: int
     nature: Any
     optimistic: bool = False
+    next_values: Floats | None = None
 
     def __repr__(self) -> str:
         return (
