@@ -22,10 +22,9 @@ from numpy.typing import ArrayLike, NDArray
 from ambigym._checks import InputError, number
 from ambigym._types import Floats
 from ambigym.agents.prediction.predictors import Encoder, ForecastAgent, MinimaxDRPP
-from ambigym.ambiguity.moments import MomentSet
-from ambigym.systems._points import Batched
+from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.systems.gaussian import Gaussian, squared_radius
-from ambigym.systems.schedule import MomentSets
+from ambigym.systems.points import Batched
 
 # A system at rest would otherwise shrink the set to nothing before it moves again.
 _SMALLEST_SCALE = 0.01

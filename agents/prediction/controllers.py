@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import integer, number
+from ambigym.ambiguity.moments import MomentSets
 from ambigym.systems.dynamics import control_count, linearize, lqr_gain
-from ambigym.systems.schedule import MomentSets, Schedule
+from ambigym.systems.schedule import Schedule
 
 
 class ZeroAgent:

@@ -20,8 +20,9 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, number
 from ambigym._types import Floats
 from ambigym.agents.prediction.predictors import MinimaxDRPP, best_promise
-from ambigym.systems._points import in_time_order, rows_of
-from ambigym.systems.schedule import MomentSets, Schedule
+from ambigym.ambiguity.moments import MomentSets
+from ambigym.systems.points import in_time_order, rows_of
+from ambigym.systems.schedule import Schedule
 
 _STAKES = 0.5 ** np.arange(1, 9)
 _STRETCHES = 10
@@ -85,13 +86,13 @@ def diagnose(
     observations = schedule.join(steps, x.reshape(-1, d), u.reshape(len(steps), u.shape[-1]))
     forecast = MinimaxDRPP(moments).forecast_observation(observations)
     distances = forecast.squared_distance(outcomes.reshape(-1, d))
-    scores = forecast._log_peak() - distances / 2
+    scores = forecast.log_peak - distances / 2
     uppers = np.array([best_promise(each) for each in schedule.sets])[steps * schedule.varies]
     p_small, p_large = _p_mean_above_one(distances / d), _p_mean_above_zero(scores - uppers)
     return Diagnosis(
         "too small" if p_small <= alpha else "too large" if p_large <= alpha else "consistent",
         score=float(scores.mean()),
-        lower=float(np.mean(forecast._log_peak())) - d / 2,
+        lower=float(np.mean(forecast.log_peak)) - d / 2,
         upper=float(uppers.mean()),
         p_too_small=p_small,
         p_too_large=p_large,

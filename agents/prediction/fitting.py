@@ -10,7 +10,6 @@ is forecast by a model fitted without it. The radii are the least that hold ever
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +17,9 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, integer
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.systems._points import Batched, PointFunction, apply, in_time_order, points, rows_of
-from ambigym.systems.dynamics import LinearDynamics
+from ambigym.systems.dynamics import Disagreement, LinearDynamics
 from ambigym.systems.gaussian import squared_norm
+from ambigym.systems.points import PointFunction, apply, in_time_order, points, rows_of
 
 STRETCHES = 5
 # A residual this small, against the size of its column, is the rounding of the numbers.
@@ -87,7 +86,7 @@ def fit_moments(
         dynamics or _affine(slopes, offset),
         noise_mean=np.zeros(d) if dynamics is None else offset,
         noise_cov=cov,
-        drift=_Disagreement(tuple(rivals)),
+        drift=Disagreement(tuple(rivals)),
         drift_units=units,
         mean_radius=mean_radius,
         cov_ceiling=cov_ceiling,
@@ -127,12 +126,4 @@ def _require_noise(residuals: Floats, outcomes: Floats, names: Sequence[str]) ->
         raise InputError(f"{name} {cause}, so it has no density: leave it out of the states")
 
 
-@dataclass(frozen=True, repr=False)
-class _Disagreement(Batched):
-    """The largest squared value of some affine functions."""
-
-    differences: tuple[LinearDynamics, ...]
-
-    def __call__(self, state: Floats, control: Floats) -> Floats:
-        sizes = [squared_norm(difference(state, control)) for difference in self.differences]
-        return np.asarray(np.max(sizes, axis=0))
+_Disagreement = Disagreement  # the name under which stored pickles hold it

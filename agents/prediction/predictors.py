@@ -31,11 +31,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import InputError, number
 from ambigym._types import Floats
-from ambigym.ambiguity.moments import MomentSet
+from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.systems.dynamics import ProportionalDrift
 from ambigym.systems.encoding import encode
 from ambigym.systems.gaussian import Gaussian
-from ambigym.systems.schedule import Arrays, MomentSets, Schedule, Selection
+from ambigym.systems.schedule import RowIndex, Schedule
 
 Encoder: TypeAlias = Callable[[Gaussian, Any], NDArray[np.float32]]
 
@@ -61,8 +61,10 @@ class ValueBounds:
 
 def best_promise(moments: MomentSet) -> float:
     """Theorem 3's bound for one step: minus the entropy of the set's widest Gaussian noise."""
-    widest = moments._gaussian(moments.noise_mean, moments.cov_ceiling * moments._variances)
-    return float(widest._log_peak()) - moments.dimension / 2
+    widest = moments.geometry.gaussian(
+        moments.noise_mean, moments.cov_ceiling * moments.geometry.variances
+    )
+    return float(widest.log_peak) - moments.dimension / 2
 
 
 class ForecastAgent:
@@ -96,19 +98,16 @@ class Predictor(ForecastAgent, ABC):
     ) -> Gaussian:
         """The forecast of the next state, at one point or a batch."""
         moments = self._schedule[step]
-        return self._at(moments, *moments._locate(state, control))
+        return self._at(moments, *moments.locate(state, control))
 
     def forecast_observation(self, observation: ArrayLike) -> Gaussian:
         """The forecast at an observation of `ambigym/Prediction-v0`, or at a batch of them."""
         x, u, steps = self._schedule.split(observation)
 
-        def parts(moments: MomentSet, rows: Selection) -> Arrays:
-            return self._at(moments, *moments._locate(x[rows], u[rows]))._parts()
+        def at(moments: MomentSet, rows: RowIndex) -> Gaussian:
+            return self._at(moments, *moments.locate(x[rows], u[rows]))
 
-        if self._schedule.varies:
-            forecast = Gaussian._from_parts(self._schedule.gather(steps, parts))
-        else:
-            forecast = self.forecast(x, u)
+        forecast = self._schedule.gather_forecasts(steps, at)
         return forecast if np.ndim(observation) > 1 else forecast[0]
 
     def predict(
@@ -134,13 +133,15 @@ class Predictor(ForecastAgent, ABC):
         return ValueBounds(*(totals * steps / len(sets)).tolist())
 
     def _at(self, moments: MomentSet, center: Floats, drift: Floats) -> Gaussian:
-        return moments._gaussian(center, self._variances(moments, drift))
+        return moments.geometry.gaussian(center, self._variances(moments, drift))
 
     def _step_bounds(self, moments: MomentSet, max_drift: float | None) -> list[float]:
         center, drift = np.zeros(moments.dimension), np.array(_largest_drift(moments, max_drift))
         forecast = self._at(moments, center, drift)
-        lower = forecast._log_peak() - moments._against(forecast, center, drift).ceiling / 2
-        published = forecast._log_peak() - moments._axis_attack(forecast, center, drift).loss / 2
+        lower = forecast.log_peak - moments.geometry.against(forecast, center, drift).ceiling / 2
+        published = (
+            forecast.log_peak - moments.geometry.axis_attack(forecast, center, drift).loss / 2
+        )
         return [float(lower), best_promise(moments), float(published)]
 
 
@@ -159,7 +160,7 @@ class NominalPredictor(Predictor):
 
     @staticmethod
     def _variances(moments: MomentSet, drift: Floats) -> Floats:
-        return moments._variances
+        return moments.geometry.variances
 
 
 class NoiseDRPP(Predictor):
@@ -167,7 +168,7 @@ class NoiseDRPP(Predictor):
 
     @staticmethod
     def _variances(moments: MomentSet, drift: Floats) -> Floats:
-        return moments.cov_ceiling * moments._variances
+        return moments.cov_ceiling * moments.geometry.variances
 
 
 class EigDRPP(Predictor):
@@ -175,7 +176,10 @@ class EigDRPP(Predictor):
 
     @staticmethod
     def _variances(moments: MomentSet, drift: Floats) -> Floats:
-        floors, gains = moments.cov_ceiling * moments._variances, moments._axis_gains(drift)
+        floors, gains = (
+            moments.cov_ceiling * moments.geometry.variances,
+            moments.geometry.axis_gains(drift),
+        )
         # The axes fall in variance, and γ2 λ / c with them, so the last ones fill first.
         depths = (floors / np.maximum(gains, 1e-100 * floors))[..., ::-1]
         levels = (1 + depths.cumsum(-1)) / np.arange(1, len(floors) + 1)
@@ -192,10 +196,10 @@ class MinimaxDRPP(Predictor):
             return EigDRPP._variances(moments, drift)
         from ambigym.agents.prediction._minimax import minimax_variances
 
-        unit = moments._variances[0]
-        shape = moments._variances / unit
+        unit = moments.geometry.variances[0]
+        shape = moments.geometry.variances / unit
         variances = np.empty((drift.size, moments.dimension))
-        floors, levers = moments.cov_ceiling * shape, moments._shift_radius * shape
+        floors, levers = moments.cov_ceiling * shape, moments.geometry.shift_radius * shape
         minimax_variances(floors, levers, drift.ravel() / unit, variances)
         result: Floats = unit * variances.reshape(*drift.shape, moments.dimension)
         if not np.isfinite(result).all():

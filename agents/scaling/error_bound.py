@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, choice, require
 from ambigym._types import Floats
-from ambigym.agents.scaling.ranks import Levels, Rule, largest
-from ambigym.agents.scaling.samples import Predictor, as_function, as_rows, column
+from ambigym.agents.scaling.ranks import Levels, RankRule, largest
+from ambigym.agents.scaling.samples import PointPredictor, as_function, as_rows, column
 
 Side: TypeAlias = Literal["both", "upper", "lower"]
-Scale: TypeAlias = Predictor | str | None
-Member: TypeAlias = Predictor | tuple[Predictor, Scale]
+Scale: TypeAlias = PointPredictor | str | None
+Member: TypeAlias = PointPredictor | tuple[PointPredictor, Scale]
 
 _ROUNDING = 4 * np.finfo(np.float64).eps
 
@@ -49,14 +49,14 @@ class ErrorBound:
 
     def __init__(
         self,
-        predict: Predictor,
+        predict: PointPredictor,
         scale: Scale = None,
         epsilon: float = 0.05,
         delta: float = 1e-6,
         *,
         side: Side = "both",
         family_size: int = 1,
-        rule: Rule = "exact",
+        rule: RankRule = "exact",
     ) -> None:
         self._predict = as_function("predict", predict)
         self._reads_std = isinstance(scale, str) and choice("scale", scale, ("std",)) == "std"
@@ -195,7 +195,7 @@ class ErrorBoundFamily:
         delta: float = 1e-6,
         *,
         side: Side = "both",
-        rule: Rule = "exact",
+        rule: RankRule = "exact",
     ) -> None:
         if not isinstance(members, Iterable) or hasattr(members, "predict"):
             raise InputError(f"members must be a list or a dict of predictors, not {members!r}")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats, Ints
-from ambigym.agents.scaling.samples import Predictor, as_function, as_rows, column, points
+from ambigym.agents.scaling.samples import PointPredictor, as_function, as_rows, column, points
 
 BLOCK_ENTRIES = 2_000_000
 _SCALE_FLOOR = 1e-12  # of the largest |y|: a scale must be positive even where the fit is perfect
@@ -104,7 +104,9 @@ class ParzenScale:
         neighbours: count only this many nearest samples.
     """
 
-    def __init__(self, predict: Predictor, *, decay: float, neighbours: int | None = None) -> None:
+    def __init__(
+        self, predict: PointPredictor, *, decay: float, neighbours: int | None = None
+    ) -> None:
         self._predict = as_function("predict", predict)
         self._weighting = Weighting(decay, neighbours)
         self._fit: tuple[Neighbourhood, Floats] | None = None

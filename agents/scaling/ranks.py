@@ -14,12 +14,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betaincc
 
 from ambigym._checks import InputError, choice, finite_array, integer, number
 from ambigym._types import Floats
 
-Rule: TypeAlias = Literal["exact", "paper"]
+RankRule: TypeAlias = Literal["exact", "paper"]
 
 MAX_SAMPLES = 10**15  # counts stay exact as floats
 _PRINTED_CONSTANT = 7.47
@@ -34,7 +33,7 @@ class Levels:
     epsilon: float
     delta: float
     family_size: int = 1
-    rule: Rule = "exact"
+    rule: RankRule = "exact"
 
     def __post_init__(self) -> None:
         for name in ("epsilon", "delta"):
@@ -73,6 +72,8 @@ class Levels:
 
     def failure(self, samples: int, rank: int) -> float:
         """B(rank − 1; samples, ε): how often one bound misses ε, at most."""
+        from scipy.special import betaincc
+
         return float(betaincc(rank, samples - rank + 1, self.epsilon))
 
     def _allows(self, samples: int, rank: int) -> bool:
@@ -90,7 +91,7 @@ class Levels:
 
 
 def sample_size(
-    epsilon: float, delta: float, *, rank: int = 1, family_size: int = 1, rule: Rule = "exact"
+    epsilon: float, delta: float, *, rank: int = 1, family_size: int = 1, rule: RankRule = "exact"
 ) -> int:
     """The fewest samples whose `rank`-th largest is an (epsilon, delta) bound.
 
@@ -104,7 +105,7 @@ def sample_size(
 
 
 def scaling_rank(
-    samples: int, epsilon: float, delta: float, *, family_size: int = 1, rule: Rule = "exact"
+    samples: int, epsilon: float, delta: float, *, family_size: int = 1, rule: RankRule = "exact"
 ) -> int:
     """The largest r for which the r-th largest of `samples` draws is an (epsilon, delta) bound.
 
@@ -125,7 +126,7 @@ def quantile_bound(
     *,
     side: Literal["upper", "lower"] = "upper",
     family_size: int = 1,
-    rule: Rule = "exact",
+    rule: RankRule = "exact",
 ) -> float:
     """A level that a new draw passes with probability at most `epsilon`, at confidence 1 − `delta`.
 

@@ -17,7 +17,7 @@ class Regressor(Protocol):
     def predict(self, X: Any, /) -> Any: ...
 
 
-Predictor: TypeAlias = Regressor | Callable[[Any], Any]
+PointPredictor: TypeAlias = Regressor | Callable[[Any], Any]
 
 
 def as_function(name: str, predictor: object) -> Callable[..., Any]:

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, integer, number
 from ambigym._types import Floats
-from ambigym.systems._points import Batched, PointFunction, apply, points, symmetric
 from ambigym.systems.gaussian import squared_norm
+from ambigym.systems.points import Batched, PointFunction, apply, points, symmetric
 
 
 class LinearDynamics(Batched):
@@ -67,6 +67,17 @@ class ProportionalDrift(Batched):
     def __call__(self, state: Floats, control: Floats) -> Floats:
         size = squared_norm(state) + squared_norm(control)
         return np.minimum(self.slope**2 * size, self.cap**2)
+
+
+@dataclass(frozen=True, repr=False)
+class Disagreement(Batched):
+    """γ0(x, u) as the largest squared norm of some affine functions: the drift of a fitted set."""
+
+    differences: tuple[LinearDynamics, ...]
+
+    def __call__(self, state: Floats, control: Floats) -> Floats:
+        sizes = [squared_norm(difference(state, control)) for difference in self.differences]
+        return np.asarray(np.max(sizes, axis=0))
 
 
 def one_point(name: str, value: ArrayLike, dimension: int | None = None) -> Floats:

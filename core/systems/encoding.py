@@ -13,16 +13,17 @@ around one nominal model, and a predictor need not share the radii of its enviro
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import InputError
 from ambigym._types import Floats
-from ambigym.ambiguity.moments import MomentSet
-from ambigym.systems._points import points
 from ambigym.systems.gaussian import Gaussian
-from ambigym.systems.schedule import Arrays, Schedule, Selection
+from ambigym.systems.geometry import MomentGeometry
+from ambigym.systems.points import points
+from ambigym.systems.schedule import Arrays, RowIndex, Schedule, StepSet
 
 _LOG_NARROWEST, _LOG_WIDEST = 3.0, 21.0
 _BEND = 1 - _LOG_NARROWEST / _LOG_WIDEST
@@ -36,18 +37,18 @@ def action_size(dimension: int) -> int:
 
 
 def encode_at(
-    moments: MomentSet, forecast: Gaussian, center: Floats, drift: Floats
+    geometry: MomentGeometry, forecast: Gaussian, center: Floats, drift: Floats
 ) -> NDArray[np.float32]:
     """The actions [n, size] for forecasts at points with this centre [n, d] and γ0 [n]."""
-    moments._check(forecast, center)
-    d = moments.dimension
-    nominal = np.sqrt(moments._variances)
+    geometry.check(forecast, center)
+    d = geometry.dimension
+    nominal = np.sqrt(geometry.variances)
     action = np.zeros((len(center), action_size(d)))
-    action[:, :d] = _squeeze(moments._whiten(forecast.mean - center) / _reach(moments, drift))
-    if forecast._basis is moments._axes:
+    action[:, :d] = _squeeze(geometry.whiten(forecast.mean - center) / _reach(geometry, drift))
+    if forecast._basis is geometry.axes:
         deviations = forecast._deviations / nominal
     else:
-        factor = moments._inverse @ forecast._factor() / nominal[:, None]
+        factor = geometry.inverse @ forecast._factor() / nominal[:, None]
         lower = np.asarray(np.linalg.qr(factor.mT, mode="r")).mT
         diagonal = np.diagonal(lower, axis1=-2, axis2=-1)
         deviations = np.abs(diagonal)
@@ -64,58 +65,59 @@ def encode_at(
     return action.clip(-1, 1).astype(np.float32)
 
 
-def decode_at(moments: MomentSet, action: Floats, center: Floats, drift: Floats) -> Gaussian:
+def decode_at(geometry: MomentGeometry, action: Floats, center: Floats, drift: Floats) -> Gaussian:
     """The inverse of `encode_at`."""
-    d = moments.dimension
-    nominal = np.sqrt(moments._variances)
-    mean = center + moments._color(_stretch(action[:, :d]) * _reach(moments, drift))
+    d = geometry.dimension
+    nominal = np.sqrt(geometry.variances)
+    mean = center + geometry.color(_stretch(action[:, :d]) * _reach(geometry, drift))
     widths = action[:, d : 2 * d]
     deviations = nominal * np.exp(_LOG_NARROWEST * widths / (1 - _BEND * np.maximum(widths, 0)))
     if not action[:, 2 * d :].any():
-        return moments._gaussian(mean, deviations**2)
+        return geometry.gaussian(mean, deviations**2)
     mixing = np.tile(np.eye(d), (len(action), 1, 1))
     mixing[(..., *np.tril_indices(d, -1))] = _stretch(action[:, 2 * d :])
     units = nominal[:, None] / nominal
-    basis = moments._axes @ (np.linalg.inv(mixing) * units)
-    inverse = (mixing * units) @ moments._inverse
-    return Gaussian._along(mean, basis, inverse, deviations, moments._log_units)
+    basis = geometry.axes @ (np.linalg.inv(mixing) * units)
+    inverse = (mixing * units) @ geometry.inverse
+    return Gaussian._along(mean, basis, inverse, deviations, geometry.log_volume)
 
 
-def encode(schedule: Schedule, forecast: Gaussian, observation: ArrayLike) -> NDArray[np.float32]:
+def encode(
+    schedule: Schedule[Any], forecast: Gaussian, observation: ArrayLike
+) -> NDArray[np.float32]:
     """The action for a forecast made at an observation, or a batch of them."""
     x, u, steps = schedule.split(observation)
-    schedule.sets[0]._check(forecast, x)
+    schedule.sets[0].geometry.check(forecast, x)
     if forecast.mean.size > x.size:
         raise InputError(
             f"a batch of forecasts, of shape {forecast.mean.shape}, needs as many observations, "
             f"not {len(x)}"
         )
 
-    def actions(moments: MomentSet, rows: Selection) -> Arrays:
+    def actions(moments: StepSet, rows: RowIndex) -> Arrays:
         part = forecast[rows] if forecast.mean.shape == x.shape else forecast
-        return {"action": encode_at(moments, part, *moments._locate(x[rows], u[rows]))}
+        return {"action": encode_at(moments.geometry, part, *moments.locate(x[rows], u[rows]))}
 
     action = schedule.gather(steps, actions)["action"]
     return action.reshape(*np.shape(observation)[:-1], -1)
 
 
-def decode(schedule: Schedule, action: ArrayLike, observation: ArrayLike) -> Gaussian:
+def decode(schedule: Schedule[Any], action: ArrayLike, observation: ArrayLike) -> Gaussian:
     """The forecast that an action stands for at an observation, or a batch of them."""
     x, u, steps = schedule.split(observation)
     given = np.atleast_2d(points("action", action, action_size(schedule.dimension))).clip(-1, 1)
     if given.shape[:-1] != steps.shape:
         raise InputError(f"{len(x)} observations need as many actions, not {given.shape[:-1]}")
 
-    def forecasts(moments: MomentSet, rows: Selection) -> Arrays:
-        forecast = decode_at(moments, given[rows], *moments._locate(x[rows], u[rows]))
-        return forecast._parts()
+    def forecasts(moments: StepSet, rows: RowIndex) -> Gaussian:
+        return decode_at(moments.geometry, given[rows], *moments.locate(x[rows], u[rows]))
 
-    forecast = Gaussian._from_parts(schedule.gather(steps, forecasts))
+    forecast = schedule.gather_forecasts(steps, forecasts)
     return forecast if np.ndim(observation) > 1 else forecast[0]
 
 
-def _reach(moments: MomentSet, drift: Floats) -> Floats:
-    return np.sqrt(moments.cov_ceiling + moments._axis_gains(drift) / moments._variances)
+def _reach(geometry: MomentGeometry, drift: Floats) -> Floats:
+    return np.sqrt(geometry.cov_ceiling + geometry.axis_gains(drift) / geometry.variances)
 
 
 def _stretch(action: Floats) -> Floats:

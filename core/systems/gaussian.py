@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, integer, number, require
 from ambigym._types import Bools, Floats, Seed
-from ambigym.systems._points import cholesky, common_batch, points, symmetric
+from ambigym.systems.points import cholesky, common_batch, points, symmetric
 
 LOG_2PI = math.log(2 * math.pi)
 
@@ -118,6 +118,12 @@ class Gaussian:
         factor = self._factor()
         return np.broadcast_to(factor @ factor.mT, (*self.mean.shape, self.dimension))
 
+    @property
+    def log_peak(self) -> Floats:
+        """The log density at the mean: one number if a batch shares its covariance."""
+        peak: Floats = -self.dimension * LOG_2PI / 2 - np.log(self._deviations).sum(-1)
+        return peak - self._log_basis
+
     def scaled(self, factor: ArrayLike) -> "Gaussian":
         """The same means, with each covariance times `factor` (one number, or one a member)."""
         scale = points("factor", np.expand_dims(factor, -1))
@@ -133,7 +139,7 @@ class Gaussian:
 
     def logpdf(self, outcome: ArrayLike) -> Floats:
         """The log score of `outcome`; higher is better."""
-        return self._log_peak() - self.squared_distance(outcome) / 2
+        return self.log_peak - self.squared_distance(outcome) / 2
 
     def energy_score(self, outcome: ArrayLike) -> Floats:
         """E‖X − y‖ − E‖X − X′‖ / 2, in the state's units; lower is better. No sampling is used."""
@@ -159,10 +165,6 @@ class Gaussian:
 
     def _whitener(self) -> Floats:
         return self._inverse / self._deviations[..., :, None]
-
-    def _log_peak(self) -> Floats:
-        peak: Floats = -self.dimension * LOG_2PI / 2 - np.log(self._deviations).sum(-1)
-        return peak - self._log_basis
 
     def _error(self, outcome: ArrayLike) -> Floats:
         y = points("outcome", outcome, self.dimension)
@@ -212,7 +214,7 @@ class Ellipsoid:
     def volume(self) -> Floats:
         d = self.forecast.dimension
         log_ball = d / 2 * math.log(math.pi) - math.lgamma(d / 2 + 1)
-        log_stretch = -self.forecast._log_peak() - d * LOG_2PI / 2
+        log_stretch = -self.forecast.log_peak - d * LOG_2PI / 2
         volume = np.exp(log_ball + log_stretch) * np.power(self.radius, d)
         return np.broadcast_to(volume, self.center.shape[:-1])
 

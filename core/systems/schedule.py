@@ -1,39 +1,56 @@
 """Moment sets over time, and the observations of the environments that they describe."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import InputError, integer
 from ambigym._types import Bools, Floats
-from ambigym.ambiguity.moments import MomentSet
-from ambigym.systems._points import points
+from ambigym.systems.gaussian import Gaussian
+from ambigym.systems.geometry import MomentGeometry
+from ambigym.systems.points import points
 
-MomentSets: TypeAlias = MomentSet | Sequence[MomentSet]
 Arrays: TypeAlias = dict[str, NDArray[Any]]
-Selection: TypeAlias = Bools | slice
+RowIndex: TypeAlias = Bools | slice
 
 
-class Schedule:
+class StepSet(Protocol):
+    """What this folder needs of a `MomentSet`, which is built on it and so cannot be imported."""
+
+    @property
+    def dimension(self) -> int: ...
+
+    @property
+    def geometry(self) -> MomentGeometry: ...
+
+    def locate(self, state: ArrayLike, control: ArrayLike | None) -> tuple[Floats, Floats]: ...
+
+
+SomeStepSet = TypeVar("SomeStepSet", bound=StepSet)
+
+
+class Schedule(Generic[SomeStepSet]):
     """One moment set for all steps, or one for each step.
 
     An observation is the state, then the control if there is one, and then, only where the set
     varies, the number of the step.
     """
 
-    def __init__(self, moments: MomentSets) -> None:
+    def __init__(self, moments: SomeStepSet | Sequence[SomeStepSet]) -> None:
         self.varies = isinstance(moments, Sequence)
-        self.sets = tuple(moments) if isinstance(moments, Sequence) else (moments,)
-        if not self.sets or not all(isinstance(each, MomentSet) for each in self.sets):
+        self.sets: tuple[SomeStepSet, ...] = (
+            tuple(moments) if isinstance(moments, Sequence) else (moments,)
+        )
+        if not self.sets or not all(hasattr(each, "geometry") for each in self.sets):
             raise InputError(f"moments must be a MomentSet, or one for each step, not {moments!r}")
         self.dimension = self.sets[0].dimension
         if any(each.dimension != self.dimension for each in self.sets):
             found = sorted({each.dimension for each in self.sets})
             raise InputError(f"the moment sets must have one dimension, not {found}")
 
-    def __getitem__(self, step: int) -> MomentSet:
+    def __getitem__(self, step: int) -> SomeStepSet:
         if not self.varies:
             return self.sets[0]
         return self.sets[integer("step", step, at_least=0, at_most=len(self.sets) - 1)]
@@ -60,7 +77,7 @@ class Schedule:
         return rows[:, :d], rows[:, d:width], rows[:, -1] if self.varies else np.zeros(len(rows))
 
     def gather(
-        self, steps: NDArray[Any], compute: Callable[[MomentSet, Selection], Arrays]
+        self, steps: NDArray[Any], compute: Callable[[SomeStepSet, RowIndex], Arrays]
     ) -> Arrays:
         """Call `compute(set, rows)` for the rows at each step, and put the results in row order.
 
@@ -77,3 +94,11 @@ class Schedule:
                     results[name] = np.empty((len(steps), *part.shape[1:]), part.dtype)
                 results[name][rows] = part
         return results
+
+    def gather_forecasts(
+        self, steps: NDArray[Any], compute: Callable[[SomeStepSet, RowIndex], Gaussian]
+    ) -> Gaussian:
+        """`gather`, for a function that returns a batch of forecasts."""
+        if not self.varies:
+            return compute(self.sets[0], slice(None))
+        return Gaussian._from_parts(self.gather(steps, lambda *where: compute(*where)._parts()))

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import InputError, number
 from ambigym._types import Floats
-from ambigym.ambiguity.moments import MomentSet
+from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.envs.base import NamedRows, Step
 from ambigym.envs.systems.uncertain_system import Mode, Noise, UncertainSystemEnv
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.systems.dynamics import cost_matrix
-from ambigym.systems.schedule import MomentSets, Selection
+from ambigym.systems.schedule import RowIndex
 
 
 class ControlEnv(UncertainSystemEnv):
@@ -81,20 +81,20 @@ class ControlEnv(UncertainSystemEnv):
         controls = self.control_limit * action
         effort = _quadratic(self.control_cost, controls)
 
-        def played(moments: MomentSet, rows: Selection) -> NamedRows:
+        def played(moments: MomentSet, rows: RowIndex) -> NamedRows:
             x, u = state["x"][rows], controls[rows]
-            center, limit = moments._locate(x, u)
+            center, limit = moments.locate(x, u)
             found = {}
             if self.mode == "adversarial":
-                weights = moments._axes.T @ self.state_cost @ moments._axes
-                attack = moments._attack(weights, center, limit)
+                weights = moments.geometry.axes.T @ self.state_cost @ moments.geometry.axes
+                attack = moments.geometry.attack(weights, center, limit)
                 drift, shift = attack.drift, attack.shift
                 found["expected_cost"] = attack.loss + effort[rows]
             else:
                 drift, shift = self._drawn(moments, state["system"][rows], x, u, limit)
             return found | {
                 "x": self._outcome(moments, center, drift, shift, noise["white"][rows]),
-                "inside": moments._holds(limit, drift, shift),
+                "inside": moments.geometry.holds(limit, drift, shift),
             }
 
         info = self._schedule.gather(state["time"], played)

@@ -8,16 +8,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import choice, require
 from ambigym._types import Floats
-from ambigym.ambiguity.moments import MomentSet
+from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.envs.base import NamedRows, Step, started
 from ambigym.envs.picture import ORANGE
 from ambigym.envs.systems.uncertain_system import OBSERVATION_BOUND, Mode, Noise, UncertainSystemEnv
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.systems import encoding
-from ambigym.systems._points import apply
 from ambigym.systems.dynamics import linearize, lqr_gain
 from ambigym.systems.gaussian import Gaussian
-from ambigym.systems.schedule import MomentSets, Selection
+from ambigym.systems.points import apply
+from ambigym.systems.schedule import RowIndex
 
 Controller: TypeAlias = Literal["zero", "lqr"] | Callable[[Floats], ArrayLike]
 
@@ -121,12 +121,16 @@ class PredictionEnv(UncertainSystemEnv):
         """The control at a new state, and what of the coming step the forecast cannot change."""
         x, u = state["x"], self._control(state["x"])
 
-        def coming(moments: MomentSet, rows: Selection) -> NamedRows:
-            center, limit = moments._locate(x[rows], u[rows])
+        def coming(moments: MomentSet, rows: RowIndex) -> NamedRows:
+            center, limit = moments.locate(x[rows], u[rows])
             found = {"center": center, "drift_limit": limit}
             if self.mode != "adversarial":
                 drift, shift = self._drawn(moments, state["system"][rows], x[rows], u[rows], limit)
-                found |= {"drift": drift, "shift": shift, "true_cov": moments._widest_cov(shift)}
+                found |= {
+                    "drift": drift,
+                    "shift": shift,
+                    "true_cov": moments.geometry.widest_cov(shift),
+                }
             return found
 
         return {"u": u, **self._schedule.gather(steps, coming)}
@@ -140,15 +144,19 @@ class PredictionEnv(UncertainSystemEnv):
         return u
 
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
-        def played(moments: MomentSet, rows: Selection) -> NamedRows:
+        def played(moments: MomentSet, rows: RowIndex) -> NamedRows:
             center, limit = state["center"][rows], state["drift_limit"][rows]
-            forecast = encoding.decode_at(moments, action[rows], center, limit)
+            forecast = encoding.decode_at(moments.geometry, action[rows], center, limit)
             found = {}
             if self.mode == "adversarial":
-                reply = moments._against if self.adversary == "exact" else moments._axis_attack
+                reply = (
+                    moments.geometry.against
+                    if self.adversary == "exact"
+                    else moments.geometry.axis_attack
+                )
                 attack = reply(forecast, center, limit)
                 drift, shift = attack.drift, attack.shift
-                found["expected_score"] = forecast._log_peak() - attack.loss / 2
+                found["expected_score"] = forecast.log_peak - attack.loss / 2
             else:
                 drift, shift = state["drift"][rows], state["shift"][rows]
             reached = self._outcome(moments, center, drift, shift, noise["white"][rows])
@@ -156,10 +164,10 @@ class PredictionEnv(UncertainSystemEnv):
             if "outline" in state:
                 found["outline"] = _outline(forecast)
             return found | {
-                "reward": forecast._log_peak() - distance / 2,
+                "reward": forecast.log_peak - distance / 2,
                 "next_state": reached,
                 "squared_distance": distance,
-                "inside": moments._holds(limit, drift, shift),
+                "inside": moments.geometry.holds(limit, drift, shift),
             }
 
         info = self._schedule.gather(state["time"], played)

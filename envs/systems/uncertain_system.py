@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, choice, number
 from ambigym._types import Floats
-from ambigym.ambiguity.moments import MomentSet
+from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.envs.base import ArrayEnv, NamedRows
 from ambigym.envs.picture import BLACK, BLUE, GREY, Picture
 from ambigym.systems.dynamics import control_count, one_point
 from ambigym.systems.gaussian import squared_norm, times
-from ambigym.systems.schedule import MomentSets, Schedule
+from ambigym.systems.schedule import Schedule
 
 Mode: TypeAlias = Literal["lti", "ltv", "adversarial"]
 Noise: TypeAlias = Literal["gaussian", "student-t", "two-point"]
@@ -62,7 +62,7 @@ class UncertainSystemEnv(ArrayEnv):
         if initial_state is None:
             initial_state = [2.0, 1.0] if self._as_printed else np.zeros(d)
         self.initial_state = one_point("initial_state", initial_state, d)
-        first._locate(self.initial_state, np.zeros(self.controls))  # a bad model fails here, early
+        first.locate(self.initial_state, np.zeros(self.controls))  # a bad model fails here, early
         observed, acted = self._sizes()
         bound = OBSERVATION_BOUND
         super().__init__(
@@ -114,18 +114,20 @@ class UncertainSystemEnv(ArrayEnv):
         size = np.sqrt(squared_norm(z) * np.linalg.eigvalsh(matrix @ matrix.mT)[:, -1])
         strength = np.sqrt(drift_limit) / np.where(size > 0, size, 1)
         drift = strength[:, None] * times(matrix, z) * moments.drift_units
-        return drift, moments._color(math.sqrt(moments._shift_radius / d) * system[:, :d])
+        return drift, moments.geometry.color(
+            math.sqrt(moments.geometry.shift_radius / d) * system[:, :d]
+        )
 
     @staticmethod
     def _outcome(
         moments: MomentSet, center: Floats, drift: Floats, shift: Floats, white: Floats
     ) -> Floats:
         """The next state, from noise `white` with mean 0 and covariance I."""
-        lean = moments._whiten(shift)
+        lean = moments.geometry.whiten(shift)
         wide = math.sqrt(moments.cov_ceiling)
         narrow = np.sqrt(np.maximum(moments.cov_ceiling - squared_norm(lean), 0))
         noise = wide * white - lean * ((lean * white).sum(-1) / (wide + narrow))[:, None]
-        reached: Floats = center + drift + shift + moments._color(noise)
+        reached: Floats = center + drift + shift + moments.geometry.color(noise)
         return reached
 
     def _moved(self, state: NamedRows, x: Floats, noise: NamedRows) -> NamedRows:

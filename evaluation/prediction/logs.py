@@ -20,8 +20,8 @@ from ambigym.agents.prediction.diagnosis import Diagnosis, diagnose
 from ambigym.agents.prediction.fitting import fit_moments, steps_needed
 from ambigym.agents.prediction.predictors import PREDICTORS, Predictor
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.systems._points import PointFunction, in_time_order
 from ambigym.systems.gaussian import Gaussian
+from ambigym.systems.points import PointFunction, in_time_order
 
 MAX_STATES = 50
 MAX_INPUTS = 200

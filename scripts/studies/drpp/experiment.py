@@ -21,7 +21,7 @@ MAX_TRAJECTORIES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class PredictorRun:
     """One predictor's trajectories in one setting."""
 
     averages: Floats
@@ -49,15 +49,15 @@ class Run:
         return np.asarray(np.quantile(self.averages, [0.05, 0.95], axis=0))
 
 
-Experiment: TypeAlias = dict[tuple[str, str], dict[str, Run]]
+StudyRuns: TypeAlias = dict[tuple[str, str], dict[str, PredictorRun]]
 """The runs by (controller, mode), and then by predictor."""
 
 
-def run_experiment(trajectories: int, seed: int, adversary: Any) -> Experiment:
+def run_experiment(trajectories: int, seed: int, adversary: Any) -> StudyRuns:
     """All predictors meet the same random numbers, and so the same systems."""
     trajectories = integer("trajectories", trajectories, at_least=2, at_most=MAX_TRAJECTORIES)
     settings = list(itertools.product(CONTROLLERS, MODES))
-    experiment: Experiment = {}
+    experiment: StudyRuns = {}
     with progress_bar("Simulating", len(settings)) as advance:
         for controller, mode in settings:
             env = PredictionEnv(mode=mode, controller=controller, adversary=adversary)
@@ -69,11 +69,11 @@ def run_experiment(trajectories: int, seed: int, adversary: Any) -> Experiment:
     return experiment
 
 
-def _run(env: PredictionEnv, agent: Any, trajectories: int, seed: int) -> Run:
+def _run(env: PredictionEnv, agent: Any, trajectories: int, seed: int) -> PredictorRun:
     record = ("reward", "observation", "action", "next_state", "squared_distance", "inside")
     steps = run_episodes(env, agent, episodes=trajectories, seed=seed, record=record).records
     regions = env.decode(steps["action"][0], steps["observation"][0]).region(LEVEL)
-    return Run(
+    return PredictorRun(
         averages=steps["reward"].cumsum(axis=1) / np.arange(1, env.horizon + 1),
         coverage=float(np.mean(steps["squared_distance"] <= regions.radius**2)),
         inside=float(steps["inside"].mean()),

@@ -11,14 +11,14 @@ from ambigym.reporting.plots import COLORS, Canvas, Plot
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
 from ambigym.scripts.studies.drpp.claims import judge_claims, step_bounds
-from ambigym.scripts.studies.drpp.experiment import LEVEL, Experiment
+from ambigym.scripts.studies.drpp.experiment import LEVEL, StudyRuns
 
 _COLORS = dict(zip(("nominal", "noise", "eig", "minimax", "oracle"), COLORS, strict=False))
 # Under LQR the state stays in one place, where the regions of several steps would pile up.
 _REGION_STEPS = {"zero": [0, 10, 20, 31], "lqr": [10]}
 
 
-def study_report(experiment: Experiment) -> Report:
+def study_report(experiment: StudyRuns) -> Report:
     claims, bounds = judge_claims(experiment), step_bounds()
     rows = [
         {
@@ -57,7 +57,7 @@ def study_report(experiment: Experiment) -> Report:
     )
 
 
-def _grid(experiment: Experiment, title: str, figure: str, style: str) -> ResultTable:
+def _grid(experiment: StudyRuns, title: str, figure: str, style: str) -> ResultTable:
     rows = [
         (*setting, *(getattr(runs[name], figure) if name in runs else None for name in _COLORS))
         for setting, runs in experiment.items()
@@ -66,14 +66,14 @@ def _grid(experiment: Experiment, title: str, figure: str, style: str) -> Result
     return ResultTable(title, columns, rows, formats=dict.fromkeys(_COLORS, style))
 
 
-def _panels(experiment: Experiment, figure: Canvas) -> list[Any]:
+def _panels(experiment: StudyRuns, figure: Canvas) -> list[Any]:
     panels = list(figure.subplots(2, 3).flat)
     for letter, axis, (controller, mode) in zip("abcdef", panels, experiment, strict=True):
         axis.set_title(f"({letter}) {mode}, {controller} control")
     return panels
 
 
-def _scores(experiment: Experiment, figure: Canvas) -> None:
+def _scores(experiment: StudyRuns, figure: Canvas) -> None:
     bounds, panels = step_bounds(), _panels(experiment, figure)
     for axis, runs in zip(panels, experiment.values(), strict=True):
         for place, (name, run) in enumerate(runs.items()):
@@ -86,7 +86,7 @@ def _scores(experiment: Experiment, figure: Canvas) -> None:
     figure.legend(*panels[0].get_legend_handles_labels(), ncols=7, loc="outside lower center")
 
 
-def _regions(experiment: Experiment, figure: Canvas) -> None:
+def _regions(experiment: StudyRuns, figure: Canvas) -> None:
     """The adversary answers each predictor differently, so all forecast Eig-DRPP's path."""
     panels = _panels(experiment, figure)
     for axis, ((controller, _), runs) in zip(panels, experiment.items(), strict=True):

@@ -9,15 +9,15 @@ import numpy as np
 
 from ambigym._checks import integer
 from ambigym._types import Floats
-from ambigym.agents.scaling.ranks import Rule
+from ambigym.agents.scaling.ranks import RankRule
 from ambigym.parallel.engine import map_cells
 from ambigym.reporting.plots import COLORS, Canvas, Plot
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
 from ambigym.scripts.studies.scaling import example, trials
-from ambigym.scripts.studies.scaling.trials import Design, FamilyTrial, Trial
+from ambigym.scripts.studies.scaling.trials import BoundTrial, Design, FamilyTrial
 
-_RULES: tuple[Rule, ...] = ("paper", "exact")
+_RULES: tuple[RankRule, ...] = ("paper", "exact")
 _TAILS = {"Cauchy": 1, "Student-t, 2 degrees": 2, "Student-t, 3 degrees": 3}
 _PAPER_RHO, _PAPER_FACTOR, _PAPER_DECAY = 10.77, 2.15, 1
 _PAPER_VIOLATION, _PAPER_EXACT_VIOLATION = 0.0332, 0.0511
@@ -98,7 +98,7 @@ def _figure(name: str, paper: float, ours: Sequence[float]) -> dict[str, Any]:
     }
 
 
-def _bound(name: str, draws: Sequence[Trial]) -> dict[str, Any]:
+def _bound(name: str, draws: Sequence[BoundTrial]) -> dict[str, Any]:
     violations = [trial.violation for trial in draws]
     return {
         "name": name,
@@ -146,7 +146,7 @@ def _notes(families: Sequence[FamilyTrial]) -> list[str]:
     return notes
 
 
-def _draw(validation: tuple[Floats, Floats], bounds: dict[str, Trial], figure: Canvas) -> None:
+def _draw(validation: tuple[Floats, Floats], bounds: dict[str, BoundTrial], figure: Canvas) -> None:
     axes = figure.subplots()
     axes.scatter(*validation, s=4, color="0.65", linewidths=0, label="validation samples")
     limits = np.transpose(example.exact_interval(example.GRID))

@@ -8,7 +8,7 @@ from scipy.special import stdtr
 
 from ambigym._types import Floats
 from ambigym.agents.scaling.error_bound import ErrorBound
-from ambigym.agents.scaling.ranks import Levels, Rule
+from ambigym.agents.scaling.ranks import Levels, RankRule
 from ambigym.scripts.studies.scaling import example
 
 TAIL_LEVELS = Levels(epsilon=0.1, delta=0.1)  # a δ large enough to see failures
@@ -31,7 +31,7 @@ FULL = Design(family_draws=50, tail_draws=20_000)
 
 
 @dataclass(frozen=True)
-class Trial:
+class BoundTrial:
     """One calibrated bound, with its limits on the example's grid."""
 
     factor: float
@@ -49,7 +49,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class FamilyTrial(Trial):
+class FamilyTrial(BoundTrial):
     """The sharpest member of the kernel family, and how it did on a validation set."""
 
     decay: int
@@ -58,11 +58,11 @@ class FamilyTrial(Trial):
     exact_violation: float
 
 
-def fixed_trial(rng: np.random.Generator, rule: Rule) -> Trial:
+def fixed_trial(rng: np.random.Generator, rule: RankRule) -> BoundTrial:
     """Algorithm 1 around the best predictor."""
     bound = ErrorBound(example.centre, None, example.EPSILON, example.DELTA, rule=rule)
     bound.calibrate(*example.draw(rng, example.SAMPLES))
-    return Trial(bound.factor, bound.rank, *bound.interval(example.GRID))
+    return BoundTrial(bound.factor, bound.rank, *bound.interval(example.GRID))
 
 
 def family_trial(rng: np.random.Generator, design: Design) -> FamilyTrial:

@@ -1,5 +1,4 @@
 import dataclasses
-import json
 
 import cvxpy as cp
 import numpy as np
@@ -7,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
+from support import reference
 from support.prediction import dimensions, random_cov, random_set, seeds
 
 from ambigym import Gaussian, InputError
@@ -15,16 +15,6 @@ from ambigym.ambiguity import MomentSet
 
 KINDS = [NominalPredictor, NoiseDRPP, EigDRPP, MinimaxDRPP]
 
-# Covariance; γ0, γ1, γ2; worst scores of Noise, Eig and Minimax, and Eig's published score.
-REFERENCE = [
-    ([[1, 0.5], [0.5, 1.5]], (0.45, 0.5, 3), [-4.3468135, -4.2822825, -4.2822825, -4.2822825]),
-    ([[1, 0.5], [0.5, 1.5]], (2, 0.5, 3), [-4.9314663, -4.5695866, -4.5691455, -4.5683077]),
-    ([[1, 0.5], [0.5, 1.5]], (9, 0.5, 3), [-7.0695323, -5.1837711, -5.1836814, -5.1810122]),
-    ([[1, 0.5], [0.5, 1.5]], (25, 0.5, 3), [-11.4958691, -5.8360092, -5.8359989, -5.8328262]),
-    ([[0.05, 0], [0, 4]], (9, 1, 1.5), [-71.3828951, -5.1458197, -5.1434963, -5.0920196]),
-    ([[1, 0], [0, 2]], (0.5, 0.5, 3), [-4.5330629, -4.4857955, -4.4857955, -4.4857955]),
-]
-
 
 def still(cov, drift, mean_radius, cov_ceiling):
     return MomentSet(
@@ -32,20 +22,16 @@ def still(cov, drift, mean_radius, cov_ceiling):
     )
 
 
-@pytest.mark.parametrize(("cov", "radii", "scores"), REFERENCE)
-def test_reference_scores(cov, radii, scores):
-    moments, x = still(cov, *radii), [3, -1]
+@pytest.mark.parametrize("case", reference.load("prediction"))
+def test_reference_scores_and_covariances(case):
+    moments, x = still(case["cov"], case["gamma0"], case["gamma1"], case["gamma2"]), [3, -1]
     noise, eig, minimax = (kind(moments).forecast(x) for kind in KINDS[1:])
-    found = [moments.worst_score(forecast, x) for forecast in (noise, eig, minimax)]
-    assert [*found, moments.published_score(eig, x)] == pytest.approx(scores, abs=1e-6)
-
-
-def test_reference_covariances(shared):
-    for case in json.loads((shared / "reference" / "prediction.json").read_text()):
-        moments = still(case["cov"], case["gamma0"], case["gamma1"], case["gamma2"])
-        for kind, key, error in [(EigDRPP, "eig_cov", 1e-6), (MinimaxDRPP, "minimax_cov", 1e-4)]:
-            cov = kind(moments).forecast([0, 0]).cov
-            assert cov == pytest.approx(np.array(case[key]), abs=error)
+    for name, forecast in [("noise", noise), ("eig", eig), ("minimax", minimax)]:
+        expected = case[f"{name}_worst_score"]
+        assert moments.worst_score(forecast, x) == pytest.approx(expected, abs=1e-6)
+    assert moments.published_score(eig, x) == pytest.approx(case["eig_published_score"], abs=1e-6)
+    assert eig.cov == pytest.approx(np.array(case["eig_cov"]), abs=1e-6)
+    assert minimax.cov == pytest.approx(np.array(case["minimax_cov"]), abs=1e-4)
 
 
 def algorithm_2(moments):
