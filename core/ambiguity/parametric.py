@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from ambigym._checks import InputError, choice, integer, number
-from ambigym._types import Floats
-from ambigym.ambiguity._axes import Axis, cost_axes
+from ambigym._types import Floats, Ints
+from ambigym.ambiguity.axes import Axis, cost_axes
 from ambigym.models.exogenous import ExogenousModel
-from ambigym.models.families import Family
+from ambigym.models.families import Family, with_moments
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,42 +51,56 @@ class Parametric:
         on the ellipsoid, with a parameter that leaves its range put back on the edge. An `"s"` set
         gives one distribution a pair.
         """
-        family = self._family(model)
+        family = model_family(model)
         count, batch = len(family.parameter_names), () if size is None else (size,)
         if self.rectangular == "s":
             used = model.allowed[..., None]
             normal = rng.standard_normal((*batch, *used.shape[:2], count)) * used
             squared = np.sum(normal**2, axis=(-2, -1))[..., None]
-            budget = self._budget(model)
+            budget = state_budgets(self, model)
         else:
             normal = rng.standard_normal((*batch, *family.shape, count))
-            squared, budget = np.sum(normal**2, axis=-1), self._budget(model)[0, 0]
+            squared, budget = np.sum(normal**2, axis=-1), set_budget(self, family)
         # Two more normal coordinates, dropped, turn a point on a sphere into one in the ball.
         share = budget / (squared + rng.chisquare(2, np.shape(squared)))
+        roots = normal[..., 0], normal[..., -1]
         mean, dispersion = (
             axis.reach(share * root**2, root)
-            for axis, root in zip(self._axes(model), (normal[..., 0], normal[..., -1]), strict=True)
+            for axis, root in zip(set_axes(self, family), roots, strict=True)
         )
-        return family._with_shape(mean, dispersion)
+        return with_moments(family, mean, dispersion)
 
-    @staticmethod
-    def _family(model: object) -> Family:
-        demand = getattr(model, "demand", None)
-        if not isinstance(demand, Family):
-            raise InputError(
-                "a Parametric set needs a Newsvendor or ParametricMDP with Binomial, Poisson or "
-                f"NegativeBinomial demand, not {demand or type(model).__name__}: for a table of "
-                "probabilities use ChiSquared, KL, Burg, L1 or Interval"
-            )
-        return demand
 
-    def _axes(self, model: ExogenousModel) -> tuple[Axis, Axis]:
-        return cost_axes(self._family(model), self.samples, self.interval == "likelihood")
+def demand_family(demand: object) -> Family:
+    """`demand`, if it has parameters for a `Parametric` set to doubt."""
+    if not isinstance(demand, Family):
+        raise InputError(
+            "a Parametric set needs a model with Binomial, Poisson or NegativeBinomial demand, not "
+            f"{demand}: for a table of probabilities use ChiSquared, KL, Burg, L1 or Interval"
+        )
+    return demand
 
-    def _budget(self, model: ExogenousModel) -> Floats:
-        """The χ² quantile of each state, `[state, 1]`; one row where all states share it."""
-        from scipy.special import chdtri
 
-        sharing = model.allowed.sum(axis=1, keepdims=True) if self.rectangular == "s" else [[1]]
-        freedom = len(self._family(model).parameter_names) * np.asarray(sharing, dtype=float)
-        return np.asarray(chdtri(freedom, self.alpha))
+def model_family(model: object) -> Family:
+    """`demand_family` of the model's demand. A model that has none is named by its class."""
+    return demand_family(getattr(model, "demand", type(model).__name__))
+
+
+def set_axes(ambiguity: Parametric, family: Family) -> tuple[Axis, Axis]:
+    """What it costs to move the mean, and the dispersion, away from the estimate `family`."""
+    return cost_axes(family, ambiguity.samples, ambiguity.interval == "likelihood")
+
+
+def set_budget(ambiguity: Parametric, family: Family, sharing: int | Ints = 1) -> Floats:
+    """The χ² quantile that `sharing` estimates may spend between them."""
+    from scipy.special import chdtri
+
+    freedom = len(family.parameter_names) * np.asarray(sharing, dtype=float)
+    return np.asarray(chdtri(freedom, ambiguity.alpha))
+
+
+def state_budgets(ambiguity: Parametric, model: ExogenousModel) -> Floats:
+    """The budget of each state, `[state, 1]`; a single row for `"sa"`, where all are equal."""
+    shared = ambiguity.rectangular == "s"
+    sharing = model.allowed.sum(axis=1, keepdims=True) if shared else np.ones((1, 1), np.int64)
+    return set_budget(ambiguity, model_family(model), sharing)

@@ -11,15 +11,14 @@ planners work in these two numbers, so one kernel serves them all.
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ambigym._checks import InputError, choice, finite_array, integer, require
+from ambigym._checks import InputError, finite_array, integer, require
 from ambigym._types import Floats, Ints
-from ambigym.models.demand import MAX_COUNT, Demand, Empirical, observed_counts
+from ambigym.models.demand import MAX_COUNT, Demand, observed_counts
 
 # Ambiguity sets from very few samples reach far, so this lies well above any count.
 MAX_PARAMETER = 1e15
@@ -49,17 +48,16 @@ class Family(Demand):
         """
 
     @abstractmethod
-    def _with_shape(self, mean: Floats, dispersion: Floats) -> Self:
+    def _with_moments(self, mean: Floats, dispersion: Floats) -> Self:
         """The member of this family that has this mean and dispersion."""
 
     @property
     def variance(self) -> Floats:
-        return np.maximum(self.mean * (1 + self.dispersion * self.mean), 0)
+        return self.mean * self._variance_ratio()
 
     @property
     def support(self) -> int:
-        tail_scale = 1 + np.maximum(self.dispersion, 0) * self.mean
-        return int(np.max(self.mean + 9 * np.sqrt(self.variance) + 40 * tail_scale))
+        return int(np.max(self._supports()))
 
     @property
     def parameters(self) -> Floats:
@@ -86,17 +84,45 @@ class Family(Demand):
         picked = {name: arguments[name][pair] for name in self.parameter_names}
         return type(self)(**(arguments | picked))
 
+    def _supports(self) -> Floats:
+        """For each member, a count that it reaches with probability below 1e-16."""
+        tail_scale = 1 + np.maximum(self.dispersion, 0) * self.mean
+        return np.floor(self.mean + 9 * np.sqrt(self.variance) + 40 * tail_scale)
+
+    def _variance_ratio(self) -> Floats:
+        """Variance over mean."""
+        return 1 + self.dispersion * self.mean
+
+    def _log_first(self) -> Floats:
+        """`log f(0)`."""
+        excess = self.dispersion * self.mean
+        safe = np.where(excess > 1e-100, excess, 1e-100)
+        return np.asarray(-self.mean * (np.log1p(safe) / safe))
+
+    def _growth(self, counts: Ints) -> Floats:
+        """`1 + dispersion * counts`, along a new last axis."""
+        return 1 + np.asarray(self.dispersion)[..., None] * counts
+
     def _table(self, length: int) -> Floats:
-        mean, dispersion = np.asarray(self.mean)[..., None], np.asarray(self.dispersion)[..., None]
+        """Products of ratios outward from the peak, so nothing overflows and errors stay small."""
         counts = np.arange(length - 1)
-        growth = 1 + dispersion * counts
-        spread = np.maximum(1 + dispersion * mean, 1e-20)  # 0 only for a binomial with p = 1
-        with np.errstate(divide="ignore", invalid="ignore"):
-            log_spread = np.where(spread < 0.5, np.log(spread), np.log1p(dispersion * mean))
-            first = np.where(np.abs(dispersion) < 1e-100, -mean, -log_spread / dispersion)
-            ratios = np.log(np.where(growth < 1e-9, 0, growth) * mean / ((counts + 1) * spread))
-        table: Floats = np.exp(np.cumsum(np.concatenate([first, ratios], axis=-1), axis=-1))
+        odds = np.asarray(self.mean / np.maximum(self._variance_ratio(), 1e-20))[..., None]
+        ratios = odds * self._growth(counts) / (counts + 1)
+        rises, falls = np.maximum(ratios, 1), np.minimum(ratios, 1)
+        peak = np.exp(self._log_first() + np.log(rises).sum(axis=-1))
+        table = np.repeat(np.asarray(peak)[..., None], length, axis=-1)
+        table[..., :-1] *= np.flip(np.flip(1 / rises, -1).cumprod(axis=-1), -1)
+        table[..., 1:] *= falls.cumprod(axis=-1)
         return table
+
+    def _table_error(self, length: int | Floats) -> Floats:
+        """A bound on the relative error of `_table(length)`.
+
+        The peak's logarithm is a sum of terms as large as `log f(0)` in all, and each count adds a
+        few roundings. No ratio passes e^65, so a yet smaller `f(0)` leaves a table of zeros.
+        """
+        logarithms = np.minimum(-self._log_first(), 750 + 65 * length)
+        return np.asarray(np.finfo(float).eps * (16 * logarithms + 4 * length + 8))
 
     def _mean_information(self, samples: int) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):
@@ -128,16 +154,8 @@ class Binomial(Family):
         return self.trials * self.p
 
     @property
-    def variance(self) -> Floats:
-        return self.mean * (1 - self.p)
-
-    @property
     def dispersion(self) -> Floats:
         return np.full(self.shape, -1 / self.trials)[()]
-
-    @property
-    def support(self) -> int:
-        return min(super().support, self.trials + 1)
 
     def information(self, samples: int = 1) -> Floats:
         return self._mean_information(samples)[..., None, None] * self.trials**2
@@ -145,11 +163,29 @@ class Binomial(Family):
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Ints:
         return rng.binomial(self.trials, self.p, size)
 
+    # From `p` and `trials`, since `1 + dispersion * mean` would cancel where `p` is near 1.
+
+    def _variance_ratio(self) -> Floats:
+        return 1 - self.p
+
+    def _log_first(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return self.trials * np.log1p(-self.p)
+
+    def _growth(self, counts: Ints) -> Floats:
+        return np.maximum(self.trials - counts, 0) / self.trials
+
+    def _supports(self) -> Floats:
+        return np.minimum(super()._supports(), self.trials + 1)
+
+    def _table_error(self, length: int | Floats) -> Floats:
+        return np.where(self.p == 1, 0, super()._table_error(length))
+
     def _table(self, length: int) -> Floats:
         certain = np.asarray(self.p == 1)[..., None]
         return np.where(certain, np.arange(length) == self.trials, super()._table(length))
 
-    def _with_shape(self, mean: Floats, dispersion: Floats) -> Self:
+    def _with_moments(self, mean: Floats, dispersion: Floats) -> Self:
         return type(self)(self.trials, np.minimum(mean / self.trials, 1))
 
     def _arguments(self) -> dict[str, Any]:
@@ -187,7 +223,7 @@ class Poisson(Family):
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Ints:
         return rng.poisson(self.rate, size)
 
-    def _with_shape(self, mean: Floats, dispersion: Floats) -> Self:
+    def _with_moments(self, mean: Floats, dispersion: Floats) -> Self:
         return type(self)(mean)
 
     def _arguments(self) -> dict[str, Any]:
@@ -254,7 +290,7 @@ class NegativeBinomial(Family):
         score = np.cumsum(steps) - steps
         return float(weights @ (score - weights @ score) ** 2)
 
-    def _with_shape(self, mean: Floats, dispersion: Floats) -> Self:
+    def _with_moments(self, mean: Floats, dispersion: Floats) -> Self:
         return type(self)(mean, dispersion)
 
     def _arguments(self) -> dict[str, Any]:
@@ -282,9 +318,6 @@ def _likeliest_dispersion(counts: Ints) -> float:
     return float(brentq(score, 0, ceiling, xtol=1e-14))
 
 
-def demand_from_dict(content: Mapping[str, Any]) -> Demand:
-    """The inverse of `Demand.to_dict`."""
-    classes = {kind.__name__: kind for kind in (Binomial, Poisson, NegativeBinomial, Empirical)}
-    arguments = dict(content)
-    demand: Demand = classes[choice("family", arguments.pop("family"), classes)](**arguments)
-    return demand
+def with_moments(family: Family, mean: Floats, dispersion: Floats) -> Family:
+    """The members of `family`'s kind that have this mean and, if it is free, this dispersion."""
+    return family._with_moments(mean, dispersion)

@@ -24,7 +24,7 @@ from ambigym._checks import choice, integer, number
 from ambigym._types import Bools
 from ambigym.models.demand import Demand
 from ambigym.models.exogenous import ExogenousModel, Outcomes
-from ambigym.models.families import demand_from_dict
+from ambigym.models.registry import demand_from_dict
 
 MAX_CAPACITY = 4_000
 MAX_MONEY = 1e12

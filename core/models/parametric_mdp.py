@@ -13,7 +13,8 @@ from ambigym._checks import InputError, finite_array, integer, number, require
 from ambigym._types import Bools, Floats, Ints
 from ambigym.models.demand import MAX_TABLE, Demand
 from ambigym.models.exogenous import ExogenousModel, Outcomes
-from ambigym.models.families import Binomial, demand_from_dict
+from ambigym.models.families import Binomial
+from ambigym.models.registry import demand_from_dict
 
 Rule = Callable[[Ints, Ints, Ints], ArrayLike]
 

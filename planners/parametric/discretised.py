@@ -10,9 +10,9 @@ import numpy as np
 
 from ambigym._checks import integer
 from ambigym._types import Floats, Ints
-from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.parametric import Parametric, model_family
 from ambigym.models.exogenous import ExogenousModel
-from ambigym.models.families import Family
+from ambigym.models.families import Family, with_moments
 from ambigym.planners.operator import Operator
 from ambigym.planners.parametric.base import ExogenousOperator, lumped_pmf
 from ambigym.planners.parametric.game import Game
@@ -29,8 +29,8 @@ class GridOperator(ExogenousOperator):
         self._options = options = grid_options(model, ambiguity, points)
         self._prepare(model, points)
         super().__init__(model, None)
-        self._family = ambiguity._family(model)
-        members = self._family._with_shape(options.mean, options.dispersion)
+        self._family = model_family(model)
+        members = with_moments(self._family, options.mean, options.dispersion)
         self._mass = lumped_pmf(members, self._outcomes)
         self._picked = np.full(self._allowed.shape, -1)
 
@@ -47,8 +47,8 @@ class GridOperator(ExogenousOperator):
 
     def _demand_at(self, state: Ints, action: Ints) -> Family:
         option = state, action, self._picked[state, action]
-        return self._family._with_shape(
-            self._options.mean[option], self._options.dispersion[option]
+        return with_moments(
+            self._family, self._options.mean[option], self._options.dispersion[option]
         )
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ambigym._checks import InputError
 from ambigym._types import Floats
-from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.parametric import Parametric, model_family, set_axes, state_budgets
 from ambigym.models.demand import MAX_TABLE
 from ambigym.models.exogenous import ExogenousModel
 
@@ -33,8 +33,9 @@ class Options:
 
 def grid_options(model: ExogenousModel, ambiguity: Parametric, points: int) -> Options:
     """`points` values of each parameter, spanning its range once that is clipped."""
-    budget, (means, dispersions) = ambiguity._budget(model), ambiguity._axes(model)
-    sides = points, points if len(ambiguity._family(model).parameter_names) == 2 else 1
+    family = model_family(model)
+    budget, (means, dispersions) = state_budgets(ambiguity, model), set_axes(ambiguity, family)
+    sides = points, points if len(family.parameter_names) == 2 else 1
     shape = model.states, model.actions, sides[0] * sides[1] + 1
     if math.prod(shape) * model._width() > MAX_TABLE:
         raise InputError(

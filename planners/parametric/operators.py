@@ -5,7 +5,7 @@ import time
 
 from ambigym._checks import InputError
 from ambigym._types import Floats
-from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.parametric import Parametric, model_family
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.planners.operator import Operator
 from ambigym.planners.parametric.base import NominalOperator
@@ -31,12 +31,8 @@ def parametric_operator(
     time_limit: float | None,
 ) -> Operator:
     """The update of `method` over a parametric set."""
-    ambiguity._family(model)
+    model_family(model)
     assert isinstance(model, ExogenousModel)
-    if method in ("qp", "nbs"):
-        raise InputError(
-            f"method={method!r} needs a ChiSquared set; a Parametric set takes 'pbs', 'lp' or 'cs'"
-        )
     if method and optimistic:
         raise InputError(f"method={method!r} is for a pessimistic nature: leave the method out")
     if method in ("lp", "cs"):

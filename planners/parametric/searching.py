@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ambigym._types import Floats, Ints
-from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.parametric import Parametric, model_family, set_axes, state_budgets
 from ambigym.models.exogenous import ExogenousModel
-from ambigym.models.families import Family
+from ambigym.models.families import Family, with_moments
 from ambigym.planners.parametric.base import ExogenousOperator
 from ambigym.planners.parametric.game import cutting_planes
 from ambigym.planners.parametric.kernels.bisection import bisect
@@ -36,8 +36,8 @@ class SearchingOperator(ExogenousOperator):
     ) -> None:
         super().__init__(model, policy)
         self._sign = -1.0 if optimistic else 1.0
-        self._family = Parametric._family(model)
-        budget = np.zeros((1, 1)) if ambiguity is None else ambiguity._budget(model)
+        self._family = model_family(model)
+        budget = np.zeros((1, 1)) if ambiguity is None else state_budgets(ambiguity, model)
         regions = np.zeros(np.broadcast_shapes(budget.shape, self._family.shape), CURVE)
         regions["budget"] = budget
         regions["mean_axis"]["centre"] = self._family.mean
@@ -47,7 +47,7 @@ class SearchingOperator(ExogenousOperator):
         else:
             if len(self._family.parameter_names) == 2:
                 self.relative_tolerance *= 5  # a plane takes many more cells than a line
-            axes = ambiguity._axes(model)
+            axes = set_axes(ambiguity, self._family)
             for name, axis in zip(("mean_axis", "dispersion_axis"), axes, strict=True):
                 fields = regions[name]
                 fields["weight"], fields["inner"] = axis.weight, axis.inner
@@ -126,7 +126,7 @@ class PairwiseOperator(SearchingOperator):
             played, estimate = self._policy[state, action] > 0, self._family.at(state, action)
             mean = np.where(played, mean, estimate.mean)
             dispersion = np.where(played, dispersion, estimate.dispersion)
-        return self._family._with_shape(mean, dispersion)
+        return with_moments(self._family, mean, dispersion)
 
 
 class SharedBudgetOperator(SearchingOperator):
@@ -213,7 +213,7 @@ class SharedBudgetOperator(SearchingOperator):
 
     def _demand_at(self, state: Ints, action: Ints) -> Family:
         mean, dispersion, _ = self._found[:, state, action]
-        return self._family._with_shape(mean, dispersion)
+        return with_moments(self._family, mean, dispersion)
 
 
 class BisectionOperator(SharedBudgetOperator):

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from ambigym._compile import kernel
 from ambigym._types import Floats, Ints
-from ambigym.ambiguity import _axes
+from ambigym.ambiguity import axes
 
-_excess = kernel()(_axes.excess)
+_excess = kernel()(axes.excess)
 
 # `low` and `high` are the ends of the range that the whole budget pays for.
 AXIS = np.dtype([(name, float) for name in ("centre", "weight", "inner", "outer", "low", "high")])

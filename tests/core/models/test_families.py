@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from ambigym import Binomial, Empirical, InputError, NegativeBinomial, Poisson
-from ambigym.models.families import demand_from_dict
+from ambigym.models.registry import demand_from_dict
 
 TWINS = [
     (Binomial(14, 0.4), stats.binom(14, 0.4)),

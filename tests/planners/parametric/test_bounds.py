@@ -11,6 +11,7 @@ from support import shops
 
 from ambigym import Binomial, NegativeBinomial, Poisson
 from ambigym.ambiguity import Parametric
+from ambigym.ambiguity.parametric import set_axes
 from ambigym.planners import solve, worst_case
 from ambigym.planners.parametric.kernels.cells import height
 from ambigym.planners.parametric.kernels.search import cheapest
@@ -53,7 +54,7 @@ def test_every_cell_lies_below_its_curve(family, seed, interval, capacity):
             dispersion = cell["dispersion0"] + rng.random(20) * (
                 cell["dispersion1"] - cell["dispersion0"]
             )
-            axes = doubt._axes(model)
+            axes = set_axes(doubt, model.demand)
             spent = axes[0].cost(mean) + axes[1].cost(dispersion)
             value = shops.pair_value(model, values, 0, order, mean, dispersion)
             assert np.all(spent >= cell["t0"] - 1e-9)
