@@ -87,7 +87,7 @@ class Family(Demand):
     def _supports(self) -> Floats:
         """For each member, a count that it reaches with probability below 1e-16."""
         tail_scale = 1 + np.maximum(self.dispersion, 0) * self.mean
-        return np.floor(self.mean + 9 * np.sqrt(self.variance) + 40 * tail_scale)
+        return np.asarray(np.floor(self.mean + 9 * np.sqrt(self.variance) + 40 * tail_scale))
 
     def _variance_ratio(self) -> Floats:
         """Variance over mean."""
