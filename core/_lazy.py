@@ -6,7 +6,7 @@ Write such an annotation as a string: `"pd.DataFrame"`, `"figures.Figure"`, `"sp
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["figures", "pd", "sparse"]
+__all__ = ["figures", "pd", "plot_axes", "sparse"]
 
 
 class _LazyModule:
@@ -20,10 +20,12 @@ class _LazyModule:
 
 
 if TYPE_CHECKING:
+    import matplotlib.axes as plot_axes
     import matplotlib.figure as figures
     import pandas as pd
     from scipy import sparse
 else:
     figures = _LazyModule("matplotlib.figure")
     pd = _LazyModule("pandas")
+    plot_axes = _LazyModule("matplotlib.axes")
     sparse = _LazyModule("scipy.sparse")

@@ -1,5 +1,8 @@
 """From a user's data to an answer: one function for each command that reads a file."""
 
 from ambigym.reporting.report import Report
+from ambigym.workflows.demand.steady import backtest, plan
+from ambigym.workflows.mdp.solving import solve
+from ambigym.workflows.sweeping import sweep
 
-__all__ = ["Report"]
+__all__ = ["Report", "backtest", "plan", "solve", "sweep"]

@@ -28,7 +28,7 @@ def workflow(function: Callable[Arguments, Report]) -> Callable[Arguments, Repor
         call.apply_defaults()
         named = {name: call.arguments[name] for name in list(call.arguments)[: len(call.args)]}
         settings = {
-            name: value
+            "file" if name == "source" else name: value  # as the command calls it
             for name, value in (named | call.kwargs).items()
             if name not in _NOT_SETTINGS and _is_setting(value)
         }
@@ -43,7 +43,7 @@ def workflow(function: Callable[Arguments, Report]) -> Callable[Arguments, Repor
 
 def _is_setting(value: Any) -> bool:
     """Whether `value` is a number, a name or a few of them, and not the data itself."""
-    simple = (bool, int, float, str, os.PathLike, type(None))
+    simple = (bool, int, float, str, os.PathLike)
     if isinstance(value, list | tuple):
         return len(value) <= 100 and all(isinstance(entry, simple) for entry in value)
     return isinstance(value, simple)

@@ -15,6 +15,7 @@ class Contents:
     kind: str
     title: str
     finding: str
+    read: Mapping[str, Any] | None = None
     tables: Sequence[ResultTable] = ()
     plots: Sequence[Plot] = ()
     notes: Sequence[str] = ()

@@ -33,7 +33,7 @@ img { max-width: 100%; height: auto }
 pre { background: #f3f5f7; padding: .7rem 1rem; white-space: pre-wrap }
 dl { display: grid; grid-template-columns: max-content minmax(0, 1fr); gap: .1rem 1.5rem;
   font-size: .92rem }
-dt, footer { color: #5b6670 }
+.read, dt, footer { color: #5b6670 }
 dd { margin: 0 }
 footer { margin-top: 2rem; font-size: .85rem }
 @media print { .table, .warnings { max-height: none } figure { break-inside: avoid } }
@@ -51,6 +51,7 @@ def to_html(report: Contents, settings: Mapping[str, Any]) -> str:
         _element("title", report.title),
         f"<style>{_CSS}</style>\n</head>\n<body>",
         _element("h1", report.title),
+        _element("p", report.read["text"], "read") if report.read else "",
         _element("p", report.finding, "finding"),
         f'<ul class="warnings">{_items(report.warnings)}</ul>' if report.warnings else "",
         *map(_table, first),

@@ -31,6 +31,7 @@ class Report(Contents):
         version: The version of that format.
         title: The heading of the page.
         finding: The result in a sentence.
+        read: What was read from the user's table, with a sentence under the key "text".
         tables: The tables that are printed.
         plots: The pictures, drawn only when they are asked for.
         notes: How to read the result, and its limits.
@@ -62,7 +63,11 @@ class Report(Contents):
                 textwrap.fill(line, min(width, 100)) if width else line for line in lines
             )
 
-        blocks = [paragraph(self.finding), *(table.to_text(width) for table in self.tables)]
+        opening = [self.read["text"]] if self.read else []
+        blocks = [
+            *map(paragraph, [*opening, self.finding]),
+            *(table.to_text(width) for table in self.tables),
+        ]
         return "\n\n".join(filter(None, [*blocks, "\n".join(map(paragraph, self.notes))]))
 
     def __repr__(self) -> str:
@@ -81,6 +86,8 @@ class Report(Contents):
         document = {"format": f"ambigym.{self.kind}", "format_version": self.version, **self.data}
         for key in ("finding", "notes", "settings", "warnings"):
             document.setdefault(key, getattr(self, key))
+        if self.read:
+            document["read"] = self.read
         return dict(plain(document))
 
     def to_json(self) -> str:

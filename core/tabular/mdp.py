@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, integer, number, require
-from ambigym._files import PathLike
+from ambigym._files import Source
 from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
 from ambigym.models.exogenous import ExogenousModel
@@ -100,7 +100,7 @@ class MDP:
         )
 
     @classmethod
-    def from_csv(cls, path: PathLike, discount: float, *, layout: TableFormat | None = None) -> MDP:
+    def from_csv(cls, path: Source, discount: float, *, layout: TableFormat | None = None) -> MDP:
         """From a table of `idstatefrom,idaction,idstateto,probability,reward`, ids from 0 or 1."""
         return cls._from_listing(list_file(path, layout), discount)
 

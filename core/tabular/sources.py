@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, integer, require
-from ambigym._files import PathLike
+from ambigym._files import Source
 from ambigym._types import Bools, Floats, Ints
 from ambigym.tabular.rows import MAX_PAIRS, Entries, check_size
 
@@ -34,7 +34,7 @@ class Listing(NamedTuple):
     first_ids: tuple[int, int] = (0, 0)
 
 
-def list_file(path: PathLike, layout: TableFormat | None) -> Listing:
+def list_file(path: Source, layout: TableFormat | None) -> Listing:
     """A table with a row a transition. States and actions each count from 0 if a 0 appears."""
     from ambigym.reading.reader import read_table
 

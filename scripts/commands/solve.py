@@ -1,20 +1,14 @@
 """`ambigym solve`: any tabular MDP from a file."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from ambigym._checks import InputError, choice, number
+from ambigym.ambiguity.registry import TABLE_SETS, either
 from ambigym.reading.formats import TableFormat
 from ambigym.scripts._options import TableFile, shared_options
 from ambigym.scripts._output import Output, check_writable
-from ambigym.tabular.mdp import MDP
-
-if TYPE_CHECKING:
-    from ambigym.planners.solving import Ambiguity
 
 
 def _option(text: str, *flags: str) -> Any:
@@ -25,9 +19,7 @@ def _option(text: str, *flags: str) -> Any:
 def command(
     file: TableFile,
     discount: Annotated[float, _option("At least 0 and below 1.")],
-    kind: Annotated[
-        str, _option("none, l1, chi2, kl, burg, interval or interval-absolute.", "--set")
-    ] = "none",
+    kind: Annotated[str, _option(f"{either(TABLE_SETS)}.", "--set")] = "none",
     radius: Annotated[
         float | None, _option("The set's size. An interval is p(1 ± radius), or p ± radius.")
     ] = None,
@@ -52,45 +44,25 @@ def command(
     output: Output,
 ) -> None:
     """Solve the MDP in a table of idstatefrom, idaction, idstateto, probability and reward."""
-    from ambigym.planners.solving import solve
-    from ambigym.workflows.mdp.report import plan_report
+    from ambigym.workflows import solve
 
-    number("--discount", discount, at_least=0, below=1)
-    choice("--method", method, (None, "nbs", "qp"))
-    ambiguity = _ambiguity(kind.lower(), radius, rectangular, samples, alpha)
     if save is not None:
         check_writable("--save", save, [file])
-    model = MDP.from_csv(file, discount, layout=layout)
-    common: dict[str, Any] = {"horizon": horizon, "tol": tol, "time_limit": time_limit}
-    chosen: dict[str, Any] = {"method": method, "nature": nature, "iteration": iteration}
-    try:
-        plan = solve(model, ambiguity, **common, **chosen)
-        nominal = None if ambiguity is None else solve(model, **common)
-    except TimeoutError as error:
-        raise InputError(f"{error}: raise --time-limit") from None
-    if save is not None:
-        plan.save(save)
-    output.emit(plan_report(model, plan, nominal, optimistic=nature == "optimistic"))
-
-
-def _ambiguity(
-    kind: str, radius: float | None, rectangular: Any, samples: int | None, alpha: float
-) -> Ambiguity:
-    from ambigym.evaluation.sweeps.choices import BALLS, INTERVALS
-
-    choice("--set", kind, ("none", *BALLS, *INTERVALS))
-    choice("--rectangular", rectangular, ("s", "sa"))
-    if kind == "none":
-        if radius is not None or samples is not None:
-            raise InputError("--radius and --samples size a set: add one, such as --set l1")
-        return None
-    if radius is not None:
-        number("--radius", radius, at_least=0)
-    if kind in INTERVALS:
-        # Intervals tie no action to another, so "s" and "sa" are the same set.
-        if radius is None or samples is not None:
-            raise InputError(f"--set {kind} needs --radius, and takes no --samples")
-        return INTERVALS[kind](radius)
-    if (radius is None) == (samples is None):
-        raise InputError(f"--set {kind} needs exactly one of --radius and --samples")
-    return BALLS[kind](radius, rectangular=rectangular, samples=samples, alpha=alpha)
+    report = solve(
+        file,
+        discount=discount,
+        ambiguity=kind,
+        radius=radius,
+        rectangular=rectangular,
+        samples=samples,
+        alpha=alpha,
+        nature=nature,
+        horizon=horizon,
+        method=method,
+        iteration=iteration,
+        tol=tol,
+        time_limit=time_limit,
+        save=save,
+        **vars(layout),
+    )
+    output.emit(report)

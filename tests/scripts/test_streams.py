@@ -8,7 +8,7 @@ from contextlib import redirect_stderr, redirect_stdout
 import pytest
 from support.files import write
 
-from ambigym.evaluation.sweeps.choices import BALLS, INTERVALS
+from ambigym.ambiguity.registry import TABLE_SETS
 
 # Its last row draws a warning before any work is done.
 HISTORY = "day,Käse\n" + "".join(f"{day},{4 + day % 3}\n" for day in range(1, 9)) + "Total,41\n"
@@ -47,6 +47,6 @@ def test_a_full_disk_gets_one_message(cli, tmp_path):
 
 def test_an_ascii_console_gets_the_help_and_sound_json(cli, tmp_path):
     words = in_ascii(cli, "solve", "--help").replace(",", " ").replace(".", " ").split()
-    assert {*BALLS, *INTERVALS} <= set(words)
+    assert set(TABLE_SETS) <= set(words)
     printed = in_ascii(cli, "plan", write(tmp_path, HISTORY), *SHOP, "--json")
     assert json.loads(printed)["items"][0]["name"] == "Käse"
