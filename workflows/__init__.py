@@ -2,7 +2,8 @@
 
 from ambigym.reporting.report import Report
 from ambigym.workflows.demand.steady import backtest, plan
+from ambigym.workflows.logs.forecasting import forecast
 from ambigym.workflows.mdp.solving import solve
 from ambigym.workflows.sweeping import sweep
 
-__all__ = ["Report", "backtest", "plan", "solve", "sweep"]
+__all__ = ["Report", "backtest", "forecast", "plan", "solve", "sweep"]
