@@ -10,7 +10,7 @@ from ambigym import Portfolio, SinglePeriodNewsvendor
 from ambigym.ambiguity import KernelBand, ShapeBand, Wasserstein
 from ambigym.bands.distributions import DEMANDS, FactorReturns
 from ambigym.planners import decide, stochastic_descent, worst_expectation
-from ambigym.scripts.studies.bands.trials import COVERAGE_ALPHA, COVERAGE_SAMPLES, Trial, covers
+from ambigym.scripts.studies.bands.trials import COVERAGE_ALPHA, COVERAGE_SAMPLES, BandTrial, covers
 
 SHOP, FUND = SinglePeriodNewsvendor(), Portfolio()
 
@@ -45,7 +45,9 @@ def newsvendor():
 
 def coverage():
     for name in DEMANDS:
-        held = np.mean([covers(Trial(name, COVERAGE_SAMPLES, repeat, 0)) for repeat in range(500)])
+        held = np.mean(
+            [covers(BandTrial(name, COVERAGE_SAMPLES, repeat, 0)) for repeat in range(500)]
+        )
         report(f"coverage, 500 repeats, {name}", held, "", at_least=1 - COVERAGE_ALPHA)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ambigym._checks import integer
 from ambigym._types import Floats
-from ambigym.bands._samples import MAX_DIMENSION
+from ambigym.bands.samples import MAX_DIMENSION
 
 _TOP = 250.0
 

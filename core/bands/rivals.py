@@ -5,7 +5,7 @@ import math
 from numpy.typing import ArrayLike
 
 from ambigym._checks import number, require
-from ambigym.bands._samples import interval_support, sample_rows, sample_values
+from ambigym.bands.samples import interval_support, sample_rows, sample_values
 
 _EXACT_UP_TO = 1000  # the exact value takes over a minute at a million samples
 

@@ -18,7 +18,7 @@ from ambigym.reading.parsing.asides import data_rows
 from ambigym.reading.parsing.delimited import DelimitedText
 from ambigym.reading.parsing.header import Header, find_header
 from ambigym.reading.parsing.memory import from_memory
-from ambigym.reading.parsing.records import HEAD, Grid, Record, to_columns
+from ambigym.reading.parsing.records import HEAD, RawTable, Record, to_columns
 from ambigym.reading.parsing.sources import decode, read_bytes
 from ambigym.reading.parsing.workbook import is_workbook, read_sheet
 from ambigym.reading.table import Table
@@ -63,14 +63,14 @@ def read_table(
     return Table(origin, named, grid.decimal, grid.delimiter, row_names=row_names)
 
 
-def _from_memory(source: Any, layout: TableFormat) -> Grid:
+def _from_memory(source: Any, layout: TableFormat) -> RawTable:
     for option in ("encoding", "delimiter", "sheet", "header"):
         if getattr(layout, option) is not None:
             raise InputError(f"{option} is for a file, and this table is in memory: leave it out")
     return from_memory(source, layout.decimal)
 
 
-def _from_file(path: Any, layout: TableFormat) -> Grid:
+def _from_file(path: Any, layout: TableFormat) -> RawTable:
     source, content = read_bytes(path)
     skipped = max(0, (layout.header or 0) - 1)
     if is_workbook(content):
@@ -78,14 +78,16 @@ def _from_file(path: Any, layout: TableFormat) -> Grid:
         records = read_sheet(source, content, layout.sheet, decimal)
         header = _header(source, [r for r in records if r.line > skipped][:HEAD], layout)
         below = (record for record in records if record.line > header.last_line)
-        return Grid(Origin(source), header.names, to_columns(source, below, header.width), decimal)
+        return RawTable(
+            Origin(source), header.names, to_columns(source, below, header.width), decimal
+        )
     if layout.sheet is not None:
         raise InputError(f"{source} is not an .xlsx workbook, so it has no sheets: drop --sheet")
     text = DelimitedText(source, decode(source, content, layout.encoding), layout)
     del content
     header = _header(source, list(islice(text.records(skipped), HEAD)), layout)
     columns = text.columns(header.last_line, header.width)
-    return Grid(Origin(source), header.names, columns, layout.decimal, text.delimiter)
+    return RawTable(Origin(source), header.names, columns, layout.decimal, text.delimiter)
 
 
 def _header(source: str, head: list[Record], layout: TableFormat) -> Header:

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import finite_array, integer, number
 from ambigym._types import Floats, Seed
-from ambigym.bands._samples import generator
 from ambigym.bands.discrete import Nodes
+from ambigym.bands.samples import generator
 from ambigym.planners.one_period.decision import Decision
 from ambigym.planners.one_period.expectation import (
     MAX_NODES,

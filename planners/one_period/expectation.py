@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, integer
 from ambigym._types import Floats, Seed
-from ambigym.bands._samples import generator
 from ambigym.bands.discrete import Cells, Nodes, StepFunction
 from ambigym.bands.kernel.band import KernelBand
+from ambigym.bands.rounding import rounded_up
+from ambigym.bands.samples import generator
 from ambigym.bands.shape.band import ShapeBand
 
 Band: TypeAlias = ShapeBand | KernelBand
@@ -88,6 +89,8 @@ def worst_steps(cells: Cells, losses: Floats) -> tuple[float, float, StepFunctio
 
     value = (cells.lower * widths) @ (top - np.abs(rise) / 2)
     value += (room * share) @ (top - share * np.abs(rise) / 2) + level * (spare - room @ share)
+    size = (cells.lower * widths + room * share) @ (np.abs(top) + np.abs(rise)) + 2 * abs(level)
+    bound = rounded_up(float(value), size=size, terms=len(widths))
     middles = cells.edges[:-1] + widths * np.where(rise > 0, 1 - share, share)
     edges = np.column_stack([cells.edges[:-1], np.minimum(middles, cells.edges[1:])])
     bounds = np.column_stack([cells.upper, cells.lower])
@@ -95,7 +98,7 @@ def worst_steps(cells: Cells, losses: Floats) -> tuple[float, float, StepFunctio
     all_edges = np.append(edges, cells.edges[-1])
     wide = np.diff(all_edges) > 0
     density = StepFunction(all_edges[np.append(wide, True)], heights[wide])
-    return float(value), float(level), density
+    return bound, float(level), density
 
 
 def draw_nodes(

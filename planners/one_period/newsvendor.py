@@ -9,6 +9,7 @@ from ambigym._types import Floats
 from ambigym.bands.discrete import Cells, StepFunction
 from ambigym.bands.problems import SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance
+from ambigym.bands.rounding import rounded_up
 from ambigym.planners.one_period.decision import Order, closed
 from ambigym.planners.one_period.expectation import Band, worst_steps
 
@@ -79,7 +80,8 @@ def _kolmogorov_cost(
     shifts = np.array([[-accepted.radius], [accepted.radius]])
     cuts = np.unique((np.linspace(0, 1, len(accepted.samples) + 1) + shifts).clip(0, 1))
     demands = _quantile(accepted, (cuts[:-1] + cuts[1:]) / 2 + shifts)
-    return float(np.diff(cuts) @ problem.loss(order, demands).max(axis=0))
+    losses = problem.loss(order, demands).max(axis=0)
+    return rounded_up(np.diff(cuts) @ losses, size=losses.max(), terms=len(losses))
 
 
 def _scarf_cost(problem: SinglePeriodNewsvendor, moments: MeanVariance, order: float) -> float:
@@ -87,10 +89,13 @@ def _scarf_cost(problem: SinglePeriodNewsvendor, moments: MeanVariance, order: f
     mean, surplus = moments.mean, order - moments.mean
     square = mean**2 + moments.deviation**2
     if 2 * mean * order < square:
+        size = mean
         unmet = mean - order * mean**2 / square
     else:
-        unmet = (math.hypot(moments.deviation, surplus) - surplus) / 2
-    return problem.holding * surplus + (problem.shortage + problem.holding) * unmet
+        size = math.hypot(moments.deviation, surplus)
+        unmet = (size - surplus) / 2
+    both = problem.shortage + problem.holding
+    return rounded_up(problem.holding * surplus + both * unmet, size=both * size, terms=2)
 
 
 def worst_cost(problem: SinglePeriodNewsvendor, doubt: DemandSet, order: float) -> float:

@@ -15,6 +15,7 @@ from ambigym.bands.discrete import Nodes
 from ambigym.bands.kernel.band import KernelBand
 from ambigym.bands.problems import Portfolio
 from ambigym.bands.rivals import Wasserstein
+from ambigym.bands.rounding import rounded_up
 from ambigym.planners.one_period.decision import Allocation, closed
 from ambigym.planners.one_period.expectation import fill, worst_masses
 
@@ -117,7 +118,9 @@ def band_bound(problem: Portfolio, band: KernelBand, x: Floats) -> float:
         far = np.clip(2 * distance, deviation, cores.radius * length)
         losses += problem.tail_weight * (deviation / far) ** 2 * (far - distance).clip(0) / 2
     rest = 1 - cores.mass * len(losses)
-    return float(cores.mass * losses.sum() + rest * problem.loss(x, band.support[0]))
+    corner = float(problem.loss(x, band.support[0]))
+    size = cores.mass * np.abs(losses).sum() + abs(corner)
+    return rounded_up(cores.mass * losses.sum() + rest * corner, size=size, terms=len(losses))
 
 
 def band_allocation(
@@ -174,4 +177,6 @@ def _priced_bound(
     excess = pieces[:, 1] - pieces[:, 0]
     _, kink = fill(excess, np.full(count, 1 / count), problem.tail)
     value = pieces[:, 0].mean() + problem.tail * kink + (excess - kink).clip(0).mean()
-    return float(value + price * ball.radius), kink / (problem.tail_weight or 1)
+    size = np.abs(pieces).sum(axis=1).mean() + abs(kink) + price * ball.radius
+    bound = rounded_up(value + price * ball.radius, size=size, terms=count)
+    return bound, kink / (problem.tail_weight or 1)

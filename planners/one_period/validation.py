@@ -11,22 +11,22 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, number
 from ambigym._types import Floats, Seed
-from ambigym.bands._samples import generator, sample_points
 from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
+from ambigym.bands.samples import generator, sample_points
 from ambigym.planners.one_period.decision import Allocation, Decision, Order
 from ambigym.planners.one_period.solver import Doubt, Problem, decide
 
-Kind = TypeVar("Kind", bound=Decision, covariant=True)
-Grid = Mapping[str, Iterable[Any]]
+Chosen = TypeVar("Chosen", bound=Decision, covariant=True)
+ParameterGrid = Mapping[str, Iterable[Any]]
 
 
 @dataclass(frozen=True, eq=False)
-class Selection(Generic[Kind]):
+class HoldOut(Generic[Chosen]):
     """The parameters that did best on held-out samples, and what they give on all samples."""
 
     parameters: dict[str, Any]
     doubt: Doubt
-    decision: Kind
+    decision: Chosen
     """It has no `confidence`: the samples that build the set also chose it."""
     costs: list[tuple[dict[str, Any], float]]
     """Each candidate with its mean held-out loss; infinite if its set was refused."""
@@ -37,30 +37,30 @@ def hold_out(
     problem: SinglePeriodNewsvendor,
     samples: ArrayLike,
     build: Callable[..., Doubt],
-    grid: Grid,
+    grid: ParameterGrid,
     *,
     share: float = ...,
     seed: Seed = ...,
-) -> Selection[Order]: ...
+) -> HoldOut[Order]: ...
 @overload
 def hold_out(
     problem: Portfolio,
     samples: ArrayLike,
     build: Callable[..., Doubt],
-    grid: Grid,
+    grid: ParameterGrid,
     *,
     share: float = ...,
     seed: Seed = ...,
-) -> Selection[Allocation]: ...
+) -> HoldOut[Allocation]: ...
 def hold_out(
     problem: Problem,
     samples: ArrayLike,
     build: Callable[..., Doubt],
-    grid: Grid,
+    grid: ParameterGrid,
     *,
     share: float = 0.3,
     seed: Seed = 0,
-) -> Selection[Decision]:
+) -> HoldOut[Decision]:
     """Choose among the sets `build(samples, **parameters)`, for every combination in `grid`.
 
     Each candidate decides on a random part of the samples and is judged on the other `share`.
@@ -98,10 +98,10 @@ def hold_out(
     best = candidates[int(np.argmin(costs))]
     doubt, decision = solved(points, best)
     scores = list(zip(candidates, costs, strict=True))
-    return Selection(best, doubt, replace(decision, confidence=None), scores)
+    return HoldOut(best, doubt, replace(decision, confidence=None), scores)
 
 
-def _candidates(grid: Grid) -> list[dict[str, Any]]:
+def _candidates(grid: ParameterGrid) -> list[dict[str, Any]]:
     if not isinstance(grid, Mapping) or not all(
         isinstance(values, Iterable) and not isinstance(values, str) for values in grid.values()
     ):

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from ambigym._checks import InputError, number
 from ambigym.reading.formats import HistoryFormat
 from ambigym.scripts._options import Gaps, Jobs, Scheduler, TableFile, shared_options
 from ambigym.scripts._output import Output
@@ -49,50 +48,24 @@ def command(
     output: Output,
 ) -> None:
     """Order for one period from a demand history, with a bound on the expected cost."""
-    from ambigym.bands.problems import SinglePeriodNewsvendor
-    from ambigym.parallel.engine import map_cells
-    from ambigym.reading.history import read_history
-    from ambigym.workflows.demand.fitting import long_enough
-    from ambigym.workflows.one_period.order_report import order_report
-    from ambigym.workflows.one_period.orders import OrderSettings, order_item
+    from ambigym.workflows.one_period.order import order
 
-    settings = OrderSettings(
-        problem=SinglePeriodNewsvendor(shortage=shortage, holding=holding),
+    report = order(
+        file,
+        column=column,
+        shortage=shortage,
+        holding=holding,
         method=method,
-        support=support,
-        mode=_parsed_mode(mode),
-        ceiling=ceiling,
         alpha=alpha,
-        resolution=resolution,
         validate=validate,
+        support=support,
+        mode=mode,
+        ceiling=ceiling,
+        resolution=resolution,
         seed=seed,
+        gaps=gaps,
+        jobs=jobs,
+        scheduler=scheduler,
+        **vars(layout),
     )
-    if support:
-        low = number("the support's lower end", support[0], at_least=0)
-        number("the support's upper end", support[1], above=low)
-    table = read_history(file, layout)
-    histories = {name: table.series(name, gaps) for name in table.select(column)}
-    for series in histories.values():
-        series.require(series.values >= 0, "be at least 0")
-        if support:
-            inside = (series.values >= support[0]) & (series.values <= support[1])
-            series.require(inside, f"lie in the support, {support[0]:g} to {support[1]:g}")
-    periods = {name: series.rows for name, series in histories.items()}
-    needed = (3, "to hold some out") if validate else (2, "to tell how much demand varies")
-    kept = [(name, histories[name].values) for name in long_enough(periods, *needed)]
-    items = map_cells(
-        partial(order_item, settings), kept, jobs=jobs, scheduler=scheduler, label="Ordering"
-    )
-    output.emit(order_report(items, settings))
-
-
-def _parsed_mode(text: str | None) -> tuple[float, float] | str | None:
-    if text in (None, "decreasing", "increasing", "anywhere"):
-        return text
-    low, colon, high = str(text).partition(":")
-    try:
-        return float(low), float(high if colon else low)
-    except ValueError:
-        raise InputError(
-            f"--mode must be a number, LOW:HIGH, decreasing, increasing or anywhere, not {text!r}"
-        ) from None
+    output.emit(report)

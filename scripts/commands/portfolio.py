@@ -43,33 +43,24 @@ def command(
     output: Output,
 ) -> None:
     """Split a budget among assets from a history of returns, against the worst nearby market."""
-    from ambigym.bands.problems import Portfolio
-    from ambigym.parallel.engine import map_cells
-    from ambigym.reading.history import read_history
-    from ambigym.workflows.one_period.allocation_report import allocation_report
-    from ambigym.workflows.one_period.allocations import METHODS, AllocationSettings, allocate
-    from ambigym.workflows.one_period.returns import read_returns, require_within
+    from ambigym.workflows.one_period.portfolio import portfolio
 
-    settings = AllocationSettings(
-        problem=Portfolio(risk_aversion=risk_aversion, tail=tail),
+    report = portfolio(
+        file,
+        column=column,
+        units=units,
+        risk_aversion=risk_aversion,
+        tail=tail,
         method=method,
-        kernel=kernel,
         support=support,
+        kernel=kernel,
         bandwidth=bandwidth,
         slack=slack,
         radius=radius,
         seed=seed,
-    )
-    table = read_history(file, layout)
-    names = table.select(column)
-    returns = read_returns(table, names, units, gaps)
-    if support:
-        require_within(support, names, returns)
-    results = map_cells(
-        partial(allocate, settings, returns),
-        list(METHODS),
+        gaps=gaps,
         jobs=jobs,
         scheduler=scheduler,
-        label="Solving",
+        **vars(layout),
     )
-    output.emit(allocation_report(names, returns, results, settings))
+    output.emit(report)

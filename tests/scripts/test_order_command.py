@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from ambigym import SinglePeriodNewsvendor
+from ambigym import InputError, SinglePeriodNewsvendor
 from ambigym.ambiguity import KolmogorovSmirnov, ShapeBand
 from ambigym.planners.one_period.newsvendor import worst_cost
+from ambigym.workflows.one_period.order import order
 
 COUNTS = np.random.default_rng(0).poisson(9, 60)
 KNOWN = ("--support", 0, 30, "--mode", "8:9", "--ceiling", 0.2)
@@ -25,7 +26,7 @@ def test_the_order_is_the_best_whole_number_over_the_stated_band(cli, history):
     (item,) = result["items"]
     problem = SinglePeriodNewsvendor(shortage=4)
     band = ShapeBand(COUNTS, support=(0, 30), mode=(8, 9), ceiling=0.2)
-    costs = [worst_cost(problem, band, order) for order in range(31)]
+    costs = [worst_cost(problem, band, amount) for amount in range(31)]
     assert (item["order"], item["guarantee"]) == (np.argmin(costs), pytest.approx(min(costs)))
     assert (item["confidence"], item["derived"]) == (0.95, [])
     assert result["finding"].endswith("with 95% confidence.")
@@ -121,3 +122,11 @@ def test_refuses(cli, history, values, arguments, message):
     run = cli("order", history(values), *arguments)
     assert run.code == 2
     assert message in run.err
+
+
+def test_the_function_gives_the_commands_result_from_any_source(cli, history):
+    printed = cli("order", history(), "--shortage", 4, "--mode", "8:9", "--json").json
+    for source in (history(), {"cakes": COUNTS}):
+        assert order(source, shortage=4, mode=(8, 9))["items"] == printed["items"]
+    with pytest.raises(InputError, match="unknown keyword 'price'"):
+        order(COUNTS, price=3)

@@ -4,6 +4,7 @@ import pytest
 from ambigym import Portfolio
 from ambigym.ambiguity import Wasserstein
 from ambigym.planners import decide
+from ambigym.workflows.one_period.portfolio import portfolio
 
 RETURNS = np.random.default_rng(0).normal(0.01, [0.02, 0.03, 0.05], (40, 3))
 PRICES = 100 * np.cumprod(np.vstack([np.ones(3), 1 + RETURNS]), axis=0)
@@ -92,3 +93,8 @@ def test_refuses(cli, table, values, gap, arguments, message):
     run = cli("portfolio", table(values, gap), "--jobs", 1, *arguments)
     assert run.code == 2
     assert message in run.err
+
+
+def test_the_function_gives_the_commands_result_from_an_array(cli, table):
+    report = portfolio(RETURNS, bandwidth=0.01, slack=0, radius=0.002, jobs=1)
+    assert report["methods"] == cli("portfolio", table(RETURNS), *FIXED).json["methods"]

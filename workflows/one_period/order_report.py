@@ -8,7 +8,7 @@ from typing import Any
 from ambigym.reporting.plots import COLORS, Canvas, Plot, literal
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
-from ambigym.workflows.one_period.orders import METHODS, ItemOrders, OrderSettings
+from ambigym.workflows.one_period.item_orders import METHODS, ItemOrders, OrderSettings
 
 _MOST_PANELS = 12
 _ASSUMED = {"band": ("support", "mode", "ceiling"), "ks": ("support",), "scarf": (), "average": ()}

@@ -73,5 +73,5 @@ def require_within(support: tuple[float, float], names: Sequence[str], returns: 
         if len(outside):
             raise InputError(
                 f"{name!r} has a return of {outside[0]:g}, outside --support {support[0]:g} "
-                f"{support[1]:g}: widen it, lower end first"
+                f"{support[1]:g}: widen it"
             )

@@ -7,23 +7,20 @@ leave the range of a float.
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, choice, finite_array, integer, number
+from ambigym._lazy import figures, plot_axes
 from ambigym._types import Bools, Floats
-from ambigym.bands._plot import plot_band
-from ambigym.bands._samples import checked_support, column_order, sample_points
 from ambigym.bands.discrete import Cells, Nodes
 from ambigym.bands.kernel.profiles import PROFILES
 from ambigym.bands.kernel.proven_width import LOG_RANGE, log_proven_width, safe_exp
 from ambigym.bands.kernel.tilting import draw_tilted, log_tilted, tilts
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from ambigym.bands.plot import plot_band
+from ambigym.bands.samples import checked_support, column_order, sample_points
 
 MAX_SAMPLES = 100_000
 _CELLS = 2048
@@ -154,7 +151,7 @@ class KernelBand:
         points = self._points(points)
         return (self.estimate(points) + self.width) * self._inside(points)
 
-    def plot(self, axes: "Axes | None" = None, *, variable: int = 0) -> "Figure":
+    def plot(self, axes: "plot_axes.Axes | None" = None, *, variable: int = 0) -> "figures.Figure":
         """Draw the band along one variable, the others held at the most central sample."""
         variable = integer("variable", variable, at_least=0, at_most=self.dimension - 1)
         low, high = (np.ravel(end)[variable] for end in self.support)

@@ -1,28 +1,24 @@
 """The shape-restricted confidence band of Hengartner and Stark, for a density of one variable."""
 
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, integer, number
+from ambigym._lazy import figures, plot_axes
 from ambigym._types import Floats, Ints, Seed
-from ambigym.bands._plot import plot_band
-from ambigym.bands._samples import (
+from ambigym.bands.discrete import Cells, StepFunction
+from ambigym.bands.plot import plot_band
+from ambigym.bands.samples import (
     densest_window,
     generator,
     interval_support,
     recorded_step,
     sample_values,
 )
-from ambigym.bands.discrete import Cells, StepFunction
 from ambigym.bands.shape.envelope import Evidence, envelope
 from ambigym.bands.shape.mass_limits import even_ranks, graded_ranks, mass_limits
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 MAX_GROUPS = 300
 MAX_CELLS = 4096
@@ -146,7 +142,7 @@ class ShapeBand:
         """The most that the density can be at `points`."""
         return StepFunction(self.cells.edges, self.cells.upper)(points)
 
-    def plot(self, axes: "Axes | None" = None) -> "Figure":
+    def plot(self, axes: "plot_axes.Axes | None" = None) -> "figures.Figure":
         """Draw the band and the samples on `axes`, or on a new figure."""
         return plot_band(axes, self.cells.edges, self.cells.lower, self.cells.upper, self.samples)
 

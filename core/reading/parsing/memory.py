@@ -11,10 +11,10 @@ from ambigym._types import Ints
 from ambigym.reading.column import Column
 from ambigym.reading.formats import check_size
 from ambigym.reading.origin import FIRST_LINE, Origin
-from ambigym.reading.parsing.records import Grid, cell_text
+from ambigym.reading.parsing.records import RawTable, cell_text
 
 
-def from_memory(source: Any, decimal: str | None) -> Grid:
+def from_memory(source: Any, decimal: str | None) -> RawTable:
     """The columns of `source`. Its text is read like that of a file with commas between cells."""
     what, frame, named = _as_frame(source)
     check_size(what, *frame.shape)
@@ -25,7 +25,7 @@ def from_memory(source: Any, decimal: str | None) -> Grid:
     lines = FIRST_LINE + np.arange(len(frame), dtype=np.int64)
     columns = [_column(cells, lines, decimal or ".") for _, cells in (*index, *frame.items())]
     origin = Origin(what, in_memory=True)
-    return Grid(origin, names if any(names) else None, columns, decimal, ",", len(index))
+    return RawTable(origin, names if any(names) else None, columns, decimal, ",", len(index))
 
 
 def _as_frame(source: Any) -> tuple[str, Any, bool]:

@@ -23,7 +23,7 @@ class Record(NamedTuple):
     cells: list[str]
 
 
-class Grid(NamedTuple):
+class RawTable(NamedTuple):
     """The columns of a table before rows such as totals are left out.
 
     Attributes:

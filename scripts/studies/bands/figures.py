@@ -7,7 +7,7 @@ import numpy as np
 from ambigym._types import Floats
 from ambigym.bands.distributions import DEMANDS
 from ambigym.reporting.plots import COLORS, Canvas
-from ambigym.scripts.studies.bands.trials import Trial, trial_band
+from ambigym.scripts.studies.bands.trials import BandTrial, trial_band
 
 Costs = Mapping[int, Mapping[str, Floats]]
 """By sample size and method, the true cost in each repeat."""
@@ -20,7 +20,7 @@ def draw_bands(truth: str, seed: int, figure: Canvas) -> None:
     demand = np.linspace(*DEMANDS[truth].support, 300)
     for place, (samples, alpha) in enumerate(_PANELS, 1):
         axes = figure.add_subplot(2, 3, place)
-        trial_band(Trial(truth, samples, 0, seed), alpha).plot(axes)
+        trial_band(BandTrial(truth, samples, 0, seed), alpha).plot(axes)
         axes.plot(demand, DEMANDS[truth].pdf(demand), color=COLORS[1], label="true density")
         axes.set_title(f"N = {samples:,}, α = {alpha}")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)

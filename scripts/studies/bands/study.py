@@ -17,13 +17,13 @@ from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
 from ambigym.scripts.studies.bands import trials
 from ambigym.scripts.studies.bands.figures import Costs, draw_bands, draw_costs
-from ambigym.scripts.studies.bands.trials import MARKET, Score, Trial
+from ambigym.scripts.studies.bands.trials import MARKET, BandTrial, TrialScore
 
 _DEMAND_SIZES = (10, 20, 40, 80)
 _MARKET_SIZES = (30, 60, 120, 240, 480, 960)
 _COVERAGE_A_REPEAT = 5
 
-Runs = dict[str, dict[int, list[dict[str, Score]]]]
+Runs = dict[str, dict[int, list[dict[str, TrialScore]]]]
 
 
 def reproduce_bands(
@@ -35,7 +35,7 @@ def reproduce_bands(
     repeats = integer("repeats", default if repeats is None else repeats, at_least=2, at_most=10**4)
     sizes = dict.fromkeys(DEMANDS, _DEMAND_SIZES) | {MARKET: _MARKET_SIZES[: 6 if full else 4]}
     cells = [
-        Trial(truth, size, repeat, seed)
+        BandTrial(truth, size, repeat, seed)
         for truth in sizes
         for size in sizes[truth]
         for repeat in range(repeats)
@@ -93,7 +93,7 @@ def _coverage(
     repeats: int, seed: int, jobs: int | None, scheduler: str | None
 ) -> list[dict[str, Any]]:
     cells = [
-        Trial(truth, trials.COVERAGE_SAMPLES, repeat, seed)
+        BandTrial(truth, trials.COVERAGE_SAMPLES, repeat, seed)
         for truth in DEMANDS
         for repeat in range(repeats)
     ]
@@ -104,7 +104,7 @@ def _coverage(
     ]
 
 
-def _costs(by_size: dict[int, list[dict[str, Score]]]) -> Costs:
+def _costs(by_size: dict[int, list[dict[str, TrialScore]]]) -> Costs:
     return {
         size: {method: np.array([run[method].cost for run in runs]) for method in runs[0]}
         for size, runs in by_size.items()

@@ -16,7 +16,7 @@ from ambigym.bands.shape.band import ShapeBand
 from ambigym.bands.shape.mass_limits import group_size
 from ambigym.planners.one_period.solver import decide
 from ambigym.planners.one_period.validation import hold_out
-from ambigym.workflows.one_period import allocations, orders
+from ambigym.workflows.one_period import allocations, item_orders
 from ambigym.workflows.one_period.tuning import ALPHAS, GROUP_FACTORS, validated_band_order
 
 MARKET = "portfolio"
@@ -28,7 +28,7 @@ _KERNEL_GRID = (0.02, 0.04, 0.06, 0.08, 0.1)
 _RADII = [0.0] + [digit * 10.0**power for power in (-3, -2, -1) for digit in range(1, 10)]
 
 
-class Trial(NamedTuple):
+class BandTrial(NamedTuple):
     """`truth` names a demand, or is `MARKET`."""
 
     truth: str
@@ -41,7 +41,7 @@ class Trial(NamedTuple):
         return np.random.default_rng([self.seed, place, self.samples, self.repeat])
 
 
-class Score(NamedTuple):
+class TrialScore(NamedTuple):
     """A decision's true expected cost, and the bound over its own set."""
 
     cost: float
@@ -53,7 +53,7 @@ def _known(truth: str) -> dict[str, Any]:
     return {"support": demand.support, "mode": demand.mode, "ceiling": CEILING_FACTOR * demand.peak}
 
 
-def trial_band(trial: Trial, alpha: float) -> ShapeBand:
+def trial_band(trial: BandTrial, alpha: float) -> ShapeBand:
     """The band of a trial's demand, with the true support and mode and the paper's even groups."""
     samples = DEMANDS[trial.truth].ppf(trial.generator().random(trial.samples))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # widening is counted
@@ -62,7 +62,7 @@ def trial_band(trial: Trial, alpha: float) -> ShapeBand:
         )
 
 
-def covers(trial: Trial) -> bool:
+def covers(trial: BandTrial) -> bool:
     """Whether the band holds the true density everywhere. A widened band counts as a miss."""
     band = trial_band(trial, COVERAGE_ALPHA)
     truth = DEMANDS[trial.truth].pdf(band.cells.edges)
@@ -72,7 +72,7 @@ def covers(trial: Trial) -> bool:
     )
 
 
-def run_trial(trial: Trial) -> dict[str, Score]:
+def run_trial(trial: BandTrial) -> dict[str, TrialScore]:
     """Each method's score: the paper's method first, then its rival."""
     rng = trial.generator()
     seed = int(rng.integers(2**31))
@@ -105,7 +105,7 @@ def _quantiles(truth: str) -> Floats:
     return DEMANDS[truth].ppf((np.arange(20_000) + 0.5) / 20_000)
 
 
-def _newsvendor(truth: str, samples: Floats, seed: int) -> dict[str, Score]:
+def _newsvendor(truth: str, samples: Floats, seed: int) -> dict[str, TrialScore]:
     accepted = partial(KolmogorovSmirnov, support=DEMANDS[truth].support)
     decisions = {
         "band": validated_band_order(_SHOP, samples, GROUP_FACTORS, seed, **_known(truth)),
@@ -114,7 +114,9 @@ def _newsvendor(truth: str, samples: Floats, seed: int) -> dict[str, Score]:
         "average": decide(_SHOP, samples),
     }
     return {
-        orders.METHODS[method]: Score(_SHOP.loss(each.x, _quantiles(truth)).mean(), each.guarantee)
+        item_orders.METHODS[method]: TrialScore(
+            _SHOP.loss(each.x, _quantiles(truth)).mean(), each.guarantee
+        )
         for method, each in decisions.items()
     }
 
@@ -133,7 +135,7 @@ def _kernel_band(returns: Floats, factor: float, width: float) -> KernelBand:
     return KernelBand(returns, bandwidth=factor * bandwidth_rate(*returns.shape), width=width)
 
 
-def _portfolio(returns: Floats, seed: int) -> dict[str, Score]:
+def _portfolio(returns: Floats, seed: int) -> dict[str, TrialScore]:
     grid = {"factor": _KERNEL_GRID, "width": _KERNEL_GRID}
     ball = partial(Wasserstein, floor=None)
     decisions = {
@@ -142,7 +144,7 @@ def _portfolio(returns: Floats, seed: int) -> dict[str, Score]:
         "average": decide(_FUND, returns),
     }
     return {
-        allocations.METHODS[method]: Score(_portfolio_cost(each.x), each.guarantee)
+        allocations.METHODS[method]: TrialScore(_portfolio_cost(each.x), each.guarantee)
         for method, each in decisions.items()
     }
 

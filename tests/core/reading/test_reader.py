@@ -330,5 +330,5 @@ def test_the_public_files_read_as_pandas_reads_them(shared):
     assert paths
     for path in paths:
         frame = pd.read_csv(path, skipinitialspace=True)
-        frame = frame.select_dtypes("number")
-        np.testing.assert_allclose(read_table(path).matrix(list(frame)), frame, rtol=1e-12)
+        frame = frame.select_dtypes("number").dropna(axis=1, how="all")
+        np.testing.assert_allclose(read_table(path).matrix(list(frame), "nan"), frame, rtol=1e-12)
