@@ -2,7 +2,11 @@
 
 For any `v`, let `low <= T_π v` and `T v <= high`, and `k = discount / (1 - discount)`. Then
 
-    low + k min(low - v)  <=  value of π  <=  best value  <=  high + k max(high - v).
+    low + k min(low - v)  <=  value of π  <=  best value  <=  high + k max(high - v),
+
+and at a discount of 1, where the gain is the average reward a step,
+
+    min(low - v)  <=  gain of π  <=  best gain  <=  max(high - v).
 
 So the bounds are true at every step, however `v` was found, and the loop stops when they meet.
 Policy iteration is the partial kind of "Partial policy iteration for L1-robust Markov decision
@@ -27,8 +31,10 @@ MAX_STORED = 100_000_000
 _ROUNDING = 8 * float(np.finfo(float).eps)
 # Rounding excuses bounds that are wider than the default, up to this share of the largest value.
 _MOST_EXCUSED = 1e-4
-# The first policies are judged by one reply of nature: fast, and safe since the rest are not.
-_HASTY_STEPS = 8
+# The first policies are valued against one reply of nature, which is quick but may cycle. Later
+# ones are valued against her best reply, which makes the iteration converge.
+_QUICK_ITERATIONS = 8
+_MOST_REPLIES = 100
 _MOST_STALLS = 10
 
 
@@ -72,24 +78,68 @@ class _Clock:
             )
 
 
+class _Update:
+    """Bounds `low` and `high` on one update of `values`, and what they say of its residual.
+
+    Attributes:
+        least, most: bounds on the residual, `T v - v`, over all states.
+        span: their distance.
+        rounding: the room that the driver must leave for floating-point error.
+    """
+
+    def __init__(self, values: Floats, low: Floats, high: Floats) -> None:
+        self.low, self.high = low, high
+        self.least, self.most = float((low - values).min()), float((high - values).max())
+        self.span = self.most - self.least
+        size = float(np.abs(values).max()) + max(self.most, -self.least)
+        if not math.isfinite(size + self.span):
+            raise InputError("the values overflow: give the rewards in larger units")
+        self.rounding = _ROUNDING * size
+
+    @property
+    def noise(self) -> float:
+        """How much of the span the update's own error can explain."""
+        return float((self.high - self.low).max()) + self.rounding
+
+
 def _allowed_gap(operator: Operator, settings: Settings, values: Floats, slack: float) -> Floats:
+    """How far apart the bounds on `values` may end, if rounding moves each of them by `slack`."""
     if settings.tol is not None:
         return np.full(len(values), settings.tol)
-    relative = operator.relative_tolerance * np.maximum(np.abs(values), 1)
-    excused = min(32 * slack, _MOST_EXCUSED * float(np.abs(values).max()))
+    sizes = np.abs(values)
+    excused = min(32 * slack, _MOST_EXCUSED * float(sizes.max()))
+    relative = operator.relative_tolerance * np.maximum(sizes, 1)
     return np.maximum(relative, max(operator.absolute_tolerance, excused))
 
 
-def _rounding(low: Floats, high: Floats) -> float:
-    """Room for the floating-point error of one update."""
-    size = max(float(high.max()), -float(low.min()))
-    if not math.isfinite(size):
-        raise InputError("the values overflow: give the rewards in larger units")
-    return _ROUNDING * size
+def _plan(
+    operator: Operator,
+    lower: Floats,
+    upper: Floats,
+    converged: bool,
+    count: int,
+    next_values: Floats,
+) -> Plan:
+    return Plan(
+        values=(lower + upper) / 2,
+        next_values=next_values,
+        policy=operator.policy(),
+        lower=lower,
+        upper=upper,
+        converged=converged,
+        iterations=count,
+        nature=operator.nature(),
+    )
 
 
 def iterate(operator: Operator, settings: Settings, start: Floats | None = None) -> Plan:
-    """Solve over an infinite horizon. `start` is a guess that is expected to be close."""
+    """Solve over an infinite horizon.
+
+    Args:
+        operator: the update. At a discount of 1 the plan holds the average reward a step.
+        settings: when to stop.
+        start: `[S]`, discounted values that are expected to be close.
+    """
     clock, discount = _Clock(settings), operator.discount
     tail = discount / (1 - discount)
     by_policy = (settings.iteration or operator.iteration) == "policy"
@@ -100,59 +150,68 @@ def iterate(operator: Operator, settings: Settings, start: Floats | None = None)
     best_gap, stalls, iterations = math.inf, 0, 0
     while True:
         iterations += 1
-        low, high = operator.improve(values, accuracy)
-        least, most = float((low - values).min()), float((high - values).max())
-        rounding = _rounding(low, high)
-        slack = rounding / (1 - discount)
-        lower, upper = low + (tail * least - slack), high + (tail * most + slack)
-        middle, gap = (lower + upper) / 2, float((upper - lower).max())
-        allowed = _allowed_gap(operator, settings, middle, slack)
-        converged = bool((upper - lower <= allowed).all())
-        needed = float(allowed.min()) * (1 - discount) / 4
+        update = _Update(values, *operator.improve(values, accuracy))
+        slack = update.rounding / (1 - discount)
+        lower = update.low + (tail * update.least - slack)
+        upper = update.high + (tail * update.most + slack)
+        values, gaps = (lower + upper) / 2, upper - lower
+        allowed = _allowed_gap(
+            operator, settings, values, slack + operator.rounding / (1 - discount)
+        )
+        converged, gap = bool((gaps <= allowed).all()), float(gaps.max())
 
-        # No gain, with a residual that the update's own error explains: ask it for more.
-        noise = float((high - low).max()) + rounding
-        stalls += gap >= best_gap and most - least <= 4 * noise / (1 - discount)
+        # A stall is no progress, with a residual that the update's own error explains. Each one
+        # halves the error that the next update is allowed.
+        stalls += gap >= best_gap and update.span <= 4 * update.noise / (1 - discount)
         best_gap = min(best_gap, gap)
         out_of_steps = iterations >= settings.max_iterations or stalls >= _MOST_STALLS
         if converged or out_of_steps or clock.expired():
-            return Plan(
-                values=middle,
-                policy=operator.policy(),
-                lower=lower,
-                upper=upper,
-                converged=converged,
-                iterations=iterations,
-                nature=operator.nature(),
-            )
+            return _plan(operator, lower, upper, converged, iterations, values)
         clock.report(iterations, gap)
-        accuracy = max(min(accuracy, (most - least) / 1000), needed / 2**stalls, rounding)
+        needed = float(allowed.min()) * (1 - discount) / 4
+        accuracy = max(min(accuracy, update.span / 1000), needed / 2**stalls, update.rounding)
         if by_policy and stalls < _MOST_STALLS / 2:
-            target = max(needed, (most - least) * min(1 - discount, 0.01))
-            values = operator.follow(middle, target)
-            if iterations > _HASTY_STEPS:
-                values = _evaluate(operator, values, target, min(accuracy, target / 4), clock)
-        else:
-            values = middle
+            target = max(needed, update.span * min(1 - discount, 0.01))
+            values = _evaluate(operator, values, target, accuracy, iterations, clock)
 
 
 def _evaluate(
-    operator: Operator, values: Floats, target: float, accuracy: float, clock: _Clock
+    operator: Operator,
+    values: Floats,
+    target: float,
+    accuracy: float,
+    iterations: int,
+    clock: _Clock,
 ) -> Floats:
-    """Nature's own policy iteration against the current policy, until the residual is small."""
-    previous = math.inf
-    for _ in range(100):
-        low, high = operator.reply(values, accuracy)
-        residual = float((high - values).max() - (low - values).min())
-        noise = float((high - low).max()) + _rounding(low, high)
-        if residual <= target + 2 * noise or residual == previous or clock.expired():
+    """The current policy's values, by nature's own policy iteration, to a span of `target`."""
+    values, previous = operator.follow(values, target), math.inf
+    for _ in range(_MOST_REPLIES if iterations > _QUICK_ITERATIONS else 0):
+        update = _Update(values, *operator.reply(values, min(accuracy, target / 4)))
+        stuck = math.isclose(update.span, previous, rel_tol=1e-6)
+        if update.span <= target + 2 * update.noise or stuck or clock.expired():
             break
-        values, previous = operator.follow(values, target / 2), residual
+        values, previous = operator.follow(values, target / 2), update.span
     return values
 
 
-def induct(operator_at: Callable[[int], Operator], horizon: int, settings: Settings) -> Plan:
-    """Solve over `horizon` steps by backward induction, with no value after the last."""
+def induct(
+    operator_at: Callable[[int], Operator],
+    horizon: int,
+    settings: Settings,
+    terminal: Floats | None = None,
+) -> Plan:
+    """Solve over a finite horizon by backward induction.
+
+    Args:
+        operator_at: gives the update of each step. Its discount may be 1.
+        horizon: the number of steps.
+        settings: the tolerance and the time limit.
+        terminal: `[S]`, what each state is worth after the last step; by default 0.
+
+    Raises:
+        InputError: if the plan would take too much memory.
+        TimeoutError: if the time limit passes.
+    """
     clock, operator = _Clock(settings), operator_at(0)
     if horizon * operator.size > MAX_STORED:
         raise InputError(
@@ -160,22 +219,23 @@ def induct(operator_at: Callable[[int], Operator], horizon: int, settings: Setti
             f"past the limit of {MAX_STORED:,}: shorten it, or leave it out for an infinite one"
         )
     discount = operator.discount
-    steps = min(max(horizon, 1), 1 / (1 - discount))
-    values = lower = upper = np.zeros(operator.states)
+    # The errors of the steps add up to at most this many times that of one.
+    steps = horizon if discount == 1 else min(horizon, 1 / (1 - discount))
+    values = lower = upper = np.zeros(operator.states) if terminal is None else terminal.copy()
     policies, natures, slack = [], [], 0.0
+    next_values = np.empty((horizon, operator.states))
     for step in reversed(range(horizon)):
         if clock.expired():
             raise TimeoutError(
                 f"time_limit={settings.time_limit} s ran out with {step + 1:,} of {horizon:,} "
                 "steps unsolved, and a part of a finite horizon has no bounds"
             )
-        operator = operator_at(step)
+        operator, next_values[step] = operator_at(step), values
         tolerance = settings.tol or operator.absolute_tolerance
-        low, high = operator.improve(values, tolerance / (2 * steps))
-        rounding = _rounding(low, high)
-        slack = rounding + discount * slack
-        lower = low + (discount * (lower - values).min() - rounding)
-        upper = high + (discount * (upper - values).max() + rounding)
+        update = _Update(values, *operator.improve(values, tolerance / (2 * steps)))
+        slack = update.rounding + operator.rounding + discount * slack
+        lower = update.low + (discount * (lower - values).min() - update.rounding)
+        upper = update.high + (discount * (upper - values).max() + update.rounding)
         values = (lower + upper) / 2
         policies.append(operator.policy())
         natures.append(operator.nature())
@@ -190,4 +250,5 @@ def induct(operator_at: Callable[[int], Operator], horizon: int, settings: Setti
         converged=bool((upper - lower <= _allowed_gap(operator, settings, values, slack)).all()),
         iterations=horizon,
         nature=tuple(natures[::-1]),
+        next_values=next_values,
     )

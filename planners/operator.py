@@ -12,9 +12,13 @@ class Operator(ABC):
     `T` must be monotone, with `T(v + c) = T(v) + discount * c`. An operator made for a fixed policy
     has `T = T_π`. The bounds that it returns must be true whatever the `accuracy`, which only says
     how close together they should come, and may be infinite.
+
+    The driver allows for a few roundings of numbers as large as the values and the bounds. Any
+    error that grows with the payoffs, or with the length of a sum, the bounds must allow for.
     """
 
     states: int
+    #: From 0 to 1. At 1, an infinite horizon is judged by its average reward.
     discount: float
     #: How many numbers `policy()` and `nature()` take anew, which limits a finite horizon.
     size: int
@@ -23,6 +27,9 @@ class Operator(ABC):
     #: Without `tol`, the bounds close to the first, or to the second times max(1, |value|) if more.
     absolute_tolerance: float = 1e-6
     relative_tolerance: float = 0.0
+    #: The most room for rounding in the last bounds. No accuracy narrows it, so the default
+    #: tolerance makes way for it.
+    rounding: float = 0.0
 
     @abstractmethod
     def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
@@ -36,7 +43,8 @@ class Operator(ABC):
     def follow(self, values: Floats, accuracy: float) -> Floats:
         """The values of the Markov chain that π and the reply make, searched from `values`.
 
-        The span of the result's Bellman residual in that chain should be within `accuracy`.
+        The span of the result's Bellman residual in that chain should be within `accuracy`. It may
+        first improve on whatever the last call chose.
         """
 
     @abstractmethod

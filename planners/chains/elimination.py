@@ -1,0 +1,176 @@
+"""Gaussian elimination for a Markov chain's values, at a cost that is known beforehand.
+
+Queues, rings and grids mix slowly, so iteration crawls on them. But the states of each strongly
+connected component can be put in a line in which linked states are close. Elimination then fills
+in only the envelope: for each state, the places from its first neighbour to its own. The diagonal
+dominates, so no pivoting is needed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ambigym._compile import kernel
+from ambigym._types import Bools, Floats, Ints
+from ambigym.planners.chains.chain import ChainTable, Positions
+from ambigym.planners.chains.graph import (
+    Components,
+    Links,
+    enqueue_targets,
+    reversed_links,
+    strong_components,
+)
+
+_HUB = 10  # times the mean number of links
+_MOST_FILL = 20_000_000
+_PRODUCTS_PER_ENTRY = 3  # elimination does this many in the time that a step takes for an entry
+_NEGLIGIBLE = 1e-150  # products of smaller factors are subnormal, which is slow
+
+
+class Envelope(NamedTuple):
+    """The states in a line, and the part of the matrix that elimination can fill.
+
+    Attributes:
+        line: the state at each place.
+        places: the place of each state.
+        firsts: by place, the first place in its component that it is linked with, either way.
+        ends: by place, where its row (or column) ends in the packed lower (or upper) triangle.
+    """
+
+    line: Positions
+    places: Positions
+    firsts: Ints
+    ends: Ints
+
+
+class Elimination:
+    """A plan to eliminate the chain of `table`.
+
+    Attributes:
+        cost_in_steps: about how many steps of the chain take as long; infinite if the factors
+            would take too much memory.
+    """
+
+    def __init__(self, table: ChainTable) -> None:
+        states, links = len(table.rewards), Links(table.starts, table.successors)
+        self._table, self._components = table, strong_components(links)
+        line, places = self._components.members.copy(), np.empty(states, dtype=np.uint32)
+        _line_up(links, reversed_links(links), self._components, np.zeros(states, dtype=bool), line)
+        own = np.arange(states)
+        places[line], firsts = own, own.copy()
+        _find_firsts(links, self._components.label, places, firsts)
+        self._envelope = Envelope(line, places, firsts, np.cumsum(own - firsts))
+        # A state is in the front from its first neighbour's turn until its own.
+        fronts = np.cumsum(np.bincount(firsts, minlength=states) - 1.0)
+        steps = float(fronts @ fronts) / (_PRODUCTS_PER_ENTRY * len(table.successors))
+        self.cost_in_steps = steps if self._envelope.ends[-1] <= _MOST_FILL else math.inf
+
+    def solve(self, discount: float, rewards: Floats) -> Floats:
+        """The `v` with `v = rewards + discount * P v`, for a discount below 1."""
+        lower, upper = np.zeros((2, self._envelope.ends[-1]))
+        pivots, sides, values = np.empty((3, len(rewards)))
+        table, triangles = self._table._replace(rewards=rewards), (lower, upper, pivots)
+        _solve(table, discount, self._components, self._envelope, *triangles, sides, values)
+        return values
+
+
+@kernel(_nrt=False)
+def _line_up(
+    links: Links, backward: Links, components: Components, waiting: Bools, line: Positions
+) -> None:
+    """The reverse Cuthill-McKee order of each component: breadth first from one of its ends."""
+    most_links = _HUB * 2 * len(links.targets) / len(line)
+    for component in range(len(components.starts) - 1):
+        first, last = components.starts[component], components.starts[component + 1]
+        if last - first < 3:
+            continue
+        members, queue = components.members[first:last], line[first:last]
+        for _ in range(2):  # the first search ends at a far state, and the second starts there
+            root, end = queue[-1], 0
+            for state in members:
+                degree = links.starts[state + 1] - links.starts[state]
+                degree += backward.starts[state + 1] - backward.starts[state]
+                # A hub, such as a restart, would make all states look close: it is put last.
+                waiting[state] = degree <= most_links
+                if not waiting[state]:
+                    queue[end], end = state, end + 1
+            for index in range(-1, len(members)):
+                state = root if index < 0 else members[index]
+                if waiting[state]:
+                    waiting[state], queue[end] = False, state
+                    head, end = end, end + 1
+                    while head < end:
+                        end = enqueue_targets(links, queue[head], waiting, queue, end)
+                        end = enqueue_targets(backward, queue[head], waiting, queue, end)
+                        head += 1
+        for place in range(len(queue) // 2):
+            queue[place], queue[-1 - place] = queue[-1 - place], queue[place]
+
+
+@kernel(_nrt=False)
+def _find_firsts(links: Links, label: Positions, places: Positions, firsts: Ints) -> None:
+    for state in range(len(places)):
+        for link in range(links.starts[state], links.starts[state + 1]):
+            target = links.targets[link]
+            if label[target] == label[state]:
+                later = max(places[state], places[target])
+                firsts[later] = min(firsts[later], min(places[state], places[target]))
+
+
+@kernel(_nrt=False)
+def _solve(
+    table: ChainTable,
+    discount: float,
+    components: Components,
+    envelope: Envelope,
+    lower: Floats,
+    upper: Floats,
+    pivots: Floats,
+    sides: Floats,
+    values: Floats,
+) -> None:
+    """Entry (i, j) of the matrix is `lower[ends[i] - (i - j)]` or `upper[ends[j] - (j - i)]`."""
+    line, places, firsts, ends = envelope
+    for component in range(len(components.starts) - 1):
+        first = np.int64(components.starts[component])
+        last = np.int64(components.starts[component + 1])
+        for i in range(first, last):
+            pivots[i], sides[i] = 1.0, table.rewards[line[i]]
+            for entry in range(table.starts[line[i]], table.starts[line[i] + 1]):
+                successor, weight = table.successors[entry], discount * table.probabilities[entry]
+                j = np.int64(places[successor])
+                if j < first:  # an earlier component, whose values are known
+                    sides[i] += weight * values[successor]
+                elif j < i:
+                    lower[ends[i] - (i - j)] -= weight
+                elif j > i:
+                    upper[ends[j] - (j - i)] -= weight
+                else:
+                    pivots[i] -= weight
+        for i in range(first, last):
+            _eliminate(envelope, lower, upper, pivots, sides, i)
+        for i in range(last - 1, first - 1, -1):
+            value = values[line[i]] = sides[i] / pivots[i]
+            for above in range(firsts[i], i):
+                sides[above] -= upper[ends[i] - (i - above)] * value
+
+
+@kernel(_nrt=False, fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
+def _eliminate(
+    envelope: Envelope, lower: Floats, upper: Floats, pivots: Floats, sides: Floats, i: int
+) -> None:
+    """Finish row `i` of the lower factor and column `i` of the upper (Doolittle's method)."""
+    firsts, ends = envelope.firsts, envelope.ends
+    for j in range(firsts[i], i):
+        shared, here = j - max(firsts[i], firsts[j]), ends[i] - (i - j)
+        mine, theirs = np.uint64(here - shared), np.uint64(ends[j] - shared)
+        in_row, in_column = lower[here], upper[here]
+        for offset in range(shared):
+            k = np.uint64(offset)
+            in_row -= lower[mine + k] * upper[theirs + k]
+            in_column -= lower[theirs + k] * upper[mine + k]
+        lower[here] = in_row / pivots[j] if in_row < -_NEGLIGIBLE else 0.0
+        upper[here] = in_column if in_column < -_NEGLIGIBLE else 0.0
+        pivots[i] -= lower[here] * upper[here]
+        sides[i] -= lower[here] * sides[j]
