@@ -1,0 +1,227 @@
+"""Any agent as a table of action probabilities, found by asking it in every state."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ambigym._checks import InputError, finite_array, require
+from ambigym._types import Bools, Floats, Ints
+from ambigym.models.parametric_mdp import ParametricMDP
+from ambigym.planners.agent_calls import Caller, is_stable_baselines
+from ambigym.tabular.mdp import MDP
+
+
+class Predicting(Protocol):
+    """Anything with Stable-Baselines3's `predict`."""
+
+    def predict(self, observation: Any, /) -> tuple[Any, Any]:
+        """Return the action for `observation`, and the agent's memory."""
+        ...
+
+
+Actor: TypeAlias = Predicting | Callable[..., Any]
+
+# An agent that does not state its probabilities must repeat itself in this many further calls:
+# the first few about every state, and the rest about a handful.
+_CALLS, _FULL_CALLS, _HANDFUL = 256, 2, 16
+_REMEDY = "Simulate it with compare or stress_test, without ambiguity"
+
+
+def policy_of(
+    agent: Actor,
+    model: Any,
+    *,
+    deterministic: bool = True,
+    observations: NDArray[Any] | None = None,
+    masks: Bools | None = None,
+    normaliser: Any = None,
+) -> Floats:
+    """What `agent` does in the environment of `model`.
+
+    Args:
+        agent: An object with `predict`, or a function of one observation.
+        model: What `solve` takes.
+        deterministic: Passed to the agent, as `compare` does.
+        observations: `[state, ...]`, what the agent sees, if not what the model's env shows.
+        masks: `[state, action]`, the masks that it is given, if not the allowed actions.
+        normaliser: A `VecNormalize` to show the observations through, if the agent has none.
+
+    Returns:
+        Probabilities `[state, action]`, or `[step, state, action]` for a finite-horizon agent.
+        The chance of an action that is not allowed goes to the one that the env carries out.
+
+    Raises:
+        InputError: The agent has memory, or draws at random without stating its probabilities.
+    """
+    caller = Caller(agent, deterministic=deterministic, normaliser=normaliser)
+    allowed = model.allowed
+    # Elsewhere the answer changes nothing, and the agent may not know the state: `MDP.from_env`
+    # adds terminal ones.
+    asked = np.flatnonzero((allowed.sum(axis=1) > 1) & ~getattr(model, "terminal", np.False_))
+    if not asked.size:
+        asked = np.zeros(1, np.int64)
+    seen = observations_of(model) if observations is None else observations
+    chosen = _choices(caller, seen[asked], (allowed if masks is None else masks)[asked])
+    policy = np.zeros((*chosen.shape[:-2], *allowed.shape))
+    policy[..., 0] = 1
+    policy[..., asked, :] = chosen
+    refused = (policy * ~allowed).sum(axis=-1)
+    policy *= allowed
+    policy[..., np.arange(len(allowed)), _stand_ins(model)] += refused
+    return policy
+
+
+def observations_of(model: Any) -> NDArray[Any]:
+    """What the model's environment shows in each state."""
+    shown = model.observations() if hasattr(model, "observations") else np.arange(model.states)
+    return np.asarray(shown)
+
+
+def _stand_ins(model: Any) -> Ints:
+    """For each state, what the env does in place of an action that is not allowed."""
+    allowed: Bools = model.allowed
+    if isinstance(model, MDP | ParametricMDP):
+        return np.asarray(allowed.argmax(axis=1))
+    # A shop cuts an order to the largest that fits.
+    return np.asarray(allowed.shape[1] - 1 - allowed[:, ::-1].argmax(axis=1))
+
+
+def _choices(caller: Caller, observations: NDArray[Any], masks: Bools) -> Floats:
+    """The agent's own probabilities, `[row, action]` or `[step, row, action]`."""
+    count, actions = masks.shape
+    if is_stable_baselines(caller.agent):
+        return _network_choices(caller, observations, masks)
+    answers, memory = caller.ask(
+        observations.copy(), None, np.ones(count, np.bool_), _MaskOnly.of(masks)
+    )
+    played = _as_probabilities(answers, masks.shape, caller.is_function)
+    if not hasattr(caller.agent, "action_probabilities"):
+        _refuse_memory(memory)
+        _require_repeats(caller, observations, masks, played)
+        return played
+    stated = checked_probabilities(
+        caller.ask_probabilities(observations, _MaskOnly.of(masks)), count, actions
+    )
+    if stated.ndim == 2:
+        _refuse_memory(memory)
+    if not (stated.reshape(-1, count, actions)[0] * played).any(axis=1).all():
+        raise InputError(
+            "the agent's predict chose an action to which its action_probabilities gives no "
+            "chance: a class that changes one must change the other"
+        )
+    return stated
+
+
+def _network_choices(caller: Caller, observations: NDArray[Any], masks: Bools) -> Floats:
+    """The probabilities with which a Stable-Baselines3 model's `predict` acts."""
+    import torch
+
+    agent, space = caller.agent, caller.agent.observation_space
+    if space.shape != observations.shape[1:] or observations.max() >= getattr(space, "n", np.inf):
+        raise InputError(
+            f"the agent observes {space}, and the model shows observations such as "
+            f"{observations[-1]}: if it was trained under wrappers, give the wrapped env to compare"
+        )
+    shown = caller.shown(observations)
+    masking = {"action_masks": masks} if "action_masks" in caller.wanted else {}
+    actions, memory = agent.predict(shown, deterministic=True, **masking)
+    _refuse_memory(memory)
+    greedy = _as_probabilities(actions, masks.shape, False)
+    network = getattr(agent, "policy", agent)
+    if caller.deterministic:
+        return greedy
+    if hasattr(network, "get_distribution"):
+        with torch.no_grad():
+            drawn_from = network.get_distribution(network.obs_to_tensor(shown)[0], **masking)
+        return checked_probabilities(drawn_from.distribution.probs.cpu().numpy(), *masks.shape)
+    exploring = float(getattr(agent, "exploration_rate", 0))
+    known = int(agent.action_space.n)
+    uniform = checked_probabilities(np.full((len(masks), known), 1 / known), *masks.shape)
+    return (1 - exploring) * greedy + exploring * uniform
+
+
+def _require_repeats(
+    caller: Caller, observations: NDArray[Any], masks: Bools, first: Floats
+) -> None:
+    """Ask again in other orders, which shows up chance and memory that the agent keeps inside."""
+    rng, count = np.random.default_rng(0), len(masks)
+    for call in range(_CALLS):
+        rows = rng.choice(count, count if call < _FULL_CALLS else min(count, _HANDFUL), False)
+        starting, info = np.zeros(len(rows), np.bool_), _MaskOnly.of(masks[rows])
+        answers, memory = caller.ask(observations[rows], None, starting, info)
+        _refuse_memory(memory)
+        again = _as_probabilities(answers, masks[rows].shape, caller.is_function)
+        changed = np.abs(again - first[rows]).max(axis=1) > 1e-5
+        if changed.any():
+            raise InputError(
+                f"the agent gave different answers for the observation "
+                f"{observations[rows[changed][0]]}, so it draws at random or has memory. For an "
+                "exact worst case, a function must return its action probabilities, and an agent "
+                f"must have the method action_probabilities. {_REMEDY}"
+            )
+
+
+def _refuse_memory(memory: Any) -> None:
+    if memory is not None:
+        raise InputError(
+            "the agent has memory (its predict returns a state), and a worst case is exact only "
+            f"for one that acts on the present observation. {_REMEDY}"
+        )
+
+
+def _as_probabilities(answers: Any, shape: tuple[int, ...], may_state: bool) -> Floats:
+    count, actions = shape
+    table = finite_array("the agent's action", answers)
+    if may_state and table.ndim == 2 and table.shape[1] == actions > 1:
+        return checked_probabilities(table, count, actions)
+    if table.size != count:
+        raise InputError(
+            f"asked about {count} observations, the agent answered with shape {table.shape}: it "
+            f"must give one action for each or, if it is a function, {actions} probabilities"
+        )
+    table = table.ravel()
+    known = (table >= 0) & (table < actions) & (table == np.floor(table))
+    if not known.all():
+        raise InputError(
+            f"the agent chose the action {table[~known][0]:g}, and the model's actions are the "
+            f"whole numbers from 0 to {actions - 1}"
+        )
+    return np.asarray(table[:, None] == np.arange(actions), np.float64)
+
+
+def checked_probabilities(probabilities: Any, count: int, actions: int) -> Floats:
+    """Stated probabilities, padded to all the actions and with rows that sum to exactly 1."""
+    table = finite_array("the agent's probabilities", probabilities)
+    if table.ndim not in (2, 3) or table.shape[-2] != count or table[..., actions:].any():
+        raise InputError(
+            f"the agent's probabilities have shape {table.shape}, for {count} observations of a "
+            f"model with {actions} actions"
+        )
+    require("the agent's probabilities", table, table >= 0, "be at least 0")
+    total = table.sum(axis=-1)
+    require("the sum of the agent's probabilities", total, np.abs(total - 1) <= 1e-5, "be 1")
+    padded = np.zeros((*table.shape[:-1], actions))
+    padded[..., : table.shape[-1]] = table[..., :actions] / total[..., None]
+    return padded
+
+
+class _MaskOnly(dict[str, Any]):
+    """An `info` with the mask alone. Its other keys tell of the past, so to read one is memory."""
+
+    @classmethod
+    def of(cls, masks: Bools) -> "_MaskOnly":
+        return cls(action_mask=masks.astype(np.int8))
+
+    def __missing__(self, key: object) -> NoReturn:
+        raise InputError(
+            f"the agent reads info[{key!r}], and a worst case is exact only for one that acts on "
+            f"the observation and the action mask. {_REMEDY}"
+        )
+
+    def __contains__(self, key: object) -> bool:
+        return key == "action_mask" or self.__missing__(key)
+
+    def get(self, key: str, default: Any = None, /) -> Any:
+        return self[key]
