@@ -42,17 +42,34 @@ def map_cells(
         label: Names the progress bar; None shows none.
     """
     values: list[Value] = []
+    run = outcomes_in_order(function, cells, jobs=jobs, scheduler=scheduler, label=label)
+    with closing(run):
+        for outcome in run:
+            if outcome.error is not None:
+                raise outcome.error
+            values.append(cast(Value, outcome.value))
+    return values
+
+
+def outcomes_in_order(
+    function: Callable[[Argument], Value],
+    cells: Iterable[Argument],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    label: str | None = None,
+) -> Generator[Outcome[Value], None, None]:
+    """`run_cells` in the order of the cells, with each one's warnings raised again here."""
     early: dict[int, Outcome[Value]] = {}
+    due = 0
     with closing(run_cells(function, cells, jobs=jobs, scheduler=scheduler, label=label)) as run:
         for finished in run:
             early[finished.index] = finished
-            while outcome := early.pop(len(values), None):
+            while outcome := early.pop(due, None):
                 for message, category in outcome.warnings:
-                    warnings.warn(message, category, stacklevel=2)
-                if outcome.error is not None:
-                    raise outcome.error
-                values.append(cast(Value, outcome.value))
-    return values
+                    warnings.warn(message, category, stacklevel=3)
+                yield outcome
+                due += 1
 
 
 def run_cells(

@@ -36,7 +36,7 @@ def command(
     layout: HistoryFormat,
     output: Output,
 ) -> None:
-    """Roll through demand history, and report profit and promises kept for each method."""
+    """Roll `plan` through demand history, and report profit and promises kept for each method."""
     from ambigym.workflows.demand.steady import backtest
 
     report = backtest(

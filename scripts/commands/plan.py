@@ -27,7 +27,7 @@ def command(
     layout: HistoryFormat,
     output: Output,
 ) -> None:
-    """Turn demand history into an ordering policy with a guarantee."""
+    """Turn a history of steady demand into an ordering policy with a guarantee."""
     from ambigym.workflows.demand.steady import plan
 
     report = plan(

@@ -15,7 +15,7 @@ from ambigym.models.demand import Empirical
 from ambigym.models.families import Poisson
 from ambigym.models.newsvendor import Newsvendor
 from ambigym.planners.plan import Plan
-from ambigym.workflows.demand.fitting import FEWEST_SAMPLES, fit_demand, long_enough
+from ambigym.workflows.demand.fitting import FEWEST_SAMPLES, fit_demand
 from ambigym.workflows.demand.ordering import Terms, orders
 
 #: "robust" is the plan of `ambigym plan`; "hindsight" knows the frequencies that follow.
@@ -66,22 +66,22 @@ class WindowResult(NamedTuple):
     profit: float
 
 
-def windows(histories: dict[str, Ints], windowing: Windowing) -> list[Window]:
-    """Every item's windows."""
+def windows(histories: dict[str, Ints], windowing: Windowing) -> dict[str, list[Window]]:
+    """Each item's windows."""
     window, ahead = windowing.window, windowing.ahead
-    purpose = f"to fit on {window} (--window) and act on {ahead} (--ahead)"
-    histories = long_enough(histories, window + ahead, purpose)
     starts = {
         name: range(window, len(counts) - ahead + 1, windowing.step)
         for name, counts in histories.items()
     }
     if (total := sum(map(len, starts.values()))) > MOST_WINDOWS:
         raise InputError(f"{total:,} windows pass the limit of {MOST_WINDOWS:,}: raise --step")
-    return [
-        Window(name, at, counts[at - window : at], counts[at : at + ahead])
+    return {
+        name: [
+            Window(name, at, counts[at - window : at], counts[at : at + ahead])
+            for at in starts[name]
+        ]
         for name, counts in histories.items()
-        for at in starts[name]
-    ]
+    }
 
 
 def run_window(terms: Terms, window: Window) -> list[WindowResult]:

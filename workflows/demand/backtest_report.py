@@ -14,12 +14,12 @@ from ambigym.reporting.result_table import ResultTable
 from ambigym.workflows.demand.backtest import METHODS, Windowing, WindowResult
 
 _COLUMNS = {
-    "kept": ("promise kept", ".1%"),
-    "promised": ("promised", ",.2f"),
-    "value": ("value", ",.2f"),
-    "value_share": ("of hindsight", ".1%"),
     "profit": ("profit a period", ",.2f"),
-    "profit_share": ("of hindsight's", ".1%"),
+    "profit_share": ("share of best profit", ".1%"),
+    "kept": ("promise kept", ".1%"),
+    "promised": ("value promised", ",.2f"),
+    "value": ("value reached", ",.2f"),
+    "value_share": ("reached / hindsight", ".1%"),
 }
 
 
@@ -42,8 +42,9 @@ def backtest_report(results: Sequence[WindowResult], windowing: Windowing, alpha
         kind="backtest",
         title="Backtest",
         finding=(
-            f"The robust plan kept its promise in {robust['kept']:.1%} of {count:,} "
-            f"window{'s' * (count > 1)}{earned}; the nominal plan kept its own in "
+            f"The robust plan earned {robust['profit']:z,.2f} a period"
+            f"{' and item' * (len(items) > 1)}. It kept its promise in {robust['kept']:.1%} of "
+            f"{count:,} window{'s' * (count > 1)}{earned}; the nominal plan kept its own in "
             f"{nominal['kept']:.1%}."
         ),
         tables=tables,
@@ -59,7 +60,7 @@ def backtest_report(results: Sequence[WindowResult], windowing: Windowing, alpha
             "actual path, with the last stock valued at cost.",
             "Nominal trusts the fitted family, and empirical the past frequencies. Robust is the "
             "plan of `ambigym plan`; robust-poisson is the same with a Poisson. Hindsight knows "
-            "the frequencies that followed.",
+            "the frequencies that followed; the best profit is its profit.",
         ],
         data={
             "windows": count,

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,35 +9,44 @@ import numpy as np
 from ambigym._checks import InputError, choice
 from ambigym._types import Ints
 from ambigym.models.demand import MAX_COUNT
-from ambigym.models.families import Binomial, Family, NegativeBinomial, Poisson
-from ambigym.reading.table import Table
+from ambigym.models.families import Family
+from ambigym.models.registry import FAMILIES as FAMILIES
+from ambigym.models.registry import fit_family
+from ambigym.reading.table import Series
+from ambigym.workflows.demand.changes import outliers
 
-FAMILIES = ("poisson", "negative-binomial", "binomial")
 FEWEST_SAMPLES = 5
 # Lenient, since a Poisson fitted to overdispersed demand breaks its promise, while the negative
 # binomial's set holds the Poisson and only promises a little less.
 DISPERSION_LEVEL = 0.2
+#: An outlier of this many times the usual sales is taken for a slip. No family would fit it.
+SLIP = 100
 
 
-def demand_histories(
-    table: Table, columns: str | Sequence[str] | None, gaps: str
-) -> dict[str, Ints]:
-    """The named columns, or all numeric ones, as counts."""
-    histories = {}
-    for name in table.select(columns):
-        series = table.series(name, gaps)
-        series.require(series.values >= 0, "be at least 0, as it is a demand")
-        series.require(series.values <= MAX_COUNT, f"be at most {MAX_COUNT:,}")
-        counts = np.floor(series.values + 0.5)
-        if (fractional := np.flatnonzero(counts != series.values)).size:
-            first = fractional[0]
-            warnings.warn(
-                f"{name!r}: rounded {fractional.size:,} of {counts.size:,} demands to whole units, "
-                f"first {series.values[first]:g} at {table.where(int(series.rows[first]))}",
-                stacklevel=2,
-            )
-        histories[name] = counts.astype(np.int64)
-    return histories
+def whole_counts(series: Series, fewest: int, purpose: str) -> Ints:
+    """An item's demand in whole units, without slips. It needs `fewest` periods for `purpose`."""
+    series.require(series.values >= 0, "be at least 0, as it is a demand")
+    slips = outliers(series.values, SLIP)
+    series.require(slips | (series.values <= MAX_COUNT), f"be at most {MAX_COUNT:,}")
+    require_periods(series.name, int(np.sum(~slips)), fewest, purpose)
+    counts = np.floor(series.values + 0.5)
+    if (fractional := np.flatnonzero(counts != series.values)).size:
+        first = fractional[0]
+        warnings.warn(
+            f"{series.name!r}: rounded {fractional.size:,} of {counts.size:,} demands to whole "
+            f"units, first {series.values[first]:g} at "
+            f"{series.table.where(int(series.rows[first]))}. `ambigym restock` orders fractions",
+            stacklevel=2,
+        )
+    return np.asarray(counts[~slips], dtype=np.int64)
+
+
+def require_periods(name: str, periods: int, fewest: int, purpose: str) -> None:
+    """Refuse an item that has fewer than `fewest` periods; `purpose` begins with "to"."""
+    if periods < fewest:
+        raise InputError(
+            f"{name!r} has {periods} periods, too few: it takes at least {fewest} {purpose}"
+        )
 
 
 def long_enough(histories: dict[str, Ints], fewest: int, purpose: str) -> dict[str, Ints]:
@@ -81,8 +89,7 @@ def fit_demand(counts: Ints, family: str = "auto", trials: int | None = None) ->
     if family == "auto":
         family = "negative-binomial" if p_value < DISPERSION_LEVEL else "poisson"
     if family != "binomial":
-        fitted = Poisson.fit(counts) if family == "poisson" else NegativeBinomial.fit(counts)
-        return Fit(family, fitted, ratio, p_value)
+        return Fit(family, fit_family(family, counts), ratio, p_value)
     if trials is None:
         # By moments, since variance / mean = 1 - p; as p falls the binomial nears the Poisson.
         trials = max(math.ceil(mean / max(1 - ratio, 0.01)), int(counts.max()), 1)
@@ -93,4 +100,4 @@ def fit_demand(counts: Ints, family: str = "auto", trials: int | None = None) ->
         )
     elif counts.max() > trials:
         raise InputError(f"a demand of {counts.max()} is more than --trials {trials}: raise it")
-    return Fit(family, Binomial.fit(counts, trials=trials), ratio, p_value)
+    return Fit(family, fit_family(family, counts, trials=trials), ratio, p_value)

@@ -95,7 +95,7 @@ class Terms:
 def _too_large(demand: Demand) -> InputError:
     return InputError(
         f"a mean demand of {float(demand.mean):,.0f} calls for more stock than the limit of "
-        f"{MAX_CAPACITY:,} units: count demand in packs, give --capacity, or use `ambigym order`"
+        f"{MAX_CAPACITY:,} units: count demand in packs, give --capacity, or use `ambigym restock`"
     )
 
 
@@ -120,12 +120,9 @@ class ItemPlan:
 def plan_item(terms: Terms, item: tuple[str, Ints]) -> ItemPlan:
     """The robust plan for a named history."""
     name, counts = item
-    try:
-        fit = fit_demand(counts, terms.family, terms.trials)
-        robust = terms.plan(fit.demand, terms.doubt(len(counts)))
-        nominal = terms.plan(fit.demand)
-    except InputError as error:
-        raise InputError(f"{name!r}: {error}") from None
+    fit = fit_demand(counts, terms.family, terms.trials)
+    robust = terms.plan(fit.demand, terms.doubt(len(counts)))
+    nominal = terms.plan(fit.demand)
     return ItemPlan(
         name=name,
         samples=len(counts),

@@ -1,6 +1,6 @@
 """Ordering plans in plain words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -16,13 +16,26 @@ from ambigym.workflows.demand.ordering import ItemPlan, Terms
 
 _MOST_DRAWN = 8
 _SHORT_HISTORY = 20
+# The headings of an item's keys.
+_PROFITS = {
+    "guarantee_per_period": "guarantee a period",
+    "nominal_per_period": "nominal a period",
+    "guarantee": "guarantee in all",
+    "nominal": "nominal in all",
+}
+_GROUNDS = {"samples": "samples", "mean": "mean demand", "family": "family", "capacity": "capacity"}
 
 
-def ordering_report(plans: Sequence[ItemPlan], terms: Terms) -> Report:
-    """What to order, what it is guaranteed to earn, and on what grounds."""
-    items = [_item(plan, terms) for plan in plans]
-    shown = ("name", "samples", "mean", "family", "capacity", "nominal", "guarantee")
-    formats = {"mean": ",.2f", "nominal": ",.2f", "guarantee": ",.2f"}
+def ordering_report(
+    plans: Sequence[ItemPlan], terms: Terms, changes: Mapping[str, list[str]]
+) -> Report:
+    """What to order, what it is guaranteed to earn, and on what grounds.
+
+    `changes` has, by item, the ways in which its history is not steady.
+    """
+    items = [_item(plan, terms) | {"changes": changes[plan.name]} for plan in plans]
+    formats = dict.fromkeys(_PROFITS.values(), ",.2f") | {"mean demand": ",.2f"}
+    shown = {"name": "item", **_PROFITS, **_GROUNDS}
     rules = [(plan.name, *rule) for plan in plans for rule in _rules(plan.order)]
     records = [
         (item["name"], stock, order, item["family"], item["nominal"], item["guarantee"])
@@ -34,12 +47,12 @@ def ordering_report(plans: Sequence[ItemPlan], terms: Terms) -> Report:
     return Report(
         kind="ordering-plan",
         title="Ordering plan",
-        finding=_finding(plans, terms),
+        finding=_finding(plans, terms) + _caution([p.name for p in plans if changes[p.name]]),
         tables=[
             ResultTable("What to order each period", ["item", "stock on hand", "order"], rules),
             ResultTable(
-                "Expected discounted profit, from empty stock",
-                ["item", *shown[1:]],
+                "Expected profit from empty stock, if demand is steady",
+                list(shown.values()),
                 [tuple(item[key] for key in shown) for item in items],
                 formats=formats,
             ),
@@ -63,6 +76,8 @@ def _item(plan: ItemPlan, terms: Terms) -> dict[str, Any]:
         "order": plan.order.tolist(),
         "guarantee": plan.guarantee,
         "nominal": plan.nominal,
+        "guarantee_per_period": (1 - terms.discount) * plan.guarantee,
+        "nominal_per_period": (1 - terms.discount) * plan.nominal,
         "confidence": 1 - terms.alpha,
         "capacity": len(plan.order) - 1,
         "parameters": {key: value for key, value in demand.items() if key != "family"},
@@ -86,19 +101,36 @@ def _rules(order: Ints) -> Iterator[tuple[str, str]]:
 
 def _finding(plans: Sequence[ItemPlan], terms: Terms) -> str:
     confidence = f"{100 * (1 - terms.alpha):g}% confidence"
+    total, nominal = sum(p.guarantee for p in plans), sum(p.nominal for p in plans)
+    share = 1 - terms.discount
+    profit = (
+        f"at least {share * total:z,.2f} a period, against a nominal {share * nominal:z,.2f} "
+        f"(discounted sums: at least {total:z,.2f}, against {nominal:z,.2f})."
+    )
     if len(plans) > 1:
-        total = sum(plan.guarantee for plan in plans)
-        nominal = sum(plan.nominal for plan in plans)
         return (
-            f"The guarantees of these {len(plans):,} items, each at {confidence}, add up to an "
-            f"expected discounted profit of {total:z,.2f}, against a nominal {nominal:z,.2f}."
+            f"If demand is steady, the guarantees of these {len(plans):,} items, each at "
+            f"{confidence}, add up to an expected profit of {profit}"
         )
     (plan,) = plans
     advice = f"order up to a stock of {plan.order[0]}" if plan.order[0] else "order nothing"
     return (
-        f"For {plan.name}, {advice}: at {confidence} the expected discounted profit is at least "
-        f"{plan.guarantee:z,.2f}, against a nominal {plan.nominal:z,.2f}."
+        f"For {plan.name}, {advice}. If demand is steady, at {confidence} the expected profit is "
+        f"{profit}"
     )
+
+
+def _caution(unsteady: Sequence[str]) -> str:
+    if not unsteady:
+        return ""
+    return (
+        f" But the history of {_some(unsteady)} is not steady, so the guarantee does not apply "
+        "there: use `ambigym restock`."
+    )
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
 
 
 def _notes(plans: Sequence[ItemPlan], terms: Terms) -> Iterator[str]:
@@ -106,11 +138,12 @@ def _notes(plans: Sequence[ItemPlan], terms: Terms) -> Iterator[str]:
         "The nominal value is the best possible if the fitted demand were exact. The guarantee is "
         "proven for every demand of the family that the history cannot rule out. Its confidence is "
         "approximate, and assumes independent periods and no change in demand: `ambigym backtest` "
-        "shows how it fares."
+        "shows how it fares. It is about the expected profit, and the profit that comes may be "
+        "lower; `ambigym restock` promises that."
     )
     yield (
-        f"Profits are summed with a discount of {terms.discount:g} a period; multiply by "
-        f"{1 - terms.discount:.6g} for an average period."
+        f"The profit in all is summed with a discount of {terms.discount:g} a period. The profit a "
+        f"period is {1 - terms.discount:.6g} times that: the steady profit with the same sum."
     )
     if terms.family == "auto":
         rule = f"negative binomial if a dispersion test has p < {DISPERSION_LEVEL:g}, else Poisson"
@@ -134,8 +167,7 @@ def _notes(plans: Sequence[ItemPlan], terms: Terms) -> Iterator[str]:
         ),
     ):
         if names:
-            more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-            yield f"{remark}: {', '.join(names[:5])}{more}."
+            yield f"{remark}: {_some(names)}."
 
 
 def _draw(plans: Sequence[ItemPlan], figure: Canvas) -> None:

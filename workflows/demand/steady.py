@@ -1,19 +1,24 @@
 """`plan` and `backtest`: ordering policies for demand that does not change."""
 
+import dataclasses
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from ambigym._checks import choice
 from ambigym._files import Source
-from ambigym.parallel.engine import map_cells
+from ambigym._types import Ints
 from ambigym.reading.formats import HistoryFormat
 from ambigym.reading.history import read_history
+from ambigym.reading.table import Series
 from ambigym.reporting.report import Report
 from ambigym.workflows.demand.backtest import Windowing, run_window, windows
 from ambigym.workflows.demand.backtest_report import backtest_report
-from ambigym.workflows.demand.fitting import FEWEST_SAMPLES, demand_histories, long_enough
+from ambigym.workflows.demand.changes import outliers, warn_of_changes
+from ambigym.workflows.demand.fitting import FEWEST_SAMPLES, SLIP, whole_counts
 from ambigym.workflows.demand.ordering import Terms, plan_item
 from ambigym.workflows.demand.ordering_report import ordering_report
+from ambigym.workflows.items import LeftOut
 from ambigym.workflows.recording import workflow
 
 
@@ -40,7 +45,8 @@ def plan(
     """Turn a history of steady demand into an ordering policy with a guarantee: `ambigym plan`.
 
     Orders arrive at once and stock keeps. Each item's policy is best against the worst demand of
-    its family that the history cannot rule out.
+    its family that the history cannot rule out. For demand with a season or a drift, of which this
+    warns, use `restock`.
 
     Args:
         source: A row for each period and a column for each item, or a long table of date, item
@@ -85,11 +91,13 @@ def plan(
         trials=trials,
         alpha=alpha,
     )
-    histories = demand_histories(read_history(source, HistoryFormat(**reading)), column, gaps)
-    items = list(long_enough(histories, FEWEST_SAMPLES, "to tell how much demand varies").items())
-    work = partial(plan_item, terms)
-    plans = map_cells(work, items, jobs=jobs, scheduler=scheduler, label="Planning")
-    return ordering_report(plans, terms)
+    file = _SteadyFile(source, column, gaps, reading)
+    histories = file.counts(FEWEST_SAMPLES, "to tell how much demand varies")
+    named = {name: (name, counts) for name, counts in histories.items()}
+    plans = file.left_out.map(
+        partial(plan_item, terms), named, jobs=jobs, scheduler=scheduler, label="Planning"
+    )
+    return file.complete(ordering_report(list(plans.values()), terms, file.changes))
 
 
 @workflow
@@ -162,8 +170,46 @@ def backtest(
         trials=trials,
         alpha=alpha,
     )
-    histories = demand_histories(read_history(source, HistoryFormat(**reading)), column, gaps)
-    windowing = Windowing.fitting(max(map(len, histories.values())), window, ahead, step)
+    file = _SteadyFile(source, column, gaps, reading)
+    longest = max(
+        len(series.values) - outliers(series.values, SLIP).sum() for series in file.series.values()
+    )
+    windowing = Windowing.fitting(int(longest), window, ahead, step)
+    histories = file.counts(
+        windowing.window + windowing.ahead,
+        f"to fit on {windowing.window} (--window) and act on {windowing.ahead} (--ahead)",
+    )
     work, cells = partial(run_window, terms), windows(histories, windowing)
-    results = map_cells(work, cells, jobs=jobs, scheduler=scheduler, label="Backtesting")
-    return backtest_report([row for rows in results for row in rows], windowing, alpha)
+    done = file.left_out.map_parts(work, cells, jobs=jobs, scheduler=scheduler, label="Backtesting")
+    results = [result for item in done.values() for methods in item for result in methods]
+    return file.complete(backtest_report(results, windowing, alpha))
+
+
+class _SteadyFile:
+    """The items of a file, with what was left out of it and the signs that it is not steady."""
+
+    def __init__(
+        self, source: Source, column: str | Sequence[str] | None, gaps: str, reading: dict[str, Any]
+    ) -> None:
+        choice("gaps", gaps, ("refuse", "skip", "zero"))
+        self.history = read_history(source, HistoryFormat.from_keywords(reading))
+        self.left_out = LeftOut()
+        names = {name: name for name in self.history.select(column)}
+        self.series: dict[str, Series] = self.left_out.each(
+            lambda name: self.history.series(name, gaps), names
+        )
+        self.changes: dict[str, list[str]] = {}
+
+    def counts(self, fewest: int, purpose: str) -> dict[str, Ints]:
+        """The items that are long enough, in whole units. It warns of their changes."""
+        counts = self.left_out.each(lambda s: whole_counts(s, fewest, purpose), self.series)
+        self.changes = warn_of_changes(
+            (self.series[name] for name in counts),
+            f"One of over {SLIP} times the usual sales is left out.",
+        )
+        return counts
+
+    def complete(self, report: Report) -> Report:
+        """`report` with what was read and what was left out."""
+        data = {**report.data, "left_out": self.left_out.report()}
+        return dataclasses.replace(report, data=data)

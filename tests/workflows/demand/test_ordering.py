@@ -48,12 +48,12 @@ def test_no_demand_ever():
 
 
 def test_demand_past_the_limit_is_refused():
-    with pytest.raises(InputError, match=r"'bolts'.*90,000.*packs"):
+    with pytest.raises(InputError, match=r"90,000.*packs"):
         plan_item(TERMS, ("bolts", np.full(9, 90_000)))
 
 
 def test_windows_never_see_their_future():
-    found = windows({"a": np.arange(20)}, Windowing(window=6, ahead=4, step=5))
+    found = windows({"a": np.arange(20)}, Windowing(window=6, ahead=4, step=5))["a"]
     assert [(w.past[0], w.past[-1], w.future[0], w.future[-1]) for w in found] == [
         (0, 5, 6, 9),
         (5, 10, 11, 14),
