@@ -28,7 +28,9 @@ def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def execute(code, name):
-        for extra in re.findall(r"(?:from|import) (stable_baselines3|sb3_contrib|torch)\b", code):
+        for extra in re.findall(
+            r"(?:from|import) (stable_baselines3|sb3_contrib|torch|torchrl|minari)\b", code
+        ):
             pytest.importorskip(extra)
         (path := tmp_path / f"{name}.py").write_text(code)
         monkeypatch.setattr("sys.argv", [str(path)])

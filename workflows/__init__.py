@@ -4,6 +4,8 @@ from ambigym.reporting.report import Report
 from ambigym.workflows.demand.steady import backtest, plan
 from ambigym.workflows.logs.forecasting import forecast
 from ambigym.workflows.mdp.solving import solve
+from ambigym.workflows.one_period.order import order
+from ambigym.workflows.one_period.portfolio import portfolio
 from ambigym.workflows.sweeping import sweep
 
-__all__ = ["Report", "backtest", "forecast", "plan", "solve", "sweep"]
+__all__ = ["Report", "backtest", "forecast", "order", "plan", "portfolio", "solve", "sweep"]

@@ -19,9 +19,7 @@ from ambigym._types import Floats, Ints
 class Divergence:
     """A ball of a given `radius`, or one sized from `samples` and `alpha`.
 
-    `radius` is a number, or an array: `[S, A]` for `"sa"`, `[S]` for `"s"`. `samples` is how many
-    observations each row was estimated from, a number or `[S, A]`. Each ball, taken alone, then
-    holds the truth with probability about `1 - alpha`.
+    Its subclasses describe the arguments.
     """
 
     radius: ArrayLike | None = None
@@ -94,21 +92,109 @@ def _spread(name: str, value: ArrayLike | None, shape: tuple[int, ...]) -> Float
 
 
 class ChiSquared(Divergence):
-    """The modified χ² ball `Σ (p − q)² / q ≤ radius`, or one sized from `samples` and `alpha`."""
+    """The modified χ² ball `Σ (p − q)² / q ≤ radius` around each distribution `q` of next states.
+
+    Nature keeps to the next states that the model has. For a model from a log, use `Confidence`.
+
+    Args:
+        radius: The size of the ball: a number, or `[S, A]` for `"sa"` and `[S]` for `"s"`.
+        rectangular: `"sa"` gives each state-action pair a ball. `"s"` bounds the sum over a
+            state's actions, so nature is weaker and the best policy may randomise.
+        samples: In place of `radius`, the observations behind each pair: a number, or `[S, A]`.
+        alpha: With `samples`, the chance that one ball misses the truth, in large samples.
+
+    Raises:
+        InputError: Unless exactly one of `radius` and `samples` is given, in its range.
+
+    Examples:
+        A fair coin for a prize of 1:
+
+        >>> from ambigym import MDP
+        >>> from ambigym.planners import solve
+        >>> coin = MDP.from_arrays([[[0.5, 0.5]], [[0, 1]]], [[[0, 1]], [[0, 0]]], discount=0)
+        >>> round(float(solve(coin, ChiSquared(0.1)).values[0]), 2)
+        0.34
+    """
 
     _curvature = 2.0
 
 
 class KL(Divergence):
-    """The Kullback-Leibler ball `Σ p log(p / q) ≤ radius`, or one from `samples` and `alpha`."""
+    """The Kullback-Leibler ball `Σ p log(p / q) ≤ radius` around each `q` of next states.
+
+    Nature keeps to the next states that the model has. For a model from a log, use `Confidence`.
+
+    Args:
+        radius: The size of the ball: a number, or `[S, A]` for `"sa"` and `[S]` for `"s"`.
+        rectangular: `"sa"` gives each state-action pair a ball. `"s"` bounds the sum over a
+            state's actions, so nature is weaker and the best policy may randomise.
+        samples: In place of `radius`, the observations behind each pair: a number, or `[S, A]`.
+        alpha: With `samples`, the chance that one ball misses the truth, in large samples.
+
+    Raises:
+        InputError: Unless exactly one of `radius` and `samples` is given, in its range.
+
+    Examples:
+        A fair coin for a prize of 1:
+
+        >>> from ambigym import MDP
+        >>> from ambigym.planners import solve
+        >>> coin = MDP.from_arrays([[[0.5, 0.5]], [[0, 1]]], [[[0, 1]], [[0, 0]]], discount=0)
+        >>> round(float(solve(coin, KL(0.1)).values[0]), 2)
+        0.28
+    """
 
 
 class Burg(Divergence):
-    """The likelihood ball `Σ q log(q / p) ≤ radius`, or one sized from `samples` and `alpha`."""
+    """The likelihood ball `Σ q log(q / p) ≤ radius` around each `q` of next states.
+
+    Nature keeps to the next states that the model has. For a model from a log, use `Confidence`.
+
+    Args:
+        radius: The size of the ball: a number, or `[S, A]` for `"sa"` and `[S]` for `"s"`.
+        rectangular: `"sa"` gives each state-action pair a ball. `"s"` bounds the sum over a
+            state's actions, so nature is weaker and the best policy may randomise.
+        samples: In place of `radius`, the observations behind each pair: a number, or `[S, A]`.
+        alpha: With `samples`, the chance that one ball misses the truth, in large samples.
+
+    Raises:
+        InputError: Unless exactly one of `radius` and `samples` is given, in its range.
+
+    Examples:
+        A fair coin for a prize of 1:
+
+        >>> from ambigym import MDP
+        >>> from ambigym.planners import solve
+        >>> coin = MDP.from_arrays([[[0.5, 0.5]], [[0, 1]]], [[[0, 1]], [[0, 0]]], discount=0)
+        >>> round(float(solve(coin, Burg(0.1)).values[0]), 2)
+        0.29
+    """
 
 
 class L1(Divergence):
-    """The ball `Σ |p − q| ≤ radius`, or one sized from `samples` and `alpha`."""
+    """The ball `Σ |p − q| ≤ radius` around each distribution `q` of next states.
+
+    Nature keeps to the next states that the model has. For a model from a log, use `Confidence`.
+
+    Args:
+        radius: The size of the ball: a number, or `[S, A]` for `"sa"` and `[S]` for `"s"`.
+        rectangular: `"sa"` gives each state-action pair a ball. `"s"` bounds the sum over a
+            state's actions, so nature is weaker and the best policy may randomise.
+        samples: In place of `radius`, the observations behind each pair: a number, or `[S, A]`.
+        alpha: With `samples`, the chance that one ball misses the truth.
+
+    Raises:
+        InputError: Unless exactly one of `radius` and `samples` is given, in its range.
+
+    Examples:
+        A fair coin for a prize of 1:
+
+        >>> from ambigym import MDP
+        >>> from ambigym.planners import solve
+        >>> coin = MDP.from_arrays([[[0.5, 0.5]], [[0, 1]]], [[[0, 1]], [[0, 0]]], discount=0)
+        >>> round(float(solve(coin, L1(0.1)).values[0]), 2)
+        0.45
+    """
 
     def _confidence_radius(self, samples: Floats, outcomes: Ints, parameters: int | None) -> Floats:
         """Hoeffding's inequality for each pattern of signs: valid at any sample size."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,111 +18,179 @@ from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.reading.formats import TableFormat
+from ambigym.tabular.arrays import as_rows, is_sparse_list, list_rows
+from ambigym.tabular.listing import Listing, LogFacts
+from ambigym.tabular.logs import list_dataset, list_log
 from ambigym.tabular.rows import (
     MAX_REWARD,
     REWARD_RULE,
     SUM_TOLERANCE,
-    Entries,
     as_floats,
-    as_rows,
     assemble,
     check_size,
     entries_at,
-    pair_name,
     read_only,
     row_numbers,
     row_sums,
     with_data,
 )
-from ambigym.tabular.sources import Listing, list_env, list_file, list_log
+from ambigym.tabular.toy_text import list_env
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MDP:
-    """States and actions numbered from 0, transitions, rewards and a discount.
+    """A Markov decision process: states and actions numbered from 0, transitions and rewards.
 
-    Build one with `from_arrays`, `from_csv`, `from_env`, `from_model` or `from_transitions`:
+    Build one with `from_arrays`, `from_csv`, `from_env`, `from_model`, `from_transitions` or
+    `from_dataset`. In each of them:
 
     - repeats of a (state, action, next state) merge: their probabilities add, and the reward is
       their mean, weighted by probability;
     - an action without transitions is not available in that state;
     - a state without actions is terminal: it stays put and earns nothing.
 
-    >>> mdp = MDP.from_arrays([[[0.5, 0.5]], [[0, 1]]], [[1], [0]], discount=0.9)
-    >>> mdp.states, mdp.actions, mdp.terminal.tolist()
-    (2, 1, [False, True])
+    Attributes:
+        transitions: Sparse `[S * A, S]`; the row of a pair is `state * A + action`.
+        rewards: `[S, A]`, or sparse with an entry for each entry of `transitions`.
+        discount: The weight of the next step, from 0 to 1.
+        counts: `[S, A]`: how many logged steps each row was estimated from, or None.
+        first_ids: What the source calls state 0 and action 0, if it numbers them.
+        state_names: What the source calls each state, if it names them; else None.
+        action_names: Likewise for the actions.
+
+    Examples:
+        >>> mdp = MDP.from_arrays([[[0.5, 0.5]], [[0, 1]]], [[1], [0]], discount=0.9)
+        >>> mdp.states, mdp.actions, mdp.terminal.tolist()
+        (2, 1, [False, True])
     """
 
     transitions: sparse.csr_array
-    """`[S * A, S]`; the row of a pair is `state * A + action`."""
     rewards: Floats | sparse.csr_array
-    """`[S, A]`, or sparse with an entry for each entry of `transitions`."""
     discount: float
     counts: Ints | None = None
-    """`[S, A]`: how many logged steps each row was estimated from."""
     first_ids: tuple[int, int] = (0, 0)
-    """What the source file calls state 0 and action 0."""
+    state_names: tuple[str, ...] | None = None
+    action_names: tuple[str, ...] | None = None
     _initial: Floats | None = None
+    _log: LogFacts | None = None
+    _all_rewards: Floats | sparse.csr_array | None = None
     _checked: bool = False
 
     def __post_init__(self) -> None:
         if not self._checked:
             raise InputError("build an MDP with MDP.from_arrays, which checks the arrays")
-        object.__setattr__(self, "discount", number("discount", self.discount, at_least=0, below=1))
+        discount = number("discount", self.discount, at_least=0, at_most=1)
+        object.__setattr__(self, "discount", discount)
 
     @classmethod
     def from_arrays(
         cls,
-        transitions: ArrayLike | sparse.sparray | sparse.spmatrix,
-        rewards: ArrayLike | sparse.sparray | sparse.spmatrix,
+        transitions: Any,
+        rewards: Any,
         discount: float,
         *,
         allowed: ArrayLike | None = None,
         initial: ArrayLike | None = None,
+        layout: str | None = None,
     ) -> MDP:
-        """From dense `[S, A, S]` or sparse `[S * A, S]` transitions, which are never densified.
+        """Build a model from arrays. Sparse ones are never made dense.
 
-        `rewards` is `[S, A]` or shaped like `transitions`. `allowed` (`[S, A]`) says which actions
-        are available; by default, those whose row is not all zero. `initial` (`[S]`) is where
-        episodes start.
+        Args:
+            transitions: Dense `[S, A, S]`, SciPy sparse `[S * A, S]`, or a list with a sparse
+                `[S, S]` matrix for each action.
+            rewards: `[S, A]`, `[S]`, or shaped like `transitions`. Minus infinity marks an action
+                as not allowed.
+            discount: From 0 to 1.
+            allowed: `[S, A]`: the available actions. By default those whose row is not all zero.
+            initial: `[S]`: the probability that an episode starts in each state.
+            layout: `"SAS"` for `[state, action, next state]`, the default, or `"ASS"` for
+                pymdptoolbox's `[action, state, next state]`. If it is left out where a dense
+                array could be either, a warning says so.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: If the shapes do not fit, or a row is not a distribution.
         """
-        matrix = as_rows("transitions", transitions)
-        states = matrix.shape[1]
-        actions = matrix.shape[0] // states
-        by_pair, by_entry = _split_rewards(rewards, matrix)
-        outcomes = Entries(row_numbers(matrix), matrix.indices, matrix.data, by_entry)
-        if not matrix.data.all():
-            outcomes = outcomes.take(matrix.data != 0)
-        if allowed is not None:
-            outcomes = _only_allowed(outcomes, allowed, states, actions)
-        start = None if initial is None else as_floats("initial", initial)
-        return cls._from_listing(
-            Listing(outcomes, states, actions, initial=start), discount, by_pair
-        )
+        matrix = as_rows("transitions", transitions, layout)
+        layout = "ASS" if is_sparse_list(transitions) else layout
+        listing, by_pair = list_rows(matrix, rewards, layout, allowed, initial)
+        return from_listing(listing, discount, by_pair)
 
     @classmethod
-    def from_csv(cls, path: Source, discount: float, *, layout: TableFormat | None = None) -> MDP:
-        """From a table of `idstatefrom,idaction,idstateto,probability,reward`, ids from 0 or 1."""
-        return cls._from_listing(list_file(path, layout), discount)
+    def from_csv(
+        cls,
+        path: Source,
+        discount: float,
+        *,
+        layout: TableFormat | None = None,
+        states: int | None = None,
+    ) -> MDP:
+        """Read a table of transitions, or a log of steps.
+
+        Args:
+            path: A CSV, TSV or .xlsx file, or a DataFrame. Its columns are `state`, `action`,
+                `next_state`, `probability`, and `reward` or `cost`. Without `probability`, each row
+                is a logged step. States and actions are names, or numbers from 0 or 1.
+            discount: From 0 to 1.
+            layout: How to read a file that is ambiguous; `workflows.solve` takes these as keywords.
+            states: For a log, how many states there are in all, if that is known.
+
+        Returns:
+            The model. For a table with `lower` and `upper` columns, use `Interval.from_csv`.
+
+        Raises:
+            InputError: If a column is missing, or a cell is wrong; it names the line.
+        """
+        from ambigym.tabular.files import list_table
+
+        found = list_table(path, layout, states)
+        if found.limits is not None:
+            warnings.warn(
+                "the table gives intervals, and an MDP holds only one model within them: to plan "
+                "against all, use solve(*Interval.from_csv(path, discount))",
+                stacklevel=2,
+            )
+        return from_listing(found.listing, discount)
 
     @classmethod
     def from_env(cls, env: gymnasium.Env[Any, Any] | str, discount: float) -> MDP:
-        """From a Gymnasium environment, or its id, that has a toy-text table `P`.
+        """Read the table `P` of a Gymnasium toy-text environment.
 
-        States keep their numbers. Where an episode ends in a state that `P` lets go on, a
-        terminal copy of that state is added after them.
+        Args:
+            env: The environment, or its id.
+            discount: From 0 to 1.
+
+        Returns:
+            The model. States keep their numbers. Where an episode ends in a state that `P` lets go
+            on, a terminal copy of that state is added after them.
+
+        Raises:
+            InputError: If the environment has no such table.
         """
-        return cls._from_listing(list_env(env), discount)
+        return from_listing(list_env(env), discount)
 
     @classmethod
     def from_model(cls, model: ExogenousModel) -> MDP:
-        """From a `Newsvendor` or a `ParametricMDP`, under its own distribution."""
+        """List the transitions of a model whose chance is a demand.
+
+        Args:
+            model: A `Newsvendor`, a `ParametricMDP` or a small `Inventory`.
+
+        Returns:
+            The same model as a table, under its own distribution of demand.
+
+        Raises:
+            InputError: If `model` is none of those, or too large.
+        """
         if not hasattr(model, "tabulate"):
             raise InputError(
-                f"model must be a Newsvendor or a ParametricMDP, not a {type(model).__name__}"
+                "model must be a Newsvendor, an Inventory or a ParametricMDP, not a "
+                f"{type(model).__name__}"
             )
         transitions, rewards, allowed = model.tabulate()
-        return cls.from_arrays(transitions, rewards, model.discount, allowed=allowed)
+        return cls.from_arrays(transitions, rewards, model.discount, allowed=allowed, layout="SAS")
 
     @classmethod
     def from_transitions(
@@ -135,36 +204,42 @@ class MDP:
         terminated: ArrayLike | None = None,
         shape: tuple[int, int] | None = None,
     ) -> MDP:
-        """Estimate from logged steps: observed frequencies and mean rewards.
+        """Estimate a model from logged steps. For a promise that holds, solve it with `Confidence`.
 
-        An action that was never tried in a state is not available there. `shape` is (states,
-        actions), if the log may miss the last ones. Give `counts` to a set as its `samples`.
+        Args:
+            states: `[steps]`: the state before each step.
+            actions: `[steps]`: the action taken.
+            rewards: `[steps]`: what the step earned.
+            next_states: `[steps]`: the state after it.
+            discount: From 0 to 1.
+            terminated: `[steps]`: whether the episode ended there. A time limit is no such end.
+            shape: The number of states and of actions, which the log may not all show.
+
+        Returns:
+            The observed frequencies and mean rewards. An action that was never tried in a state is
+            not available there.
+
+        Raises:
+            InputError: If the lists differ in length, or an id is not a whole number from 0.
         """
         listing = list_log(states, actions, rewards, next_states, terminated, shape)
-        return cls._from_listing(listing, discount)
+        return from_listing(listing, discount)
 
     @classmethod
-    def _from_listing(cls, listing: Listing, discount: float, by_pair: Floats | float = 0.0) -> MDP:
-        outcomes, states, actions, where, initial, counts, first_ids = listing
-        transitions, by_entry = assemble(outcomes, states, actions, where)
-        rewards: Floats | sparse.csr_array
-        if by_entry is None:
-            listed = np.zeros(states * actions, dtype=bool)
-            listed[outcomes.rows] = True
-            rewards = np.where(listed.reshape(states, actions), by_pair, 0.0)
-            require("rewards", rewards, np.abs(rewards) <= MAX_REWARD, f"be {REWARD_RULE}")
-            rewards = read_only(rewards)
-        else:
-            rewards = with_data(transitions, read_only(by_entry))
-        return cls(
-            transitions=transitions,
-            rewards=rewards,
-            discount=discount,
-            counts=counts,
-            first_ids=first_ids,
-            _initial=None if initial is None else state_distribution("initial", initial, states),
-            _checked=True,
-        )
+    def from_dataset(cls, dataset: Any, discount: float) -> MDP:
+        """Estimate a model from the episodes of a Minari dataset, as `from_transitions` does.
+
+        Args:
+            dataset: What `minari.load_dataset` returns. Both of its spaces must be `Discrete`.
+            discount: From 0 to 1.
+
+        Returns:
+            The model, whose episodes start where the dataset's did.
+
+        Raises:
+            InputError: If a space is not `Discrete`, or there are no episodes.
+        """
+        return from_listing(list_dataset(dataset), discount)
 
     @property
     def states(self) -> int:
@@ -205,7 +280,7 @@ class MDP:
         return np.eye(1, self.states, int(np.argmin(self.terminal))).ravel()
 
     def to_dict(self) -> dict[str, Any]:
-        """The model as JSON values, with its transitions in compressed sparse rows."""
+        """Return the model as JSON values, with its transitions in compressed sparse rows."""
         rewards = self.rewards if isinstance(self.rewards, np.ndarray) else self.rewards.data
         return {
             "states": self.states,
@@ -218,11 +293,15 @@ class MDP:
             "initial": self.initial.tolist(),
             "counts": None if self.counts is None else self.counts.tolist(),
             "first_ids": list(self.first_ids),
+            "state_names": self.state_names and list(self.state_names),
+            "action_names": self.action_names and list(self.action_names),
+            "log": self._log
+            and {k: np.asarray(v).tolist() for k, v in self._log._asdict().items()},
         }
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> MDP:
-        """The model that `to_dict` described, checked anew."""
+        """Return the model whose `to_dict` gave `content`, checked anew."""
         from scipy.sparse import csr_array
 
         try:
@@ -242,11 +321,23 @@ class MDP:
             if counts is not None:
                 counts = np.array(counts, dtype=np.int64).reshape(states, actions)
             first_state, first_action = map(int, content["first_ids"])
+            extras: dict[str, Any] = {
+                key: tuple(map(str, np.reshape(content[key], size)))
+                for key, size in (("state_names", states), ("action_names", actions))
+                if content.get(key)
+            }
+            if log := content.get("log"):
+                extras["_log"] = LogFacts(**log)._replace(
+                    reward_variances=as_floats("variances", log["reward_variances"]).reshape(
+                        states, actions
+                    ),
+                    ended=np.array(log["ended"], dtype=bool).reshape(states),
+                )
         except KeyError as error:
             raise InputError(f"the stored MDP lacks {error}") from None
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"the stored MDP is damaged: {error}") from None
-        return replace(model, counts=counts, first_ids=(first_state, first_action))
+        return replace(model, counts=counts, first_ids=(first_state, first_action), **extras)
 
     def __repr__(self) -> str:
         return (
@@ -266,43 +357,105 @@ def state_distribution(name: str, value: ArrayLike, states: int) -> Floats:
     return array / float(array.sum())
 
 
-def with_transitions(model: MDP, transitions: sparse.csr_array) -> MDP:
+def from_listing(listing: Listing, discount: float, by_pair: Floats | float = 0.0) -> MDP:
+    """Check `listing`, and build its model. `by_pair` are the rewards if it has none itself."""
+    outcomes, states, actions, initial = *listing[:3], listing.initial
+    transitions, by_entry = assemble(outcomes, states, actions, listing.where)
+    rewards: Floats | sparse.csr_array
+    if by_entry is None:
+        listed = np.zeros(states * actions, dtype=bool)
+        listed[outcomes.rows] = True
+        rewards = np.where(listed.reshape(states, actions), by_pair, 0.0)
+        require("rewards", rewards, np.abs(rewards) <= MAX_REWARD, f"be {REWARD_RULE}")
+        rewards = read_only(rewards)
+    else:
+        rewards = with_data(transitions, read_only(by_entry))
+    return MDP(
+        transitions=transitions,
+        rewards=rewards,
+        discount=discount,
+        counts=listing.counts,
+        first_ids=listing.first_ids,
+        state_names=listing.state_names,
+        action_names=listing.action_names,
+        _initial=None if initial is None else state_distribution("initial", initial, states),
+        _log=listing.log,
+        _all_rewards=listing.all_rewards,
+        _checked=True,
+    )
+
+
+def unchecked_mdp(transitions: sparse.csr_array, rewards: Floats, discount: float) -> MDP:
+    """A model of trusted rows, with a reward for each of their stored entries."""
+    transitions.data.flags.writeable = False
+    by_entry = with_data(transitions, read_only(rewards))
+    return MDP(transitions=transitions, rewards=by_entry, discount=discount, _checked=True)
+
+
+def with_transitions(
+    model: MDP, transitions: sparse.csr_array, rewards: Floats | None = None
+) -> MDP:
     """`model` under other transitions, which are trusted and may store zeros.
 
-    If its rewards are by transition, they must store the same entries as its own do.
+    If its rewards are by transition, the same entries must be stored, or `rewards` give one each.
     """
     transitions.data.flags.writeable = False
-    return replace(model, transitions=transitions, counts=None)
+    earned = model.rewards if rewards is None else with_data(transitions, read_only(rewards))
+    return replace(model, transitions=transitions, rewards=earned, counts=None, _log=None)
 
 
-def _split_rewards(rewards: Any, matrix: sparse.csr_array) -> tuple[Floats | float, Floats | None]:
-    """The rewards by pair, or else by stored entry of `matrix`."""
-    from scipy.sparse import issparse
-
-    pairs, states = matrix.shape
-    is_sparse = issparse(rewards)
-    table: Any = rewards if is_sparse else as_floats("rewards", rewards)
-    if table.shape == (states, pairs // states) and not is_sparse:
-        return table, None
-    if table.shape != ((pairs, states) if is_sparse else (states, pairs // states, states)):
-        raise InputError(
-            f"rewards must be dense of shape {(states, pairs // states)}, or shaped like the "
-            f"transitions, not of shape {table.shape}"
-        )
-    if is_sparse:
-        return 0.0, entries_at(as_rows("rewards", table), matrix)
-    return 0.0, table[(*np.divmod(row_numbers(matrix), pairs // states), matrix.indices)]
+def log_facts(model: MDP) -> LogFacts:
+    """What the log behind `model` told. One stored without that gets the most cautious reading."""
+    if model._log is not None:
+        return model._log
+    assert model.counts is not None
+    earned = model.rewards if isinstance(model.rewards, np.ndarray) else model.rewards.data
+    return LogFacts(
+        reward_variances=np.full(model.counts.shape, np.inf),
+        least_reward=float(earned.min()),
+        most_reward=float(earned.max()),
+        rewards_are_noisy=False,
+        ended=np.zeros(model.states, dtype=bool),
+        has_all_states=False,
+    )
 
 
-def _only_allowed(outcomes: Entries, allowed: ArrayLike, states: int, actions: int) -> Entries:
-    mask = finite_array("allowed", allowed) != 0
-    if mask.shape != (states, actions):
-        raise InputError(f"allowed must have shape {(states, actions)}, not {mask.shape}")
-    empty = mask.flatten()
-    empty[outcomes.rows] = False
-    if empty.any():
-        raise InputError(
-            f"{pair_name(int(np.argmax(empty)), actions)} is allowed, but its probabilities sum "
-            "to 0, not 1"
-        )
-    return outcomes if mask.all() else outcomes.take(mask.ravel()[outcomes.rows])
+def unlisted_rewards(model: MDP, *, highest: bool = False) -> tuple[Floats, bool]:
+    """For each pair, the reward of a transition that `model` lacks; and whether that is a guess.
+
+    It is the pair's own, unless some reward depends on the next state. Then it is the lowest of the
+    whole model, or its `highest`.
+    """
+    by_pair = model.expected_rewards.ravel()
+    if isinstance(model.rewards, np.ndarray):
+        return by_pair, False
+    rewards, rows = model.rewards.data, row_numbers(model.transitions)
+    if (np.diff(rewards)[np.diff(rows) == 0] == 0).all():
+        return by_pair, False
+    return np.full(len(by_pair), rewards.max() if highest else rewards.min()), True
+
+
+def rewards_at(model: MDP, pattern: sparse.csr_array) -> Floats:
+    """The reward of each transition that `pattern` stores. It warns of those that it must guess."""
+
+    def stored(table: Floats | sparse.csr_array) -> Floats:
+        values = entries_at(table, pattern)
+        if not isinstance(table, np.ndarray):
+            is_stored = entries_at(with_data(table, np.ones(table.nnz)), pattern) > 0
+            values = np.where(is_stored, values, np.nan)
+        return np.where(np.abs(values) <= MAX_REWARD, values, np.nan)
+
+    rewards = stored(model.rewards)
+    if model._all_rewards is not None:
+        rewards = np.where(np.isnan(rewards), stored(model._all_rewards), rewards)
+    if (unknown := np.isnan(rewards)).any():
+        by_pair, is_guess = unlisted_rewards(model)
+        rewards[unknown] = by_pair[row_numbers(pattern)[unknown]]
+        if is_guess:
+            warnings.warn(
+                f"the model has no reward for {unknown.sum():,} of the transitions that the "
+                f"intervals allow, so they earn its lowest, {by_pair[0]:g}: to say otherwise, give "
+                "MDP.from_arrays dense rewards [S, A, S]",
+                stacklevel=2,
+            )
+    return rewards

@@ -1,4 +1,4 @@
-"""Checked sparse rows of transitions, from a list of outcomes or from a user's arrays.
+"""Checked sparse rows of transitions, from a list of outcomes.
 
 Row `state * actions + action` holds that pair's next states in rising order, each once and with a
 positive probability. Every way to build an MDP ends in `assemble`.
@@ -70,32 +70,6 @@ def pair_name(row: int, actions: int) -> str:
     return f"state {row // actions}, action {row % actions}"
 
 
-def as_rows(name: str, value: Any) -> csr_array[np.float64]:
-    """A dense `[S, A, S]` or sparse `[S * A, S]` argument as sparse rows. It may share memory."""
-    from scipy import sparse
-
-    is_sparse = sparse.issparse(value)
-    table: Any = value if is_sparse else as_floats(name, value)
-    shape = table.shape
-    cubic = len(shape) == 3 and shape[0] == shape[2]
-    stacked = len(shape) == 2 and shape[1] > 0 and shape[0] % shape[1] == 0
-    if not (cubic or (stacked and is_sparse)):
-        raise InputError(
-            f"{name} must be dense [states, actions, states] or sparse [states * actions, states], "
-            f"not of shape {shape}"
-        )
-    if table.dtype.kind not in "biuf":
-        raise InputError(f"{name} must hold real numbers, not {table.dtype}")
-    states, actions = shape[-1], shape[1] if cubic else shape[0] // shape[1]
-    check_size(states, actions, table.nnz if is_sparse else int(np.count_nonzero(table)))
-    rows: csr_array[np.float64] = sparse.csr_array(
-        table.reshape((states * actions, states)), dtype=np.float64
-    )
-    if rows.nnz and not 0 <= rows.indices.min() <= rows.indices.max() < states:
-        raise InputError(f"{name} has a next state outside 0 to {states - 1}")
-    return rows
-
-
 def as_floats(name: str, value: Any) -> Floats:
     """`value` as an array of floats, not copied if it is one."""
     try:
@@ -124,8 +98,10 @@ def with_data(matrix: csr_array[np.float64], data: Floats) -> csr_array[np.float
     return csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def entries_at(matrix: csr_array[np.float64], pattern: csr_array[np.float64]) -> Floats:
+def entries_at(matrix: csr_array[np.float64] | Floats, pattern: csr_array[np.float64]) -> Floats:
     """What `matrix` holds at each stored entry of `pattern`."""
+    if isinstance(matrix, np.ndarray):
+        return np.asarray(matrix[row_numbers(pattern), pattern.indices])
     if np.array_equal(matrix.indptr, pattern.indptr) and np.array_equal(
         matrix.indices, pattern.indices
     ):
@@ -133,6 +109,34 @@ def entries_at(matrix: csr_array[np.float64], pattern: csr_array[np.float64]) ->
     if pattern.nnz == 0:
         return np.zeros(0)
     return np.asarray(matrix[row_numbers(pattern), pattern.indices])
+
+
+def between(pattern: csr_array[np.float64], lower: Floats, upper: Floats) -> Floats:
+    """A distribution for each row, the same share of the way from `lower` to `upper`.
+
+    Both have a number for each stored entry of `pattern`, and a sum of 1 lies between theirs.
+    """
+    least, most, rows = row_sums(pattern, lower), row_sums(pattern, upper), row_numbers(pattern)
+    share = np.divide(1 - least, most - least, out=np.zeros_like(least), where=most > least)
+    member = lower + share.clip(0, 1)[rows] * (upper - lower)
+    return np.asarray(member / row_sums(pattern, member)[rows])
+
+
+def sparse_rows(
+    rows: Indices, successors: Indices, data: Floats, states: int, actions: int
+) -> csr_array[np.float64]:
+    """The matrix of entries that are sorted by row and next state, and have no repeats."""
+    from scipy.sparse import csr_array
+
+    starts = np.searchsorted(rows, np.arange(states * actions + 1, dtype=rows.dtype))
+    matrix = csr_array(
+        (data, successors.astype(np.int32), starts.astype(np.int32)),
+        shape=(states * actions, states),
+    )
+    matrix.has_canonical_format = True
+    for array in (matrix.data, matrix.indices, matrix.indptr):
+        array.flags.writeable = False
+    return matrix
 
 
 def assemble(
@@ -143,8 +147,6 @@ def assemble(
     `where(entry)` names an outcome in a refusal. A pair whose probabilities are all absent is not
     available, and a state with no available action stays put for no reward.
     """
-    from scipy.sparse import csr_array
-
     check_size(states, actions, len(outcomes.rows))
     totals = _checked_totals(outcomes, states, actions, where)
     outcomes = outcomes._replace(probabilities=outcomes.probabilities / totals[outcomes.rows])
@@ -154,14 +156,7 @@ def assemble(
     if stranded.any():
         outcomes = _with_loops(outcomes, np.flatnonzero(np.repeat(stranded, actions)), actions)
     rows, successors, probabilities, rewards = _merged(outcomes, states)
-    starts = np.searchsorted(rows, np.arange(states * actions + 1, dtype=rows.dtype))
-    matrix = csr_array(
-        (probabilities, successors.astype(np.int32), starts.astype(np.int32)),
-        shape=(states * actions, states),
-    )
-    matrix.has_canonical_format = True
-    for array in (matrix.data, matrix.indices, matrix.indptr):
-        array.flags.writeable = False
+    matrix = sparse_rows(rows, successors, probabilities, states, actions)
     return matrix, None if rewards is None else rewards.copy()
 
 

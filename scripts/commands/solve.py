@@ -18,8 +18,11 @@ def _option(text: str, *flags: str) -> Any:
 @shared_options
 def command(
     file: TableFile,
-    discount: Annotated[float, _option("At least 0 and below 1.")],
-    kind: Annotated[str, _option(f"{either(TABLE_SETS)}.", "--set")] = "none",
+    discount: Annotated[float, _option("From 0 to 1; below 1 without --horizon.")],
+    kind: Annotated[
+        str | None,
+        _option(f"{either(TABLE_SETS)}. Default: the table's intervals, if any.", "--set"),
+    ] = None,
     radius: Annotated[
         float | None, _option("The set's size. An interval is p(1 ± radius), or p ± radius.")
     ] = None,
@@ -29,7 +32,14 @@ def command(
     samples: Annotated[
         int | None, _option("In place of --radius: the observations behind each state and action.")
     ] = None,
-    alpha: Annotated[float, _option("With --samples: the chance that a ball misses.")] = 0.05,
+    alpha: Annotated[
+        float, _option("The chance that the confidence set, or a ball, misses.")
+    ] = 0.05,
+    rewards: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="With --set confidence: the range of a reward."),
+    ] = None,
+    states: Annotated[int | None, _option("For a log: how many states there are in all.")] = None,
     nature: Annotated[str, _option("pessimistic or optimistic.")] = "pessimistic",
     horizon: Annotated[int | None, _option("The number of steps. Default: infinite.")] = None,
     method: Annotated[str | None, _option("nbs, or qp for chi2. Default: the fastest.")] = None,
@@ -43,7 +53,7 @@ def command(
     layout: TableFormat,
     output: Output,
 ) -> None:
-    """Solve the MDP in a table of idstatefrom, idaction, idstateto, probability and reward."""
+    """Solve an MDP from a table of transitions, or from a log of steps."""
     from ambigym.workflows import solve
 
     if save is not None:
@@ -56,6 +66,8 @@ def command(
         rectangular=rectangular,
         samples=samples,
         alpha=alpha,
+        rewards=rewards,
+        states=states,
         nature=nature,
         horizon=horizon,
         method=method,

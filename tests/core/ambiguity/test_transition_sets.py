@@ -72,7 +72,6 @@ def test_empty_or_malformed_intervals_are_refused(lower, upper, message):
     [
         (np.ones((3, 1, 3)), "3 rows of 3 states, and the model 2 rows of 2"),
         (COIN * [[[1]], [[0]]], "state 1, action 0: no distribution fits"),
-        (np.ones((2, 1, 2)), "state 1, action 0, next state 0: the model has no such transition"),
     ],
 )
 def test_intervals_must_fit_the_model(upper, message):
