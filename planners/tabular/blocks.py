@@ -7,9 +7,9 @@ from typing import TypeVar
 import numba
 import numpy as np
 
-from ambigym.planners.tabular.layout import Positions
+from ambigym.planners.chains.chain import Positions
 
-Result = TypeVar("Result")
+BlockResult = TypeVar("BlockResult")
 
 # Below this many transitions a thread, starting it costs about as much as it saves.
 MIN_TRANSITIONS = 400_000
@@ -29,7 +29,9 @@ def split(state_starts: Positions) -> list[tuple[int, int]]:
     return list(zip([0, *cuts], [*cuts, states], strict=True))
 
 
-def run(work: Callable[[int, int], Result], blocks: list[tuple[int, int]]) -> list[Result]:
+def run(
+    work: Callable[[int, int], BlockResult], blocks: list[tuple[int, int]]
+) -> list[BlockResult]:
     """Call `work(first, last)` on every block at once. No thread outlives the call."""
     if len(blocks) == 1:
         return [work(*blocks[0])]

@@ -1,111 +1,74 @@
-"""The values of the Markov chain that a policy and a reply of nature make."""
+"""The Markov chain that a policy makes of an `MDP`, for the chain solver."""
 
-import math
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, vstack
 
-from ambigym._types import Floats, Ints
+from ambigym._types import Floats
+from ambigym.planners.chains.chain import Chain, ChainTable, Positions
 from ambigym.planners.tabular import blocks
-from ambigym.planners.tabular.elimination import solve_if_cheap
-from ambigym.planners.tabular.layout import Positions, Rows, entry_point, nominal_value
-
-_FIRST_STEPS = 40  # enough for a chain that mixes fast
-_MOST_STEPS = 1000
+from ambigym.planners.tabular.layout import Transitions, entry_point, summing_routine
 
 
-# By block of states, a row for each of its states. Each thread builds and steps its own.
-Chain: TypeAlias = dict[tuple[int, int], Rows]
+def played_chain(rows: Transitions, policy: Floats, order: Positions | None = None) -> Chain:
+    """A row for each state: the rows that it plays, weighted and laid end to end."""
+    states = len(policy)
+    starts = np.zeros(states + 1, dtype=np.uint32)
+    _count(rows, policy, starts)
+    successors, probabilities = np.empty(starts[-1], dtype=np.uint32), np.empty(starts[-1])
+    table = ChainTable(starts, successors, probabilities, np.empty(states))
+    parts = blocks.split(starts)
+    blocks.run(partial(_gather, rows, policy, table), parts)
 
+    def step(values: Floats) -> Floats:
+        stepped = np.empty(states)
+        blocks.run(partial(_step, table, rows.discount, values, stepped), parts)
+        return stepped
 
-def chain_values(rows: Rows, policy: Floats, values: Floats, accuracy: float) -> Floats:
-    """Values whose residual has a span within `accuracy`, or as near as bounded work gets them."""
-    parts = blocks.split(rows.starts[:: rows.actions] // rows.actions)  # about a row a state
-    chain = dict(zip(parts, blocks.run(partial(_played, rows, policy), parts), strict=True))
-    iterate = partial(_iterate, chain, rows.discount, accuracy)
-    values, span = iterate(values, _FIRST_STEPS)
-    if span <= accuracy:
-        return values
-    states = len(values)
-    matrix = vstack([_matrix(part, states) for part in chain.values()], format="csr")
-    system = eye_array(states, format="csr") - rows.discount * matrix
-    rewards = np.concatenate([part.expected for part in chain.values()])
-    exact = solve_if_cheap(system, rewards)
-    if exact is not None:
-        return exact
-    from scipy.sparse.linalg import bicgstab
-
-    with np.errstate(all="ignore"):  # it can break down
-        guess, _ = bicgstab(system, rewards, values, rtol=0, atol=accuracy / 2, maxiter=300)
-        guess, guess_span = iterate(guess, 1)
-    if guess_span < span and np.isfinite(guess).all():
-        values = guess
-    return iterate(values, _MOST_STEPS)[0]
-
-
-def _played(rows: Rows, policy: Floats, first: int, last: int) -> Rows:
-    """A row for each state of a block: the rows that it plays, weighted and laid end to end."""
-    states = last - first
-    played = np.flatnonzero(policy[first:last] > 0) + first * rows.actions
-    offsets = np.zeros(len(played) + 1, dtype=np.uint32)
-    np.cumsum(rows.starts[played + 1] - rows.starts[played], out=offsets[1:])
-    starts = offsets
-    if len(played) > states:
-        starts = offsets[np.append(0, np.bincount(played // rows.actions - first).cumsum())]
-    successors, probabilities = np.empty(offsets[-1], dtype=np.uint32), np.empty(offsets[-1])
-    part = Rows(starts, successors, probabilities, np.empty(0), np.zeros(states), 1, rows.discount)
-    _gather(rows, played, policy.ravel()[played], offsets, part, first)
-    return part
-
-
-def _matrix(part: Rows, states: int) -> "csr_array[np.float64]":
-    arrays = (part.probabilities, part.successors.view(np.int32), part.starts.view(np.int32))
-    return csr_array(arrays, shape=(len(part.expected), states))
-
-
-def _iterate(
-    chain: Chain, discount: float, accuracy: float, values: Floats, steps: int
-) -> tuple[Floats, float]:
-    """Step until the residual's span is within `accuracy`; return the values and that span."""
-
-    def step(first: int, last: int) -> tuple[float, float]:
-        return _step(chain[first, last], values, stepped, first)
-
-    values, stepped = values.copy(), np.empty_like(values)
-    least, most = -math.inf, math.inf
-    for _ in range(steps):
-        lows, highs = zip(*blocks.run(step, list(chain)), strict=True)
-        values, stepped, least, most = stepped, values, min(lows), max(highs)
-        if most - least <= accuracy:
-            break
-    # The part of the residual that all states share would go on for ever: add it at once.
-    return values + discount / (1 - discount) * (least + most) / 2, most - least
+    return Chain(step, rows.discount, lambda: table, order)
 
 
 @entry_point
-def _gather(
-    rows: Rows, played: Ints, weights: Floats, offsets: Positions, part: Rows, first: int
+def _count(rows: Transitions, policy: Floats, starts: Positions) -> None:
+    entries = np.int64(0)
+    for state in range(len(policy)):
+        for action in range(rows.actions):
+            row = state * rows.actions + action
+            length = np.int64(rows.starts[row + 1] - rows.starts[row])
+            entries += length if policy[state, action] > 0 else 0
+        starts[state + 1] = entries
+
+
+@entry_point
+def _gather(rows: Transitions, policy: Floats, table: ChainTable, first: int, last: int) -> None:
+    for state in range(first, last):
+        place, reward = np.uint64(table.starts[state]), 0.0
+        for action in range(rows.actions):
+            row, share = state * rows.actions + action, policy[state, action]
+            if share == 0:
+                continue
+            if not len(rows.rewards):
+                reward += share * rows.expected[row]
+            for entry in range(rows.starts[row], rows.starts[row + 1]):
+                table.successors[place] = rows.successors[entry]
+                table.probabilities[place] = share * rows.probabilities[entry]
+                if len(rows.rewards):
+                    reward += table.probabilities[place] * rows.rewards[entry]
+                place += np.uint64(1)
+        table.rewards[state] = reward
+
+
+@entry_point
+def _step(
+    table: ChainTable, discount: float, values: Floats, stepped: Floats, first: int, last: int
 ) -> None:
-    for index in range(len(played)):
-        row, weight = played[index], weights[index]
-        source, target = rows.starts[row], offsets[index]
-        reward = 0.0 if len(rows.rewards) else rows.expected[row]
-        for step in range(rows.starts[row + 1] - source):
-            entry, place = source + np.uint64(step), target + np.uint64(step)
-            part.successors[place] = rows.successors[entry]
-            part.probabilities[place] = weight * rows.probabilities[entry]
-            if len(rows.rewards):
-                reward += rows.probabilities[entry] * rows.rewards[entry]
-        part.expected[row // rows.actions - first] += weight * reward
+    for state in range(first, last):
+        stepped[state] = table.rewards[state] + discount * _next_value(table, state, values)
 
 
-@entry_point
-def _step(part: Rows, values: Floats, stepped: Floats, first: int) -> tuple[float, float]:
-    least, most = np.inf, -np.inf
-    for row in range(len(part.expected)):
-        stepped[first + row] = nominal_value(part, row, values)
-        change = stepped[first + row] - values[first + row]
-        least, most = min(least, change), max(most, change)
-    return least, most
+@summing_routine
+def _next_value(table: ChainTable, state: int, values: Floats) -> float:
+    total = 0.0
+    for entry in range(table.starts[state], table.starts[state + 1]):
+        total += table.probabilities[entry] * values[table.successors[entry]]
+    return total

@@ -19,7 +19,7 @@ import cvxpy as cp
 import numpy as np
 
 from ambigym._types import Floats, Ints
-from ambigym.planners.tabular.layout import Rows
+from ambigym.planners.tabular.layout import Transitions
 from ambigym.planners.tabular.updates import RobustOperator
 
 _TIGHT = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
@@ -29,7 +29,7 @@ _NOISE = 1e-7  # in the solver's probabilities
 class _Program:
     """The program of the rows that share one budget, compiled once."""
 
-    def __init__(self, model: Rows, rows: Ints, radius: float) -> None:
+    def __init__(self, model: Transitions, rows: Ints, radius: float) -> None:
         lengths = (model.starts[rows + 1] - model.starts[rows]).astype(np.int64)
         self._entries = slice(int(model.starts[rows[0]]), int(model.starts[rows[-1] + 1]))
         self._model, self._rows = model, np.repeat(rows, lengths)
@@ -77,16 +77,16 @@ class ConicOperator(RobustOperator):
             actions = np.flatnonzero(allowed)
             rows = state * len(allowed) + actions
             groups = [rows] if self._mixes else rows[:, None]
-            radii = self._nature.radii
+            radii = self._adversary.radii
             programs.append((actions, [_Program(self._rows, g, radii[g[0]]) for g in groups]))
         return programs
 
-    def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        compiled_lower, upper = super().improve(values, accuracy)
+    def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        compiled_lower, upper = super()._best(values, accuracy)
         compiled_policy = self.policy()
         self._policy[:] = 0
         for state, (actions, programs) in enumerate(self._programs):
-            found = [program.solve(values, self._nature.sign) for program in programs]
+            found = [program.solve(values, self._adversary.sign) for program in programs]
             if self._mixes:
                 self._policy[state, actions] = found[0][1]
             else:

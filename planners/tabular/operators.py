@@ -6,13 +6,13 @@ import numpy as np
 
 from ambigym._checks import InputError
 from ambigym._types import Floats
-from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared, Divergence
-from ambigym.ambiguity.interval import Interval
+from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared, Divergence, pair_radii
+from ambigym.ambiguity.interval import Interval, fit_intervals
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.planners.operator import Operator
 from ambigym.planners.tabular.polyhedral import IntervalBox, L1Ball
 from ambigym.planners.tabular.smooth import BurgBall, ChiSquaredBall, KLBall
-from ambigym.planners.tabular.updates import NominalOperator, RobustOperator
+from ambigym.planners.tabular.updates import RobustOperator, TabularOperator
 from ambigym.tabular.mdp import MDP
 from ambigym.tabular.rows import read_only
 
@@ -30,24 +30,12 @@ def tabular_operator(
     policy: Floats | None,
 ) -> Operator:
     """The Bellman operator of `policy`, or of the best policy if that is None."""
-    if not isinstance(ambiguity, (*_BALLS, Interval, type(None))):
-        raise InputError(
-            "ambiguity must be a Parametric, ChiSquared, KL, Burg, L1 or Interval set, or None, "
-            f"not {ambiguity!r}"
-        )
-    if method == "qp" and not isinstance(ambiguity, ChiSquared):
-        raise InputError(f'method="qp" needs a ChiSquared set, not {ambiguity!r}: leave method out')
-    if method == "nbs" and not isinstance(ambiguity, Divergence):
-        raise InputError(
-            f'method="nbs" needs a ChiSquared, KL, Burg or L1 set, not {ambiguity!r}: '
-            "leave method out"
-        )
     mdp = MDP.from_model(model) if isinstance(model, ExogenousModel) else model
     if ambiguity is None:
-        return NominalOperator(mdp, policy)
+        return TabularOperator(mdp, policy)
     mdp = _without_zeros(mdp)
     if isinstance(ambiguity, Interval):
-        member, box = ambiguity._fit(mdp)
+        member, box = fit_intervals(ambiguity, mdp)
         return RobustOperator(
             member,
             policy,
@@ -57,9 +45,9 @@ def tabular_operator(
             optimistic=optimistic,
         )
     outcomes = np.diff(mdp.transitions.indptr).reshape(mdp.states, mdp.actions)
-    radii = ambiguity._radii(outcomes, _parameters(model))
+    radii = pair_radii(ambiguity, outcomes, _parameters(model))
     if not radii.any():
-        return NominalOperator(mdp, policy)
+        return TabularOperator(mdp, policy)
     ball = next(ball for kind, ball in _BALLS.items() if isinstance(ambiguity, kind))
     build = _conic_operator(mdp) if method == "qp" else RobustOperator
     shared = ambiguity.rectangular == "s"

@@ -3,11 +3,13 @@
 from typing import Any
 
 from ambigym.ambiguity.interval import Box
-from ambigym.planners.tabular.layout import Ball, Desk, routine
+from ambigym.planners.tabular.desk import Desk
+from ambigym.planners.tabular.layout import Ball, routine
+from ambigym.planners.tabular.rounding import sum_error
 
 
 @routine
-def _spend_l1(ball: Any, desk: Desk, slots: int, radius: float) -> tuple[float, float]:
+def _spend_l1(ball: Any, desk: Desk, slots: int, radius: float) -> tuple[float, float, float]:
     """Move half the radius in mass to the worst outcomes, from wherever that hurts most."""
     mean, movable = 0.0, radius / 2
     for slot in range(slots):
@@ -19,7 +21,7 @@ def _spend_l1(ball: Any, desk: Desk, slots: int, radius: float) -> tuple[float, 
             if desk.weight[slot] * desk.gaps[desk.cursor[slot]] > harm:
                 donor, harm = slot, desk.weight[slot] * desk.gaps[desk.cursor[slot]]
         if harm == 0:
-            return 0.0, 0.0
+            return 0.0, 0.0, 0.0
         place = desk.cursor[donor]
         moved = min(desk.mass[place], movable)
         desk.reply[place] -= moved
@@ -27,13 +29,14 @@ def _spend_l1(ball: Any, desk: Desk, slots: int, radius: float) -> tuple[float, 
         desk.cursor[donor] -= 1
         mean -= moved * harm
         movable -= moved
-    return mean, mean
+    return mean, mean, 0.0
 
 
 @routine
 def _push_l1(
     ball: Any, desk: Desk, slot: int, target: float, radius: float, width: float
 ) -> tuple[float, float]:
+    """Move mass from the best outcomes to the worst, until the mean gap is the target."""
     first, last = desk.edges[slot], desk.edges[slot + 1]
     excess, total = desk.mean[slot] - target, 0.0
     for place in range(last - 1, first, -1):
@@ -63,18 +66,20 @@ def _limits(box: Box, desk: Desk, place: int) -> tuple[float, float]:
 
 
 @routine
-def _spend_box(box: Box, desk: Desk, slots: int, radius: float) -> tuple[float, float]:
+def _spend_box(box: Box, desk: Desk, slots: int, radius: float) -> tuple[float, float, float]:
     """Give every outcome its least mass, and the rest to the worst ones first."""
-    free, mean = 1.0, 0.0
+    free, mean, marginal = 1.0, 0.0, 0.0
     for place in range(desk.edges[1]):
         free -= _limits(box, desk, place)[0]
+    doubt = sum_error(desk.edges[1])  # of the free mass, which is a difference from 1
     for place in range(desk.edges[1]):
         least, most = _limits(box, desk, place)
-        extra = max(min(most - least, free), 0.0)
-        free -= extra
-        desk.reply[place] = least + extra
-        mean += (least + extra) * desk.gaps[place]
-    return mean, mean
+        if free > -doubt and most > least:  # the mass in doubt may end up here
+            marginal = desk.gaps[place]
+        desk.reply[place] = least + max(min(most - least, free), 0.0)
+        mean += desk.reply[place] * desk.gaps[place]
+        free -= most - least
+    return mean, mean, doubt * marginal
 
 
 class L1Ball(Ball):

@@ -15,14 +15,15 @@ from typing import Any
 import numpy as np
 
 from ambigym._types import Floats
-from ambigym.planners.tabular.layout import Ball, Desk, by_set, dilute, resolution, routine
+from ambigym.planners.tabular.desk import Desk, dilute, resolution
+from ambigym.planners.tabular.layout import Ball, by_class, routine
 
 _MAX_STEPS = 200
 _TRUSTED_STEPS = 6  # after these, every other Newton step gives way to a bisection
-_LEAP = 16.0
+_LEAP = 16.0  # the most that a step may scale a trial, while its bracket is open on that side
 
 
-@by_set
+@by_class
 def tilted(
     ball: Any, gaps: Floats, mass: Floats, reply: Floats, tilt: float
 ) -> tuple[float, float, float]:
@@ -35,7 +36,9 @@ def _chi_squared(
     ball: Any, gaps: Floats, mass: Floats, reply: Floats, tilt: float
 ) -> tuple[float, float, float]:
     """`p = q (c − t gap / 2)₊`. Only positive terms are summed, so masses of 1e-300 are safe."""
-    kept, total, depth, scatter = 1, mass[0], 0.0, 0.0  # depth is Σ q (highest kept gap − gap)
+    # Over the outcomes that keep some mass: `total` is Σ q, `depth` is Σ q (highest gap − gap),
+    # and `scatter` is Σ q (gap − their mean gap)².
+    kept, total, depth, scatter = 1, mass[0], 0.0, 0.0
     while kept < len(gaps):
         deeper = depth + total * (gaps[kept] - gaps[kept - 1])
         if tilt * deeper >= 2:
@@ -59,8 +62,10 @@ def _kullback_leibler(
     ball: Any, gaps: Floats, mass: Floats, reply: Floats, tilt: float
 ) -> tuple[float, float, float]:
     """`p ∝ q exp(−t gap)`."""
-    gentle = tilt * gaps[-1] < 1  # the total is then near 1, and its logarithm needs log1p
-    total = change = 0.0
+    nominal = total = change = 0.0
+    for place in range(len(gaps)):
+        nominal += mass[place] * gaps[place]
+    gentle = tilt * nominal < 0.5  # the total is then near 1, and its logarithm needs log1p
     for place in range(len(gaps)):
         if gentle:
             step = mass[place] * math.expm1(-tilt * gaps[place])
@@ -96,12 +101,13 @@ def _burg(
         logs += mass[place] * log
         weights += reply[place] / (offset + raised)
         moment += reply[place] / (offset + raised) * gaps[place]
+    # If the offset is at its least, the mass that is left over goes to the worst outcome.
     leftover = max(1 - total, -reply[0] / 2)
     reply[0] += leftover
     centre, slope = moment / (weights + leftover / offset), 0.0
     for place in range(len(gaps)):
         slope += reply[place] / (offset + tilt * gaps[place]) * (gaps[place] - centre) ** 2
-    # The dual value, which is a lower bound at any offset.
+    # The divergence is taken from the dual value, which is a lower bound at any offset.
     return mean, max(logs + (1 - offset) - tilt * mean, 0.0), slope
 
 
@@ -145,14 +151,15 @@ def _next_trial(proposal: float, low: float, high: float, step: int) -> float:
 
 
 @routine
-def _spend(ball: Any, desk: Desk, slots: int, radius: float) -> tuple[float, float]:
+def _spend(ball: Any, desk: Desk, slots: int, radius: float) -> tuple[float, float, float]:
+    """Search `scale`, the λ above, for the tilts whose divergences add up to the radius."""
     nominal = scale = 0.0
     for slot in range(slots):
         nominal += desk.weight[slot] * desk.mean[slot]
         scale += desk.tilt[slot]
     width = resolution(desk, slots)
     if nominal <= width or radius == 0:
-        return (nominal if radius == 0 else 0.0), nominal
+        return (nominal if radius == 0 else 0.0), nominal, 0.0
     if scale == 0:
         scale = math.sqrt(radius) / nominal
     low, high, lower, upper, share = 0.0, np.inf, 0.0, nominal, 0.0
@@ -176,17 +183,18 @@ def _spend(ball: Any, desk: Desk, slots: int, radius: float) -> tuple[float, flo
             low = scale
         if upper - lower <= width or high <= low * (1 + 1e-15):
             break
-        # The root of the divergence is nearly linear in the tilt.
+        # The square root of the divergence is nearly linear in the tilt.
         proposal = scale + 2 * (math.sqrt(spent * radius) - spent) / rate
         scale = _next_trial(proposal, low, high, step)
     dilute(desk, slots, share)
-    return min(lower, upper), upper
+    return min(lower, upper), upper, 0.0
 
 
 @routine
 def _push(
     ball: Any, desk: Desk, slot: int, target: float, radius: float, width: float
 ) -> tuple[float, float]:
+    """Search the slot's tilt for the one whose mean gap is the target."""
     part = slice(desk.edges[slot], desk.edges[slot + 1])
     tilt = desk.tilt[slot]
     if tilt == 0:
@@ -208,7 +216,7 @@ def _push(
 
 @routine
 def _level_step(ball: Any, spent: float, radius: float) -> float:
-    """Newton's step on the root of the cost, which is nearly linear in the level."""
+    """Newton's step on the square root of the cost, which is nearly linear in the level."""
     return 2 * (spent - math.sqrt(spent * radius))
 
 

@@ -4,9 +4,14 @@ import cvxpy as cp
 import numpy as np
 
 from ambigym import MDP
-from ambigym.ambiguity import KL, L1, Burg, ChiSquared
+from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
 
 BALLS = [ChiSquared, KL, Burg, L1]
+SETS = [
+    None,
+    Interval.relative(0.3),
+    *(kind(0.15, rectangular=shape) for kind in BALLS for shape in ("s", "sa")),
+]
 
 
 def random_arrays(seed, states=4, actions=3, density=0.7):

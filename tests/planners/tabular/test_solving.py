@@ -1,6 +1,5 @@
 """Whole solves of tabular MDPs."""
 
-import json
 from dataclasses import replace
 
 import numba
@@ -9,26 +8,22 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
-from support.tabular import BALLS, dense, exact_values, random_mdp, random_policy, spent
+from support import reference
+from support.tabular import BALLS, SETS, dense, exact_values, random_mdp, random_policy, spent
 
 from ambigym import MDP, Binomial, InputError, Newsvendor, Poisson
 from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
 from ambigym.planners import Plan, solve, worst_case
 from ambigym.planners.tabular import blocks, operators
 
-SETS = [
-    None,
-    Interval.relative(0.3),
-    *(kind(0.15, rectangular=shape) for kind in BALLS for shape in ("s", "sa")),
-]
 every_set = pytest.mark.parametrize("ambiguity", SETS, ids=repr)
 
 
 def test_public_models_agree_with_the_reference(shared):
-    reference = json.loads((shared / "reference/mdp.json").read_text())
+    models = reference.load("mdp")
     sets = {"nominal": None, "l1_sa": L1(0.2), "l1_s": L1(0.2, rectangular="s")}
-    assert len(reference) == 7
-    for name, expected in reference.items():
+    assert len(models) == 7
+    for name, expected in models.items():
         model = MDP.from_csv(shared / "data/mdp" / name, discount=0.9)
         for key, values in expected.items():
             plan = solve(model, sets[key], tol=1e-7)
@@ -44,8 +39,8 @@ def test_public_models_agree_with_the_reference(shared):
         ("burg", Burg, None),
     ],
 )
-def test_newsvendors_agree_with_the_reference(shared, key, kind, method):
-    for case in json.loads((shared / "reference/newsvendor.json").read_text())[:3]:
+def test_newsvendors_agree_with_the_reference(key, kind, method):
+    for case in reference.load("newsvendor")[:3]:
         terms = case["model"]
         family, estimate, samples = (terms.pop(name) for name in ("family", "estimate", "samples"))
         demand = Poisson(estimate) if family == "poisson" else Binomial(terms["capacity"], estimate)
@@ -273,12 +268,3 @@ def test_a_model_too_large_for_the_conic_program_is_refused(monkeypatch):
     monkeypatch.setattr(operators, "MAX_CONIC_PAIRS", 3)
     with pytest.raises(InputError, match='method="nbs" solves the same'):
         solve(random_mdp(0), ChiSquared(0.1), method="qp")
-
-
-@pytest.mark.filterwarnings("ignore:not converged")
-@pytest.mark.parametrize("loss", [1e3, 1e9, 1e13])
-def test_bounds_allow_for_the_rounding_of_a_rare_disaster(loss):
-    transitions, rewards = np.zeros((2, 2, 1, 2))
-    transitions[0, 0], rewards[0, 0] = (1 - 0.3 / loss, 0.3 / loss), (1, -loss)
-    plan = solve(MDP.from_arrays(transitions, rewards, discount=0), L1(0.2 / loss))
-    assert plan.lower[0] <= 1 - 0.4 / loss - 0.4 <= plan.upper[0]

@@ -1,0 +1,137 @@
+"""Scratch space for nature's problem in one state, and how a row is laid out in it.
+
+For one pair, `z = reward + discount * value[next state]` is what each outcome is worth. Nature only
+needs the outcomes in order, their `gaps` above the worst of them, and their nominal `mass`. An
+optimistic nature is a pessimistic one that sees `-z`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ambigym._types import Floats, Ints
+from ambigym.planners.chains.chain import Positions
+from ambigym.planners.tabular.layout import Adversary, Transitions, routine
+
+_SHORT = 48  # outcomes, up to which a mixed row is sorted by counting
+
+
+class Desk(NamedTuple):
+    """One thread's scratch space. Each slot holds the row of one action of the state at hand."""
+
+    # By outcome; those of slot j lie from edges[j] to edges[j + 1].
+    gaps: Floats
+    mass: Floats
+    reply: Floats  # nature's probabilities
+    entry: Positions  # where the model stores the outcome
+    # By slot.
+    edges: Ints
+    row: Ints
+    floor: Floats  # the worth of the worst outcome
+    mean: Floats  # the nominal mean of the gaps
+    weight: Floats  # the probability of the action
+    tilt: Floats  # the budget that it would cost to lower the mean gap by one more unit
+    reached: Floats  # the mean gap under the reply
+    cursor: Ints  # the best outcome that has not yet lost its mass
+    # How close the bounds should come.
+    accuracy: float = 0.0
+
+
+def new_desk(outcomes: int, actions: int) -> Desk:
+    """Room for a state with so many outcomes, over all of its actions."""
+
+    def spaces(count: int, length: int, kind: Any) -> NDArray[Any]:
+        # The margins keep two threads' desks out of each other's cache lines.
+        return np.zeros((count, length + 64), dtype=kind)[:, 32:-32]
+
+    gaps, mass, reply = spaces(3, outcomes, np.float64)
+    (entry,) = spaces(1, outcomes, np.uint32)
+    edges, row, cursor = spaces(3, actions + 1, np.int64)
+    floor, mean, weight, tilt, reached = spaces(5, actions, np.float64)
+    return Desk(gaps, mass, reply, entry, edges, row, floor, mean, weight, tilt, reached, cursor)
+
+
+@routine
+def load(
+    rows: Transitions, nature: Adversary, desk: Desk, slot: int, row: int, values: Floats
+) -> None:
+    """Put `row` in `slot`, after the slots before it, with its outcomes from worst to best."""
+    order = nature.order[rows.starts[row] : rows.starts[row + 1]]
+    first = desk.edges[slot]
+    last = first + len(order)
+    gaps, mass, entries = desk.gaps[first:last], desk.mass[first:last], desk.entry[first:last]
+    reply = desk.reply[first:last]
+    previous, descents = -np.inf, 0
+    for place in range(len(order)):
+        entry = order[place]
+        reward = rows.rewards[entry] if len(rows.rewards) else rows.expected[row]
+        worth = nature.sign * (reward + rows.discount * values[rows.successors[entry]])
+        descents += worth < previous
+        gaps[place] = previous = worth
+    if 4 * descents > len(order) and len(order) <= _SHORT:
+        _rank_sort(gaps, order, mass, entries)
+    elif descents:
+        _shell_sort(gaps, order)
+    floor, mean = gaps[0], 0.0
+    for place in range(len(order)):
+        entries[place] = order[place]
+        gaps[place] -= floor
+        mass[place] = reply[place] = rows.probabilities[order[place]]
+        mean += mass[place] * gaps[place]
+    desk.edges[slot + 1], desk.row[slot] = last, row
+    desk.floor[slot], desk.mean[slot] = floor, mean
+    desk.weight[slot], desk.tilt[slot] = 1.0, nature.tilts[row]
+
+
+@routine
+def _rank_sort(keys: Floats, order: Positions, spare_keys: Floats, spare_order: Positions) -> None:
+    """Place each key by counting the smaller ones. With no branch, it suits a short, mixed row."""
+    for place in range(len(keys)):
+        spare_keys[place], spare_order[place] = keys[place], order[place]
+    for place in range(len(keys)):
+        key, rank = spare_keys[place], 0
+        for other in range(len(keys)):
+            rank += (spare_keys[other] < key) | ((spare_keys[other] == key) & (other < place))
+        keys[rank], order[rank] = key, spare_order[place]
+
+
+@routine
+def _shell_sort(keys: Floats, order: Positions) -> None:
+    """In place, and nearly linear on the last sweep's order, unlike NumPy's sorts."""
+    stride = 1
+    while 12 * stride < len(keys) - 24:
+        stride = 3 * stride + 1
+    while stride:
+        for start in range(stride, len(keys)):
+            key, entry, place = keys[start], order[start], start
+            while place >= stride and keys[place - stride] > key:
+                keys[place], order[place] = keys[place - stride], order[place - stride]
+                place -= stride
+            keys[place], order[place] = key, entry
+        stride //= 3
+
+
+@routine
+def resolution(desk: Desk, slots: int) -> float:
+    """The width at which a search among these slots stops: at least a few roundings."""
+    width = 1e-120  # the squares of smaller gaps would underflow
+    for slot in range(slots):
+        span = desk.gaps[desk.edges[slot + 1] - 1]
+        rounding = 4e-15 * span + 1e-15 * abs(desk.floor[slot])
+        width = max(width, rounding, min(desk.accuracy, 1e-4 * span))
+    return width
+
+
+@routine
+def dilute(desk: Desk, slots: int, share: float) -> None:
+    """Keep only `share` of the reply's move. Its divergence, being convex, shrinks as much."""
+    for place in range(desk.edges[slots]):
+        desk.reply[place] = share * desk.reply[place] + (1 - share) * desk.mass[place]
+
+
+@routine
+def record(desk: Desk, slots: int, replies: Floats) -> None:
+    """Copy the reply into `replies`, which is by entry."""
+    for place in range(desk.edges[slots]):
+        replies[desk.entry[place]] = desk.reply[place]
