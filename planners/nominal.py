@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ambigym._types import Floats
+from ambigym._types import Floats, Ints
 from ambigym.planners.chains.chain import Chain
 from ambigym.planners.chains.solver import chain_values
 from ambigym.planners.operator import Operator
@@ -17,7 +17,7 @@ class NominalOperator(Operator):
     """Holds a policy, picks or mixes its actions, and finds its values.
 
     A kind of model supplies `pair_bounds` and `chain`. If it can find the best action without
-    valuing every pair, it overrides `_best` and `_given` in place of the first.
+    valuing every pair, it overrides `_best`, `_given` and `action_values` in place of the first.
 
     Args:
         model: anything with `allowed` (`[S, A]`) and `discount`.
@@ -48,6 +48,10 @@ class NominalOperator(Operator):
     def follow(self, values: Floats, accuracy: float) -> Floats:
         return chain_values(self.chain(), values, accuracy)
 
+    def action_values(self, values: Floats, accuracy: float) -> Floats:
+        low, high = self.pair_bounds(values, accuracy)
+        return np.where(self._allowed, (low + high) / 2, -np.inf)
+
     def policy(self) -> Floats:
         return self._policy.copy()
 
@@ -69,10 +73,14 @@ class NominalOperator(Operator):
 
     def _mix(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Bounds on the policy's mean over its actions, given bounds `[S, A]` on the pairs."""
-        state, action = np.nonzero(self._policy)
-        share, low, high = self._policy[state, action], low[state, action], high[state, action]
-        # Large values of several actions may cancel, and their roundings do not.
-        others = np.bincount(state)[state] - 1
-        room = 2 * _EPSILON * others * np.maximum(np.abs(low), np.abs(high))
-        lower, upper = (np.bincount(state, share * bound) for bound in (low - room, high + room))
-        return lower.astype(np.float64, copy=False), upper.astype(np.float64, copy=False)
+        played = np.nonzero(self._policy)
+        return mixed_bounds(played[0], self._policy[played], low[played], high[played])
+
+
+def mixed_bounds(state: Ints, share: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Bounds by state, from the state, the probability and the bounds of each pair played."""
+    # Large values of several actions may cancel, and their roundings do not.
+    others = np.bincount(state)[state] - 1
+    room = 2 * _EPSILON * others * np.maximum(np.abs(low), np.abs(high))
+    lower, upper = (np.bincount(state, share * bound) for bound in (low - room, high + room))
+    return lower.astype(np.float64, copy=False), upper.astype(np.float64, copy=False)

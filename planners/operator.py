@@ -47,6 +47,13 @@ class Operator(ABC):
         first improve on whatever the last call chose.
         """
 
+    def action_values(self, values: Floats, accuracy: float) -> Floats:
+        """Each pair's reward plus its discounted next value, `[state, action]`.
+
+        Nature answers each action alone, with her whole budget. One that is not allowed has -inf.
+        """
+        raise NotImplementedError
+
     @abstractmethod
     def policy(self) -> Floats:
         """π as a new array of probabilities, `[state, action]`."""

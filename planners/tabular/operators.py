@@ -30,7 +30,7 @@ def tabular_operator(
     policy: Floats | None,
 ) -> Operator:
     """The Bellman operator of `policy`, or of the best policy if that is None."""
-    mdp = MDP.from_model(model) if isinstance(model, ExogenousModel) else model
+    mdp = model if isinstance(model, MDP) else MDP.from_model(model)
     if ambiguity is None:
         return TabularOperator(mdp, policy)
     mdp = _without_zeros(mdp)

@@ -60,6 +60,11 @@ class TabularOperator(NominalOperator):
     def chain(self) -> Chain:
         return played_chain(self._rows, self._policy)
 
+    def action_values(self, values: Floats, accuracy: float) -> Floats:
+        onward = (self._model.transitions @ values).reshape(self._allowed.shape)
+        worth = self._model.expected_rewards + self.discount * onward
+        return np.where(self._allowed, worth, -np.inf)
+
     def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         kernel = partial(best_nominal, self._rows, np.empty(self.states, dtype=np.int64))
         return self._run(kernel, values, self._rise(values))
@@ -122,6 +127,16 @@ class RobustOperator(TabularOperator):
     def chain(self) -> Chain:
         rows = self._rows._replace(probabilities=read_only(self._replies))
         return played_chain(rows, self._policy)
+
+    def action_values(self, values: Floats, accuracy: float) -> Floats:
+        """One sweep, in which each pair poses as a state with a single action."""
+        policy = self._allowed.reshape(-1, 1).astype(float)
+        (lower, upper), replies = np.empty((2, len(policy))), np.empty(len(self._adversary.order))
+        sweep = Sweep(read_only(values), policy, lower, upper, replies, self._ceilings, 0.0)
+        desk = self._desks[0]._replace(accuracy=float(accuracy))
+        contest = GivenPolicy(self._ball, self._adversary._replace(shared=False), desk)
+        robust_sweep(contest, self._rows._replace(actions=1), sweep, 0, len(policy))
+        return np.where(self._allowed, ((lower + upper) / 2).reshape(self._allowed.shape), -np.inf)
 
     def nature(self) -> MDP:
         """Sweeps skip the actions that do not matter, so a last, exact one answers them all."""

@@ -69,6 +69,18 @@ def test_an_optimist_takes_the_best_pure_action(kind, rectangular):
         np.testing.assert_allclose(bound, best, atol=2e-6)
 
 
+@pytest.mark.parametrize("ambiguity", [None, L1(0.3), KL(0.2, rectangular="s")], ids=repr)
+@pytest.mark.parametrize("optimistic", [False, True])
+def test_an_action_s_value_is_that_of_playing_it_alone(ambiguity, optimistic):
+    model, values = problem(4)
+    found = operator(model, ambiguity, optimistic=optimistic).action_values(values, 0)
+    assert np.array_equal(found > -np.inf, model.allowed)
+    for action, allowed in enumerate(model.allowed.T):
+        alone = np.eye(model.actions)[np.where(allowed, action, 0)]
+        expected = operator(model, ambiguity, alone, optimistic).improve(values, 0)[0]
+        np.testing.assert_allclose(found[allowed, action], expected[allowed], atol=1e-12)
+
+
 @settings(max_examples=12)
 @given(seed=seeds, form=st.sampled_from(["relative", "absolute", "bounds", "off support"]))
 def test_intervals_agree_with_cvxpy(seed, form):
