@@ -24,6 +24,7 @@ import numpy as np
 
 from ambigym._checks import InputError, choice, integer, number
 from ambigym._types import Floats
+from ambigym.planners.chains.solver import DAMPING
 from ambigym.planners.operator import Operator
 from ambigym.planners.plan import Plan
 
@@ -36,6 +37,10 @@ _MOST_EXCUSED = 1e-4
 _QUICK_ITERATIONS = 8
 _MOST_REPLIES = 100
 _MOST_STALLS = 10
+# For the average reward: policy iterations in a row that may leave the bounds no closer, and the
+# most steps of value iteration that one leap may stand for.
+_MOST_IDLE = 50
+_LONGEST_LEAP = 1e10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,6 +145,8 @@ def iterate(operator: Operator, settings: Settings, start: Floats | None = None)
         settings: when to stop.
         start: `[S]`, discounted values that are expected to be close.
     """
+    if operator.discount == 1:
+        return _iterate_average(operator, settings)
     clock, discount = _Clock(settings), operator.discount
     tail = discount / (1 - discount)
     by_policy = (settings.iteration or operator.iteration) == "policy"
@@ -173,6 +180,57 @@ def iterate(operator: Operator, settings: Settings, start: Floats | None = None)
         if by_policy and stalls < _MOST_STALLS / 2:
             target = max(needed, update.span * min(1 - discount, 0.01))
             values = _evaluate(operator, values, target, accuracy, iterations, clock)
+
+
+def _iterate_average(operator: Operator, settings: Settings) -> Plan:
+    """Close the bounds on the gain, or find that they cannot close since it differs by state.
+
+    A residual that has stopped changing is either that gain, or waits for the values to drift far
+    enough to change an action. Ever longer leaps along it tell the two apart.
+    """
+    clock = _Clock(settings)
+    by_policy = (settings.iteration or operator.iteration) == "policy"
+    values = best_values = np.zeros(operator.states)
+    residual = np.full(operator.states, math.inf)
+    accuracy = best_gap = gap_at_reset = math.inf
+    stalls, idle, iterations, leap = 0, 0, 0, 1.0
+    while True:
+        iterations += 1
+        update = _Update(values, *operator.improve(values, accuracy))
+        gap = update.span + 2 * update.rounding
+        gain = np.array([(update.least + update.most) / 2])
+        slack = update.rounding + operator.rounding
+        allowed = float(_allowed_gap(operator, settings, gain, slack)[0])
+        stalls += gap >= best_gap and update.span <= 4 * update.noise
+        idle = idle + 1 if gap >= 0.999 * best_gap else 0
+        if gap <= max(
+            1.001 * best_gap, allowed
+        ):  # of equal bounds, the later has the better policy
+            best_values = values
+        if gap < 0.9 * gap_at_reset:
+            gap_at_reset, leap = gap, 1.0
+        best_gap = min(best_gap, gap)
+        out_of_steps = iterations >= settings.max_iterations or stalls >= _MOST_STALLS
+        if gap <= allowed or out_of_steps or leap > _LONGEST_LEAP or clock.expired():
+            break
+        clock.report(iterations, gap)
+        accuracy = max(min(accuracy, update.span / 1000), allowed / 4 / 2**stalls, update.rounding)
+        by_policy = by_policy and idle < _MOST_IDLE and stalls < _MOST_STALLS / 2
+        previous, residual = residual, (update.low + update.high) / 2 - values
+        if np.abs(residual - previous).max() <= 1e-6 * update.span + 2 * update.noise < gap / 8:
+            leap *= 16
+            values = values + leap * residual
+        else:
+            values = values + DAMPING * residual
+            if by_policy:
+                target = max(allowed / 4, update.span / 100)
+                values = _evaluate(operator, values, target, accuracy, iterations, clock)
+        values = values - (values.min() + values.max()) / 2
+    if best_values is not values:
+        update = _Update(best_values, *operator.improve(best_values, accuracy))
+    lower = np.full(operator.states, update.least - update.rounding)
+    upper = np.full(operator.states, update.most + update.rounding)
+    return _plan(operator, lower, upper, gap <= allowed, iterations, best_values)
 
 
 def _evaluate(
