@@ -38,15 +38,19 @@ Scheduler = Annotated[
 
 # By field of TableFormat and HistoryFormat: the type, the value's name in the help, and the help.
 _FORMAT_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
-    "encoding": (str | None, "NAME", "The code page of a file that is not Unicode: cp1252, ..."),
+    "encoding": (str | None, "NAME", "The code page, such as cp1252, if the guess is wrong."),
     "delimiter": (str | None, "CHAR", "What parts the cells: a character, tab or space."),
     "decimal": (str | None, "MARK", "The decimal mark: . or ,"),
     "sheet": (str | None, "NAME", "The sheet of a workbook, by name or number."),
     "header": (int | None, "LINE", "The line with the column names; 0 if there is none."),
     "dates": (str | None, "ORDER", "day-first, month-first, or ignore to keep the file's order."),
-    "item": (str | None, "COLUMN", "Long format: the column naming the item; none if not long."),
+    "item": (list[str] | None, "COLUMN", "The column naming the item; may be repeated, or none."),
     "quantity": (str | None, "COLUMN", "Long format: the column with the numbers."),
     "sum_repeats": (bool, None, "Add up the rows that share a date (and an item)."),
+    "period": (str | None, "LENGTH", "Pool the rows of each day, week, month, quarter or year."),
+    "count": (bool, None, "Each row is one unit sold: count the rows."),
+    "date_column": (str | None, "COLUMN", "The column that dates the rows, if several could."),
+    "returns": (str | None, "RULE", "Returned goods (negative demand): net, skip or refuse."),
 }
 _FILE_OPTIONS = {
     "--output": "Write the results as .csv or .json.",
@@ -73,7 +77,7 @@ def shared_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(*, shared_context: typer.Context, **arguments: Any) -> None:
-        with recorded_warnings() as seen:
+        with recorded_warnings(summed=False) as seen:
             for name, group in groups.items():
                 if group is Output:
                     arguments[name] = _output(shared_context, arguments, seen)
@@ -129,6 +133,8 @@ def _describe(context: typer.Context) -> tuple[str, dict[str, Any]]:
         if flag in _NOT_SETTINGS:
             continue
         value = context.params[name]
+        if name == "shared_item":  # It may be repeated, and one column stays a plain name.
+            value = value[0] if len(value or ()) == 1 else value or None
         if value != parameter.default or not name.startswith("shared_"):
             settings[name.removeprefix("shared_")] = value
         if value is None or (value == parameter.default and name != "seed"):

@@ -42,9 +42,28 @@ MONTH_NAMED = re.compile(
     re.I,
 )
 TIME_OF_DAY = re.compile(_CLOCK)
-_PERIOD_HEADING = re.compile(
-    r"jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?"
-    r"|oct(?:ober)?|(?:nov|dec)(?:ember)?|(?:day|week|month|period)[ _]?\d+",
+_DAY = r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}"
+DATE_RANGE = re.compile(rf"({_DAY})(?:/| ?[-–] ?| to )(?:{_DAY})")
+_UNIT_LETTERS = {"q": "quarter", "m": "month", "": "month"}  # Any others stand for a week.
+_PERIOD_CODES = [
+    re.compile(pattern, re.I)
+    for pattern in (
+        r"(?P<year>(?:19|20)\d\d)[-_/ ]?(?P<unit>w|wk|week|[kc]w|q|m)[- ]?(?P<number>\d\d?)",
+        r"(?P<unit>w|wk|week|[kc]w|q) ?(?P<number>\d\d?)[-_/, ]+(?P<year>(?:19|20)\d\d)",
+        r"(?P<unit>)(?P<number>0?[1-9]|1[0-2])[-/](?P<year>(?:19|20)\d\d)",
+    )
+]
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
+    *("october", "november", "december"),
+)
+_MONTH_NUMBERS = {"sept": 9} | {
+    name: number for number, full in enumerate(_MONTHS, 1) for name in (full, full[:3])
+}
+_WEEKDAY = re.compile(r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?", re.I)
+_NUMBERED_PERIOD = re.compile(
+    r"(?:day|week|month|quarter|year|period|tag|woche|monat|semaine|semana|wk|[kc]w|[dwmqpt])"
+    rf"[ _.-]?\d+|{_MONTH}[ -]\d\d?|\d\d?[ -]{_MONTH}|\d\d?/\d\d?",
     re.I,
 )
 
@@ -110,11 +129,35 @@ def kind_of(cell: str) -> CellKind:
     cell = tidy(cell)
     if is_gap(cell):
         return "gap"
-    if YEAR_FIRST.fullmatch(cell) or YEAR_LAST.fullmatch(cell) or MONTH_NAMED.fullmatch(cell):
+    forms = (YEAR_FIRST, YEAR_LAST, MONTH_NAMED, DATE_RANGE, *_PERIOD_CODES)
+    if any(form.fullmatch(cell) for form in forms):
         return "date"
     return "number" if is_number(cell) or _WITH_UNIT.fullmatch(cell) else "text"
 
 
 def is_period_heading(name: str) -> bool:
     """Whether a column's name is a date, a month, or the like of "week 3"."""
-    return kind_of(name) == "date" or bool(_PERIOD_HEADING.fullmatch(name))
+    named = month_number(name) is not None or is_weekday(name)
+    return named or kind_of(name) == "date" or bool(_NUMBERED_PERIOD.fullmatch(name))
+
+
+def is_weekday(name: str) -> bool:
+    return bool(_WEEKDAY.fullmatch(name))
+
+
+def month_number(name: str) -> int | None:
+    """3 for "March" or "Mar"; None if `name` is no month."""
+    return _MONTH_NUMBERS.get(name.strip().casefold())
+
+
+def period_code(cell: str) -> tuple[str, int, int] | None:
+    """("week", 2024, 8) for 2024-W08 and its like; None if `cell` is no such code."""
+    for form in _PERIOD_CODES:
+        if match := form.fullmatch(cell):
+            unit = _UNIT_LETTERS.get(match["unit"].lower(), "week")
+            return unit, int(match["year"]), int(match["number"])
+    return None
+
+
+def has_currency(cell: str) -> bool:
+    return bool(_CURRENCY.search(cell))

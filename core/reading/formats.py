@@ -2,11 +2,12 @@
 
 import codecs
 import difflib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from ambigym._checks import InputError, choice, integer
+from ambigym.reading.periods import PERIODS
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 50_000_000
@@ -77,20 +78,48 @@ class HistoryFormat(TableFormat):
     Attributes:
         dates: How to read 01/02/2024: "day-first" or "month-first". "ignore" keeps the file's
             order of rows.
-        item: In long format, the column that names the item; "none" if the table is not long.
+        item: In long format, the column that names the item, or several that do so together;
+            "none" if the table is not long.
         quantity: In long format, the column that holds the numbers.
         sum_repeats: Add up the rows that share a date (and an item).
+        period: Pool the rows of each "day", "week" (from Monday), "month", "quarter" or "year".
+        count: Each row is one unit sold, so there is no column of quantities.
+        date_column: The column that dates the rows, if several could.
+        returns: What to do with negative demand: "net" takes it off the period's sales, "skip"
+            leaves it out, and "refuse" stops. By default a sum is netted with a warning, and a
+            period that is then negative is refused.
     """
 
     dates: str | None = None
-    item: str | None = None
+    item: str | Sequence[str] | None = None
     quantity: str | None = None
     sum_repeats: bool = False
+    period: str | None = None
+    count: bool = False
+    date_column: str | None = None
+    returns: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.dates is not None:
             choice("dates", self.dates, ("day-first", "month-first", "ignore"))
+        if self.period is not None:
+            choice("period", self.period, PERIODS)
+            if self.dates == "ignore":
+                raise InputError("--period needs the dates that --dates ignore drops: give one")
+        if self.returns is not None:
+            choice("returns", self.returns, ("net", "skip", "refuse"))
+        if self.count and self.quantity is not None:
+            raise InputError("--count counts the rows and --quantity adds up a column: give one")
+        if len(self.item_columns) < 2:  # One column is the same setting, in a list or not.
+            object.__setattr__(self, "item", next(iter(self.item_columns), None))
+
+    @property
+    def item_columns(self) -> tuple[str, ...]:
+        """The columns that `item` names."""
+        if self.item is None:
+            return ()
+        return tuple(map(str, self.item if isinstance(self.item, list | tuple) else [self.item]))
 
 
 def check_size(source: str, rows: int, columns: int) -> None:

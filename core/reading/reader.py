@@ -16,10 +16,11 @@ from ambigym.reading.formats import TableFormat, check_size
 from ambigym.reading.origin import Origin
 from ambigym.reading.parsing.asides import data_rows
 from ambigym.reading.parsing.delimited import DelimitedText
-from ambigym.reading.parsing.header import Header, find_header
+from ambigym.reading.parsing.header import Header, find_header, with_row_names
 from ambigym.reading.parsing.memory import from_memory
 from ambigym.reading.parsing.records import HEAD, RawTable, Record, to_columns
-from ambigym.reading.parsing.sources import decode, read_bytes
+from ambigym.reading.parsing.sections import first_table
+from ambigym.reading.parsing.sources import decode_table, read_bytes
 from ambigym.reading.parsing.workbook import is_workbook, read_sheet
 from ambigym.reading.table import Table
 
@@ -77,17 +78,22 @@ def _from_file(path: Any, layout: TableFormat) -> RawTable:
         decimal = layout.decimal or "."
         records = read_sheet(source, content, layout.sheet, decimal)
         header = _header(source, [r for r in records if r.line > skipped][:HEAD], layout)
-        below = (record for record in records if record.line > header.last_line)
-        return RawTable(
-            Origin(source), header.names, to_columns(source, below, header.width), decimal
-        )
+        below = first_table(source, (r for r in records if r.line > header.last_line), header)
+        columns = to_columns(source, below, header.width)
+        return RawTable(Origin(source), header.names, columns, decimal)
     if layout.sheet is not None:
         raise InputError(f"{source} is not an .xlsx workbook, so it has no sheets: drop --sheet")
-    text = DelimitedText(source, decode(source, content, layout.encoding), layout)
+    text = DelimitedText(source, decode_table(source, content, layout.encoding), layout)
     del content
-    header = _header(source, list(islice(text.records(skipped), HEAD)), layout)
-    columns = text.columns(header.last_line, header.width)
-    return RawTable(Origin(source), header.names, columns, layout.decimal, text.delimiter)
+    head = list(islice(text.records(skipped), HEAD))
+    header = _header(source, head, layout)
+    header = with_row_names(
+        header, [r for r in head if r.line > header.last_line], text.bare_commas
+    )
+    columns = text.columns(header)
+    return RawTable(
+        Origin(source), header.names, columns, layout.decimal, text.delimiter, header.row_names
+    )
 
 
 def _header(source: str, head: list[Record], layout: TableFormat) -> Header:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ambigym.reading.cells import is_number, quoted, to_number
 from ambigym.reading.column import Column
 from ambigym.reading.names import DATE_NAMES, NUMBERING_NAMES, TOTAL, bare_key, listing, name_key
 from ambigym.reading.origin import Origin
+from ambigym.reading.periods import counted
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -29,6 +31,7 @@ class Table:
     delimiter: str | None = None
     items: list[str] | None = None  # The columns of measurements, where that is known.
     row_names: Sequence[str] = ()  # Columns that are known to label the rows.
+    dated_by: str | None = None  # The column of dates, where it has been chosen.
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -49,17 +52,23 @@ class Table:
 
     @cached_property
     def date_name(self) -> str | None:
-        """The first column of dates, or else one that is called a date."""
+        """The chosen column of dates, or the first, or else one that is called a date."""
         written = (name for name, column in self.columns.items() if column.kind == "date")
         called = (name for name in self.columns if name_key(name) in DATE_NAMES)
-        return next(written, None) or next(called, None)
+        return self.dated_by or next(written, None) or next(called, None)
 
     @property
     def labels(self) -> list[str] | None:
         """Each row's date as the file has it, or None if it has no dates."""
         return None if self.date_name is None else self.text(self.date_name)
 
-    def take(self, rows: Ints) -> "Table":
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What was read, as a sentence under "text" and as the facts in it."""
+        text = f"Read {counted(len(self), 'row')} with the columns {listing(self.names, 12)}."
+        return {"text": text, "rows": len(self), "columns": self.names}
+
+    def take(self, rows: Ints) -> Self:
         """The given rows, in the given order."""
         return replace(self, columns={name: c.take(rows) for name, c in self.columns.items()})
 
@@ -110,7 +119,7 @@ class Table:
                 f"{quoted(cell) if cell else 'nothing'} in column {name!r}. Its columns are: "
                 f"{listing(self.names)}. If that is wrong, give --delimiter or --header"
             )
-        taken = {*chosen, self.date_name}
+        taken = {*chosen, *self.row_names, self.date_name}
         doubtful = [
             name
             for name, column in self.columns.items()
@@ -143,7 +152,7 @@ class Table:
             return bool(np.allclose(sum(terms), total, rtol=1e-9, atol=0))
 
     def _labels_rows(self, name: str) -> bool:
-        if name in self.row_names or bare_key(name) in NUMBERING_NAMES:
+        if name in (*self.row_names, self.dated_by) or bare_key(name) in NUMBERING_NAMES:
             return True
         if name != next(iter(self.columns)) or len(self) < (3 if name == "column 1" else 10):
             return False

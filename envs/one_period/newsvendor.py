@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import InputError, choice, finite_array, number, require
 from ambigym._types import Floats
-from ambigym.bands._samples import sample_values
 from ambigym.bands.distributions import DEMANDS
 from ambigym.bands.problems import SinglePeriodNewsvendor
+from ambigym.bands.samples import sample_values
 from ambigym.envs.one_period.base import OnePeriodEnv, Sampler
 from ambigym.envs.picture import BLUE, GREY, ORANGE, Picture
 from ambigym.envs.vector import ArrayVectorEnv

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import InputError, finite_array, number, require
 from ambigym._types import Floats
-from ambigym.bands._samples import sample_rows
 from ambigym.bands.distributions import FactorReturns
 from ambigym.bands.problems import Portfolio
+from ambigym.bands.samples import sample_rows
 from ambigym.envs.one_period.base import OnePeriodEnv, Sampler
 from ambigym.envs.picture import BLACK, BLUE, GREEN, RED, Picture
 from ambigym.envs.vector import ArrayVectorEnv

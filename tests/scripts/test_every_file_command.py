@@ -37,7 +37,8 @@ def test_every_way_of_saving_gives_the_clean_files_result(cli, tmp_path, command
     frame, options = COMMANDS[command]
 
     def result(content):
-        return cli(command, write(tmp_path, content), *options, "--json").json
+        printed = cli(command, write(tmp_path, content), *options, "--json").json
+        return printed | {"read": None}  # It names the columns, which differ.
 
     sheet = io.BytesIO()
     frame.rename(columns=lambda name: f" {name}").to_excel(sheet, index=False, startrow=2)

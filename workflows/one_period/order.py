@@ -1,6 +1,7 @@
 """`order`: from a demand history to one period's order."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -91,7 +92,6 @@ def order(
     table = read_history(source, HistoryFormat.from_keywords(reading))
     histories = {name: table.series(name, gaps) for name in table.select(column)}
     for series in histories.values():
-        series.require(series.values >= 0, "be at least 0")
         if settings.support:
             low, high = settings.support
             inside = (series.values >= low) & (series.values <= high)
@@ -102,7 +102,7 @@ def order(
     items = map_cells(
         partial(order_item, settings), kept, jobs=jobs, scheduler=scheduler, label="Ordering"
     )
-    return order_report(items, settings)
+    return replace(order_report(items, settings), read=table.summary)
 
 
 def _parsed_mode(mode: Any) -> float | tuple[float, float] | str | None:

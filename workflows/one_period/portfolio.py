@@ -1,6 +1,7 @@
 """`portfolio`: from a history of returns to a mean-CVaR portfolio."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,6 @@ from ambigym.bands.problems import Portfolio
 from ambigym.bands.samples import support_ends
 from ambigym.parallel.engine import map_cells
 from ambigym.reading.formats import HistoryFormat
-from ambigym.reading.history import read_history
 from ambigym.reporting.report import Report
 from ambigym.workflows.one_period.allocation_report import allocation_report
 from ambigym.workflows.one_period.allocations import METHODS, AllocationSettings, allocate
@@ -83,9 +83,8 @@ def portfolio(
         radius=radius,
         seed=seed,
     )
-    table = read_history(source, HistoryFormat.from_keywords(reading))
-    names = table.select(column)
-    returns = read_returns(table, names, units, gaps)
+    layout = HistoryFormat.from_keywords(reading)
+    names, returns, summary = read_returns(source, layout, column, units, gaps)
     if settings.support:
         require_within(settings.support, names, returns)
     results = map_cells(
@@ -95,4 +94,4 @@ def portfolio(
         scheduler=scheduler,
         label="Solving",
     )
-    return allocation_report(names, returns, results, settings)
+    return replace(allocation_report(names, returns, results, settings), read=summary)

@@ -2,33 +2,68 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ambigym._checks import InputError, choice
+from ambigym._files import Source
 from ambigym._types import Floats
+from ambigym.reading.formats import HistoryFormat
+from ambigym.reading.history import read_log
+from ambigym.reading.periods import counted, period_numbers
 from ambigym.reading.table import Table
+from ambigym.reading.tally import calendar_dates
+from ambigym.reading.timeline import History
+from ambigym.workflows.one_period.assets import asset_columns
 
 UNITS = ("fractions", "percent", "prices")
+# What data libraries write for a missing value.
+_MISSING_CODES = (-0.9999, -99, -99.9, -99.99, -99.999, -999, -999.9, -999.99, -9999, -99999)
 
 
-def read_returns(table: Table, names: Sequence[str], units: str, gaps: str) -> Floats:
-    """Simple returns, [periods, assets].
+class ReturnHistory(NamedTuple):
+    """Simple returns as fractions, [periods, assets], and the summary of what was read."""
+
+    assets: list[str]
+    returns: Floats
+    summary: dict[str, Any]
+
+
+def read_returns(
+    source: Source,
+    layout: HistoryFormat,
+    column: str | Sequence[str] | None,
+    units: str,
+    gaps: str,
+) -> ReturnHistory:
+    """Read returns or prices. With `layout.period`, the returns within each are compounded.
 
     A gap is refused; or with `"skip"` every period that it touches is left out, for all assets;
     or with `"zero"` the asset did not move. Both warn, with the count.
     """
     choice("units", units, UNITS)
     choice("gaps", gaps, ("refuse", "skip", "zero"))
-    values = table.matrix(names, gaps="nan")
+    if layout.count:
+        raise InputError("--count is for a list of sales, and not for returns: leave it out")
+    history, names, are_closes = asset_columns(
+        read_log(source, replace(layout, period=None)), column
+    )
+    values = _without_codes(history, names)
     missing = np.isnan(values)
-    for name, column, absent in zip(names, values.T, missing.T, strict=True):
+    if are_closes and units == "fractions" and not np.any(values <= 0):
+        units = "prices"
+        warnings.warn(
+            f"{history.source} has closing prices, so it is read with --units prices", stacklevel=2
+        )
+    for name, own, absent in zip(names, values.T, missing.T, strict=True):
         if absent.all():
-            raise InputError(f"{table.source}: column {name!r} has no values")
+            raise InputError(f"{history.source}: column {name!r} has no values")
+        _require_units(history, name, own, units)
         if gaps == "refuse":
             remedy = "--gaps skip leaves such periods out, --gaps zero takes the asset as unmoved"
-            table.require(name, ~absent, f"have a value ({remedy})")
-        _require_units(table, name, column, units)
+            history.require(name, ~absent, f"have a value ({remedy})")
 
     returns = values / 100 if units == "percent" else values
     if units == "prices":
@@ -36,6 +71,14 @@ def read_returns(table: Table, names: Sequence[str], units: str, gaps: str) -> F
             latest = np.maximum.accumulate(~missing * np.arange(len(values))[:, None])
             values = np.take_along_axis(values, latest, axis=0)
         returns = values[1:] / values[:-1] - 1
+    if gaps == "zero":
+        returns = np.nan_to_num(returns)
+    summary = history.summary
+    if layout.period is not None:
+        returns = _compounded(history, returns, layout.period)
+        summary["text"] += (
+            f" The returns are compounded into {counted(len(returns), layout.period)}."
+        )
     incomplete = np.isnan(returns).any(axis=1)
     if missing.any():
         row, asset = np.argwhere(missing)[0]
@@ -46,10 +89,32 @@ def read_returns(table: Table, names: Sequence[str], units: str, gaps: str) -> F
         )
         warnings.warn(
             f"{missing.sum():,} of {missing.size:,} cells have no value (the first is "
-            f"{table.where(int(row), names[asset])}, {names[asset]!r}): {treatment}",
+            f"{history.where(int(row), names[asset])}, {names[asset]!r}): {treatment}",
             stacklevel=2,
         )
-    return returns[~incomplete] if gaps == "skip" else np.nan_to_num(returns)
+    return ReturnHistory(names, returns[~incomplete], summary)
+
+
+def _without_codes(table: Table, names: list[str]) -> Floats:
+    """The cells [periods, assets], with NaN where one is empty or holds a code for that."""
+    values = table.matrix(names, gaps="nan")
+    coded = np.isin(values, _MISSING_CODES)
+    if coded.any():
+        row, asset = np.argwhere(coded)[0]
+        warnings.warn(
+            f"{table.where(int(row), names[asset])}: {values[row, asset]:g} in {names[asset]!r} is "
+            f"read as the code for a missing value ({counted(coded.sum(), 'gap')} in all)",
+            stacklevel=2,
+        )
+    return np.where(coded, np.nan, values)
+
+
+def _compounded(history: History, returns: Floats, period: str) -> Floats:
+    """The return of each period. Prices give none for their first row."""
+    dates = calendar_dates(history.source, history.times, period)
+    numbers = period_numbers(dates, period)[len(dates) - len(returns) :]
+    firsts = np.unique(numbers, return_index=True)[1]
+    return np.asarray(np.multiply.reduceat(1 + returns, firsts) - 1) if len(firsts) else returns
 
 
 def _require_units(table: Table, name: str, column: Floats, units: str) -> None:

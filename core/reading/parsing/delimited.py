@@ -16,12 +16,15 @@ from ambigym.reading import formats
 from ambigym.reading.cells import find_mark, is_number, kind_of, quoted
 from ambigym.reading.column import Column, Texts
 from ambigym.reading.formats import TableFormat, check_size
+from ambigym.reading.parsing.header import Header
 from ambigym.reading.parsing.records import HEAD, Record, to_columns
+from ambigym.reading.parsing.sections import first_table
 
 ONE_COLUMN = "\x1f"  # A delimiter that no text holds.
 
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.I)
 _FENCE = re.compile(r"^```\w*[ \t]*$", re.M)
+_WORDS_AFTER_A_BREAK = re.compile(r'\n[,;|\t ]*\n[,;|\t "]*[^\d\s,;|"]')
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
@@ -41,12 +44,20 @@ class DelimitedText:
         """The rows that hold anything, from the line after `after`."""
         return self._split(self.delimiter, after)
 
-    def columns(self, after: int, width: int) -> list[Column]:
-        """The columns of the rows from the line after `after`."""
+    @property
+    def bare_commas(self) -> bool:
+        """Whether commas part the cells, and the rows do not start with a quote."""
+        return self.delimiter == "," and '\n"' not in self.text[:10_000]
+
+    def columns(self, header: Header) -> list[Column]:
+        """The columns of the table that `header` heads."""
+        after, width = header.last_line, header.width
         check_size(self.source, self.text.count("\n") + 1 - after, width)
-        return self._regular_columns(after, width) or to_columns(
-            self.source, self.records(after), width
-        )
+        start = sum(map(len, islice(self._lines(), after)))
+        may_hold_more = _WORDS_AFTER_A_BREAK.search(self.text, start)
+        if not may_hold_more and (columns := self._regular_columns(start, after, width)):
+            return columns
+        return to_columns(self.source, first_table(self.source, self.records(after), header), width)
 
     def _lines(self) -> Iterator[str]:
         for number, match in enumerate(_LINE.finditer(self.text), 1):
@@ -118,11 +129,11 @@ class DelimitedText:
             return 0
         return max(count for width, count in widths.items() if width > 1)
 
-    def _regular_columns(self, after: int, width: int) -> list[Column] | None:
+    def _regular_columns(self, start: int, after: int, width: int) -> list[Column] | None:
         """The columns by pandas' C parser, if each line is empty or has exactly `width` cells."""
         import pandas as pd
 
-        body = self.text[sum(map(len, islice(self._lines(), after))) :].encode()
+        body = self.text[start:].encode()
         ends = np.flatnonzero(np.frombuffer(body, dtype=np.uint8) == ord("\n"))
         lines = after + 1 + np.flatnonzero(np.diff(ends, prepend=-1, append=len(body)) > 1)
         rows = len(lines)

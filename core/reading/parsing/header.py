@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ambigym._checks import InputError
 from ambigym._text import tidy
 from ambigym.reading.cells import is_gap, is_number, kind_of
-from ambigym.reading.names import DATE_NAMES, name_key
+from ambigym.reading.names import DATE_NAMES, ITEM_NAMES, name_key
 from ambigym.reading.parsing.records import Record
 
 _UNIT = re.compile(
@@ -28,6 +28,7 @@ class Header(NamedTuple):
     names: list[str] | None
     last_line: int
     width: int
+    row_names: bool = False  # The first column has no name, and only labels the rows.
 
 
 class _Row(NamedTuple):
@@ -49,6 +50,8 @@ def find_header(source: str, head: list[Record], line: int | None) -> Header:
             raise InputError(f"--header is {line}, and line {line} of {source} is empty")
         return _named(source, head[0], head[1:])
     rows = _compare(head)
+    if _names_items_across(head[0]):
+        return _named(source, head[0], head[1:])
     widest = max(row.filled for row in rows)
     if not any(row.values for row in rows):
         chosen = next(row for row in rows if row.filled == widest)
@@ -61,6 +64,8 @@ def find_header(source: str, head: list[Record], line: int | None) -> Header:
         ),
         len(rows),
     )
+    if stacked := _stacked(head[:start], head[start:]):
+        return stacked
     above = _choose(rows[:start])
     if above is None:
         first = next(i for i, row in enumerate(rows) if row.values or not row.words)
@@ -71,6 +76,62 @@ def find_header(source: str, head: list[Record], line: int | None) -> Header:
     elif any(map(is_number, above.record.cells)):
         _warn(source, above.record, "is read as the header, though it holds numbers")
     return _named(source, above.record, head[index + 1 :])
+
+
+def with_row_names(header: Header, below: list[Record], commas: bool) -> Header:
+    """Give the first column no name if the header is one cell short, as R writes it.
+
+    With `commas` between bare cells, the extra cell may also be a decimal comma's doing.
+    """
+    rows = [[cell.strip() for cell in record.cells] for record in below]
+    if header.names is None or any(len(row) != header.width + 1 or not row[-1] for row in rows):
+        return header
+    if len({row[0] for row in rows}) < max(len(rows), 2):
+        return header
+    whole = [
+        all(re.fullmatch(r"-?[\d.]+", cell) for cell in cells) for cells in zip(*rows, strict=True)
+    ]
+    digits = [all(cell.isdigit() for cell in cells) for cells in zip(*rows, strict=True)]
+    if commas and any(left and right for left, right in zip(whole, digits[1:], strict=False)):
+        return header
+    if not digits[0] and name_key(header.names[0]) in DATE_NAMES | ITEM_NAMES:
+        return header
+    return Header(["", *header.names], header.last_line, header.width + 1, row_names=True)
+
+
+def _names_items_across(record: Record) -> bool:
+    """Whether a first row is "item, 1, 2, 3": a header, though numbers stand above numbers."""
+    first, *rest = record.cells
+    return name_key(first) in ITEM_NAMES | {"name"} and sum(c.strip().isdigit() for c in rest) > 2
+
+
+def _stacked(above: list[Record], data: list[Record]) -> Header | None:
+    """A header of two rows that name the columns together, such as field and ticker.
+
+    A further row may name only the first column, as pandas writes the name of an index.
+    """
+    if len(above) < 2 or not data:
+        return None
+    last_line, index = above[-1].last_line, None
+    first, *rest = (tidy(cell) for cell in above[-1].cells)
+    if len(above) > 2 and rest and not any(rest) and kind_of(data[0].cells[0]) != "text":
+        above, index = above[:-1], first
+    upper, lower = ([tidy(cell) for cell in record.cells] for record in above[-2:])
+    if not len(upper) == len(lower) == len(data[0].cells) or not all(lower[1:]):
+        return None
+    names = lower[1:]
+    if index is None and (_is_units(above[-1]) or any(map(is_number, names))):
+        return None
+    if len(set(names)) < len(names) or (index is not None and len(set(upper[1:])) > 1):
+        groups = upper[1:]
+        for place in range(1, len(groups)):  # A merged cell is written only once.
+            groups[place] = groups[place] or groups[place - 1]
+        names = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=True)]
+    elif index is None:
+        return None
+    if len(set(names)) < len(names):
+        return None
+    return Header([index or lower[0] or upper[0], *names], last_line, len(lower))
 
 
 def _compare(head: list[Record]) -> list[_Row]:

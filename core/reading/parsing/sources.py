@@ -4,11 +4,13 @@ import codecs
 import os
 import re
 import sys
+import warnings
 from typing import BinaryIO
 
 from ambigym._checks import InputError
 from ambigym._files import PathLike
 from ambigym.reading import formats
+from ambigym.reading.parsing.code_pages import CODE_PAGES, guess_code_page
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -64,8 +66,34 @@ def _limited(source: str, file: BinaryIO, stated_size: int) -> bytes:
     )
 
 
+def decode_table(source: str, content: bytes, encoding: str | None) -> str:
+    """As `decode`, but a file that is not Unicode is read in the code page that fits it best."""
+    if encoding is None and _is_code_page(content) and (encoding := guess_code_page(content)):
+        text = decode(source, content, encoding)
+        example = re.search(r'[^,;\t"\n]{0,20}[^\0-\x7f][^,;\t"\n]{0,20}', text)
+        warnings.warn(
+            f"{source} is not UTF-8, and is read as {encoding} ({CODE_PAGES[encoding]}), which "
+            f"gives {example and example[0].strip()!r}. If that is wrong, give --encoding",
+            stacklevel=2,
+        )
+        return text
+    return decode(source, content, encoding)
+
+
+def _is_code_page(content: bytes) -> bool:
+    """Whether `content` is neither Unicode, nor UTF-8 with a damaged byte, nor binary."""
+    if content.isascii() or content.startswith((*_OTHER_FORMATS, *dict(_MARKS))):
+        return False
+    if re.search(rb"[\0-\x08]", content[:4000]):
+        return False
+    text = content.decode("utf-8", "surrogateescape")
+    damaged = len(text) - len(text.encode("utf-8", "ignore").decode())
+    sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+    return damaged > sound
+
+
 def decode(source: str, content: bytes, encoding: str | None, remedy: str = _NAME_ENCODING) -> str:
-    """The text, with every line ending in \\n. A code page is never guessed."""
+    """The text, with every line ending in \\n. Without `encoding` it must be Unicode."""
     for start, what in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise InputError(f"{source} is {what}, which is not read: save it as CSV or .xlsx")

@@ -93,8 +93,8 @@ def test_items_keep_their_codes_and_any_name(read):
 
 
 def test_an_error_in_long_format_names_the_files_line(read):
-    series = read(LONG.replace("jam,5", "jam,-5")).series("JAM")
-    with pytest.raises(InputError, match="line 5: 'jam' must be positive, not '-5'"):
+    series = read(LONG.replace("jam,5", "jam,0")).series("JAM")
+    with pytest.raises(InputError, match="line 5: 'jam' must be positive, not '0'"):
         series.require(series.values > 0, "be positive")
 
 

@@ -44,8 +44,7 @@ def test_a_table_in_memory_reads_as_its_file(tmp_path, source):
 def test_an_index_orders_the_rows_and_is_no_item():
     with pytest.warns(UserWarning, match="sorted by 'date'"):
         assert contents(read_history(FRAME["tea"][::-1])) == {"tea": [5, 2, 3]}
-    with pytest.warns(UserWarning, match="left out 'n'"):
-        assert read_table(FRAME.set_axis(pd.Index([7, 20, 21], name="n"))).select() == list(VALUES)
+    assert read_table(FRAME.set_axis(pd.Index([7, 20, 21], name="n"))).select() == list(VALUES)
 
 
 def test_arrays_have_the_names_of_a_file_without_a_header():

@@ -99,7 +99,6 @@ def test_a_last_row_of_sums_is_a_total_unless_chance_explains_it(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message", "option"),
     [
-        (CLEAN.encode("cp1252"), "line 1: byte 0xe9.*--encoding cp1252", {"encoding": "cp1252"}),
         ("steak;x\n1.200;1\n7;2\n36;3\n", "line 2: '1.200'.*--decimal", {"decimal": ","}),
         ("steak\tx\n1,200\t1\n7\t2\n36\t3\n", "line 2: '1,200'.*--decimal", {"decimal": "."}),
         ("steak\n1.200\n7\n36\n", "line 2: '1.200'.*1.2 .*1200", {"decimal": ","}),
