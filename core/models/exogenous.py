@@ -9,32 +9,76 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ambigym._checks import InputError
+from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
 from ambigym.models.demand import MAX_TABLE, Demand
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from ambigym.models.truncation import truncate
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Outcomes:
-    """What each count leads to. Pairs that differ only by a constant reward share a row.
+    """What each count leads to, stored so that a newsvendor takes memory in step with its capacity.
 
-    With `r = row[s, a]` and `j = min(x, cutoff[r])`, count `x` leads to `successor[r, j]` and
-    earns `offset[s, a] + reward[r, j] + slope * x`. Columns past a row's cutoff repeat it.
+    Pairs that differ only by a constant reward share a *row*, and rows are windows on one flat list
+    of *entries*, which may overlap. With `r` the pair's row and `j = min(x, cutoff[r])`, count `x`
+    reads the entry `e = start[r] + j`. It leads to `successor[e]`, and earns
+
+        offset[action] + reward[e] + gain * j + slope * (x - j).
+
+    A row's entries past its cutoff repeat the one there. `offset` and `reward` never have opposite
+    signs, so their sum cannot cancel.
+
+    Attributes:
+        states: the number of states.
+        width: the length of a row.
+        rows_per_state: a pair's row is `state * rows_per_state + action`, or the last if less.
+        stride: how far each row starts after the one before. If negative, row 0 is the last window.
+        offset: `[action]`, a reward that no count changes.
+        cutoff: `[row]`, the count past which the next state stays the same.
+        successor: `[entry]`, the next state.
+        reward: `[entry]`.
+        gain: the reward of each count up to the cutoff.
+        slope: the reward of each count past it.
     """
 
-    row: Ints
+    states: int
+    width: int
+    rows_per_state: int
+    stride: int
     offset: Floats
     cutoff: Ints
     successor: Ints
     reward: Floats
-    slope: float
+    gain: float = 0.0
+    slope: float = 0.0
+
+    @property
+    def start(self) -> Ints:
+        """Each row's first entry."""
+        return np.arange(len(self.reward) - self.width + 1)[:: self.stride].copy()
+
+    @property
+    def row(self) -> Ints:
+        """Each pair's row, as a view `[state, action]`."""
+        return self.by_pair(np.arange(len(self.cutoff)))
+
+    def by_count(self, by_entry: NDArray[Any]) -> NDArray[Any]:
+        """A view `[row, count]` of an array `[entry]`."""
+        return sliding_window_view(by_entry, self.width)[:: self.stride]
+
+    def by_pair(self, by_row: NDArray[Any]) -> NDArray[Any]:
+        """A view `[state, action]` of an array `[row]`."""
+        actions = len(self.offset)
+        missing = (self.states - 1) * self.rows_per_state + actions - len(by_row)
+        padded = np.append(by_row, np.full(missing, by_row[-1]))
+        return sliding_window_view(padded, actions)[:: self.rows_per_state]
 
 
 class ExogenousModel(ABC):
@@ -70,34 +114,39 @@ class ExogenousModel(ABC):
     def to_dict(self) -> dict[str, Any]:
         """The model as plain data, ready for JSON."""
 
-    def tabulate(self) -> tuple[csr_array, csr_array, Bools]:
-        """Transitions and rewards, sparse `[S * A, S]` with one pattern, and the allowed actions.
+    def tabulate(self) -> tuple[sparse.csr_array, sparse.csr_array, Bools]:
+        """The model as a table of next states.
 
         Where several counts lead to one next state, its reward is their mean under this model's
-        distribution, so the expected reward of every pair is kept.
+        distribution, so the expected reward of every pair is kept. Every probability has a small
+        relative error, however rare its next state.
+
+        Returns:
+            The transitions and the rewards, both sparse `[states * actions, states]` with one
+            pattern, and the allowed actions `[state, action]`.
+
+        Raises:
+            InputError: states times actions times counts pass 50 million.
         """
         from scipy.sparse import csr_array
 
-        if self.states * self.actions * self._width() > MAX_TABLE:
+        outcomes, allowed = self.outcomes(), self.allowed
+        if self.states * self.actions * outcomes.width > MAX_TABLE:
             raise InputError(
                 f"as a table, {self.states:,} states, {self.actions:,} actions and "
-                f"{self._width():,} outcomes pass the limit of {MAX_TABLE:,} entries: use a "
+                f"{outcomes.width:,} outcomes pass the limit of {MAX_TABLE:,} entries: use a "
                 "Parametric set, which needs no table"
             )
-        outcomes, allowed = self.outcomes(), self.allowed
-        last = outcomes.successor.shape[1] - 1
-        counts = np.arange(max(self.demand.support, last + 1))
-        mass = self.demand.pmf(counts)
-        # The tail is summed: one minus the rest would turn rounding into a possible next state.
-        mass, moment = (
-            np.concatenate([part[..., :last], part[..., last:].sum(-1, keepdims=True)], axis=-1)
-            for part in (mass, mass * counts)
-        )
-        mass = mass * allowed[..., None]
-        rewards = outcomes.reward[outcomes.row] + outcomes.offset[..., None]
-        earned = mass * rewards + outcomes.slope * moment
+        demand, counts = truncate(self.demand, outcomes.width), np.arange(outcomes.width)
+        mass = demand.lumped * allowed[..., None]
+        up_to_cutoff = np.minimum(counts, outcomes.cutoff[:, None])
+        rewards = outcomes.by_count(outcomes.reward) + outcomes.gain * up_to_cutoff
+        rewards += outcomes.slope * (counts - up_to_cutoff)
+        earned = mass * (rewards[outcomes.row] + outcomes.offset[:, None])
+        earned[..., -1] += outcomes.slope * demand.excess[..., -1]
         pairs = np.arange(allowed.size).reshape(*allowed.shape, 1)
-        keys = (pairs * self.states + outcomes.successor[outcomes.row])[mass > 1e-300]
+        successor = outcomes.by_count(outcomes.successor)[outcomes.row]
+        keys = (pairs * self.states + successor)[mass > 1e-300]
         keys, slot = np.unique(keys, return_inverse=True)
         probability, income = (np.bincount(slot, part[mass > 1e-300]) for part in (mass, earned))
         starts = np.searchsorted(keys // self.states, np.arange(allowed.size + 1))
@@ -107,10 +156,6 @@ class ExogenousModel(ABC):
             csr_array((income / probability, *pattern), shape=shape),
             allowed,
         )
-
-    @abstractmethod
-    def _width(self) -> int:
-        """The number of columns that `outcomes` would have."""
 
     def _check_demand(self) -> None:
         if not isinstance(self.demand, Demand):

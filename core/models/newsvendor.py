@@ -99,15 +99,19 @@ class Newsvendor(ExogenousModel):
 
     def outcomes(self) -> Outcomes:
         levels = np.arange(self.states)
-        # Only the shelf matters to what follows, so there is one row for each of its levels.
-        counts = np.minimum(levels, levels[:, None])
-        successor, reward = self.transition(levels[:, None], 0, counts)
+        # Only the shelf matters to what follows, so there is one row for each of its levels. Each
+        # count leaves one unit fewer, so the rows are windows on one list of what is left.
+        left = np.maximum(np.arange(self.capacity, -self.states, -1), 0)
         return Outcomes(
-            row=np.minimum(levels[:, None] + levels, self.capacity),
-            offset=np.broadcast_to(-self.cost * levels, (self.states, self.actions)),
+            states=self.states,
+            width=self.states,
+            rows_per_state=1,
+            stride=-1,
+            offset=-self.cost * levels.astype(np.float64),
             cutoff=levels,
-            successor=successor,
-            reward=reward + self.backorder * counts,
+            successor=left,
+            reward=-self.holding * left - self.stockout * (left == 0),
+            gain=self.price,
             slope=-self.backorder,
         )
 
@@ -122,6 +126,3 @@ class Newsvendor(ExogenousModel):
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`."""
         return cls(**{**content, "demand": demand_from_dict(content["demand"])})
-
-    def _width(self) -> int:
-        return self.states

@@ -98,14 +98,16 @@ class ParametricMDP(ExogenousModel):
         return self._allowed
 
     def outcomes(self) -> Outcomes:
-        pairs = self._allowed.size
+        width = len(self._reward[0, 0])
         return Outcomes(
-            row=np.arange(pairs).reshape(self._allowed.shape),
-            offset=np.zeros(self._allowed.shape),
-            cutoff=np.full(pairs, self._width() - 1),
-            successor=self._successor.reshape(pairs, -1),
-            reward=self._reward.reshape(pairs, -1),
-            slope=0.0,
+            states=self.states,
+            width=width,
+            rows_per_state=self.actions,
+            stride=width,
+            offset=np.zeros(self.actions),
+            cutoff=np.full(self._allowed.size, width - 1),
+            successor=self._successor.ravel(),
+            reward=self._reward.ravel(),
         )
 
     def with_demand(self, demand: Demand) -> Self:
@@ -143,9 +145,6 @@ class ParametricMDP(ExogenousModel):
             f"ParametricMDP(states={self.states}, actions={self.actions}, "
             f"demand={self.demand!r}, discount={self.discount})"
         )
-
-    def _width(self) -> int:
-        return len(self._reward[0, 0])
 
 
 def _allowed_actions(allowed: ArrayLike | None, shape: tuple[int, int]) -> Bools:

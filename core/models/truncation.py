@@ -38,6 +38,11 @@ class Truncated(NamedTuple):
     excess: Floats
     error: Floats
 
+    @property
+    def lumped(self) -> Floats:
+        """`mass`, with the whole tail at the last count."""
+        return np.concatenate([self.mass[..., :-1], self.tail[..., -1:]], axis=-1)
+
 
 def truncate(demand: Demand, width: int) -> Truncated:
     """`demand` at the counts from 0 to `width - 1`."""

@@ -13,8 +13,10 @@ from ambigym._types import Floats, Ints
 from ambigym.ambiguity.parametric import Parametric, model_family
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.models.families import Family, with_moments
+from ambigym.models.truncation import EPSILON
 from ambigym.planners.operator import Operator
-from ambigym.planners.parametric.base import ExogenousOperator, lumped_pmf
+from ambigym.planners.parametric.base import ExogenousOperator, Moves
+from ambigym.planners.parametric.expectation import Expectation
 from ambigym.planners.parametric.game import Game
 from ambigym.planners.parametric.grid import INSIDE, grid_options, joint_grids
 
@@ -31,24 +33,40 @@ class GridOperator(ExogenousOperator):
         super().__init__(model, None)
         self._family = model_family(model)
         members = with_moments(self._family, options.mean, options.dispersion)
-        self._mass = lumped_pmf(members, self._outcomes)
+        self._expectation = Expectation(self._outcomes, members, self._outcomes.row[..., None])
+        self._rewards = self._expectation.value(np.zeros(self.states))[0]
         self._picked = np.full(self._allowed.shape, -1)
 
     @abstractmethod
     def _prepare(self, model: ExogenousModel, points: int) -> None:
         """Work out which options nature may combine. A refusal comes before any table is built."""
 
-    def _option_values(self, values: Floats) -> Floats:
-        outcomes = self._outcomes
-        table: Floats = np.einsum(
-            "saqx,sax->saq", self._mass, self._payoff_table(values)[outcomes.row]
-        )
-        return table + outcomes.offset[..., None] + outcomes.slope * self._options.mean
+    def _option_bounds(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """Bounds on each option's value, and the room in them, all `[state, action, option]`."""
+        value, room = self._expectation.value(self.discount * values)
+        value += self._outcomes.offset[:, None]
+        room += EPSILON * np.abs(value)
+        return value - room, value + room, room
 
-    def _demand_at(self, state: Ints, action: Ints) -> Family:
-        option = state, action, self._picked[state, action]
+    def _played_room(self, room: Floats) -> float:
+        state, action, _ = self._played()
+        return float(room[state, action, self._picked[state, action]].max())
+
+    def _demand(self) -> Family:
+        option = *np.indices(self._picked.shape), self._picked
         return with_moments(
             self._family, self._options.mean[option], self._options.dispersion[option]
+        )
+
+    def _moves(self, state: Ints, action: Ints) -> Moves:
+        outcomes, option = self._outcomes, (state, action, self._picked[state, action])
+        mass = self._expectation.mass[option]
+        successors = outcomes.by_count(outcomes.successor)[outcomes.row[state, action]]
+        return Moves(
+            reward=self._rewards[option],
+            ahead=lambda values: np.einsum("px,px->p", mass, values[successors]),
+            mass=mass,
+            member=np.arange(len(state)),
         )
 
 
@@ -59,18 +77,19 @@ class PairwiseGridOperator(GridOperator):
         self._inside = self._options.share <= INSIDE
         self._inside[..., -1] = ~self._inside[..., :-1].any(axis=-1)
 
-    def _worst(self, values: Floats) -> Floats:
-        table = np.where(self._inside, self._option_values(values), np.inf)
-        self._picked = table.argmin(axis=-1)
-        return np.asarray(table.min(axis=-1))
+    def pair_bounds(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        low, high, self._room = self._option_bounds(values)
+        low, high = (np.where(self._inside, bound, np.inf) for bound in (low, high))
+        self._picked = high.argmin(axis=-1)
+        return low.min(axis=-1), high.min(axis=-1)
 
-    def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        worst = self._worst(values)
-        return self._choose(worst, worst)
+    def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        low, high = super()._best(values, accuracy)
+        return self._widened(low, high, values, self._played_room(self._room))
 
-    def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        exact = self._average(self._worst(values))
-        return exact, exact
+    def _given(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        low, high = super()._given(values, accuracy)
+        return self._widened(low, high, values, self._played_room(self._room))
 
 
 class JointGridOperator(GridOperator):
@@ -93,19 +112,26 @@ class JointGridOperator(GridOperator):
         return game
 
     def _sweep(self, values: Floats, replan: bool) -> tuple[Floats, Floats]:
-        table, (low, high) = self._option_values(values), np.empty((2, self.states))
+        lows, highs, room = self._option_bounds(values)
+        low, high = np.empty((2, self.states))
         for state, (actions, grid) in enumerate(zip(self._actions, self._grids, strict=True)):
-            rows = table[state][actions, grid]
             if replan:
+                rows = highs[state][actions, grid]
                 self._policy[state, actions], high[state] = self._play(state, rows)
-            earned = rows @ self._policy[state, actions]
-            low[state], self._picked[state, actions] = earned.min(), grid[earned.argmin()]
-        return low, high if replan else low
+            policy = self._policy[state, actions]
+            played = np.flatnonzero(policy)
+            summing = EPSILON * len(played) * np.abs(lows[state])
+            earned = (lows[state] - summing)[actions[played], grid[:, played]] @ policy[played]
+            low[state], picked = earned.min(), grid[earned.argmin()]
+            self._picked[state, actions] = picked
+            if not replan:
+                high[state] = (highs[state] + summing)[actions, picked] @ policy
+        return self._widened(low, high, values, self._played_room(room) * len(self._allowed[0]))
 
-    def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+    def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         return self._sweep(values, replan=True)
 
-    def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+    def _given(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         return self._sweep(values, replan=False)
 
 

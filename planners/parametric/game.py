@@ -8,6 +8,7 @@ import numpy as np
 
 from ambigym._highs import linear_program
 from ambigym._types import Floats
+from ambigym.models.truncation import EPSILON
 
 _MOST_CUTS = 1_000
 
@@ -63,7 +64,8 @@ class Game:
         solution = self._highs.getSolution()
         policy = _probabilities(np.array(solution.col_value[:-1]))
         mix = _probabilities(np.array(solution.row_dual[1:]))
-        return policy, float((mix @ self._rows).max())
+        room = EPSILON * (np.count_nonzero(mix) + 2) * (mix @ np.abs(self._rows))
+        return policy, float((mix @ self._rows + room).max())
 
 
 def _probabilities(weights: Floats) -> Floats:

@@ -37,9 +37,9 @@ def grid_options(model: ExogenousModel, ambiguity: Parametric, points: int) -> O
     budget, (means, dispersions) = state_budgets(ambiguity, model), set_axes(ambiguity, family)
     sides = points, points if len(family.parameter_names) == 2 else 1
     shape = model.states, model.actions, sides[0] * sides[1] + 1
-    if math.prod(shape) * model._width() > MAX_TABLE:
+    if (size := math.prod(shape) * model.outcomes().width) > MAX_TABLE:
         raise InputError(
-            f"grid={points} needs {math.prod(shape) * model._width():,} probabilities, past the "
+            f"grid={points} needs {size:,} probabilities, past the "
             f"limit of {MAX_TABLE:,}: {_REMEDY}"
         )
     columns, share = [], np.zeros(1)

@@ -8,14 +8,14 @@ from ambigym._types import Floats
 from ambigym.ambiguity.parametric import Parametric, model_family
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.planners.operator import Operator
-from ambigym.planners.parametric.base import NominalOperator
+from ambigym.planners.parametric.base import KnownDemandOperator
 
 
 def nominal_operator(model: ExogenousModel, policy: Floats | None) -> Operator:
     """The update that trusts the model."""
     if not model.demand.shape:
-        return NominalOperator(model, policy)
-    from ambigym.planners.parametric.searching import PairwiseOperator
+        return KnownDemandOperator(model, policy)
+    from ambigym.planners.parametric.pairwise import PairwiseOperator
 
     return PairwiseOperator(model, None, policy, optimistic=False)
 
@@ -39,11 +39,11 @@ def parametric_operator(
         from ambigym.planners.parametric.discretised import grid_operator
 
         return grid_operator(model, ambiguity, grid, cutting=method == "cs")
-    from ambigym.planners.parametric import searching
+    from ambigym.planners.parametric import pairwise, shared_budget
 
     if ambiguity.rectangular == "sa" or (optimistic and policy is None):
-        return searching.PairwiseOperator(model, ambiguity, policy, optimistic)
+        return pairwise.PairwiseOperator(model, ambiguity, policy, optimistic)
     if method == "pbs":
-        return searching.BisectionOperator(model, ambiguity, policy, optimistic)
+        return shared_budget.BisectionOperator(model, ambiguity, policy, optimistic)
     deadline = time.monotonic() + (time_limit or math.inf)
-    return searching.SharedBudgetOperator(model, ambiguity, policy, optimistic, deadline)
+    return shared_budget.SharedBudgetOperator(model, ambiguity, policy, optimistic, deadline)

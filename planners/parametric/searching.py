@@ -1,29 +1,26 @@
-"""Updates that search the continuous set: sa-rectangular, PBS, and certified s-rectangular."""
+"""What the updates that search the continuous set share."""
 
-import math
-from collections.abc import Iterator
+from abc import abstractmethod
 
 import numpy as np
 
+from ambigym._checks import InputError
 from ambigym._types import Floats, Ints
-from ambigym.ambiguity.parametric import Parametric, model_family, set_axes, state_budgets
+from ambigym.ambiguity.parametric import Parametric, model_family, state_budgets
 from ambigym.models.exogenous import ExogenousModel
-from ambigym.models.families import Family, with_moments
-from ambigym.planners.parametric.base import ExogenousOperator
-from ambigym.planners.parametric.game import cutting_planes
-from ambigym.planners.parametric.kernels.bisection import bisect
-from ambigym.planners.parametric.kernels.cells import CELL
-from ambigym.planners.parametric.kernels.curves import CURVE, TABLE_ROWS, Payoffs, Work
-from ambigym.planners.parametric.kernels.reply import DISPERSION, MEAN, MOST_NODES, VALUE, reply
-from ambigym.planners.parametric.kernels.sweeps import Pairs, load_state, minimise_curves, revalue
+from ambigym.planners.parametric.base import ExogenousOperator, Moves
+from ambigym.planners.parametric.kernels.moves import describe_moves, look_ahead
+from ambigym.planners.parametric.kernels.sweeps import Pairs, Payoffs
+from ambigym.planners.parametric.workspace import new_work, set_regions
 
-# By the number of parameters. A search that fills them returns wider bounds, still true.
-_MOST_CELLS = {1: 1024, 2: 8192}
-_MOST_KEPT_REPLIES = 100
+_LARGEST_PAYOFF = 1e150  # the bounds on curvature multiply payoffs by up to 1e150
 
 
 class SearchingOperator(ExogenousOperator):
-    """Lays the model and the set out for the kernels. No set is a set with no budget."""
+    """Lays the model and the set out for the kernels. With no set, nature has no budget.
+
+    The kernels always minimise, so for an optimistic nature they see the payoffs negated.
+    """
 
     relative_tolerance = 1e-6
 
@@ -33,199 +30,77 @@ class SearchingOperator(ExogenousOperator):
         ambiguity: Parametric | None,
         policy: Floats | None,
         optimistic: bool,
+        slots: int,
     ) -> None:
         super().__init__(model, policy)
-        self._sign = -1.0 if optimistic else 1.0
-        self._family = model_family(model)
+        outcomes, self._sign = self._outcomes, -1.0 if optimistic else 1.0
+        self._family = family = model_family(model)
         budget = np.zeros((1, 1)) if ambiguity is None else state_budgets(ambiguity, model)
-        regions = np.zeros(np.broadcast_shapes(budget.shape, self._family.shape), CURVE)
-        regions["budget"] = budget
-        regions["mean_axis"]["centre"] = self._family.mean
-        regions["dispersion_axis"]["centre"] = self._family.dispersion
+        if np.ptp(budget) == 0:
+            budget = budget[:1]
+        shape = np.broadcast_shapes(budget.shape, family.shape)
+        regions = set_regions(family, ambiguity, budget).reshape(shape)
         if ambiguity is None:
             self.relative_tolerance = 0.0
-        else:
-            if len(self._family.parameter_names) == 2:
-                self.relative_tolerance *= 5  # a plane takes many more cells than a line
-            axes = set_axes(ambiguity, self._family)
-            for name, axis in zip(("mean_axis", "dispersion_axis"), axes, strict=True):
-                fields = regions[name]
-                fields["weight"], fields["inner"] = axis.weight, axis.inner
-                fields["outer"], (fields["low"], fields["high"]) = axis.outer, axis.ends(budget)
-        self._regions = regions.ravel()
-        index = np.arange(regions.size).reshape(regions.shape)
-        self._region = np.broadcast_to(index, self._allowed.shape)
-        self._coarsest = 1e-3 * float(np.ptp(self._outcomes.reward) + abs(self._outcomes.slope))
+        elif len(family.parameter_names) == 2:
+            self.relative_tolerance *= 5  # a plane takes many more cells than a line
+        # Every array is given one layout, so that the kernels compile once.
+        self._pairs = Pairs(self._allowed.copy(), outcomes.offset, outcomes.rows_per_state, regions)
+        self._reward, self._start = outcomes.reward.view(), outcomes.start
+        self._reward.flags.writeable = False
+        self._work = new_work(family, outcomes.width, slots)
+        counted = outcomes.gain * outcomes.width + abs(outcomes.slope)
+        self._reward_range = float(np.ptp(outcomes.reward)) + counted
+        self._largest_reward = float(np.abs(outcomes.reward).max())
 
-    def _scratch(self, slots: int) -> Work:
-        cells = _MOST_CELLS[len(self._family.parameter_names)]
-        tables = np.empty((slots, TABLE_ROWS, self._outcomes.reward.shape[1]))
-        shortlist = np.empty(cells, np.int64)
-        return Work(np.zeros(slots, CURVE), tables, np.empty((slots, cells), CELL), shortlist)
+    @abstractmethod
+    def _moments(self, state: Ints, action: Ints) -> tuple[Floats, Floats]:
+        """The mean and dispersion of nature's reply at these pairs."""
 
     def _payoffs(self, values: Floats) -> Payoffs:
-        outcomes, ahead = self._outcomes, self.discount * values
+        if (largest := self._largest_reward + float(np.abs(values).max())) > _LARGEST_PAYOFF:
+            raise InputError(
+                f"rewards and values reach {largest:.3g}, past the limit of {_LARGEST_PAYOFF:g}: "
+                "give the rewards in larger units"
+            )
+        outcomes = self._outcomes
         return Payoffs(
-            outcomes.cutoff, outcomes.successor, outcomes.reward, outcomes.slope, ahead, self._sign
+            start=self._start,
+            cutoff=outcomes.cutoff,
+            successor=outcomes.successor,
+            reward=self._reward,
+            gain=outcomes.gain,
+            slope=outcomes.slope,
+            discounted_values=self.discount * values,
+            sign=self._sign,
         )
 
     def _accuracy(self, accuracy: float, values: Floats) -> float:
-        """Never so coarse that the policy is a guess."""
-        return min(accuracy, self._coarsest + 1e-3 * float(np.ptp(values)) + 1e-9)
+        """`accuracy`, but never so coarse that the policy is a guess."""
+        return min(accuracy, 1e-3 * (self._reward_range + float(np.ptp(values))) + 1e-9)
 
     def _unsigned(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """The kernels' bounds, in terms of the model's own payoffs."""
         return (low, high) if self._sign > 0 else (-high, -low)
 
+    def _moves(self, state: Ints, action: Ints) -> Moves:
+        outcomes, rows = self._outcomes, self._outcomes.row[state, action]
+        moments = np.column_stack(self._moments(state, action))
+        # Neighbouring states often get the same member, whose probabilities are then stored once.
+        is_new = np.append(True, (moments[1:] != moments[:-1]).any(axis=1))
+        member, moments = is_new.cumsum() - 1, moments[is_new]
+        mass, reward = np.empty((len(moments), outcomes.width)), np.empty(len(rows))
+        windows, region = np.empty((len(moments), 2), np.int64), self._pairs.regions[0, 0]
+        payoffs = self._payoffs(np.zeros(self.states))
+        describe_moves(self._work, payoffs, region, rows, member, moments, mass, windows, reward)
+        successor, starts = outcomes.successor, self._start[rows]
+        if len(rows) * outcomes.width < len(successor):  # the played rows alone are shorter
+            successor = outcomes.by_count(successor)[rows].ravel()
+            starts = np.arange(len(rows)) * outcomes.width
 
-class PairwiseOperator(SearchingOperator):
-    """Each pair faces its whole budget alone, and the best action is played for certain.
+        def ahead(values: Floats) -> Floats:
+            expected = np.empty(len(rows))
+            look_ahead(values[successor], starts, member, mass, windows, expected)
+            return expected
 
-    That is the sa-rectangular update, and the s-rectangular one when nature helps.
-    """
-
-    def __init__(
-        self,
-        model: ExogenousModel,
-        ambiguity: Parametric | None,
-        policy: Floats | None,
-        optimistic: bool,
-    ) -> None:
-        super().__init__(model, ambiguity, policy, optimistic)
-        self._one_budget = ambiguity is not None and ambiguity.rectangular == "s"
-        self._work, row = self._scratch(1), self._outcomes.row
-        if len(self._regions) == 1:  # pairs that share a row of outcomes then share a curve
-            self._curve, self._rows = row, np.arange(len(self._outcomes.cutoff))
-            self._sets = np.zeros_like(self._rows)
-        else:
-            self._curve = np.arange(row.size).reshape(row.shape)
-            self._rows, self._sets = row.flatten(), self._region.flatten()
-        self._low, self._found = np.zeros(len(self._rows)), np.zeros((3, len(self._rows)))
-
-    def _pair_bounds(self, values: Floats, accuracy: float, curves: Ints) -> tuple[Floats, Floats]:
-        """Bounds on each pair's value, fresh for the pairs on `curves`."""
-        low, found = np.empty(len(curves)), np.empty((3, len(curves)))
-        rows, sets = self._rows[curves], self._sets[curves]
-        payoffs, accuracy = self._payoffs(values), self._accuracy(accuracy, values)
-        minimise_curves(self._work, payoffs, rows, sets, self._regions, accuracy, low, found)
-        self._low[curves], self._found[:, curves] = low, found
-        low, high = self._unsigned(self._low, self._found[VALUE])
-        return low[self._curve] + self._outcomes.offset, high[self._curve] + self._outcomes.offset
-
-    def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        # All curves even for a fixed policy, so that nature's model is harsh on other agents too.
-        low, high = self._pair_bounds(values, accuracy, np.arange(len(self._rows)))
-        return (self._average(low), self._average(high)) if self._fixed else self._choose(low, high)
-
-    def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        low, high = self._pair_bounds(values, accuracy, np.unique(self._curve[self._policy > 0]))
-        return self._average(low), self._average(high)
-
-    def _demand_at(self, state: Ints, action: Ints) -> Family:
-        mean, dispersion, _ = self._found[:, self._curve[state, action]]
-        if self._one_budget:
-            played, estimate = self._policy[state, action] > 0, self._family.at(state, action)
-            mean = np.where(played, mean, estimate.mean)
-            dispersion = np.where(played, dispersion, estimate.dispersion)
-        return with_moments(self._family, mean, dispersion)
-
-
-class SharedBudgetOperator(SearchingOperator):
-    """The s-rectangular update, with bounds that meet.
-
-    PBS gives an upper bound and a policy, and nature's certified reply a lower bound. In a state
-    where they differ, cutting planes search the policies, until `deadline` on the monotonic clock.
-    """
-
-    relative_tolerance = 1e-5
-
-    def __init__(
-        self,
-        model: ExogenousModel,
-        ambiguity: Parametric,
-        policy: Floats | None,
-        optimistic: bool,
-        deadline: float = math.inf,
-    ) -> None:
-        super().__init__(model, ambiguity, policy, optimistic)
-        outcomes, self._deadline = self._outcomes, deadline
-        self._work = self._scratch(model.actions)
-        # Fresh copies all have one layout, so the kernels compile once.
-        row, offset, allowed = outcomes.row.copy(), outcomes.offset.copy(), self._allowed.copy()
-        self._pairs = Pairs(row, offset, allowed, self._region.copy(), self._regions)
-        self._found = np.zeros((3, *allowed.shape))
-        self._found[MEAN], self._found[DISPERSION] = self._family.mean, self._family.dispersion
-        self._actions = np.empty(model.actions, np.int64)
-        self._nodes = np.empty((MOST_NODES, 2, model.actions))
-        self._by_slot = np.empty((3, model.actions))
-        # Nature's latest replies in each state that has needed cutting planes.
-        self._replies: dict[int, list[Floats]] = {}
-
-    def _states(self, values: Floats) -> Iterator[tuple[int, Ints]]:
-        """Load each state's curves in turn; yield it and the action in each slot."""
-        payoffs = self._payoffs(values)
-        for state in range(self.states):
-            count = load_state(self._work, payoffs, self._pairs, state, self._actions)
-            yield state, self._actions[:count]
-
-    def _answer(self, shares: Floats, accuracy: float) -> tuple[float, float, Floats]:
-        """Nature's reply in the loaded state: bounds on its value, and what it picks by slot."""
-        low, high = reply(self._work, shares, accuracy, self._nodes, self._by_slot)
-        return low, high, self._by_slot[:, : len(shares)].copy()
-
-    def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        accuracy, (low, high) = self._accuracy(accuracy, values), np.empty((2, self.states))
-        for state, actions in self._states(values):
-            answer = self._answer(self._policy[state, actions], accuracy)
-            low[state], high[state], self._found[:, state, actions] = answer
-        return self._unsigned(low, high)
-
-    def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        if self._fixed:
-            return self.reply(values, accuracy)
-        accuracy, (low, high) = self._accuracy(accuracy, values), np.empty((2, self.states))
-        for state, actions in self._states(values):
-            shares = np.empty(len(actions))
-            high[state] = bisect(self._work, accuracy / 8, shares)[1]
-            low[state], _, found = self._answer(shares, accuracy / 4)
-            if high[state] - low[state] > accuracy:
-                if state in self._replies:
-                    shares = self._policy[state, actions]
-                shares, high[state] = self._search(state, shares, found, high[state], accuracy)
-                low[state], _, found = self._answer(shares, accuracy / 4)
-            self._policy[state, actions], self._found[:, state, actions] = shares, found
-        return low, high
-
-    def _search(
-        self, state: int, shares: Floats, found: Floats, high: float, accuracy: float
-    ) -> tuple[Floats, float]:
-        """Cutting planes from `shares`. Replies from earlier sweeps are still in the set."""
-        replies = self._replies[state] = self._replies.get(state, [])[-_MOST_KEPT_REPLIES:]
-        replies.append(found)
-        known = np.array(replies)
-        revalue(self._work, known)
-
-        def cut(trial: Floats, accuracy: float) -> tuple[float, Floats]:
-            low, _, found = self._answer(trial, accuracy)
-            replies.append(found)
-            return low, found[VALUE]
-
-        return cutting_planes(cut, known[:, VALUE], shares, high, accuracy, self._deadline)
-
-    def _demand_at(self, state: Ints, action: Ints) -> Family:
-        mean, dispersion, _ = self._found[:, state, action]
-        return with_moments(self._family, mean, dispersion)
-
-
-class BisectionOperator(SharedBudgetOperator):
-    """PBS alone. Its bounds are on the min-max value, which its policy may not reach."""
-
-    iteration = "value"
-    relative_tolerance = 1e-6
-
-    def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        accuracy, (low, high) = self._accuracy(accuracy, values), np.empty((2, self.states))
-        for state, actions in self._states(values):
-            shares = np.empty(len(actions))
-            low[state], high[state] = bisect(self._work, accuracy, shares)
-            self._policy[state, actions] = shares
-        return low, high
+        return Moves(reward, ahead, mass, member)

@@ -1,93 +1,183 @@
-"""Global searches along one curve. Each splits the cell that sets its bound until that is tight."""
+"""Global searches along one curve.
+
+Each keeps a queue of cells that between them cover the set, so the least of their bounds is true.
+The cell with that bound is replaced by its children, until a real member comes close to it.
+"""
 
 import math
+from typing import Any
 
-from ambigym._compile import kernel
-from ambigym.planners.parametric.kernels.cells import budget_worth, cover, height, point, split
-from ambigym.planners.parametric.kernels.curves import Work, expect
+from ambigym._types import Floats
+from ambigym.planners.parametric.kernels.cells import (
+    budget_to_reach,
+    budget_worth,
+    cover,
+    height,
+    member_on_line,
+    split,
+)
+from ambigym.planners.parametric.kernels.curves import expect, offer
+from ambigym.planners.parametric.kernels.layout import PAYOFF, SCRATCH, Work, compiled
+from ambigym.planners.parametric.kernels.masses import masses
+
+# Bounds can come no closer than about this many times the room for rounding in one value.
+_ROUNDINGS = 8
 
 
-@kernel()
+@compiled
+def _enqueue(work: Work, queued: int, index: int, bound: float) -> int:
+    """Put a cell in its place in the queue, and return the queue's new length."""
+    place = queued
+    while place > 0 and work.priorities[place - 1] < bound:
+        work.queue[place], work.priorities[place] = (
+            work.queue[place - 1],
+            work.priorities[place - 1],
+        )
+        place -= 1
+    work.queue[place], work.priorities[place] = index, bound
+    return queued + 1
+
+
+@compiled
+def _best_budget(cell: Any, price: float, least: float, most: float) -> float:
+    """The budget from `least` to `most` at which the line plus `price * budget` is lowest."""
+    budget = cell.cost0
+    at_kink = cell.value1 + price * cell.cost1
+    if at_kink < cell.value0 + price * cell.cost0:
+        budget = cell.cost2 if cell.value2 + price * cell.cost2 < at_kink else cell.cost1
+    return float(min(max(budget, least), most))
+
+
+@compiled
 def cheapest(
-    work: Work, slot: int, price: float, least: float, most: float, accuracy: float
+    work: Work, slot: int, price: float, least: float, most: float, accuracy: float, enough: float
 ) -> float:
     """A lower bound on `g + price * spent`, over budgets `spent` from `least` to `most`.
 
-    The curve's point is left where that sum comes within `accuracy` of the bound.
+    The curve's chosen member brings that sum within `accuracy` of the bound, or down to `enough`.
     """
-    curve = work.curves[slot]
+    curve, cells = work.curves[slot], work.cells[slot]
     if curve.cells == 0:
         cover(work, slot)
-    best = settled = math.inf
-    if least <= curve.spent <= most:
-        best = curve.value + price * curve.spent
-    listed, seen = 0, 0
+    best = curve.value + price * curve.spent if least <= curve.spent <= most else math.inf
+    queued, first, count = 0, 0, curve.roots
     while True:
-        for index in range(seen, curve.cells):
-            work.shortlist[listed] = index
-            listed += 1
-        bound, chosen, spent, kept, seen = math.inf, 0, least, 0, curve.cells
-        for position in range(listed):
-            index = work.shortlist[position]
-            cell = work.cells[slot, index]
-            if cell.t0 > most or cell.y2 + price * cell.t0 >= best:
-                continue
-            budget = cell.t0
-            if cell.y1 + price * cell.t1 < cell.y0 + price * cell.t0:
-                further = cell.y2 + price * cell.t2 < cell.y1 + price * cell.t1
-                budget = cell.t2 if further else cell.t1
-            budget = min(max(budget, least), most)
-            total = height(cell, budget) + price * budget
-            if total >= best - accuracy:
-                settled = min(settled, total)
-                continue
-            work.shortlist[kept] = index
-            kept += 1
-            if total < bound:
-                bound, chosen, spent = total, index, budget
-        listed = kept
-        if listed == 0:
-            return min(settled, best)
-        cell = work.cells[slot, chosen]
-        mean, dispersion = point(curve, cell, spent)
-        value = expect(curve, work.tables[slot], mean, dispersion)[0]
-        if value + price * spent < best:
-            best = value + price * spent
-            curve.at_mean, curve.at_dispersion = mean, dispersion
-            curve.spent, curve.value = spent, value
-        worth = budget_worth(cell, price, spent, value)
-        if best - bound <= accuracy or not split(work, slot, chosen, worth):
-            return min(bound, settled, best)
+        for index in range(first, first + count):
+            if cells[index].cost0 <= most:
+                spent = _best_budget(cells[index], price, least, most)
+                bound = height(cells[index], spent) + price * spent
+                if bound < best:
+                    queued = _enqueue(work, queued, index, bound)
+        if queued == 0:
+            return float(best)
+        queued -= 1
+        index, bound = work.queue[queued], min(work.priorities[queued], best)
+        if best < math.inf and (best - bound <= accuracy or best <= enough):
+            return float(bound)
+        cell = cells[index]
+        if cell.children == 0:
+            spent = _best_budget(cell, price, least, most)
+            if not _split_unseen(work, slot, index, price, spent, accuracy):
+                mean, dispersion = member_on_line(curve, cell, spent)
+                value = offer(work, slot, mean, dispersion, spent, best - price * spent)
+                best = min(best, value + price * spent)
+                close = best - bound <= accuracy + _ROUNDINGS * curve.rounding
+                if close or not split(work, slot, index, budget_worth(cell, price, spent, value)):
+                    return float(min(bound, best))
+        first, count = cell.first_child, cell.children
 
 
-@kernel()
+@compiled
+def _split_unseen(
+    work: Work, slot: int, index: int, price: float, spent: float, accuracy: float
+) -> bool:
+    """Split a cell without trying a member of it, if none could come close to its bound."""
+    cell = work.cells[slot, index]
+    too_coarse = cell.mean_error + cell.dispersion_error > 2 * (
+        accuracy + work.curves[slot].rounding
+    )
+    within_reach = cell.cost0 + cell.mean_sag + cell.dispersion_sag <= spent
+    if not (too_coarse and within_reach):
+        return False
+    return split(work, slot, index, budget_worth(cell, price, spent, cell.corner00.value))
+
+
+@compiled
+def minimise(work: Work, slot: int, accuracy: float, enough: float) -> float:
+    """A lower bound on the least `g` in the whole set.
+
+    The curve's chosen member comes within `accuracy` of the bound, or down to `enough`.
+    """
+    curve = work.curves[slot]
+    if curve.budget == 0:
+        return float(curve.nominal - 2 * curve.rounding)
+    curve.spent = curve.budget
+    if curve.dispersion_axis.low == curve.dispersion_axis.high:
+        bound = _bound_from_ends(work, slot)
+        if curve.value - bound <= accuracy + _ROUNDINGS * curve.rounding or curve.value <= enough:
+            return bound
+    return cheapest(work, slot, 0.0, curve.budget, curve.budget, accuracy, enough)
+
+
+@compiled
+def _bound_from_ends(work: Work, slot: int) -> float:
+    """A lower bound on `g` where only the mean moves. It is exact if the payoffs have one peak.
+
+    In each family the ratio `f(x + 1) / f(x)` grows with the mean, so an expectation changes
+    direction no more often than its payoffs. If those rise and then fall, it is least at an end.
+    """
+    curve, table = work.curves[slot], work.tables[slot]
+    _lower_to_one_peak(table[PAYOFF], curve.cutoff, curve.slope, table[SCRATCH])
+    bound, dispersion = math.inf, curve.dispersion_axis.centre
+    for mean in (curve.mean_axis.low, curve.mean_axis.high):
+        value, error = expect(curve, table[SCRATCH], work.memo, masses(work.memo, mean, dispersion))
+        bound = min(bound, value - error)
+        if value + error < curve.value:
+            offer(work, slot, mean, dispersion, curve.budget, curve.value)
+    return bound
+
+
+@compiled
+def _lower_to_one_peak(payoffs: Floats, cutoff: int, slope: float, lowered: Floats) -> None:
+    """Lower the payoffs until they only fall away from the highest."""
+    peak = cutoff
+    if slope <= 0:
+        for count in range(cutoff):
+            if payoffs[count] > payoffs[peak]:
+                peak = count
+    lowered[peak] = payoffs[peak]
+    for count in range(peak - 1, -1, -1):
+        lowered[count] = min(payoffs[count], lowered[count + 1])
+    for count in range(peak + 1, cutoff + 1):
+        lowered[count] = min(payoffs[count], lowered[count - 1])
+
+
+@compiled
 def project(work: Work, slot: int, level: float, most: float, accuracy: float) -> float:
     """A lower bound on the budget that pushes `g` down to `level`; infinite if that is over `most`.
 
-    This is the paper's projection problem (11). The curve's point is left where that budget brings
-    `g` within `accuracy` of the level.
+    This is the projection problem (11) of "Robust Markov decision processes under parametric
+    transition distributions" (Black, Dokka, Kirkbride). With that budget, the curve's chosen member
+    brings `g` within `accuracy` of the level.
     """
-    curve = work.curves[slot]
+    curve, cells = work.curves[slot], work.cells[slot]
     if curve.cells == 0:
         cover(work, slot)
+    queued, first, count = 0, 0, curve.roots
     while True:
-        needed, chosen = math.inf, 0
-        for index in range(curve.cells):
-            cell = work.cells[slot, index]
-            if cell.y2 > level:
-                continue
-            budget = cell.t0
-            if cell.y1 > level:
-                budget = cell.t1 + (cell.t2 - cell.t1) * (cell.y1 - level) / (cell.y1 - cell.y2)
-            elif cell.y0 > level:
-                budget += (cell.t1 - cell.t0) * (cell.y0 - level) / (cell.y0 - cell.y1)
-            if budget < needed:
-                needed, chosen = budget, index
-        if needed > most:
+        for index in range(first, first + count):
+            needed = budget_to_reach(cells[index], level)
+            if needed <= most:
+                queued = _enqueue(work, queued, index, needed)
+        if queued == 0:
             return math.inf
-        cell, curve.spent = work.cells[slot, chosen], max(needed, 0.0)
-        curve.at_mean, curve.at_dispersion = point(curve, cell, curve.spent)
-        curve.value = expect(curve, work.tables[slot], curve.at_mean, curve.at_dispersion)[0]
-        worth = budget_worth(cell, 0.0, curve.spent, curve.value)
-        if curve.value - level <= accuracy or not split(work, slot, chosen, worth):
-            return float(curve.spent)
+        queued -= 1
+        index, spent = work.queue[queued], max(work.priorities[queued], 0.0)
+        cell = cells[index]
+        if cell.children == 0 and not _split_unseen(work, slot, index, 0.0, spent, accuracy):
+            mean, dispersion = member_on_line(curve, cell, spent)
+            value = offer(work, slot, mean, dispersion, spent, math.inf)
+            close = value - level <= accuracy + _ROUNDINGS * curve.rounding
+            if close or not split(work, slot, index, budget_worth(cell, 0.0, spent, value)):
+                return float(spent)
+        first, count = cell.first_child, cell.children

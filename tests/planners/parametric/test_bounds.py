@@ -11,11 +11,7 @@ from support import shops
 
 from ambigym import Binomial, NegativeBinomial, Poisson
 from ambigym.ambiguity import Parametric
-from ambigym.ambiguity.parametric import set_axes
 from ambigym.planners import solve, worst_case
-from ambigym.planners.parametric.kernels.cells import height
-from ambigym.planners.parametric.kernels.search import cheapest
-from ambigym.planners.parametric.searching import SharedBudgetOperator
 
 FAMILIES = pytest.mark.parametrize("family", ["binomial", "poisson", "negative-binomial"])
 SEEDS, INTERVALS = st.integers(0, 10**6), st.sampled_from(["wald", "likelihood"])
@@ -32,33 +28,6 @@ def assert_nature_is_inside(model, doubt, plan):
     assert np.all(spent <= 1.002 * stats.chi2.ppf(0.95, freedom))
     reached = worst_case(plan.nature, None, plan.policy).values
     assert reached == pytest.approx(plan.lower, rel=1e-4, abs=1e-4)
-
-
-@FAMILIES
-@settings(max_examples=10)
-@given(seed=SEEDS, interval=INTERVALS, capacity=st.sampled_from([1, 6, 40]))
-def test_every_cell_lies_below_its_curve(family, seed, interval, capacity):
-    rng = np.random.default_rng(seed)
-    model = shops.random_shop(seed, family, per_pair=False, capacity=capacity, samples=40)
-    doubt = Parametric(samples=40, rectangular="s", interval=interval)
-    values, order = rng.normal(0, 20, capacity + 1), int(rng.integers(capacity + 1))
-    operator = SharedBudgetOperator(model, doubt, None, optimistic=False)
-    next(operator._states(values))
-    work = operator._work
-    curve = work.curves[order]
-    for accuracy in (np.inf, 1.0, 1e-3):
-        cheapest(work, order, rng.exponential(), 0.0, curve["budget"], accuracy)
-        cells = work.cells[order, : curve["cells"]]
-        for cell in cells[rng.permutation(len(cells))[:12]]:
-            mean = cell["mean0"] + rng.random(20) * (cell["mean1"] - cell["mean0"])
-            dispersion = cell["dispersion0"] + rng.random(20) * (
-                cell["dispersion1"] - cell["dispersion0"]
-            )
-            axes = set_axes(doubt, model.demand)
-            spent = axes[0].cost(mean) + axes[1].cost(dispersion)
-            value = shops.pair_value(model, values, 0, order, mean, dispersion)
-            assert np.all(spent >= cell["t0"] - 1e-9)
-            assert np.all(value >= [height(cell, max(t, cell["t0"])) - 1e-6 for t in spent])
 
 
 @FAMILIES

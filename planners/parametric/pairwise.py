@@ -1,0 +1,99 @@
+"""The update in which each (state, action) pair faces a whole budget alone."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ambigym._types import Floats, Ints
+from ambigym.ambiguity.parametric import Parametric
+from ambigym.models.exogenous import ExogenousModel
+from ambigym.models.families import Family, with_moments
+from ambigym.planners.nominal import mixed_bounds
+from ambigym.planners.parametric.kernels.reply import DISPERSION, MEAN, VALUE
+from ambigym.planners.parametric.kernels.sweeps import LOW, ROUNDING, choose_actions, search_curves
+from ambigym.planners.parametric.searching import SearchingOperator
+
+
+class PairwiseOperator(SearchingOperator):
+    """The best action is played for certain, and only actions that may be best are searched.
+
+    This is the sa-rectangular update, and the s-rectangular one when nature helps.
+    """
+
+    def __init__(
+        self,
+        model: ExogenousModel,
+        ambiguity: Parametric | None,
+        policy: Floats | None,
+        optimistic: bool,
+    ) -> None:
+        super().__init__(model, ambiguity, policy, optimistic, slots=1)
+        self._shares_a_budget = ambiguity is not None and ambiguity.rectangular == "s"
+        # Where all pairs have one set, those that share a row of outcomes also share a curve.
+        self._curves_are_rows = self._pairs.regions.size == 1
+        curves = len(self._outcomes.cutoff) if self._curves_are_rows else self._allowed.size
+        self._curve = self._by_pair(np.arange(curves))
+        self._found = np.zeros((ROUNDING + 1, curves))
+        self._found[MEAN] = np.ravel(self._family.mean)
+        self._found[DISPERSION] = np.ravel(self._family.dispersion)
+
+    def _by_pair(self, by_curve: NDArray[Any]) -> NDArray[Any]:
+        if self._curves_are_rows:
+            return self._outcomes.by_pair(by_curve)
+        return by_curve.reshape(self._allowed.shape)
+
+    def _begin_sweep(self, values: Floats, accuracy: float) -> None:
+        self._sweep = self._payoffs(values), self._accuracy(accuracy, values)
+        self._found[LOW] = -np.inf
+
+    def _search(self, curves: Ints) -> None:
+        """Search those of `curves` that this sweep has not."""
+        payoffs, accuracy = self._sweep
+        curves = curves[self._found[LOW, curves] == -np.inf]
+        search_curves(self._work, payoffs, self._pairs, curves, accuracy, self._found)
+
+    def _played_bounds(self) -> tuple[Floats, Floats]:
+        state, action, share = self._played()
+        curve, offset = self._curve[state, action], self._outcomes.offset[action]
+        self._search(np.unique(curve))
+        low, high = self._unsigned(self._found[LOW, curve], self._found[VALUE, curve])
+        return mixed_bounds(state, share, low + offset, high + offset)
+
+    def _room(self) -> float:
+        return 2 * float(self._found[ROUNDING, self._curve[self._played()[:2]]].max())
+
+    def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        self._begin_sweep(values, accuracy)
+        (payoffs, accuracy), high = self._sweep, np.empty(self.states)
+        self._chosen = np.zeros(self.states, np.int64)
+        choose_actions(self._work, payoffs, self._pairs, accuracy, self._found, self._chosen, high)
+        return self._widened(self._played_bounds()[0], high, values, self._room())
+
+    def _given(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        self._begin_sweep(values, accuracy)
+        return self._widened(*self._played_bounds(), values, self._room())
+
+    def pair_bounds(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        self._begin_sweep(values, accuracy)
+        self._search(np.arange(self._found.shape[1]))
+        low, high = map(self._by_pair, self._unsigned(self._found[LOW], self._found[VALUE]))
+        return self._widened(low + self._outcomes.offset, high + self._outcomes.offset, values, 0)
+
+    def _moments(self, state: Ints, action: Ints) -> tuple[Floats, Floats]:
+        curve = self._curve[state, action]
+        return self._found[MEAN, curve], self._found[DISPERSION, curve]
+
+    def _demand(self) -> Family:
+        family = self._family
+        if self._shares_a_budget:  # it was all spent on the action that is played
+            mean, dispersion = (
+                np.full(self._allowed.shape, part) for part in (family.mean, family.dispersion)
+            )
+            played = self._played()[:2]
+            mean[played], dispersion[played] = self._moments(*played)
+            return with_moments(family, mean, dispersion)
+        # Every pair gets its worst member, so that nature's model is harsh on other agents too.
+        self._search(np.arange(self._found.shape[1]))
+        mean, dispersion = map(self._by_pair, self._found[[MEAN, DISPERSION]])
+        return with_moments(family, mean, dispersion)
