@@ -57,7 +57,7 @@ class Newsvendor(ExogenousModel):
     def __post_init__(self) -> None:
         checked = {
             "capacity": integer("capacity", self.capacity, at_least=1, at_most=MAX_CAPACITY),
-            "discount": number("discount", self.discount, at_least=0, below=1),
+            "discount": number("discount", self.discount, at_least=0, at_most=1),
             "order_past_capacity": bool(
                 choice("order_past_capacity", self.order_past_capacity, (True, False))
             ),

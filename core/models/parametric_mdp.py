@@ -64,7 +64,7 @@ class ParametricMDP(ExogenousModel):
                 f"{states:,} states, {actions:,} actions and a cutoff of {cutoff:,} pass the "
                 f"limit of {MAX_TABLE:,} outcomes"
             )
-        self.discount = number("discount", discount, at_least=0, below=1)
+        self.discount = number("discount", discount, at_least=0, at_most=1)
         self._allowed = _allowed_actions(allowed, shape[:2])
         self.demand = demand
         self._check_demand()

@@ -48,7 +48,7 @@ def test_round_trip():
     [
         ({"capacity": 0}, "capacity must be at least 1, not 0"),
         ({"capacity": 10**9}, "capacity must be at most 4,000"),
-        ({"discount": 1}, "discount must be below 1"),
+        ({"discount": 1.1}, "discount must be at most 1"),
         ({"price": -1}, "price must be at least 0"),
         ({"holding": float("nan")}, "holding must be finite"),
         ({"demand": 4}, "demand must be a Binomial"),
