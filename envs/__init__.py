@@ -5,9 +5,20 @@ from ambigym.envs.one_period.newsvendor import (
     SinglePeriodNewsvendorEnv,
     SinglePeriodNewsvendorVectorEnv,
 )
-from ambigym.envs.one_period.portfolio import PortfolioEnv, PortfolioVectorEnv
+from ambigym.envs.one_period.portfolio import (
+    PortfolioEnv,
+    PortfolioVectorEnv,
+    ScaledPortfolioEnv,
+    ScaledPortfolioVectorEnv,
+)
 from ambigym.envs.systems.control import ControlEnv, ControlVectorEnv
 from ambigym.envs.systems.prediction import PredictionEnv, PredictionVectorEnv
+from ambigym.envs.systems.scaled import (
+    ScaledControlEnv,
+    ScaledControlVectorEnv,
+    ScaledPredictionEnv,
+    ScaledPredictionVectorEnv,
+)
 from ambigym.envs.systems.scoring import ScoreForecasts
 from ambigym.envs.tabular import TabularMDPEnv, TabularMDPVectorEnv
 
@@ -20,6 +31,12 @@ __all__ = [
     "PortfolioVectorEnv",
     "PredictionEnv",
     "PredictionVectorEnv",
+    "ScaledControlEnv",
+    "ScaledControlVectorEnv",
+    "ScaledPortfolioEnv",
+    "ScaledPortfolioVectorEnv",
+    "ScaledPredictionEnv",
+    "ScaledPredictionVectorEnv",
     "ScoreForecasts",
     "SinglePeriodNewsvendorEnv",
     "SinglePeriodNewsvendorVectorEnv",

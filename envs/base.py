@@ -7,7 +7,7 @@ from `_noise`, which sees neither state nor action, so one seed gives every agen
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import gymnasium
 import numpy as np
@@ -17,6 +17,9 @@ from numpy.typing import NDArray
 
 from ambigym._checks import InputError, choice, integer, require
 from ambigym._types import Bools, Floats
+from ambigym.envs.picture import Picture, short
+from ambigym.envs.settings import Configurable
+from ambigym.envs.stored_spec import storable, with_arguments
 
 NamedRows: TypeAlias = dict[str, NDArray[Any]]
 """Named arrays, each with one row for each copy of the environment."""
@@ -31,17 +34,19 @@ class Step(NamedTuple):
     info: NamedRows | None = None
 
 
-class ArrayEnv(gymnasium.Env[Any, Any], ABC):
+class ArrayEnv(Configurable, gymnasium.Env[Any, Any], ABC):
     """One copy of an environment whose dynamics are written on arrays.
 
-    The hooks keep nothing on `self` and change no array in place. The state entry `"time"`, the
-    number of steps taken in the episode, is kept for them.
+    The hooks keep nothing on `self` and change no array in place. Two state entries are kept for
+    them: `"time"`, the number of steps taken in the episode, and `"reward"`, that of the last step.
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
     discount: float = 1.0
     """The discount under which `compare` adds up rewards."""
     _reset_options: tuple[str, ...] = ()
+    _drawn_entries: ClassVar[tuple[str, ...]] = ()
+    """The state entries that a reset draws from the truth, and that a new truth makes stale."""
 
     def __init__(
         self,
@@ -58,6 +63,13 @@ class ArrayEnv(gymnasium.Env[Any, Any], ABC):
             "render_mode", render_mode, [None, *self.metadata["render_modes"]]
         )
         self._state: NamedRows | None = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A limit in the registry would cut a longer horizon. So the spec that `gymnasium.make`
+        # gives us learns the horizon here, where `TimeAwareObservation` looks for it.
+        if name == "spec" and value is not None:
+            value = storable(value, max_episode_steps=self.horizon)
+        super().__setattr__(name, value)
 
     @abstractmethod
     def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
@@ -77,20 +89,48 @@ class ArrayEnv(gymnasium.Env[Any, Any], ABC):
 
     @abstractmethod
     def _draw(self, state: Mapping[str, Any]) -> Any:
-        """A frame of one copy, whose `state` has no leading axis, in `self.render_mode`."""
+        """A `Picture` or a text of one copy, whose `state` has no leading axis."""
 
     def _describe(self, state: NamedRows) -> NamedRows:
         """The part of `info` that depends on the state alone, such as `"action_mask"`."""
         return {}
 
+    def _first_info(self, state: NamedRows) -> NamedRows:
+        """Stand-ins at a reset for the keys of `Step.info`: recorders need the same keys always."""
+        return {}
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode.
+
+        Args:
+            seed: Fixes all chance from here on, whatever the actions are.
+            options: Those that the class lists under "Start".
+
+        Returns:
+            The first observation, and an `info` with the same keys as that of a step.
+
+        Raises:
+            InputError: For an option that the environment does not have.
+        """
         super().reset(seed=None if seed is None else integer("seed", seed, at_least=0))
         self._state = self._begin(self.np_random, 1, options)
-        return self._first_row(self._state, {})
+        return self._first_row(self._state, self._first_info(self._state))
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Take one step.
+
+        Args:
+            action: A member of `action_space`. A continuous action is clipped to it.
+
+        Returns:
+            The observation, the reward, whether the episode is terminated, whether it is
+            truncated, and `info`.
+
+        Raises:
+            InputError: If the action has the wrong shape, is not finite, or does not exist.
+        """
         return self._step_one(action)
 
     def _step_one(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -98,17 +138,59 @@ class ArrayEnv(gymnasium.Env[Any, Any], ABC):
         state = started(self._state)
         actions = checked_actions(self.action_space, action, 1)
         step = self._advance(state, actions, self._noise(self.np_random, 1))
-        self._state = state = {**state, **step.state, "time": state["time"] + 1}
+        self._state = state = {**state, **changes_of(state, step)}
         observation, info = self._first_row(state, step.info or {})
         terminated = bool(np.any(step.terminated))
         truncated = not terminated and state["time"].item() >= self.horizon
         return observation, float(step.reward[0]), terminated, truncated, info
 
     def render(self) -> Any:
+        """Draw the present state.
+
+        Returns:
+            Pixels, `[height, width, 3]`, in the mode "rgb_array", and a line of text in "ansi".
+        """
         if self.render_mode is None:
             gymnasium.logger.warn("nothing to render: make the environment with a render_mode")
             return None
-        return self._draw({name: rows[0] for name, rows in started(self._state).items()})
+        return self._frame(started(self._state), 0)
+
+    def _frame(self, state: NamedRows, copy: int) -> Any:
+        """The frame of one copy, with its step and its last reward."""
+        own = {name: rows[copy] for name, rows in state.items()}
+        drawn = self._draw(own)
+        reward = f"reward {short(own['reward'])}" if own["time"] and "reward" in own else ""
+        if isinstance(drawn, str):
+            return f"{drawn.rstrip()}  {reward}".rstrip() + "\n"
+        if isinstance(drawn, Picture):
+            drawn.header(f"step {own['time']} of {self.horizon}", reward)
+            return drawn.pixels
+        return drawn
+
+    def _succeed(self, previous: Self, changes: Mapping[str, Any]) -> None:
+        for name in ("observation_space", "action_space"):
+            space = getattr(previous, name)
+            if getattr(self, name) != space:
+                raise InputError(
+                    f"setting {', '.join(changes)} would change the {name} from {space} to "
+                    f"{getattr(self, name)}, on which agents and wrappers rely: make a new "
+                    "environment"
+                )
+            setattr(self, name, space)  # with its generator
+        if "model" not in changes:
+            self.discount = previous.discount
+        self.spec = with_arguments(previous.spec, previous._arguments, self._arguments)
+        if previous._state is not None:
+            self._state = self._resume(self.np_random.spawn(1)[0], previous._state)
+
+    def _resume(self, rng: np.random.Generator, state: NamedRows) -> NamedRows:
+        """Episodes that began under other arguments, fit to go on under these."""
+        fresh = self._begin(rng, len(state["time"]), None)
+        return fresh | {
+            name: rows
+            for name, rows in state.items()
+            if name in fresh and name not in self._drawn_entries
+        }
 
     def _begin(
         self, rng: np.random.Generator, count: int, options: Mapping[str, Any] | None
@@ -117,7 +199,8 @@ class ArrayEnv(gymnasium.Env[Any, Any], ABC):
             if name not in self._reset_options:
                 known = ", ".join(map(repr, self._reset_options)) or "none"
                 raise InputError(f"unknown reset option {name!r}; this environment takes {known}")
-        return {**self._start(rng, count, options or {}), "time": np.zeros(count, np.int64)}
+        kept = {"time": np.zeros(count, np.int64), "reward": np.zeros(count)}
+        return {**self._start(rng, count, options or {}), **kept}
 
     def _observations(self, state: NamedRows) -> NDArray[Any]:
         return np.array(self._observe(state), dtype=self.observation_space.dtype)
@@ -127,6 +210,11 @@ class ArrayEnv(gymnasium.Env[Any, Any], ABC):
         return _plain(self._observations(state)), {
             name: _plain(rows) for name, rows in described.items()
         }
+
+
+def changes_of(state: NamedRows, step: Step) -> NamedRows:
+    """The entries of `state` that `step` changes, the two that the base keeps among them."""
+    return {**step.state, "time": state["time"] + 1, "reward": step.reward}
 
 
 def _plain(rows: NDArray[Any]) -> Any:

@@ -1,15 +1,13 @@
 """What the environments with `Discrete` states and masked actions share."""
 
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 
 from ambigym._checks import InputError, integer
-from ambigym._types import Bools
+from ambigym._types import Bools, Floats
 from ambigym.envs.base import ArrayEnv, started
 from ambigym.envs.vector import ArrayVectorEnv
-
-ToyTextTable: TypeAlias = dict[int, dict[int, list[tuple[float, int, float, bool]]]]
 
 
 class DiscreteEnv(ArrayEnv):
@@ -18,7 +16,11 @@ class DiscreteEnv(ArrayEnv):
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
 
     def action_masks(self) -> Bools:
-        """Which actions are allowed now."""
+        """Which actions are allowed now.
+
+        Returns:
+            Booleans, `[action]`.
+        """
         return np.array(self._describe(started(self._state))["action_mask"][0], np.bool_)
 
 
@@ -26,8 +28,12 @@ class DiscreteVectorEnv(ArrayVectorEnv):
     """Many copies of a `DiscreteEnv`."""
 
     def action_masks(self) -> Bools:
-        """Which actions are allowed now, `[copy, action]`."""
-        return np.array(self.single._describe(started(self._state))["action_mask"], np.bool_)
+        """Which actions are allowed now.
+
+        Returns:
+            Booleans, `[copy, action]`.
+        """
+        return np.array(self.single._describe(self._present_state())["action_mask"], np.bool_)
 
 
 def state_or_random(name: str, state: object, states: int) -> int | Literal["random"]:
@@ -37,6 +43,11 @@ def state_or_random(name: str, state: object, states: int) -> int | Literal["ran
     if state != "random":
         raise InputError(f"{name} must be a number or 'random', not {state!r}")
     return "random"
+
+
+def start_chances(state: int | Literal["random"], states: int) -> Floats:
+    """The distribution that is sure of `state`, or uniform for "random"."""
+    return np.full(states, 1 / states) if state == "random" else np.eye(1, states, state).ravel()
 
 
 def horizon_within(horizon: int | None, steps: int, source: str) -> int:

@@ -8,33 +8,40 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from ambigym._checks import InputError
+from ambigym._checks import InputError, integer
 from ambigym._types import Floats, Ints
+from ambigym.ambiguity.divergence import Divergence
+from ambigym.ambiguity.interval import Interval
 from ambigym.envs.base import NamedRows, Step
 from ambigym.envs.discrete import (
     DiscreteEnv,
     DiscreteVectorEnv,
-    ToyTextTable,
     horizon_within,
+    start_chances,
     state_or_random,
 )
-from ambigym.envs.picture import BLACK, BLUE, GREY, ORANGE, Picture
+from ambigym.envs.grid import StateGrid
+from ambigym.envs.members import RandomMembers
+from ambigym.envs.settings import settable
+from ambigym.envs.transitions import ToyTextTable, TransitionSampler, by_step, entries_between
 from ambigym.tabular.mdp import MDP
 
 _HORIZON = 100
 _LARGEST_P = 10_000_000
-_MOST_CELLS = 2500
+_WIDEST_REPORTED = 32  # Longer rows in every `info` would swell a replay buffer.
+_Sampler = TransitionSampler  # the name in stored environments
 
 
+@settable
 class TabularMDPEnv(DiscreteEnv):
-    """Any `MDP`, under its own transitions or under a plan's worst case.
+    """Any `MDP`, under its own transitions, a plan's worst case, or random members of a set.
 
     ## Action space
     `Discrete(actions)`. An action that the state does not offer is masked; taken anyway, it acts
     as the first one that is offered.
 
     ## Observation space
-    `Discrete(states)`. `info` has `"action_mask"`.
+    `Discrete(states)`.
 
     ## Rewards
     The reward of the transition, or of the pair if the model's rewards are `[S, A]`.
@@ -45,30 +52,62 @@ class TabularMDPEnv(DiscreteEnv):
     ## End
     Terminated in a terminal state, and truncated after `horizon` steps.
 
-    ## Arguments
-    - `model`: an `MDP`. By default a synthetic machine with six levels of wear: running it
-      (action 0) earns less as it wears, and a repair (action 1) costs 2.
-    - `nature`: a plan's worst case, `plan.nature`, to use in place of the model's transitions.
-    - `initial_state`: a state, or `"random"` for any with equal chance.
-    - `horizon`: by default 100, or all the steps of a finite-horizon `nature`.
+    ## Info
+    `action_mask`; `prob`, the true probability of the transition just made; and, if no pair has
+    more than 32 next states, `true_parameters`: the true probabilities of the pair just played, in
+    the order of its next states and padded with zeros. At a reset they are those of action 0.
+
+    Args:
+        model: By default a synthetic machine with six levels of wear: running it (action 0) earns
+            less as it wears, and a repair (action 1) costs 2.
+        ambiguity: A divergence or interval set, from which each reset draws the true transitions.
+        nature: Or a plan's worst case, `plan.nature`, to use in place of the model's transitions.
+        initial_state: A state, or "random" for any with equal chance.
+        horizon: By default 100, or all the steps of a finite-horizon `nature`.
+        columns: How many states a frame shows in a line. By default the width of a grid world,
+            which is told from its moves.
+        render_mode: "rgb_array", "ansi" or None.
+
+    Raises:
+        InputError: If an argument does not fit the model, or two of them set the truth.
+
+    Examples:
+        >>> from ambigym.ambiguity import L1
+        >>> env = TabularMDPEnv(ambiguity=L1(0.2))
+        >>> state, info = env.reset(seed=0)
+        >>> bool(0.6 <= info["true_parameters"][0] <= 0.8)  # the model says 0.7
+        True
     """
 
     _reset_options = ("state",)
+    _kept_defaults = ("model",)
+    _exclusive = ("ambiguity", "nature")
+    _drawn_entries = ("member",)
+    _members: RandomMembers | None = None
+    _table: tuple[tuple[int, int], ToyTextTable] | None = None
+    columns: int | None = None
 
     def __init__(
         self,
         model: MDP | None = None,
         *,
+        ambiguity: Divergence | Interval | None = None,
         nature: MDP | Sequence[MDP] | None = None,
         initial_state: int | Literal["random"] | None = None,
         horizon: int | None = None,
+        columns: int | None = None,
         render_mode: str | None = None,
     ) -> None:
+        if ambiguity is not None and nature is not None:
+            raise InputError("ambiguity and nature each set the true transitions: give only one")
         if isinstance(nature, Sequence):
             horizon = horizon_within(horizon, len(nature), "nature")
-        adversaries = [] if nature is None else nature if isinstance(nature, Sequence) else [nature]
-        self.model = model = _checked_model(model, adversaries)
-        self._steps = [_Sampler(each) for each in adversaries or [model]]
+        truths = [] if nature is None else nature if isinstance(nature, Sequence) else [nature]
+        self.model = model = _checked_model(model, truths)
+        self._members = None if ambiguity is None else RandomMembers(model, ambiguity)
+        if self._members is not None:
+            truths = [self._members.model]
+        self._steps = [TransitionSampler(each) for each in truths or [model]]
         super().__init__(
             spaces.Discrete(model.states),
             spaces.Discrete(model.actions),
@@ -77,6 +116,8 @@ class TabularMDPEnv(DiscreteEnv):
         )
         self.discount = model.discount
         self.initial_state = self._checked_state("initial_state", initial_state)
+        self.columns = None if columns is None else integer("columns", columns, at_least=1)
+        self._table = None
         self._masks = model.allowed.astype(np.int8)
         # A state is over only if it is at every step.
         self._terminal = np.all([step.model.terminal for step in self._steps], axis=0)
@@ -87,56 +128,106 @@ class TabularMDPEnv(DiscreteEnv):
     @property
     def initial_state_distrib(self) -> Floats:
         """The distribution of the first state, under the name that toy-text environments use."""
-        return self._distribution(self.initial_state)
+        return self.start_distribution()
+
+    @property
+    def true_model(self) -> MDP:
+        """The transitions now in force: the episode's member of the set, or this step's nature."""
+        step, seed = self._in_force()
+        if self._members is None or self._state is None:
+            return self._steps[step].model
+        return self._members.member(seed)
+
+    @property
+    def P(self) -> ToyTextTable:
+        """`P[state][action]` lists (probability, next state, reward, terminated), as in force."""
+        if self._table is None or self._table[0] != self._in_force():
+            if (size := self._steps[0].model.transitions.nnz) > _LARGEST_P:
+                raise InputError(
+                    f"P is built for at most {_LARGEST_P:,} transitions, not {size:,}: "
+                    "use true_model.transitions"
+                )
+            table = TransitionSampler(self.true_model).toy_text_table(self._rows, self._terminal)
+            self._table = self._in_force(), table
+        return self._table[1]
+
+    def start_distribution(self, options: Mapping[str, Any] | None = None) -> Floats:
+        """The chances of the first state.
+
+        Args:
+            options: Those that would be given to `reset`.
+
+        Returns:
+            Probabilities, `[states]`.
+        """
+        start = self._checked_state("state", (options or {}).get("state", self.initial_state))
+        return self.model.initial if start is None else start_chances(start, self.model.states)
 
     @cached_property
-    def P(self) -> ToyTextTable:
-        """`P[state][action]` lists (probability, next state, reward, terminated), at step 0."""
-        sampler = self._steps[0]
-        matrix = sampler.model.transitions
-        if matrix.nnz > _LARGEST_P:
-            raise InputError(
-                f"P is built for at most {_LARGEST_P:,} transitions, not {matrix.nnz:,}: "
-                "use model.transitions"
-            )
-        columns = matrix.data, matrix.indices, sampler.rewards, self._terminal[matrix.indices]
-        outcomes = list(zip(*(column.tolist() for column in columns), strict=True))
-        return {
-            state: {
-                action: outcomes[matrix.indptr[row] : matrix.indptr[row + 1]]
-                for action, row in enumerate(rows)
-            }
-            for state, rows in enumerate(self._rows)
-        }
+    def _widest_row(self) -> int:
+        return max(int(np.diff(step.model.transitions.indptr).max()) for step in self._steps)
+
+    @cached_property
+    def _grid(self) -> StateGrid:
+        return StateGrid(self.model, self.columns)
+
+    def _in_force(self) -> tuple[int, int]:
+        """The step of nature, and the seed of the member or else -1."""
+        if self._state is None:
+            return 0, -1
+        step = min(self._state["time"].item(), len(self._steps) - 1)
+        return step, -1 if self._members is None else self._state["member"].item()
 
     def _checked_state(self, name: str, state: object) -> int | Literal["random"] | None:
         return None if state is None else state_or_random(name, state, self.model.states)
 
-    def _distribution(self, state: int | Literal["random"] | None) -> Floats:
-        if state is None:
-            return self.model.initial
-        if state == "random":
-            return np.full(self.model.states, 1 / self.model.states)
-        return np.eye(1, self.model.states, state).ravel()
-
     def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
-        start = self._checked_state("state", options.get("state", self.initial_state))
-        return {"state": rng.choice(self.model.states, size=count, p=self._distribution(start))}
+        first = rng.choice(self.model.states, size=count, p=self.start_distribution(options))
+        if self._members is None:
+            return {"state": first}
+        return {"state": first, "member": rng.integers(2**63, size=count)}
 
     def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
         return {"level": rng.random(count)}
 
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         rows, levels = self._rows[state["state"], action], noise["level"]
-        if len(self._steps) == 1:
-            successors, rewards = self._steps[0].draw(rows, levels)
-        else:
-            steps = np.minimum(state["time"], len(self._steps) - 1)
-            successors, rewards = np.empty(len(rows), np.int64), np.empty(len(rows))
-            for step in np.unique(steps):
-                now = steps == step
-                successors[now], rewards[now] = self._steps[step].draw(rows[now], levels[now])
-        return Step({"state": successors}, rewards, terminated=self._terminal[successors])
+        successors, rewards = np.empty(len(rows), np.int64), np.empty(len(rows))
+        info = {"prob": np.empty(len(rows))}
+        reported = self._widest_row <= _WIDEST_REPORTED
+        chances = self._true_rows(state, rows) if reported or self._members else None
+        for step, now in by_step(self._steps, state["time"]):
+            sampler = self._steps[step]
+            if self._members and chances is not None:
+                running = chances.cumsum(axis=1)
+                places = (running <= levels[:, None] * running[:, -1:]).sum(axis=1)
+                entries = sampler.model.transitions.indptr[rows] + places
+                info["prob"] = chances[np.arange(len(rows)), places]
+            else:
+                entries = sampler.entries(rows[now], levels[now])
+                info["prob"][now] = sampler.model.transitions.data[entries]
+            successors[now], rewards[now] = sampler.outcomes(entries)
+        if reported and chances is not None:
+            info["true_parameters"] = chances
+        return Step({"state": successors}, rewards, self._terminal[successors], info)
+
+    def _true_rows(self, state: NamedRows, rows: Ints) -> Floats:
+        """Each copy's true probabilities in its row, padded with zeros: `[copies, widest row]`."""
+        padded = np.zeros((len(rows), self._widest_row))
+        for step, now in by_step(self._steps, state["time"]):
+            matrix = self._steps[step].model.transitions
+            starts = matrix.indptr[rows[now]]
+            entries, owners = entries_between(starts, matrix.indptr[rows[now] + 1])
+            padded[np.arange(len(rows))[now][owners], entries - starts[owners]] = (
+                self._members.rows(state["member"], rows) if self._members else matrix.data[entries]
+            )
+        return padded
+
+    def _first_info(self, state: NamedRows) -> NamedRows:
+        info = {"prob": np.ones(len(state["state"]))}
+        if self._widest_row <= _WIDEST_REPORTED:
+            info["true_parameters"] = self._true_rows(state, self._rows[state["state"], 0])
+        return info
 
     def _observe(self, state: NamedRows) -> NDArray[Any]:
         return state["state"]
@@ -145,53 +236,29 @@ class TabularMDPEnv(DiscreteEnv):
         return {"action_mask": self._masks.take(state["state"], axis=0)}
 
     def _draw(self, state: Mapping[str, Any]) -> Any:
-        states, current = self.model.states, int(state["state"])
+        current = int(state["state"])
         if self.render_mode == "ansi":
             over = "  terminal" if self._terminal[current] else ""
-            return f"step {state['time']}  state {current} of {states}{over}\n"
-        # States in reading order: the current one blue, terminal ones orange. The bar is time.
-        columns = int(np.ceil(np.sqrt(states)))
-        lines = -(-states // columns)
-        picture = Picture(x=(0, columns), y=(-1.08 * lines, 0))
-        if states > _MOST_CELLS:
-            picture.box((0, columns), (-lines, 0), GREY)
-        else:
-            for cell, terminal in enumerate(self._terminal):
-                line, column = divmod(cell, columns)
-                sides = (column + 0.05, column + 0.95), (-line - 0.95, -line - 0.05)
-                picture.box(*sides, ORANGE if terminal else GREY)
-        line, column = divmod(current, columns)
-        picture.dots(column + 0.5, -line - 0.5, BLUE, radius=max(3, 40 // columns))
-        progress = columns * min(state["time"] / self.horizon, 1)
-        picture.box((0, progress), (-1.08 * lines, -1.05 * lines), BLACK)
-        return picture.pixels
+            return f"step {state['time']}  state {current} of {self.model.states}{over}"
+        return self._grid.picture(current)
 
 
 class TabularMDPVectorEnv(DiscreteVectorEnv):
-    """Many copies of `TabularMDPEnv`, with its arguments."""
+    """Many copies of `TabularMDPEnv`, stepped together.
+
+    Args:
+        num_envs: The number of copies.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: Shortens the horizon.
+        single: A `TabularMDPEnv` for the copies to follow.
+        **arguments: Or else the arguments to make one with.
+
+    Examples:
+        >>> TabularMDPVectorEnv(3, initial_state=2).reset(seed=0)[0]
+        array([2, 2, 2])
+    """
 
     _single_class = TabularMDPEnv
-
-
-class _Sampler:
-    """Draws transitions by one search in the running sum of all of a model's probabilities."""
-
-    def __init__(self, model: MDP) -> None:
-        self.model, matrix = model, model.transitions
-        self._running = matrix.data.cumsum()
-        edges = np.append(0, self._running)[matrix.indptr]
-        self._bottom, self._top = edges[:-1], np.nextafter(edges[1:], 0)
-        self.rewards = (
-            np.repeat(model.rewards.ravel(), np.diff(matrix.indptr))
-            if isinstance(model.rewards, np.ndarray)
-            else model.rewards.data
-        )
-
-    def draw(self, rows: Ints, levels: Floats) -> tuple[Ints, Floats]:
-        """The next state and reward of each row, given a uniform level for each."""
-        points = np.minimum(self._bottom[rows] + levels, self._top[rows])
-        entries = self._running.searchsorted(points, "right")
-        return self.model.transitions.indices[entries].astype(np.int64), self.rewards[entries]
 
 
 def _checked_model(model: MDP | None, adversaries: Sequence[MDP]) -> MDP:

@@ -1,7 +1,6 @@
 """`ambigym/Newsvendor-v0`."""
 
 from collections.abc import Mapping, Sequence
-from itertools import repeat
 from typing import Any, Literal
 
 import numpy as np
@@ -9,20 +8,24 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import InputError
+from ambigym._types import Floats
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.base import NamedRows, Step, checked_actions, started
 from ambigym.envs.discrete import (
     DiscreteEnv,
     DiscreteVectorEnv,
-    ToyTextTable,
     horizon_within,
+    start_chances,
     state_or_random,
 )
-from ambigym.envs.newsvendor.truth import Drawn, Replayed, Truth, known
-from ambigym.envs.picture import BLACK, BLUE, GREEN, GREY, ORANGE, Picture
+from ambigym.envs.newsvendor.truth import Drawn, NextStocks, Replayed, Truth, known
+from ambigym.envs.picture import BLUE, GREEN, GREY, ORANGE, Picture
+from ambigym.envs.settings import settable
+from ambigym.envs.transitions import ToyTextTable, TransitionSampler
 from ambigym.models.demand import Demand
 from ambigym.models.families import Poisson
 from ambigym.models.newsvendor import Newsvendor
+from ambigym.tabular.mdp import MDP
 
 _SHOP = Newsvendor(
     capacity=14, price=10, cost=5, holding=1, stockout=5, demand=Poisson(6.2), discount=0.9
@@ -31,6 +34,7 @@ _HORIZON = 100
 _LARGEST_P = 150  # The table then has some three million tuples.
 
 
+@settable
 class NewsvendorEnv(DiscreteEnv):
     """A shop orders one product each period, before it sees the demand.
 
@@ -39,8 +43,7 @@ class NewsvendorEnv(DiscreteEnv):
     would not fit are masked, and one placed anyway is cut to what fits.
 
     ## Observation space
-    `Discrete(capacity + 1)`: the stock on hand. `info` has `"action_mask"` and, after a step,
-    `"demand"`.
+    `Discrete(capacity + 1)`: the stock on hand.
 
     ## Rewards
     The period's profit, as `Newsvendor.transition` gives it.
@@ -51,45 +54,75 @@ class NewsvendorEnv(DiscreteEnv):
     ## End
     Truncated after `horizon` periods, and never terminated.
 
-    ## Arguments
-    - `model`: a `Newsvendor`. By default capacity 14, price 10, cost 5, holding 1, stockout 5,
-      Poisson demand of rate 6.2 and discount 0.9.
-    - At most one of these, to replace the model's own demand:
-      `ambiguity`, a `Parametric` set to draw from at each reset;
-      `nature`, a plan's worst case, `plan.nature`;
-      `history`, a list of demands to replay, from a random start if `horizon` is shorter.
-    - `initial_stock`: a number, or `"random"` for any level with equal chance.
-    - `horizon`: by default 100, or all of a `history` or a finite-horizon `nature`.
+    ## Info
+    `action_mask`; `demand`; and `true_parameters`, those of the distribution that this demand came
+    from, or the mean of a table or a history. At a reset they are 0 and those for ordering nothing.
+
+    Args:
+        model: By default capacity 14, price 10, cost 5, holding 1, stockout 5, Poisson demand of
+            rate 6.2 and discount 0.9. At most one of the next four replaces its demand.
+        demand: Another distribution.
+        ambiguity: A set, from which each reset draws the true parameters.
+        nature: A plan's worst case, `plan.nature`. That of a divergence or interval set is an
+            `MDP`, which gives the next stock and the reward; `info` then has the units sold.
+        history: Demands to replay, from a random start if `horizon` is shorter.
+        initial_stock: A number, or "random" for any level with equal chance.
+        horizon: By default 100, or all of a `history` or a finite-horizon `nature`.
+        render_mode: "rgb_array", "ansi" or None.
+
+    Raises:
+        InputError: If an argument does not fit the model, or two of them set the demand.
+
+    Examples:
+        >>> env = NewsvendorEnv()
+        >>> env.demand = Poisson(1)
+        >>> stock, info = env.reset(seed=0)
+        >>> info["true_parameters"]
+        array([1.])
     """
+
+    _kept_defaults = ("model",)
+    _exclusive = ("demand", "ambiguity", "nature", "history")
+    _drawn_entries = ("parameters", "start")
 
     def __init__(
         self,
         model: Newsvendor | None = None,
         *,
+        demand: Demand | None = None,
         ambiguity: Parametric | None = None,
-        nature: Newsvendor | Sequence[Newsvendor] | None = None,
+        nature: Newsvendor | MDP | Sequence[Newsvendor] | Sequence[MDP] | None = None,
         history: ArrayLike | None = None,
         initial_stock: int | Literal["random"] = 0,
         horizon: int | None = None,
         render_mode: str | None = None,
     ) -> None:
-        sources = {"ambiguity": ambiguity, "nature": nature, "history": history}
+        sources = {"demand": demand, "ambiguity": ambiguity, "nature": nature, "history": history}
         given = [name for name, source in sources.items() if source is not None]
         if len(given) > 1:
             raise InputError(f"{' and '.join(given)} each set the true demand: give only one")
         if not isinstance(model, Newsvendor | None):
             raise InputError(f"model must be a Newsvendor, not a {type(model).__name__}")
-        adversaries = [] if nature is None else _adversaries(nature, model)
-        self.model = model = model or (adversaries or [_SHOP])[0]
+        steps = [] if nature is None else _steps_of(nature)
+        shops = [step for step in steps if isinstance(step, Newsvendor)]
+        self.model = model = model or (shops or [_SHOP])[0]
         self._reset_options = ("stock",) if history is None else ("stock", "start")
-        self._truth: Truth
+        self._truth: Truth | NextStocks
         if history is not None:
             self._truth = Replayed(history, horizon)
             horizon = self._truth.horizon
         elif ambiguity is not None:
             self._truth = Drawn(model, ambiguity)
+        elif steps and not shops:
+            self._truth = NextStocks(model, steps)
         else:
-            self._truth = known([each.demand for each in adversaries or [model]])
+            for shop in shops:
+                if shop.capacity != model.capacity:
+                    raise InputError(
+                        f"nature has capacity {shop.capacity}, but the model has {model.capacity}"
+                    )
+            own = model if demand is None else model.with_demand(demand)
+            self._truth = known([each.demand for each in shops or [own]])
         if isinstance(nature, Sequence):
             horizon = horizon_within(horizon, len(nature), "nature")
         super().__init__(
@@ -101,7 +134,7 @@ class NewsvendorEnv(DiscreteEnv):
         self.discount = model.discount
         self.initial_stock = state_or_random("initial_stock", initial_stock, model.states)
         self._masks = model.allowed.astype(np.int8)
-        self._table: tuple[Demand, ToyTextTable] | None = None
+        self._table: tuple[Demand | MDP, ToyTextTable] | None = None
 
     @property
     def P(self) -> ToyTextTable:
@@ -109,14 +142,32 @@ class NewsvendorEnv(DiscreteEnv):
 
         It is for the demand now in force; in a replay, for the history's frequencies.
         """
-        demand = self._truth.distribution(self._state)
-        if self._table is None or not (self._table[0] is demand or self._table[0] == demand):
-            self._table = demand, _toy_text_table(self.model.with_demand(demand))
+        truth: Demand | MDP
+        if isinstance(self._truth, NextStocks):
+            time = 0 if self._state is None else self._state["time"].item()
+            truth = self._truth.samplers[min(time, len(self._truth.samplers) - 1)].model
+        else:
+            truth = self._truth.distribution(self._state)
+        if self._table is None or not (self._table[0] is truth or self._table[0] == truth):
+            self._table = truth, _toy_text_table(self.model, truth)
         return self._table[1]
 
+    def start_distribution(self, options: Mapping[str, Any] | None = None) -> Floats:
+        """The chances of the first stock.
+
+        Args:
+            options: Those that would be given to `reset`.
+
+        Returns:
+            Probabilities, `[capacity + 1]`.
+        """
+        return start_chances(self._first_stock(options or {}), self.model.states)
+
+    def _first_stock(self, options: Mapping[str, Any]) -> int | Literal["random"]:
+        return state_or_random("stock", options.get("stock", self.initial_stock), self.model.states)
+
     def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
-        wanted = options.get("stock", self.initial_stock)
-        stock = state_or_random("stock", wanted, self.model.states)
+        stock = self._first_stock(options)
         at_random = stock == "random"
         return {
             "stock": rng.integers(self.model.states, size=count)
@@ -137,15 +188,23 @@ class NewsvendorEnv(DiscreteEnv):
             if model.order_past_capacity
             else np.minimum(action, model.capacity - stock)
         )
-        demand = self._truth.demands(state, order, noise["level"])
-        left, reward = model.transition(stock, order, demand)
-        return Step(
-            {"stock": left, "order": order, "demand": demand}, reward, info={"demand": demand}
-        )
+        if isinstance(self._truth, NextStocks):
+            demand, left, reward = self._truth.play(state, order, noise["level"])
+        else:
+            demand = self._truth.demands(state, order, noise["level"])
+            left, reward = model.transition(stock, order, demand)
+        info = {"demand": demand, "true_parameters": self._truth.parameters(state, order)}
+        return Step({"stock": left, "order": order, "demand": demand}, reward, info=info)
+
+    def _first_info(self, state: NamedRows) -> NamedRows:
+        parameters = self._truth.parameters(state, state["order"])
+        return {"demand": state["demand"], "true_parameters": parameters}
 
     def _step_one(self, action: Any) -> tuple[int, float, bool, bool, dict[str, Any]]:
         # The same step on plain integers: arrays of one row would take ten times as long.
-        model, state = self.model, started(self._state)
+        model, truth, state = self.model, self._truth, started(self._state)
+        if self.render_mode is not None or isinstance(truth, NextStocks):
+            return super()._step_one(action)
         if (
             not (isinstance(action, np.integer) or type(action) is int)
             or not 0 <= action <= model.capacity
@@ -153,11 +212,13 @@ class NewsvendorEnv(DiscreteEnv):
             action = checked_actions(self.action_space, action, 1)[0]
         stock, time = state["stock"].item(), state["time"].item() + 1
         order = int(action if model.order_past_capacity else min(action, model.capacity - stock))
-        demand = self._truth.demand(state, order, self.np_random.random())
+        state["order"][0] = order
+        parameters = truth.parameters(state, state["order"])[0]
+        demand = truth.demand(state, order, self.np_random.random())
         left, reward = model.transition(stock, order, demand)
-        state["stock"][0], state["order"][0], state["demand"][0] = left, order, demand
-        state["time"][0] = time
-        info = {"demand": demand, "action_mask": self._masks[left].copy()}
+        state["stock"][0], state["demand"][0], state["time"][0] = left, demand, time
+        mask = self._masks[left].copy()
+        info = {"demand": demand, "true_parameters": parameters, "action_mask": mask}
         return left, reward, False, time >= self.horizon, info
 
     def _observe(self, state: NamedRows) -> NDArray[Any]:
@@ -173,50 +234,57 @@ class NewsvendorEnv(DiscreteEnv):
             width = min(capacity, 40)
             shelf = ("#" * int(np.ceil(width * stock / capacity))).ljust(width, ".")
             last = f"  ordered {order}, demand {demand}" if state["time"] else ""
-            return f"period {state['time']}  [{shelf}] {stock}/{capacity}{last}\n"
-        # Bars from the left: the last order, the last demand, and the stock. The line is capacity.
-        picture = Picture(x=(0, 3), y=(-0.08 * capacity, 1.25 * capacity))
-        for place, (height, colour) in enumerate([(order, GREEN), (demand, ORANGE), (stock, BLUE)]):
+            return f"period {state['time']}  [{shelf}] {stock}/{capacity}{last}"
+        picture = Picture(x=(0, 3), y=(-0.1 * capacity, capacity))
+        bars = {"ordered": (order, GREEN), "demand": (demand, ORANGE), "stock": (stock, BLUE)}
+        for place, (name, (height, colour)) in enumerate(bars.items()):
             picture.box((place + 0.15, place + 0.85), (0, capacity), GREY)
-            picture.box((place + 0.15, place + 0.85), (0, height), colour)
-        picture.line([0, 3], capacity, BLACK, radius=0)
-        progress = 3 * min(state["time"] / self.horizon, 1)
-        picture.box((0, progress), (-0.08 * capacity, -0.05 * capacity), BLACK)
-        return picture.pixels
+            picture.box((place + 0.15, place + 0.85), (0, min(height, capacity)), colour)
+            picture.label(place + 0.5, -0.06 * capacity, f"{name} {height}")
+        picture.footer(f"a full bar is the capacity, {capacity}")
+        return picture
 
 
 class NewsvendorVectorEnv(DiscreteVectorEnv):
-    """Many copies of `NewsvendorEnv`, with its arguments."""
+    """Many copies of `NewsvendorEnv`, stepped together.
+
+    Args:
+        num_envs: The number of copies.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: Shortens the horizon.
+        single: A `NewsvendorEnv` for the copies to follow.
+        **arguments: Or else the arguments to make one with.
+
+    Examples:
+        >>> NewsvendorVectorEnv(3, initial_stock=2).reset(seed=0)[0]
+        array([2, 2, 2])
+    """
 
     _single_class = NewsvendorEnv
 
 
-def _adversaries(nature: object, model: Newsvendor | None) -> list[Newsvendor]:
-    steps: list[Any] = list(nature) if isinstance(nature, Sequence) else [nature]
+def _steps_of(nature: object) -> list[Any]:
+    steps = list(nature) if isinstance(nature, Sequence) else [nature]
     if not steps:
         raise InputError("nature is empty: plan for a horizon of at least 1")
+    kind = MDP if isinstance(steps[0], MDP) else Newsvendor
     for step in steps:
-        if not isinstance(step, Newsvendor):
+        if not isinstance(step, kind):
             raise InputError(
-                f"nature must be the Newsvendor in plan.nature, not a {type(step).__name__}. A "
-                "worst case over next states is an MDP: run it in ambigym/TabularMDP-v0"
+                f"nature must be the Newsvendor or the MDP in plan.nature, not a "
+                f"{type(step).__name__}"
             )
-        if step.capacity != (capacity := (model or steps[0]).capacity):
-            raise InputError(f"nature has capacity {step.capacity}, but the model has {capacity}")
     return steps
 
 
-def _toy_text_table(model: Newsvendor) -> ToyTextTable:
+def _toy_text_table(model: Newsvendor, truth: Demand | MDP) -> ToyTextTable:
     if model.capacity > _LARGEST_P:
         raise InputError(
             f"P is built for a capacity of at most {_LARGEST_P}, not {model.capacity:,}: "
             "pass the model itself to solve"
         )
-    transitions, rewards, allowed = model.tabulate()
-    chances, stocks = transitions.data.tolist(), transitions.indices.tolist()
-    outcomes = list(zip(chances, stocks, rewards.data.tolist(), repeat(False), strict=False))
-    table: ToyTextTable = {stock: {} for stock in range(model.states)}
-    for stock, order in np.ndindex(allowed.shape):
-        row = stock * model.actions + (order if allowed[stock, order] else model.capacity - stock)
-        table[stock][order] = outcomes[transitions.indptr[row] : transitions.indptr[row + 1]]
-    return table
+    table = truth if isinstance(truth, MDP) else MDP.from_model(model.with_demand(truth))
+    stock = np.arange(model.states)[:, None]
+    orders = np.where(model.allowed, np.arange(model.actions), model.capacity - stock)
+    never = np.zeros(model.states, np.bool_)
+    return TransitionSampler(table).toy_text_table(stock * model.actions + orders, never)

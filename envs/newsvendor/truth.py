@@ -1,7 +1,8 @@
-"""Where the true demand comes from: a known distribution, an ambiguity set or a history."""
+"""Where the true demand comes from: a distribution, an ambiguity set, a history or an MDP."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -13,9 +14,11 @@ from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.base import NamedRows
 from ambigym.envs.discrete import horizon_within
 from ambigym.envs.newsvendor.quantiles import QuantileCache, QuantileTable, quantiles
+from ambigym.envs.transitions import TransitionSampler, by_step
 from ambigym.models.demand import MAX_TABLE, Demand, Empirical, whole_counts
 from ambigym.models.families import Family
 from ambigym.models.newsvendor import Newsvendor
+from ambigym.tabular.mdp import MDP
 
 _LONGEST_TABLE = 100_000
 
@@ -39,6 +42,15 @@ class Truth(ABC):
     def distribution(self, state: NamedRows | None) -> Demand:
         """What a single copy faces now; `state` is None before the first reset."""
 
+    @abstractmethod
+    def parameters(self, state: NamedRows, orders: Ints) -> Floats:
+        """The parameters of this period's demand, `[copy, parameter]`, in a new array."""
+
+
+def _parameters(demand: Demand) -> Floats:
+    """`[..., parameter]`. A table of frequencies is summed up by its mean."""
+    return demand.parameters if isinstance(demand, Family) else np.asarray(demand.mean)[..., None]
+
 
 class Tabulated(Truth):
     """One distribution throughout."""
@@ -55,6 +67,13 @@ class Tabulated(Truth):
     def distribution(self, state: NamedRows | None) -> Demand:
         return self._distribution
 
+    def parameters(self, state: NamedRows, orders: Ints) -> Floats:
+        return self._row.repeat(len(orders), axis=0)
+
+    @cached_property
+    def _row(self) -> Floats:
+        return _parameters(self._distribution)[None]
+
 
 class Scheduled(Truth):
     """A distribution for each step, state and action; the last step's stays in force."""
@@ -63,10 +82,8 @@ class Scheduled(Truth):
         self._steps, self._cache = steps, QuantileCache()
 
     def demands(self, state: NamedRows, orders: Ints, levels: Floats) -> Ints:
-        steps = np.minimum(state["time"], len(self._steps) - 1)
         result = np.empty(len(levels), np.int64)
-        for step in np.unique(steps):
-            rows = steps == step
+        for step, rows in by_step(self._steps, state["time"]):
             demand = self._steps[step].at(state["stock"][rows], orders[rows])
             result[rows] = quantiles(demand, levels[rows])
         return result
@@ -79,6 +96,22 @@ class Scheduled(Truth):
 
     def distribution(self, state: NamedRows | None) -> Demand:
         return self._steps[0 if state is None else min(state["time"][0], len(self._steps) - 1)]
+
+    def parameters(self, state: NamedRows, orders: Ints) -> Floats:
+        result = np.zeros((len(orders), self._most_parameters))
+        for step, rows in by_step(self._steps, state["time"]):
+            table = self._tables[step]
+            found = table[state["stock"][rows], orders[rows]] if table.ndim > 1 else table
+            result[rows, : table.shape[-1]] = found
+        return result
+
+    @cached_property
+    def _tables(self) -> list[Floats]:
+        return [_parameters(step) for step in self._steps]
+
+    @cached_property
+    def _most_parameters(self) -> int:
+        return max(int(table.shape[-1]) for table in self._tables)
 
 
 def known(steps: Sequence[Demand]) -> Truth:
@@ -111,10 +144,13 @@ class Drawn(Truth):
         return {"parameters": self._ambiguity.draw(self._model, rng, count).parameters}
 
     def demands(self, state: NamedRows, orders: Ints, levels: Floats) -> Ints:
-        parameters = state["parameters"]
-        if parameters.ndim > 2:
-            parameters = parameters[np.arange(len(orders)), state["stock"], orders]
-        return quantiles(self._family.with_parameters(parameters), levels)
+        return quantiles(self._family.with_parameters(self.parameters(state, orders)), levels)
+
+    def parameters(self, state: NamedRows, orders: Ints) -> Floats:
+        drawn: Floats = state["parameters"]
+        if drawn.ndim == 2:
+            return drawn.copy()
+        return drawn[np.arange(len(orders)), state["stock"], orders]
 
     def demand(self, state: NamedRows, order: int, level: float) -> int:
         drawn = state["parameters"][0]
@@ -156,3 +192,55 @@ class Replayed(Truth):
 
     def distribution(self, state: NamedRows | None) -> Demand:
         return Empirical.fit(self._history)
+
+    def parameters(self, state: NamedRows, orders: Ints) -> Floats:
+        return np.full((len(orders), 1), self._mean)
+
+    @cached_property
+    def _mean(self) -> float:
+        return float(self._history.mean())
+
+
+class NextStocks:
+    """A worst case over next stocks, which is an `MDP` for each step, and has no demand.
+
+    The units sold stand in for the demand, and their mean for its parameters.
+    """
+
+    def __init__(self, model: Newsvendor, steps: Sequence[MDP]) -> None:
+        allowed = model.allowed
+        for step in steps:
+            if not np.array_equal(step.allowed, allowed):
+                raise InputError(
+                    f"nature, {step}, has other states or actions than the model of capacity "
+                    f"{model.capacity}: give the model that it was planned for"
+                )
+        self._capacity = model.capacity
+        self.samplers = [TransitionSampler(step) for step in steps]
+        self._mean_left = [step.transitions @ np.arange(step.states) for step in steps]
+
+    def play(self, state: NamedRows, orders: Ints, levels: Floats) -> tuple[Ints, Ints, Floats]:
+        """The units sold, the next stock and the reward. A higher level sells more."""
+        pairs, shelf = self._pairs(state, orders)
+        left, rewards = np.empty(len(pairs), np.int64), np.empty(len(pairs))
+        for step, rows in by_step(self.samplers, state["time"]):
+            sampler = self.samplers[step]
+            entries = sampler.entries(pairs[rows], 1 - levels[rows])
+            left[rows], rewards[rows] = sampler.outcomes(entries)
+        return shelf - left, left, rewards
+
+    def start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
+        """Nothing is settled at the start."""
+        return {}
+
+    def parameters(self, state: NamedRows, orders: Ints) -> Floats:
+        """The mean of the units sold, `[copy, 1]`."""
+        pairs, shelf = self._pairs(state, orders)
+        sold = shelf.astype(np.float64)
+        for step, rows in by_step(self.samplers, state["time"]):
+            sold[rows] -= self._mean_left[step][pairs[rows]]
+        return sold[:, None]
+
+    def _pairs(self, state: NamedRows, orders: Ints) -> tuple[Ints, Ints]:
+        stock = state["stock"]
+        return stock * (self._capacity + 1) + orders, np.minimum(stock + orders, self._capacity)

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ class OnePeriodEnv(ArrayEnv):
     """Periods that do not affect each other, with outcomes from a sampler or from a history."""
 
     _reset_options = ("start",)
+    _drawn_entries = ("row",)
 
     def __init__(
         self,
@@ -41,6 +43,27 @@ class OnePeriodEnv(ArrayEnv):
     def decode(self, action: ArrayLike) -> Floats:
         """The problem's choice x for an action, or for each of a batch."""
 
+    @abstractmethod
+    def _sampled_moments(self) -> Floats:
+        """The mean and the deviation of the sampler's outcomes, along the first axis."""
+
+    @cached_property
+    def _moments(self) -> Floats:
+        if callable(self._source):
+            return self._sampled_moments()
+        return np.array([self._source.mean(axis=0), self._source.std(axis=0)])
+
+    def rewards_for(self, losses: ArrayLike) -> Floats:
+        """What a loss is worth in rewards.
+
+        Args:
+            losses: One loss of the problem, or an array of them.
+
+        Returns:
+            The reward for each.
+        """
+        return -np.asarray(losses, np.float64)
+
     def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
         state: NamedRows = {"action": np.zeros((count, *(self.action_space.shape or ())))}
         if callable(self._source):
@@ -61,9 +84,15 @@ class OnePeriodEnv(ArrayEnv):
         else:
             row = state["row"]
             after = {"outcome": self._source[row], "row": (row + 1) % len(self._source)}
-        reward = -self.problem.loss(self.decode(action), after["outcome"])
+        reward = self.rewards_for(self.problem.loss(self.decode(action), after["outcome"]))
         info = {"outcome": after["outcome"].copy()}
         return Step({**after, "action": action}, reward, self.horizon == 1, info)
+
+    def _first_info(self, state: NamedRows) -> NamedRows:
+        return {"outcome": state["outcome"]}
+
+    def _describe(self, state: NamedRows) -> NamedRows:
+        return {"true_parameters": self._moments[None].repeat(len(state["time"]), axis=0)}
 
     def _observe(self, state: NamedRows) -> NDArray[Any]:
         return state["outcome"].reshape(len(state["outcome"]), -1).clip(*self._visible)

@@ -1,7 +1,7 @@
 """The mean-CVaR portfolio, one period at a time."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -13,10 +13,13 @@ from ambigym.bands.distributions import FactorReturns
 from ambigym.bands.problems import Portfolio
 from ambigym.bands.samples import sample_rows
 from ambigym.envs.one_period.base import OnePeriodEnv, Sampler
-from ambigym.envs.picture import BLACK, BLUE, GREEN, RED, Picture
+from ambigym.envs.picture import BLACK, BLUE, GREEN, RED, Picture, short
+from ambigym.envs.scales import rounded_up
+from ambigym.envs.settings import settable
 from ambigym.envs.vector import ArrayVectorEnv
 
 
+@settable
 class PortfolioEnv(OnePeriodEnv):
     """Split a budget among assets, then see their returns.
 
@@ -36,11 +39,29 @@ class PortfolioEnv(OnePeriodEnv):
     A history is replayed in order, round and round, from a random row or from
     `options={"start": row}`. One period terminates; a longer `horizon` truncates.
 
-    ## Arguments
-    - `problem`: a `Portfolio`; by default the risk aversion is 10 and the tail 20%.
-    - `returns`: a history, [periods, assets]. By default they are synthetic, for `assets` (10).
-    - `max_return`: by default 2 for ten synthetic assets, and four times a history's largest.
+    ## Info
+    `outcome`, the last returns, and `true_parameters`, `[2, assets]`: their means and deviations.
+
+    Args:
+        problem: By default the risk aversion is 10 and the tail 20%.
+        returns: A history, `[periods, assets]`. By default they are synthetic.
+        assets: How many synthetic assets there are; by default 10.
+        max_return: By default 2 for ten synthetic assets, and four times a history's largest. It
+            stays as it is when `returns` is set later.
+        horizon: The number of periods in an episode.
+        render_mode: "rgb_array" or None.
+
+    Raises:
+        InputError: If an argument is of another kind, or `assets` does not fit `returns`.
+
+    Examples:
+        >>> PortfolioEnv(assets=2).decode([1, -0.5, 0])
+        array([0.8, 0.2, 0. ])
     """
+
+    _kept_defaults: ClassVar[tuple[str, ...]] = ("max_return",)
+    _threshold_name: ClassVar[str] = "max_return"
+    """The argument that is the threshold for the action 1."""
 
     def __init__(
         self,
@@ -72,7 +93,17 @@ class PortfolioEnv(OnePeriodEnv):
         )
 
     def encode(self, x: ArrayLike) -> NDArray[np.float32]:
-        """The action for weights followed by a threshold, or for each of a batch."""
+        """The action that stands for a choice.
+
+        Args:
+            x: Weights followed by a threshold, `[..., assets + 1]`.
+
+        Returns:
+            The actions, in the same shape.
+
+        Raises:
+            InputError: If the weights are no portfolio, or the threshold is out of reach.
+        """
         x = finite_array("x", x)
         if x.shape[-1:] != (self.assets + 1,):
             raise InputError(
@@ -82,32 +113,147 @@ class PortfolioEnv(OnePeriodEnv):
         total = weights.sum(axis=-1, keepdims=True)
         require("weights", weights, weights >= 0, "be at least 0")
         require("the sum of the weights", total, np.abs(total - 1) <= 1e-6, "be 1")
-        rule = f"be within ±max_return, {self.max_return:g} (make the env with a larger one)"
-        require("threshold", threshold, np.abs(threshold) <= self.max_return, rule)
-        action = np.concatenate([2 * weights / total - 1, threshold / self.max_return], axis=-1)
+        limit = getattr(self, self._threshold_name)
+        rule = f"be within ±{self._threshold_name}, {limit:g} (make the env with a larger one)"
+        require("threshold", threshold, np.abs(threshold) <= limit, rule)
+        action = np.concatenate([2 * weights / total - 1, threshold / limit], axis=-1)
         return action.astype(np.float32)
 
     def decode(self, action: ArrayLike) -> Floats:
-        """The weights and then the threshold, for an action or for each of a batch."""
+        """The choice that an action stands for.
+
+        Args:
+            action: `[..., assets + 1]`.
+
+        Returns:
+            The weights and then the threshold, in the same shape.
+        """
         action = np.asarray(action, float)
         sizes = action[..., :-1] + 1
         sizes += ~sizes.any(axis=-1, keepdims=True)
         weights = sizes / sizes.sum(axis=-1, keepdims=True)
-        return np.concatenate([weights, action[..., -1:] * self.max_return], axis=-1)
+        threshold = action[..., -1:] * getattr(self, self._threshold_name)
+        return np.concatenate([weights, threshold], axis=-1)
 
-    def _draw(self, state: Mapping[str, Any]) -> Any:
-        picture = Picture(x=(0, self.assets), y=(-1, 2.1))
+    def _sampled_moments(self) -> Floats:
+        market = FactorReturns(self.assets)
+        return np.array([market.mean, np.sqrt(np.diag(market.covariance))])
+
+    def _draw(self, state: Mapping[str, Any]) -> Picture:
+        picture = Picture(x=(0, self.assets), y=(-1, 2.9))
         weights = self.decode(state["action"])[:-1] * (state["time"] > 0)
-        gains = np.clip(2 * state["outcome"] / self.max_return, -1, 1)
+        reach = float(rounded_up((np.abs(self._moments[0]) + 2 * self._moments[1]).max()))
+        gains = np.clip(state["outcome"] / reach, -1, 1)
         for asset, (weight, gain) in enumerate(zip(weights, gains, strict=True)):
             across = (asset + 0.1, asset + 0.9)
-            picture.box(across, (1.1, 1.1 + weight / (weights.max() or 1)), BLUE)
+            picture.box(across, (1.5, 1.5 + weight / (weights.max() or 1)), BLUE)
             picture.box(across, (0, gain), GREEN if gain >= 0 else RED)
-        picture.line((0, self.assets), (0, 0), BLACK, radius=0)
-        return picture.pixels
+        for level in (0, 1.5):
+            picture.line((0, self.assets), level, BLACK, radius=0)
+        picture.label(0, 2.75, f"weights, the largest {weights.max():.0%}", "lm")
+        picture.label(0, 1.2, f"returns, up to {short(100 * reach)}% either way", "lm")
+        picture.footer(f"assets 1 to {self.assets}")
+        return picture
 
 
 class PortfolioVectorEnv(ArrayVectorEnv):
-    """Many copies of `PortfolioEnv`."""
+    """Many copies of `PortfolioEnv`, stepped together.
 
-    _single_class = PortfolioEnv
+    Args:
+        num_envs: The number of copies.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: Shortens the horizon.
+        single: A `PortfolioEnv` for the copies to follow.
+        **arguments: Or else the arguments to make one with.
+
+    Examples:
+        >>> PortfolioVectorEnv(3).reset(seed=0)[0].shape
+        (3, 10)
+    """
+
+    _single_class: ClassVar[type[Any]] = PortfolioEnv
+
+
+@settable
+class ScaledPortfolioEnv(PortfolioEnv):
+    """`ambigym/Portfolio-v1`: `PortfolioEnv` at scales that a learner can take as they come.
+
+    The last entry of the action times `max_threshold` is the threshold, and the reward is minus the
+    loss in units of `max_threshold`. The best choice is the same.
+
+    Args:
+        problem: As for `PortfolioEnv`.
+        returns: Likewise.
+        assets: Likewise.
+        max_return: The bound of the observation, with the same default.
+        max_threshold: By default the largest deviation or value at risk of any one asset or of
+            the equal mix, rounded up. It stays as it is when another argument is set later.
+        horizon: As for `PortfolioEnv`.
+        render_mode: Likewise.
+
+    Raises:
+        InputError: If an argument is of another kind, or `assets` does not fit `returns`.
+
+    Examples:
+        >>> ScaledPortfolioEnv().max_threshold
+        0.3
+    """
+
+    _kept_defaults = ("max_return", "max_threshold")
+    _threshold_name = "max_threshold"
+
+    def __init__(
+        self,
+        *,
+        problem: Portfolio | None = None,
+        returns: ArrayLike | None = None,
+        assets: int | None = None,
+        max_return: float | None = None,
+        max_threshold: float | None = None,
+        horizon: int = 1,
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(
+            problem=problem,
+            returns=returns,
+            assets=assets,
+            max_return=max_return,
+            horizon=horizon,
+            render_mode=render_mode,
+        )
+        if max_threshold is None:
+            source = self._source
+            rows = source(np.random.default_rng(0), 4096) if callable(source) else source
+            losses = -np.column_stack([rows, rows.mean(axis=1)])
+            at_risk = np.quantile(losses, 1 - (problem or Portfolio()).tail, axis=0)
+            max_threshold = float(rounded_up(max(np.abs(at_risk).max(), losses.std(axis=0).max())))
+        self.max_threshold = number("max_threshold", max_threshold, at_least=1e-30, at_most=1e30)
+
+    def rewards_for(self, losses: ArrayLike) -> Floats:
+        """What a loss is worth in rewards.
+
+        Args:
+            losses: One loss of the problem, or an array of them.
+
+        Returns:
+            Minus each, over `max_threshold`.
+        """
+        return super().rewards_for(losses) / self.max_threshold
+
+
+class ScaledPortfolioVectorEnv(PortfolioVectorEnv):
+    """Many copies of `ScaledPortfolioEnv`, stepped together.
+
+    Args:
+        num_envs: The number of copies.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: Shortens the horizon.
+        single: A `ScaledPortfolioEnv` for the copies to follow.
+        **arguments: Or else the arguments to make one with.
+
+    Examples:
+        >>> ScaledPortfolioVectorEnv(3).reset(seed=0)[0].shape
+        (3, 10)
+    """
+
+    _single_class = ScaledPortfolioEnv

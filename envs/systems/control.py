@@ -1,23 +1,31 @@
 """Steering a system that is known only up to a moment set."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ambigym._checks import InputError, number
+from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.envs.base import NamedRows, Step
-from ambigym.envs.systems.uncertain_system import Mode, Noise, UncertainSystemEnv
+from ambigym.envs.picture import GREEN, Picture
+from ambigym.envs.scales import rounded_up
+from ambigym.envs.settings import settable
+from ambigym.envs.systems.trial import TrialRun, span, trial_run
+from ambigym.envs.systems.uncertain_system import Mode, Noise, UncertainSystemEnv, state_words
 from ambigym.envs.vector import ArrayVectorEnv
-from ambigym.systems.dynamics import cost_matrix
+from ambigym.systems.planned_attack import PlannedAttack
+from ambigym.systems.points import PointFunction
+from ambigym.systems.regulator import AffinePolicy, QuadraticCost, quadratic_cost, regulator
 from ambigym.systems.schedule import RowIndex
 
 
+@settable
 class ControlEnv(UncertainSystemEnv):
-    """`ambigym/Control-v0`: keep the state near the origin at little effort.
+    """`ambigym/Control-v0`: keep the state near a set point at little effort.
 
     ## Action space
     `Box(-1, 1, (m,))`. The control is `control_limit` times the action.
@@ -26,7 +34,7 @@ class ControlEnv(UncertainSystemEnv):
     The state, and then the number of the step if the set varies over time.
 
     ## Rewards
-    −(x′ᵀ Q x′ + uᵀ R u), for the next state x′.
+    Minus the cost (x′ − r)ᵀ Q (x′ − r) + uᵀ R u, for the next state x′ and the set point r.
 
     ## Start
     `initial_state`, or `reset(options={"state": ...})`.
@@ -35,24 +43,51 @@ class ControlEnv(UncertainSystemEnv):
     Truncated after `horizon` steps.
 
     ## Info
-    `inside`, whether the true system was in the set. In "adversarial" mode also `expected_cost`.
+    Of the step just taken: `cost`; `clipped`, whether the control was at its limit;
+    `true_parameters`, `[2, d]`, the drift and the shift of the noise mean; and `inside`, whether
+    those were in the set. In "adversarial" mode also `expected_cost`. At a reset the costs are 0,
+    and the truth is that for no control, or 0 if it is a reply.
 
-    ## Arguments
-    - `state_cost` (Q) and `control_cost` (R): positive semidefinite matrices, or one number for
-      that multiple of the identity.
-    - `control_limit`: the largest size of each entry of the control.
-    - `mode`: in "adversarial" the system sees the control, and makes the expected cost of this
-      step as large as the set allows. It does not plan for later steps.
-    - The others are those of `PredictionEnv`.
+    Args:
+        moments: A `MomentSet`, or one for each step. Left out, it is the paper's system.
+        mode: The truth is drawn once an episode ("lti") or once a step ("ltv"). In "adversarial"
+            it sees the control, and makes the expected cost of this one step as large as it can.
+            That is not the worst case of an episode, for which there is `nature`.
+        nature: Overrules `mode`. The true dynamics, a function of (x, u); or the `nature` of a
+            `GainBound` or a `RobustLQRAgent`, which plans ahead.
+        state_cost: Q, `[d, d]` and positive semidefinite, or that multiple of the identity.
+        control_cost: R, `[m, m]`, likewise.
+        set_point: r, `[d]`. By default the origin.
+        control_limit: The largest size of each entry of the control.
+        controls: m, if `LinearDynamics` do not tell it. The default is d.
+        noise: "gaussian", "student-t" or "two-point", all with the same mean and covariance.
+        degrees_of_freedom: Of "student-t".
+        initial_state: `[d]`. By default (2, 1) in the paper's system, and otherwise the origin.
+        horizon: By default 32, or the number of sets, or the steps that `nature` planned.
+        render_mode: "rgb_array" or None.
+
+    Raises:
+        InputError: If an argument does not fit the set, or the dynamics take no control.
+
+    Examples:
+        >>> env = ControlEnv()
+        >>> state, info = env.reset(seed=0)
+        >>> state, reward, terminated, truncated, info = env.step(-state / env.control_limit)
+        >>> reward == -info["cost"]
+        True
     """
+
+    set_point: Floats | float = 0.0
 
     def __init__(
         self,
         moments: MomentSets | None = None,
         *,
         mode: Mode = "lti",
+        nature: PointFunction | PlannedAttack | None = None,
         state_cost: ArrayLike = 1.0,
         control_cost: ArrayLike = 1.0,
+        set_point: ArrayLike | None = None,
         control_limit: float = 20.0,
         controls: int | None = None,
         noise: Noise = "gaussian",
@@ -61,9 +96,14 @@ class ControlEnv(UncertainSystemEnv):
         horizon: int | None = None,
         render_mode: str | None = None,
     ) -> None:
+        if isinstance(nature, PlannedAttack):
+            planned = len(nature.weights)
+            horizon = planned if horizon is None else horizon
+            integer("with this nature, horizon", horizon, at_most=planned)
         super().__init__(
             moments,
             mode=mode,
+            nature=nature,
             noise=noise,
             degrees_of_freedom=degrees_of_freedom,
             controls=controls,
@@ -73,52 +113,119 @@ class ControlEnv(UncertainSystemEnv):
         )
         if self.controls == 0:
             raise InputError("the dynamics take no control: give them a control_matrix")
-        self.state_cost = cost_matrix("state_cost", state_cost, self._schedule.dimension)
-        self.control_cost = cost_matrix("control_cost", control_cost, self.controls)
+        d = self._schedule.dimension
+        if isinstance(nature, PlannedAttack) and nature.havens.shape[1] != d:
+            raise InputError(f"nature, {nature}, was planned for another system than one of {d}")
+        self.state_cost, self.control_cost, self.set_point = quadratic_cost(
+            state_cost, control_cost, set_point, d, self.controls
+        )
         self.control_limit = number("control_limit", control_limit, above=0)
 
+    @property
+    def cost(self) -> QuadraticCost:
+        """`state_cost`, `control_cost` and `set_point` together."""
+        target = np.zeros(self._schedule.dimension) + self.set_point
+        return QuadraticCost(self.state_cost, self.control_cost, target)
+
+    def rewards_for(self, costs: ArrayLike, steps: int = 1) -> Floats:
+        """What a total cost is worth in rewards.
+
+        Args:
+            costs: One total cost, or an array of them.
+            steps: The number of steps that each is the total of.
+
+        Returns:
+            The sum of the rewards, for each.
+        """
+        return -np.asarray(costs, np.float64)
+
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
-        controls = self.control_limit * action
-        effort = _quadratic(self.control_cost, controls)
+        controls, cost = self.control_limit * action, self.cost
 
         def played(moments: MomentSet, rows: RowIndex) -> NamedRows:
-            x, u = state["x"][rows], controls[rows]
+            x, u, geometry = state["x"][rows], controls[rows], moments.geometry
             center, limit = moments.locate(x, u)
             found = {}
-            if self.mode == "adversarial":
-                weights = moments.geometry.axes.T @ self.state_cost @ moments.geometry.axes
-                attack = moments.geometry.attack(weights, center, limit)
-                drift, shift = attack.drift, attack.shift
-                found["expected_cost"] = attack.loss + effort[rows]
-            else:
+            if not self._replies:
                 drift, shift = self._drawn(moments, state["system"][rows], x, u, limit)
-            return found | {
-                "x": self._outcome(moments, center, drift, shift, noise["white"][rows]),
-                "inside": moments.geometry.holds(limit, drift, shift),
-            }
+            elif isinstance(self.nature, PlannedAttack):
+                attack = self.nature.reply(geometry, center, limit, state["time"][rows])
+                drift, shift = attack.drift, attack.shift
+            else:
+                weights = geometry.axes.T @ self.state_cost @ geometry.axes
+                attack = geometry.attack(weights, center - self.set_point, limit)
+                drift, shift = attack.drift, attack.shift
+                found["expected_cost"] = attack.loss + cost.effort(u)
+            found["x"] = self._outcome(moments, center, drift, shift, noise["white"][rows])
+            return found | self._truth_info(moments, limit, drift, shift)
 
         info = self._schedule.gather(state["time"], played)
         changes = self._moved(state, info.pop("x"), noise)
-        return Step(changes, -_quadratic(self.state_cost, changes["x"]) - effort, info=info)
+        info["cost"] = cost(changes["x"], controls)
+        info["clipped"] = (np.abs(action) >= 1).any(axis=1)
+        return Step(changes, -info["cost"], info=info)
+
+    def _first_info(self, state: NamedRows) -> NamedRows:
+        moments, x = self._schedule[0], state["x"]
+        u = np.zeros((len(x), self.controls))
+        _, limit = moments.locate(x, u)
+        drift = shift = np.zeros_like(x)
+        if not self._replies:
+            drift, shift = self._drawn(moments, state["system"], x, u, limit)
+        info = {"cost": np.zeros(len(x)), "clipped": np.zeros(len(x), np.bool_)}
+        if self.mode == "adversarial" and self.nature is None:
+            info["expected_cost"] = np.zeros(len(x))
+        return info | self._truth_info(moments, limit, drift, shift)
 
     def _observe(self, state: NamedRows) -> Floats:
         return self._schedule.join(state["time"], state["x"])
 
-    def _draw(self, state: Mapping[str, Any]) -> NDArray[np.uint8]:
-        """The last states, with the origin in view."""
-        return self._scene(state, (np.zeros(1), np.zeros(1))).pixels
+    @cached_property
+    def _trial(self) -> TrialRun:
+        """A run under the nominal regulator, or under no control if there is none."""
+        first, m = self._schedule[0], self.controls
+        try:
+            policy = regulator(first.dynamics, first.noise_mean, first.noise_cov, self.cost)
+        except InputError:
+            policy = AffinePolicy(np.zeros((m, first.dimension)), np.zeros(m))
+        return trial_run(self._schedule, self.initial_state, policy, self.horizon)
 
+    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
+        state = super()._start(rng, count, options)
+        return state if self.render_mode is None else state | {"origin": state["x"]}
 
-def _quadratic(matrix: Floats, rows: Floats) -> Floats:
-    values: Floats = ((rows @ matrix) * rows).sum(-1)
-    return values
+    def _draw(self, state: Mapping[str, Any]) -> Picture:
+        """One view serves a whole episode: it holds the start, and all that the regulator does."""
+        target = self.cost.set_point
+        ends = [*span(self._trial.states, 5), state.get("origin", target)]
+        reach = rounded_up(np.abs(ends - target).max(axis=0))[:2]
+        picture = self._scene(state, target[:2] - reach, target[:2] + reach)
+        if len(target) > 1:
+            picture.dots(target[0], target[1], GREEN, radius=2)
+        else:
+            picture.line((-1e3, 0), target[0], GREEN, radius=0)
+        picture.footer(f"{state_words(state['x'])}   green: set point")
+        return picture
 
 
 class ControlVectorEnv(ArrayVectorEnv):
-    """Many copies of `ControlEnv`."""
+    """Many copies of `ControlEnv`, stepped together.
+
+    Args:
+        num_envs: The number of copies.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: Shortens the horizon.
+        single: A `ControlEnv` for the copies to follow.
+        **arguments: Or else the arguments to make one with.
+
+    Examples:
+        >>> ControlVectorEnv(3).reset(seed=0)[0].shape
+        (3, 2)
+    """
 
     _single_class = ControlEnv
 
     @property
     def moments(self) -> MomentSets:
+        """The set, or the sets, of the copies."""
         return cast("ControlEnv", self.single).moments

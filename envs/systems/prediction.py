@@ -1,22 +1,29 @@
 """Forecasting the next state of a system that is known only up to a moment set."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, TypeAlias, cast
+from typing import Any, ClassVar, Literal, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ambigym._checks import choice, require
+from ambigym._checks import InputError, choice, require
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.envs.base import NamedRows, Step, started
-from ambigym.envs.picture import ORANGE
-from ambigym.envs.systems.uncertain_system import OBSERVATION_BOUND, Mode, Noise, UncertainSystemEnv
+from ambigym.envs.picture import ORANGE, Picture
+from ambigym.envs.settings import settable
+from ambigym.envs.systems.uncertain_system import (
+    OBSERVATION_BOUND,
+    Mode,
+    Noise,
+    UncertainSystemEnv,
+    state_words,
+)
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.systems import encoding
 from ambigym.systems.dynamics import linearize, lqr_gain
 from ambigym.systems.gaussian import Gaussian
-from ambigym.systems.points import apply
+from ambigym.systems.points import PointFunction, apply
 from ambigym.systems.schedule import RowIndex
 
 Controller: TypeAlias = Literal["zero", "lqr"] | Callable[[Floats], ArrayLike]
@@ -24,6 +31,7 @@ Controller: TypeAlias = Literal["zero", "lqr"] | Callable[[Floats], ArrayLike]
 _OUTLINE = 48  # points around a drawn region
 
 
+@settable
 class PredictionEnv(UncertainSystemEnv):
     """`ambigym/Prediction-v0`: give a Gaussian forecast of the next state, and earn its log score.
 
@@ -44,30 +52,47 @@ class PredictionEnv(UncertainSystemEnv):
     Truncated after `horizon` steps.
 
     ## Info
-    After a step: `inside`, whether the true system was in the set; `next_state`; and
-    `squared_distance`, of that state from the forecast. In "adversarial" mode also
-    `expected_score`. In the other modes `true_mean` and `true_cov` describe the coming step.
+    Of the step just taken: `true_parameters`, `[2, d]`, the drift and the shift of the noise mean;
+    `inside`, whether those were in the set; `next_state`; and `squared_distance`, of that state
+    from the forecast. In "adversarial" mode also `expected_score`. Otherwise `true_mean` and
+    `true_cov` describe the coming step. At a reset `next_state` is the start, the distance and the
+    score are 0, and the truth is that of the first step, or 0 if it is a reply.
 
-    ## Arguments
-    - `moments`: a `MomentSet`, or one for each step. Left out, it is the paper's system, whose
-      truth is drawn as the paper prints it, at times outside the set. For a given set the truth
-      stays inside.
-    - `mode`: the truth is drawn once an episode ("lti") or once a step ("ltv"), or is the worst
-      for each forecast ("adversarial").
-    - `adversary`: "exact", or the paper's "eigenvector".
-    - `controller`: "zero", "lqr" (unit costs, on the first nominal model), or a function of x.
-    - `controls`: the length of a control, if `LinearDynamics` do not tell it. The default is d.
-    - `noise`: "gaussian", "student-t" with `degrees_of_freedom`, or "two-point" (each whitened
-      coordinate is ±1). All have the same mean and covariance.
-    - `initial_state`: (2, 1) in the paper's system, and otherwise the origin.
-    - `horizon`: 32, or the number of sets.
+    Args:
+        moments: A `MomentSet`, or one for each step. Left out, it is the paper's system, whose
+            truth is drawn as the paper prints it, at times outside the set. For a given set the
+            truth stays inside.
+        mode: The truth is drawn once an episode ("lti") or once a step ("ltv"), or is the worst
+            for each forecast ("adversarial").
+        nature: Overrules `mode`: the true dynamics, a function of (x, u).
+        adversary: "exact", or the paper's "eigenvector".
+        controller: "zero", "lqr" (unit costs, on the first nominal model), or a function of x.
+        controls: The length of a control, if `LinearDynamics` do not tell it. The default is d.
+        noise: "gaussian", "student-t" or "two-point" (each whitened coordinate is ±1). All have
+            the same mean and covariance.
+        degrees_of_freedom: Of "student-t".
+        initial_state: `[d]`. By default (2, 1) in the paper's system, and otherwise the origin.
+        horizon: By default 32, or the number of sets.
+        render_mode: "rgb_array" or None.
+
+    Raises:
+        InputError: If an argument does not fit the set.
+
+    Examples:
+        >>> env = PredictionEnv()
+        >>> observation, info = env.reset(seed=0)
+        >>> env.decode(np.zeros(5)).mean
+        array([2.1, 1. ])
     """
+
+    _action_range: ClassVar[type[encoding.ActionRange]] = encoding.ActionRange
 
     def __init__(
         self,
         moments: MomentSets | None = None,
         *,
         mode: Mode = "lti",
+        nature: PointFunction | None = None,
         adversary: Literal["exact", "eigenvector"] = "exact",
         controller: Controller = "zero",
         controls: int | None = None,
@@ -77,9 +102,12 @@ class PredictionEnv(UncertainSystemEnv):
         horizon: int | None = None,
         render_mode: str | None = None,
     ) -> None:
+        if not (nature is None or callable(nature)):
+            raise InputError(f"nature must be a function of (x, u), not {nature!r}")
         super().__init__(
             moments,
             mode=mode,
+            nature=nature,
             noise=noise,
             degrees_of_freedom=degrees_of_freedom,
             controls=controls,
@@ -97,12 +125,30 @@ class PredictionEnv(UncertainSystemEnv):
     def encode(
         self, forecast: Gaussian, observation: ArrayLike | None = None
     ) -> NDArray[np.float32]:
-        """The action for `forecast` at `observation`, by default the present one."""
-        return encoding.encode(self._schedule, forecast, self._given_or_present(observation))
+        """The action that stands for a forecast.
+
+        Args:
+            forecast: Of the next state. One that no action reaches is clipped, with a warning.
+            observation: Where it is made, or a batch. By default the present one.
+
+        Returns:
+            An action for each observation.
+        """
+        observation = self._given_or_present(observation)
+        return encoding.encode(self._schedule, forecast, observation, self._action_range)
 
     def decode(self, action: ArrayLike, observation: ArrayLike | None = None) -> Gaussian:
-        """The forecast that `action` stands for at `observation`, by default the present one."""
-        return encoding.decode(self._schedule, action, self._given_or_present(observation))
+        """The forecast that an action stands for.
+
+        Args:
+            action: One action, or a batch.
+            observation: Where it is taken, or a batch. By default the present one.
+
+        Returns:
+            The forecast of the next state, or a batch.
+        """
+        observation = self._given_or_present(observation)
+        return encoding.decode(self._schedule, action, observation, self._action_range)
 
     def _given_or_present(self, observation: ArrayLike | None) -> ArrayLike:
         return self._observe(started(self._state))[0] if observation is None else observation
@@ -117,6 +163,10 @@ class PredictionEnv(UncertainSystemEnv):
             state["outline"] = np.repeat(state["x"][:, None, :2], _OUTLINE, axis=1)
         return {**state, **self._prepared(state, np.zeros(count, np.int64))}
 
+    def _resume(self, rng: np.random.Generator, state: NamedRows) -> NamedRows:
+        state = super()._resume(rng, state)
+        return state | self._prepared(state, state["time"])
+
     def _prepared(self, state: NamedRows, steps: NDArray[Any]) -> NamedRows:
         """The control at a new state, and what of the coming step the forecast cannot change."""
         x, u = state["x"], self._control(state["x"])
@@ -124,7 +174,7 @@ class PredictionEnv(UncertainSystemEnv):
         def coming(moments: MomentSet, rows: RowIndex) -> NamedRows:
             center, limit = moments.locate(x[rows], u[rows])
             found = {"center": center, "drift_limit": limit}
-            if self.mode != "adversarial":
+            if not self._replies:
                 drift, shift = self._drawn(moments, state["system"][rows], x[rows], u[rows], limit)
                 found |= {
                     "drift": drift,
@@ -146,9 +196,11 @@ class PredictionEnv(UncertainSystemEnv):
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         def played(moments: MomentSet, rows: RowIndex) -> NamedRows:
             center, limit = state["center"][rows], state["drift_limit"][rows]
-            forecast = encoding.decode_at(moments.geometry, action[rows], center, limit)
+            forecast = encoding.decode_at(
+                moments.geometry, action[rows], center, limit, self._action_range
+            )
             found = {}
-            if self.mode == "adversarial":
+            if self._replies:
                 reply = (
                     moments.geometry.against
                     if self.adversary == "exact"
@@ -167,7 +219,7 @@ class PredictionEnv(UncertainSystemEnv):
                 "reward": forecast.log_peak - distance / 2,
                 "next_state": reached,
                 "squared_distance": distance,
-                "inside": moments.geometry.holds(limit, drift, shift),
+                **self._truth_info(moments, limit, drift, shift),
             }
 
         info = self._schedule.gather(state["time"], played)
@@ -177,24 +229,31 @@ class PredictionEnv(UncertainSystemEnv):
             changes["outline"] = info.pop("outline")
         return Step(changes, info.pop("reward"), info=info)
 
+    def _first_info(self, state: NamedRows) -> NamedRows:
+        x = state["x"]
+        drift, shift = (state.get(name, np.zeros_like(x)) for name in ("drift", "shift"))
+        info = {"next_state": x, "squared_distance": np.zeros(len(x))}
+        if self._replies:
+            info["expected_score"] = np.zeros(len(x))
+        return info | self._truth_info(self._schedule[0], state["drift_limit"], drift, shift)
+
     def _observe(self, state: NamedRows) -> Floats:
         return self._schedule.join(state["time"], state["x"], state["u"])
 
     def _describe(self, state: NamedRows) -> NamedRows:
-        if self.mode == "adversarial":
+        if self._replies:
             return {}
         mean = state["center"] + state["drift"] + state["shift"]
         return {"true_mean": mean, "true_cov": state["true_cov"].copy()}
 
-    def _draw(self, state: Mapping[str, Any]) -> NDArray[np.uint8]:
+    def _draw(self, state: Mapping[str, Any]) -> Picture:
         """The last states, and in orange the 90% region that was forecast for the newest."""
         ring = state["outline"]
-        outline = (
-            (ring[:, 0], ring[:, 1]) if ring.shape[1] > 1 else (np.zeros(len(ring)), ring[:, 0])
-        )
-        picture = self._scene(state, outline)
-        picture.line(outline[0], outline[1], ORANGE)
-        return picture.pixels
+        shown, margin = np.vstack([state["trail"][:, :2], ring]), self._deviations[:2]
+        picture = self._scene(state, shown.min(axis=0) - margin, shown.max(axis=0) + margin)
+        picture.line(ring[:, 0] if ring.shape[1] > 1 else 0, ring[:, -1], ORANGE)
+        picture.footer(f"{state_words(state['x'])}   orange: 90% forecast")
+        return picture
 
 
 def _outline(forecast: Gaussian) -> Floats:
@@ -206,22 +265,51 @@ def _outline(forecast: Gaussian) -> Floats:
 
 
 class PredictionVectorEnv(ArrayVectorEnv):
-    """Many copies of `PredictionEnv`."""
+    """Many copies of `PredictionEnv`, stepped together.
+
+    Args:
+        num_envs: The number of copies.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: Shortens the horizon.
+        single: A `PredictionEnv` for the copies to follow.
+        **arguments: Or else the arguments to make one with.
+
+    Examples:
+        >>> PredictionVectorEnv(3).reset(seed=0)[0].shape
+        (3, 4)
+    """
 
     _single_class = PredictionEnv
 
     @property
     def moments(self) -> MomentSets:
+        """The set, or the sets, of the copies."""
         return self._env.moments
 
     def encode(
         self, forecast: Gaussian, observation: ArrayLike | None = None
     ) -> NDArray[np.float32]:
-        """The actions for a batch of forecasts, by default at the present observations."""
+        """The actions that stand for forecasts.
+
+        Args:
+            forecast: A batch with one for each copy, or one for all.
+            observation: Where they are made. By default the present observations.
+
+        Returns:
+            An action for each observation.
+        """
         return self._env.encode(forecast, self._given_or_present(observation))
 
     def decode(self, action: ArrayLike, observation: ArrayLike | None = None) -> Gaussian:
-        """The forecasts that a batch of actions stands for."""
+        """The forecasts that actions stand for.
+
+        Args:
+            action: One for each observation.
+            observation: Where they are taken. By default the present observations.
+
+        Returns:
+            A batch of forecasts of the next state.
+        """
         return self._env.decode(action, self._given_or_present(observation))
 
     @property
@@ -229,4 +317,4 @@ class PredictionVectorEnv(ArrayVectorEnv):
         return cast("PredictionEnv", self.single)
 
     def _given_or_present(self, observation: ArrayLike | None) -> ArrayLike:
-        return self._env._observe(started(self._state)) if observation is None else observation
+        return self._env._observe(self._present_state()) if observation is None else observation

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, number
 from ambigym._types import Floats
+from ambigym.ambiguity.moments import MomentSet
 from ambigym.systems.gaussian import Gaussian
 
 
@@ -24,7 +25,23 @@ class ScoreForecasts(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Reco
     discrete). Rewards are unchanged. `info` gains `log_score`, and `covered`: whether the
     forecast's region at `level` held the observation. `steps`, `mean_log_score` and `coverage` sum
     up all episodes so far. A predictor with an `update` method learns from each step after it has
-    been scored on it.
+    been scored on it. At a reset the two keys are 0 and False.
+
+    Args:
+        env: An environment with `Box` observations.
+        predictor: Anything with a method `forecast(state, control, step=...)`.
+        level: The probability of the region that `covered` is about.
+
+    Raises:
+        InputError: If the observations are no `Box`, or the predictor cannot forecast.
+
+    Examples:
+        >>> from ambigym.agents import MinimaxDRPP
+        >>> env = gymnasium.make("ambigym/Control-v1")
+        >>> env = ScoreForecasts(env, MinimaxDRPP(env.unwrapped.moments))
+        >>> _ = env.reset(seed=0), env.step(np.zeros(2))
+        >>> env.coverage
+        1.0
     """
 
     def __init__(
@@ -44,31 +61,52 @@ class ScoreForecasts(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Reco
 
     @property
     def mean_log_score(self) -> float:
+        """The mean log density that the forecasts gave to what came."""
         return self._total_score / self._scored()
 
     @property
     def coverage(self) -> float:
+        """The share of steps at which the region held the observation."""
         return self._covered / self._scored()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode.
+
+        Args:
+            seed: Passed on to the environment.
+            options: Likewise.
+
+        Returns:
+            The observation and `info`.
+        """
         observation, info = self.env.reset(seed=seed, options=options)
         self._last, self._step = _flat(observation), 0
-        return observation, info
+        return observation, {**info, "log_score": 0.0, "covered": False}
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Forecast the next observation, take the step, and score the forecast.
+
+        Args:
+            action: Passed on to the environment.
+
+        Returns:
+            What the environment returns, with `log_score` and `covered` in `info`.
+        """
         if self._last is None:
             raise ResetNeeded("call reset() first")
         continuous = isinstance(self.action_space, spaces.Box)
         control = _flat(action if continuous else spaces.flatten(self.action_space, action))
-        forecast = self.predictor.forecast(self._last, control, step=self._step)
+        one_set = isinstance(getattr(self.predictor, "moments", None), MomentSet)
+        step = 0 if one_set else self._step
+        forecast = self.predictor.forecast(self._last, control, step=step)
         observation, reward, terminated, truncated, info = self.env.step(action)
         reached = _flat(observation)
         score = float(forecast.logpdf(reached))
         covered = bool(forecast.region(self.level).contains(reached))
         if hasattr(self.predictor, "update"):
-            self.predictor.update(self._last, control, reached, step=self._step)
+            self.predictor.update(self._last, control, reached, step=step)
         self._last = reached
         self._step += 1
         self.steps += 1

@@ -2,7 +2,8 @@
 
 At each step the truth is a drift b and a shift a of the noise mean; the noise has the covariance
 γ2 Σ̄ − a aᵀ, the widest that the set allows. The modes "lti" and "ltv" draw (b, a) from uniform
-numbers, once an episode or once a step. In "adversarial" the subclass picks them.
+numbers, once an episode or once a step. In "adversarial" the subclass picks them. A `nature`
+overrules the mode.
 """
 
 import math
@@ -17,9 +18,11 @@ from ambigym._checks import InputError, choice, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.envs.base import ArrayEnv, NamedRows
-from ambigym.envs.picture import BLACK, BLUE, GREY, Picture
+from ambigym.envs.picture import BLACK, BLUE, GREY, Picture, short
 from ambigym.systems.dynamics import control_count, one_point
 from ambigym.systems.gaussian import squared_norm, times
+from ambigym.systems.planned_attack import PlannedAttack
+from ambigym.systems.points import PointFunction, apply, points
 from ambigym.systems.schedule import Schedule
 
 Mode: TypeAlias = Literal["lti", "ltv", "adversarial"]
@@ -36,13 +39,17 @@ _TRAIL = 8
 class UncertainSystemEnv(ArrayEnv):
     """Base of `PredictionEnv` and `ControlEnv`, which describe the arguments."""
 
+    nature: PointFunction | PlannedAttack | None = None
     _reset_options = ("state",)
+    _drawn_entries = ("system",)
+    _papers_set: MomentSet | None = None
 
     def __init__(
         self,
         moments: MomentSets | None,
         *,
         mode: Mode,
+        nature: PointFunction | PlannedAttack | None,
         noise: Noise,
         degrees_of_freedom: float,
         controls: int | None,
@@ -51,7 +58,9 @@ class UncertainSystemEnv(ArrayEnv):
         render_mode: str | None,
     ) -> None:
         self._as_printed = moments is None
-        self.moments = MomentSet.example() if moments is None else moments
+        if moments is None:
+            moments = self._papers_set = self._papers_set or MomentSet.example()
+        self.moments = moments
         self._schedule = Schedule(self.moments)
         first, d = self._schedule[0], self._schedule.dimension
         self.mode = choice("mode", mode, MODES)
@@ -63,6 +72,14 @@ class UncertainSystemEnv(ArrayEnv):
             initial_state = [2.0, 1.0] if self._as_printed else np.zeros(d)
         self.initial_state = one_point("initial_state", initial_state, d)
         first.locate(self.initial_state, np.zeros(self.controls))  # a bad model fails here, early
+        self.nature = nature
+        if callable(nature):
+            apply("nature", nature, self.initial_state, np.zeros(self.controls), (d,))
+        elif nature is not None and not isinstance(nature, PlannedAttack):
+            raise InputError(
+                "nature must be the true dynamics, a function of (x, u), or the nature of a "
+                f"GainBound, not {nature!r}"
+            )
         observed, acted = self._sizes()
         bound = OBSERVATION_BOUND
         super().__init__(
@@ -71,6 +88,15 @@ class UncertainSystemEnv(ArrayEnv):
             horizon=self._schedule.horizon(horizon, default=32),
             render_mode=render_mode,
         )
+
+    def _recorded(self, name: str, value: Any) -> Any:
+        # To put back the set that was read off a default environment restores the paper's sampler.
+        return None if name == "moments" and value is self._papers_set else value
+
+    @property
+    def _replies(self) -> bool:
+        """Whether the truth is a reply to the action, and so is not known before it."""
+        return not callable(self.nature) and (self.mode == "adversarial" or bool(self.nature))
 
     def _sizes(self) -> tuple[int, int]:
         """The lengths of an observation, without the step, and of an action."""
@@ -103,8 +129,11 @@ class UncertainSystemEnv(ArrayEnv):
     def _drawn(
         self, moments: MomentSet, system: Floats, x: Floats, u: Floats, drift_limit: Floats
     ) -> tuple[Floats, Floats]:
-        """The drift and shift that the uniform numbers `system` stand for."""
+        """The drift and shift of the true dynamics, or else those that `system` stands for."""
         d = moments.dimension
+        if callable(self.nature):
+            truth = points("nature(x, u)", apply("nature", self.nature, x, u, (d,)))
+            return truth + moments.noise_mean - moments.center(x, u), np.zeros_like(x)
         if self._as_printed:  # the paper's sampler, which can leave the paper's set
             error = 0.3 * (system[:, 0] * x[:, 1] + system[:, 1] * u[:, 1])
             return np.column_stack([error, np.zeros_like(error)]), 0.5 * system[:, 2:]
@@ -130,6 +159,14 @@ class UncertainSystemEnv(ArrayEnv):
         reached: Floats = center + drift + shift + moments.geometry.color(noise)
         return reached
 
+    @staticmethod
+    def _truth_info(moments: MomentSet, limit: Floats, drift: Floats, shift: Floats) -> NamedRows:
+        """What `info` says of the true system at a step."""
+        return {
+            "inside": moments.geometry.holds(limit, drift, shift),
+            "true_parameters": np.stack([drift, shift], axis=1),
+        }
+
     def _moved(self, state: NamedRows, x: Floats, noise: NamedRows) -> NamedRows:
         """The entries of the state that a step to `x` changes."""
         changes = {"x": self._bounded(x), "system": noise.get("system", state["system"])}
@@ -146,31 +183,26 @@ class UncertainSystemEnv(ArrayEnv):
             )
         return x
 
-    def _plane(self, points: Floats) -> tuple[Floats, Floats]:
-        """The first two coordinates; a single one is drawn against time."""
-        return (
-            (points[:, 0], points[:, 1]) if points.shape[1] > 1 else (_ages(points), points[:, 0])
-        )
+    def _scene(self, state: Mapping[str, Any], low: Floats, high: Floats) -> Picture:
+        """The last states, with the first two coordinates shown from `low` to `high`.
 
-    def _scene(self, state: Mapping[str, Any], outline: tuple[Floats, Floats]) -> Picture:
-        """A picture that shows the last states, the axes through the origin, and `outline`."""
-        across, up = self._plane(state["trail"])
-        ranges = []
-        for path, extra, deviation in zip(
-            (across, up), outline, np.resize(self._deviations, 2), strict=True
-        ):
-            shown = np.concatenate([path, extra])
-            ranges.append((shown.min() - deviation, shown.max() + deviation))
-        if len(self._deviations) == 1:
-            ranges[0] = (1 - _TRAIL, 0)
-        picture = Picture(*ranges)
-        picture.line(ranges[0], 0, GREY)
-        picture.line(0, ranges[1], GREY)
+        A single coordinate is drawn against time. A state out of view is drawn on the edge.
+        """
+        trail = state["trail"][:, :2].clip(low, high)
+        if trail.shape[1] > 1:
+            across, up = trail.T
+            picture = Picture((low[0], high[0]), (low[1], high[1]), axes=("x1", "x2"))
+            picture.line(0, (low[1], high[1]), GREY, radius=0)
+        else:
+            across, up = np.arange(1.0 - _TRAIL, 1.0), trail[:, 0]
+            picture = Picture((1 - _TRAIL, 0), (low[0], high[0]), axes=("steps ago", "x"))
+        picture.line((min(low[0], -_TRAIL), max(high[0], 0)), 0, GREY, radius=0)
         picture.line(across, up, BLUE)
         picture.dots(across, up, BLUE)
         picture.dots(across[-1], up[-1], BLACK, radius=4)
         return picture
 
 
-def _ages(points: Floats) -> Floats:
-    return np.arange(1.0 - len(points), 1.0)
+def state_words(x: Floats) -> str:
+    """The first two coordinates of a state, for a frame."""
+    return f"state ({', '.join(map(short, x[:2]))}{', ...' * (len(x) > 2)})"

@@ -70,6 +70,16 @@ def test_a_list_of_seeds_is_repeatable():
     assert not np.array_equal(first, other)
 
 
+def test_a_seeded_partial_reset_leaves_the_luck_of_the_others_alone():
+    plain, interrupted = Races(2), Races(2)
+    for env in (plain, interrupted):
+        env.reset(seed=0)
+    options = {"reset_mask": np.array([True, False])}
+    starts = [interrupted.reset(seed=seed, options=options)[0] for seed in (5, [5, None], [5, 9])]
+    assert starts[0][0] == starts[1][0] == starts[2][0]
+    assert plain.step([[0], [0]])[1][1] == interrupted.step([[0], [0]])[1][1]
+
+
 def test_box_actions_are_clipped():
     env = SureRace()
     env.reset()
@@ -90,6 +100,8 @@ def test_box_actions_are_clipped():
         (lambda _: Races(10**9), "num_envs must be at most"),
         (lambda _: Races(2, autoreset_mode="soon"), "autoreset_mode must be one of"),
         (lambda env: Races(2, single=env, horizon=3), "either single or horizon"),
+        (lambda _: Races(2).reset(seed=[1, 2, 3]), "a list of 2 with one for each copy, not of 3"),
+        (lambda _: Races(2).reset(seed=[]), "not of 0"),
         (lambda _: Races(2).reset(options={"reset_mask": [1]}), "must be 2 booleans"),
     ],
 )

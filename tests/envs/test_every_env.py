@@ -37,6 +37,7 @@ def play(env, actions):
 def test_gymnasiums_checker_has_no_warning(name):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*out of date")  # said of any -v0 that has a -v1
         check_env(gym.make(name).unwrapped)
 
 
@@ -59,6 +60,52 @@ def test_one_copy_of_the_vector_env_is_the_single_env(name, mode):
         (*ours, our_info), (*theirs, their_info) = native.step(action), wrapped.step(action)
         assert data_equivalence(ours, theirs, exact=True)
         np.testing.assert_equal(*(listed(info) for info in (our_info, their_info)))
+
+
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+def test_the_copies_are_marked_in_info_as_gymnasium_marks_them(name, mode):
+    def layout(info):
+        return {
+            key: layout(x) if isinstance(x, dict) else x.tolist() if key[0] == "_" else x.shape
+            for key, x in info.items()
+        }
+
+    def history(env):
+        found = [layout(env.reset(seed=[1, None, 3])[1])]
+        mask = np.array([False, True, False])
+        for turn, action in enumerate(random_actions(env, 6)):
+            *_, terminated, truncated, info = env.step(action)
+            found += [layout(info), (terminated | truncated).tolist()]
+            chosen = (terminated | truncated) * (mode is AutoresetMode.DISABLED) | mask * (
+                turn == 0
+            )
+            if chosen.any():
+                found.append(layout(env.reset(options={"reset_mask": chosen})[1]))
+        return found
+
+    native = gym.make_vec(name, 3, autoreset_mode=mode, horizon=3)
+    wrapped = gym.vector.SyncVectorEnv([lambda: gym.make(name, horizon=3)] * 3, autoreset_mode=mode)
+    assert history(native) == history(wrapped)
+
+
+def test_reset_and_step_have_the_same_info_with_the_true_parameters(name):
+    def layout(info):
+        return {key: (np.shape(x), np.asarray(x).dtype) for key, x in info.items()}
+
+    env = gym.make(name)
+    first = layout(env.reset(seed=0)[1])
+    assert first == layout(env.step(random_actions(env, 1)[0])[-1])
+    assert "true_parameters" in first
+
+
+def test_time_aware_observation_counts_to_a_long_horizon(name):
+    env = gym.wrappers.TimeAwareObservation(gym.make(name, horizon=120), normalize_time=True)
+    env.reset(seed=0)
+    steps = [env.step(np.zeros_like(env.action_space.sample())[()]) for _ in range(120)]
+    assert steps[-1][0][-1] == 1
+    assert [time for time, step in enumerate(steps, 1) if step[3]] in ([120], [])
+    assert any(steps[-1][2:4])
+    assert gym.wrappers.TimeAwareObservation(gym.make(name, max_episode_steps=3)).max_timesteps == 3
 
 
 def listed(info):
@@ -121,6 +168,8 @@ def test_every_copy_renders(name):
     frames = np.array(env.render())
     assert (len(frames), frames.shape[-1], frames.dtype) == (2, 3, np.uint8)
     assert frames.min() < frames.max()
+    assert (frames[0, :20, :100] < 255).any(), "the step"
+    assert (frames[0, :20, -100:] < 255).any(), "the reward"
 
 
 def test_compare_runs_from_the_id_alone(name):

@@ -87,7 +87,7 @@ def test_a_replay_by_hand():
     env = gym.make(ID, model=shop(backorder=3), history=[3, 0, 12], render_mode="ansi")
     env.reset()
     assert env.step(5)[:4] == (2, 30 - 25 - 2, False, False)
-    assert env.render() == "period 1  [##......] 2/8  ordered 5, demand 3\n"
+    assert env.render() == "period 1  [##......] 2/8  ordered 5, demand 3  reward 3\n"
     assert env.step(np.array(7))[:4] == (8, -35 - 8, False, False)
     assert env.step(0)[:4] == (0, 80 - 2 - 3 * 4, False, True)
 
@@ -177,7 +177,7 @@ def test_frames_show_the_stock():
         ({"nature": (shop(),), "horizon": 2}, "at most the 1 steps of nature"),
         ({"nature": ()}, "nature is empty"),
         ({"nature": shop(capacity=3), "model": shop()}, "capacity 3, but the model has 8"),
-        ({"nature": MDP.from_arrays([[[1]]], [[0]], discount=0.5)}, "TabularMDP-v0"),
+        ({"nature": MDP.from_arrays([[[1]]], [[0]], discount=0.5)}, "other states or actions"),
         ({"ambiguity": L1(radius=0.1)}, "must be a Parametric set"),
         ({"model": shop(demand=Empirical([1])), "ambiguity": Parametric(samples=3)}, "Poisson"),
         ({"initial_stock": 15}, "initial_stock must be at most 14"),
@@ -204,3 +204,28 @@ def test_sizes_past_the_limits_are_refused():
     env = NewsvendorVectorEnv(4096, model=large, ambiguity=Parametric(samples=9, rectangular="s"))
     with pytest.raises(InputError, match="use fewer copies"):
         env.reset()
+
+
+@pytest.mark.parametrize("past_capacity", [True, False])
+def test_the_worst_case_of_a_ball_is_played_from_its_mdp(past_capacity):
+    model = shop(backorder=3, discount=0.6, order_past_capacity=past_capacity)
+    plan = solve(model, L1(0.4))
+    env = NewsvendorEnv(model, nature=plan.nature, horizon=25)
+    run = run_episodes(
+        env, PolicyAgent(plan.policy), episodes=3000, record=["demand", "true_parameters"]
+    )
+    assert abs(run.returns.mean() - plan.values[0]) < 4 * run.returns.std() / np.sqrt(3000)
+    sold, expected = run.records["demand"], run.records["true_parameters"]
+    assert sold.mean() == pytest.approx(expected.mean(), abs=0.03)
+    assert solve(MDP.from_env(env, 0.6)).values == pytest.approx(solve(plan.nature).values)
+
+
+@pytest.mark.parametrize("rectangular", ["s", "sa"])
+def test_info_has_the_rate_that_demand_came_from(rectangular):
+    doubt = Parametric(samples=3, rectangular=rectangular)
+    record = ["demand", "true_parameters"]
+    for truth in ({"ambiguity": doubt}, {"nature": solve(shop(), doubt).nature}):
+        env = NewsvendorEnv(shop(), horizon=10, **truth)
+        run = run_episodes(env, RandomAgent(env.action_space), episodes=1000, record=record)
+        demand, rate = (run.records[name].ravel() for name in record)
+        assert np.polyfit(rate, demand, 1)[0] == pytest.approx(1, abs=0.1)

@@ -18,7 +18,7 @@ NEWSVENDOR, PORTFOLIO = "ambigym/SinglePeriodNewsvendor-v0", "ambigym/Portfolio-
 RETURNS = FactorReturns(3).sample(np.random.default_rng(0), 7)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*out of date")
 @pytest.mark.parametrize(
     ("name", "arguments"),
     [

@@ -24,9 +24,10 @@ BRIEF = {"n_steps": 64, "batch_size": 64, "n_epochs": 2, "seed": 0, "device": "c
 
 @pytest.mark.parametrize("name", IDS)
 def test_checker_has_no_warning(name):
+    env = gym.make(name)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(name), skip_render_check=False)
+        check_env(env, skip_render_check=False)
 
 
 @pytest.mark.parametrize("name", IDS)

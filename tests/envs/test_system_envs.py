@@ -44,7 +44,7 @@ def swing(x, u):
     return np.array([x[0] + 0.1 * x[1], x[1] + np.sin(x[0]) + u[0], 0.5 * x[2]])
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*out of date")
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("name", ["Prediction", "Control"])
 @pytest.mark.parametrize(

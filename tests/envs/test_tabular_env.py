@@ -80,3 +80,18 @@ def test_starts_and_frames():
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         gym.make(ID, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("world", "shape"),
+    [
+        (gym.make("CliffWalking-v1"), (4, 12)),
+        (gym.make("FrozenLake-v1", desc=["SFFFFF", "FHFFFG"]), (2, 6)),
+        (gym.make("FrozenLake-v1", desc=["SF", "FF", "FH", "FF", "FG"]), (5, 2)),
+    ],
+)
+def test_a_grid_world_is_drawn_in_its_shape(world, shape):
+    env = gym.make(ID, model=MDP.from_env(world, 0.9), render_mode="rgb_array")
+    env.reset(seed=0)
+    rows, columns = (env.render()[22:-22] != 255).any(axis=-1).nonzero()
+    assert np.ptp(rows) / np.ptp(columns) == pytest.approx(shape[0] / shape[1], rel=0.1)
