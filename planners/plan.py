@@ -1,39 +1,54 @@
 """The result of planning, and its file format."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
 from ambigym._checks import InputError, choice, finite_array, integer
 from ambigym._files import PathLike, load_json, save_json
 from ambigym._types import Floats
-from ambigym.models.newsvendor import Newsvendor
-from ambigym.models.parametric_mdp import ParametricMDP
-from ambigym.tabular.mdp import MDP
+from ambigym.planners.problem import MODELS, Problem
 
-FORMAT_VERSION = 1
-_MODELS: dict[str, Any] = {model.__name__: model for model in (Newsvendor, ParametricMDP, MDP)}
+Objective: TypeAlias = Literal["discounted", "average"]
+
+OBJECTIVES: tuple[Objective, ...] = ("discounted", "average")
+# Version 2 added the objective, the next values, the action values and the Inventory.
+FORMAT_VERSION = 2
+_MOST_ACTION_VALUES_SAVED = 100_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Plan:
-    """A policy, with proven bounds on what it earns.
+    """A policy, with proven bounds on what it earns. `solve` and `worst_case` return one.
 
     Attributes:
-        values: the value of each state as the method computed it, between `lower` and `upper`.
-        policy: probabilities `[state, action]`; over a finite horizon, `[step, state, action]`.
-        lower: from each state the policy earns at least this in expectation, under every model in
+        values: `[state]`, the value as the method computed it, between `lower` and `upper`.
+        policy: Probabilities `[state, action]`; over a finite horizon, `[step, state, action]`.
+        lower: From each state the policy earns at least this in expectation, under every model in
             the set.
-        upper: no policy can promise more than this. From `worst_case`, this policy cannot.
-        converged: whether the method reached its tolerance. The bounds are true either way.
-        iterations: the number of policy updates.
-        nature: the model that is worst for this policy; over a finite horizon, a tuple with one
+        upper: No policy can promise more than this. From `worst_case`, this policy cannot.
+        converged: Whether the method reached its tolerance. The bounds are true either way.
+        iterations: The number of policy updates.
+        nature: The model that is worst for this policy; over a finite horizon, a tuple with one
             for each step.
-        optimistic: whether nature helped. The bounds are then on the best case, and promise
+        optimistic: Whether nature helped. The bounds are then on the best case, and promise
             nothing under other models.
-        next_values: what the policy looks ahead to after a step: `values`, or for the average
-            reward each state's relative value; over a finite horizon, `[step, state]`.
+        objective: "discounted" for a sum of rewards, or "average" if `values`, `lower` and `upper`
+            are the reward a step in the long run.
+        next_values: What the policy looks ahead to after a step: `values`, or for the average
+            reward each state's relative value; over a finite horizon, `[step, state]`. Under
+            `Confidence` a last entry may stand for the states that the log never reached.
+
+    Examples:
+        >>> from ambigym import Newsvendor, Poisson
+        >>> from ambigym.planners import solve
+        >>> shop = Newsvendor(capacity=3, price=10, cost=5, holding=1, demand=Poisson(1),
+        ...                   discount=0.5)
+        >>> plan = solve(shop)
+        >>> plan.policy[0], plan.action_values[0].round(1)
+        (array([0., 1., 0., 0.]), array([ 1.9,  3.7,  2.7, -0.8]))
     """
 
     values: Floats
@@ -44,17 +59,40 @@ class Plan:
     iterations: int
     nature: Any
     optimistic: bool = False
+    objective: Objective = "discounted"
     next_values: Floats | None = None
+    _problem: Problem | None = None
+
+    @cached_property
+    def action_values(self) -> Floats:
+        """What each action is worth if the policy is followed after it, shaped like `policy`.
+
+        Each action meets the model in the set that is worst for it alone. Under an `"s"` set it
+        so meets the whole budget, and a policy that mixes actions may be worth more than each of
+        them. An action that is not allowed has minus infinity. For the average reward only the
+        differences within a state have a meaning. They are worked out when first asked for, and
+        are as accurate as `values`.
+
+        Raises:
+            InputError: If the plan was read from a file that does not hold them.
+        """
+        if self._problem is None or self.next_values is None:
+            raise InputError(
+                "this plan was stored without its action values: solve it again, and if it has "
+                f"over {_MOST_ACTION_VALUES_SAVED:,} of them, read plan.action_values before saving"
+            )
+        return self._problem.action_values(self.next_values)
 
     def __repr__(self) -> str:
+        average = ", objective='average'" if self.objective == "average" else ""
         return (
             f"Plan(states={len(self.values)}, lower[0]={self.lower[0]:.8g}, "
             f"upper[0]={self.upper[0]:.8g}, converged={self.converged}, "
-            f"iterations={self.iterations})"
+            f"iterations={self.iterations}{average})"
         )
 
     def save(self, path: PathLike) -> None:
-        """Write the plan as JSON. The file is replaced whole or not at all."""
+        """Write the plan to `path` as JSON. The file is replaced whole or not at all."""
         played = np.nonzero(self.policy)
         policy = {
             "shape": self.policy.shape,
@@ -64,11 +102,18 @@ class Plan:
         content = {name: getattr(self, name).tolist() for name in ("values", "lower", "upper")}
         content |= {"converged": self.converged, "iterations": self.iterations, "policy": policy}
         content |= {"optimistic": self.optimistic, "nature": _store(self.nature)}
+        content["objective"] = self.objective
+        if self.next_values is not None:
+            content["next_values"] = self.next_values.tolist()
+        cheap = self._problem is not None and self.policy.size <= _MOST_ACTION_VALUES_SAVED
+        if cheap or "action_values" in vars(self):
+            table = self.action_values
+            content["action_values"] = np.where(np.isfinite(table), table, None).ravel().tolist()  # type: ignore[call-overload]
         save_json(path, "plan", FORMAT_VERSION, content)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read a plan that `save` wrote."""
+        """Return the plan that `save` wrote to `path`, in this release or an earlier one."""
         content = load_json(path, "plan", FORMAT_VERSION)
         try:
             values, lower, upper = (
@@ -81,7 +126,10 @@ class Plan:
             policy[played] = finite_array("policy", stored["probability"])
             if policy.min(initial=0) < 0 or not np.allclose(policy.sum(axis=-1), 1):
                 raise InputError("the policy's rows are not probabilities")
-            return cls(
+            next_values = content.get("next_values")
+            if next_values is not None:
+                next_values = finite_array("next_values", next_values)
+            plan = cls(
                 values=values,
                 policy=policy,
                 lower=lower,
@@ -90,11 +138,24 @@ class Plan:
                 iterations=integer("iterations", content["iterations"]),
                 nature=nature,
                 optimistic=choice("optimistic", content.get("optimistic", False), (True, False)),
+                objective=choice("objective", content.get("objective", "discounted"), OBJECTIVES),
+                next_values=next_values,
             )
+            if "action_values" in content:
+                table = np.array(content["action_values"], np.float64).reshape(policy.shape)
+                vars(plan)["action_values"] = np.where(np.isnan(table), -np.inf, table)
+            return plan
         except KeyError as error:
             raise InputError(f"{path} is a damaged plan: {error} is missing") from None
         except (IndexError, TypeError, ValueError) as error:
             raise InputError(f"{path} is a damaged plan: {error}") from None
+
+
+def planned_model(plan: Plan) -> Any:
+    """The model that `plan` was made for or, once it is stored, nature's, if it has one."""
+    if plan._problem is not None:
+        return plan._problem.model
+    return next(iter(plan.nature), None) if isinstance(plan.nature, tuple) else plan.nature
 
 
 def _store(nature: Any) -> Any:
@@ -106,7 +167,8 @@ def _store(nature: Any) -> Any:
 def _restore(stored: Any) -> Any:
     if isinstance(stored, list):
         return tuple(_restore(model) for model in stored)
-    return _MODELS[choice("class", stored["class"], _MODELS)].from_dict(stored["model"])
+    model: Any = MODELS[choice("class", stored["class"], MODELS)]
+    return model.from_dict(stored["model"])
 
 
 def _check_shapes(policy: tuple[int, ...], nature: Any, values: set[tuple[int, ...]]) -> None:

@@ -1,30 +1,34 @@
-"""`solve` and `worst_case`: they pick the update that fits the model, set and method."""
+"""`solve` and `worst_case`: they check what is asked, and hand its update to the driver."""
 
+import copy
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, choice, finite_array, integer, require
 from ambigym._types import Bools, Floats
-from ambigym.ambiguity.parametric import Parametric
-from ambigym.ambiguity.registry import Ambiguity as Ambiguity
-from ambigym.ambiguity.registry import check_set
+from ambigym.ambiguity.evidence import warn_of_what_is_left_out
+from ambigym.ambiguity.registry import Ambiguity, check_set, either
 from ambigym.models.exogenous import ExogenousModel
+from ambigym.models.inventory import Inventory, check_listable, stockroom_of
+from ambigym.planners.agent_policy import Actor, policy_of
 from ambigym.planners.iteration import Settings, induct, iterate
 from ambigym.planners.operator import Operator
-from ambigym.planners.plan import Plan
+from ambigym.planners.plan import OBJECTIVES, Objective, Plan
+from ambigym.planners.problem import MODELS, Plannable, Problem
 from ambigym.tabular.mdp import MDP
 
-Plannable: TypeAlias = MDP | ExogenousModel
 Method: TypeAlias = Literal["pbs", "lp", "cs", "qp", "nbs"] | None
 Attitude: TypeAlias = Literal["pessimistic", "optimistic"]
 Iteration: TypeAlias = Literal["value", "policy"] | None
 
 # These solve a problem that is easier on the planner, so their policy is judged separately.
 _OVERSTATING = ("pbs", "lp", "cs")
+_BOUNDS = ("values", "lower", "upper")
 
 
 def solve(
@@ -33,7 +37,9 @@ def solve(
     *,
     method: Method = None,
     grid: int | None = None,
+    objective: Objective = "discounted",
     horizon: int | None = None,
+    terminal_values: ArrayLike | None = None,
     nature: Attitude = "pessimistic",
     tol: float | None = None,
     iteration: Iteration = None,
@@ -41,34 +47,48 @@ def solve(
     time_limit: float | None = None,
     progress: bool | None = None,
 ) -> Plan:
-    """The policy whose worst expected discounted reward over `ambiguity` is best.
+    """Find the policy whose worst expected reward over `ambiguity` is best.
 
     Args:
-        model: a `Newsvendor`, `ParametricMDP` or `MDP`.
-        ambiguity: the models that may be true. `None` trusts `model`.
-        method: `None` closes the bounds, for every set. `"pbs"`, and `"lp"` and `"cs"` with `grid`
-            points a parameter (5 by default), are the paper's methods for a `Parametric` set:
-            their `values` are upper bounds that the policy may not reach, and `lower` says what
-            it does reach. `"qp"` and `"nbs"` are its methods for `ChiSquared`.
-        horizon: the number of steps; infinite by default.
+        model: A `Newsvendor`, `Inventory`, `ParametricMDP` or `MDP`.
+        ambiguity: The set of models that may be true. `None` trusts `model`.
+        method: `None` closes the bounds, for every set. `"pbs"` (parametric bisection), `"lp"`
+            (linear program) and `"cs"` (cutting surface) are the paper's methods for a `Parametric`
+            set: their `values` are upper bounds that the policy may not reach, and `lower` says
+            what it does reach. `"qp"` and `"nbs"` are its methods for `ChiSquared`.
+        grid: The points for each parameter of `"lp"` and `"cs"`; 5 by default.
+        objective: `"discounted"` sums the rewards under the model's discount. `"average"` ignores
+            the discount, and takes the reward a step in the long run.
+        horizon: The number of steps; infinite by default. With one, the discount may be 1.
+        terminal_values: `[state]`, what each state is worth after the `horizon`; by default 0.
         nature: `"optimistic"` picks the best model in the set. The bounds are then on that best
             case, and promise nothing of the other models.
-        tol: the largest error of `values`, and for the default method the largest distance from
+        tol: The largest error of `values`, and for the default method the largest distance from
             `lower` to `upper`. By default 1e-6, times an `MDP`'s largest reward if that is below 1.
             For a `Parametric` set it is 1e-6 (`"sa"`) or 1e-5 (`"s"`) times max(1, |value|), and
             five times that for the negative binomial.
         iteration: `"value"` iteration or partial `"policy"` iteration; by default the faster.
-        max_iterations, time_limit: stop early, after the iteration that passes the count or the
-            seconds; the latter also cuts short that iteration's search for a policy. The bounds
-            are still true, `converged` is false and a warning says so.
-        progress: report long solves on standard error; by default only to a terminal.
+        max_iterations: Stop after so many. The bounds are still true, `converged` is false and a
+            warning says so.
+        time_limit: Likewise, after the iteration that passes so many seconds. It also cuts short
+            that iteration's search for a policy.
+        progress: Whether to report long solves on standard error; by default only to a terminal.
 
-    >>> from ambigym import Newsvendor, Poisson
-    >>> from ambigym.ambiguity import Parametric
-    >>> shop = Newsvendor(capacity=14, price=10, cost=5, holding=1, demand=Poisson(6), discount=0.5)
-    >>> plan = solve(shop, Parametric(samples=10))
-    >>> int(plan.policy[0].argmax()), round(float(plan.lower[0]), 1)
-    (5, 30.8)
+    Returns:
+        The policy, proven bounds on what it earns, and the model that is worst for it.
+
+    Raises:
+        InputError: If the arguments do not fit together, or the model is past a limit of size.
+        TimeoutError: If `time_limit` passes within a finite horizon.
+
+    Examples:
+        >>> from ambigym import Newsvendor, Poisson
+        >>> from ambigym.ambiguity import Parametric
+        >>> shop = Newsvendor(capacity=14, price=10, cost=5, holding=1, demand=Poisson(6),
+        ...                   discount=0.5)
+        >>> plan = solve(shop, Parametric(samples=10))
+        >>> int(plan.policy[0].argmax()), round(float(plan.lower[0]), 1)
+        (5, 30.8)
     """
     settings = Settings(
         tol=tol,
@@ -78,35 +98,44 @@ def solve(
         progress=progress,
     )
     check_set(ambiguity, method)
+    warn_of_what_is_left_out(ambiguity, model)
     if grid is not None and method not in ("lp", "cs"):
         raise InputError(f'grid={grid} belongs to method="lp" or "cs", not to method={method!r}')
     if method == "pbs" and iteration == "policy":
         raise InputError('method="pbs" values no policy, so it has only iteration="value"')
-    operator = _operator(model, ambiguity, nature, method=method, grid=grid, time_limit=time_limit)
+    horizon = _checked_horizon(horizon)
+    problem = _problem(model, ambiguity, nature, objective, horizon)
+    terminal = _terminal(terminal_values, model.states, horizon)
+    operator = problem.operator(method=method, grid=grid, time_limit=time_limit)
     if horizon is None:
         plan = iterate(operator, settings)
     else:
-        plan = induct(lambda _: operator, integer("horizon", horizon, at_least=0), settings)
+        plan = _induct(problem, lambda _: operator, horizon, settings, terminal)
     if method in _OVERSTATING:
-        judged = _judge(
-            model, ambiguity, plan.policy, nature, horizon, replace(settings, iteration=None), plan
-        )
+        settings = replace(settings, iteration=None)
+        judged = _judge(problem, plan.policy, horizon, terminal, settings, plan.values)
         plan = replace(
-            plan,
+            judged,
             values=np.maximum(plan.values, judged.lower),
-            lower=judged.lower,
-            nature=judged.nature,
+            policy=plan.policy,
+            upper=plan.upper,
             converged=plan.converged and judged.converged,
+            iterations=plan.iterations,
         )
-    return _announced(plan, nature)
+    if isinstance(model, Inventory):
+        _warn_of_default_capacity(model, plan.policy)
+    return _announced(plan, problem, objective)
 
 
 def worst_case(
     model: Plannable,
     ambiguity: Ambiguity,
-    policy: Plan | ArrayLike,
+    policy: Plan | ArrayLike | Actor,
     *,
+    deterministic: bool = True,
+    objective: Objective = "discounted",
     horizon: int | None = None,
+    terminal_values: ArrayLike | None = None,
     nature: Attitude = "pessimistic",
     tol: float | None = None,
     iteration: Iteration = None,
@@ -114,11 +143,39 @@ def worst_case(
     time_limit: float | None = None,
     progress: bool | None = None,
 ) -> Plan:
-    """The worst expected discounted reward of `policy` over `ambiguity`, and the model behind it.
+    """Find the worst expected reward of `policy` over `ambiguity`, and the model behind it.
 
-    `policy` is a plan, an action for each state, or probabilities `[state, action]`; with a
-    `horizon` it may also be `[step, state, action]`. With `ambiguity=None` the result is the
-    policy's exact value under `model`. The other arguments are those of `solve`.
+    Args:
+        model: A `Newsvendor`, `Inventory`, `ParametricMDP` or `MDP`.
+        ambiguity: The set of models that may be true. With `None` the result is the policy's
+            exact value under `model`.
+        policy: A plan, an action for each state, or probabilities `[state, action]`; with a
+            `horizon` also `[step, state, action]`. It may also be any agent with `predict`, or a
+            function of the observation, which is then asked what it does in each state.
+        deterministic: Passed to an agent's `predict`, as in `compare`. If false, a
+            Stable-Baselines3 model is judged by its action probabilities.
+        objective: `"discounted"` or `"average"`, as in `solve`, whatever a plan was made for.
+        horizon: As in `solve`.
+        terminal_values: As in `solve`.
+        nature: As in `solve`.
+        tol: As in `solve`.
+        iteration: As in `solve`.
+        max_iterations: As in `solve`.
+        time_limit: As in `solve`.
+        progress: As in `solve`.
+
+    Returns:
+        A plan whose bounds are on this policy's worst case, and whose `nature` brings it about.
+
+    Raises:
+        InputError: If the policy does not fit the model, or for the causes that `solve` has.
+
+    Examples:
+        >>> from ambigym import Newsvendor, Poisson
+        >>> shop = Newsvendor(capacity=2, price=10, cost=5, holding=1, demand=Poisson(1),
+        ...                   discount=0.5)
+        >>> worst_case(shop, None, [2, 1, 0]).values.round(1)
+        array([ 1.2,  6.2, 11.2])
     """
     settings = Settings(
         tol=tol,
@@ -128,70 +185,109 @@ def worst_case(
         progress=progress,
     )
     check_set(ambiguity)
-    if horizon is not None:
-        horizon = integer("horizon", horizon, at_least=0)
-    given = policy.policy if isinstance(policy, Plan) else policy
-    table = _policy_table(given, _checked(model).allowed, horizon)
-    return _announced(_judge(model, ambiguity, table, nature, horizon, settings), nature)
+    warn_of_what_is_left_out(ambiguity, model)
+    _check_model(model)
+    horizon = _checked_horizon(horizon)
+    given: Any = policy.policy if isinstance(policy, Plan) else policy
+    allowed = Problem(model, ambiguity, optimistic=False).covered_actions()
+    if hasattr(given, "predict") or callable(given):
+        given = policy_of(given, _offering(model, allowed), deterministic=deterministic)
+        horizon = len(given) if given.ndim == 3 and horizon is None else horizon
+    table = _policy_table(given, allowed, horizon)
+    problem = _problem(model, ambiguity, nature, objective, horizon)
+    terminal = _terminal(terminal_values, model.states, horizon)
+    return _announced(_judge(problem, table, horizon, terminal, settings), problem, objective)
 
 
 def _judge(
-    model: Plannable,
-    ambiguity: Ambiguity,
+    problem: Problem,
     policy: Floats,
-    nature: Attitude,
     horizon: int | None,
+    terminal: Floats | None,
     settings: Settings,
-    guess: Plan | None = None,
+    guess: Floats | None = None,
 ) -> Plan:
     if horizon is not None and policy.ndim == 3:
         steps = [*policy] or [None]
-        return induct(lambda t: _operator(model, ambiguity, nature, steps[t]), horizon, settings)
-    operator = _operator(model, ambiguity, nature, policy)
+        return _induct(problem, lambda t: problem.operator(steps[t]), horizon, settings, terminal)
+    operator = problem.operator(policy)
     if horizon is not None:
-        return induct(lambda _: operator, horizon, settings)
-    return iterate(operator, settings, None if guess is None else guess.values)
+        return _induct(problem, lambda _: operator, horizon, settings, terminal)
+    return iterate(operator, settings, guess)
 
 
-def _operator(
+def _induct(
+    problem: Problem,
+    operator_at: Callable[[int], Operator],
+    horizon: int,
+    settings: Settings,
+    terminal: Floats | None,
+) -> Plan:
+    if terminal is not None:
+        # A set may add a state that the model does not know. It ends as nature likes best.
+        unknown = terminal.max() if problem.optimistic else terminal.min()
+        added = operator_at(0).states - len(terminal)
+        terminal = np.pad(terminal, (0, added), constant_values=unknown)
+    return induct(operator_at, horizon, settings, terminal)
+
+
+def _offering(model: Plannable, allowed: Bools) -> Plannable:
+    """`model` as an agent is asked about it: with these actions, where its set covers more."""
+    if not isinstance(model, MDP) or np.array_equal(allowed, model.allowed):
+        return model
+    offering = copy.copy(model)
+    vars(offering).update(allowed=allowed, terminal=np.zeros(model.states, np.bool_))
+    return offering
+
+
+def _check_model(model: object) -> None:
+    if not isinstance(model, MDP | ExogenousModel | Inventory):
+        raise InputError(f"model must be a {either(MODELS)}, not a {type(model).__name__}")
+    if isinstance(model, Inventory):
+        check_listable(model)
+
+
+def _checked_horizon(horizon: int | None) -> int | None:
+    return None if horizon is None else integer("horizon", horizon, at_least=0)
+
+
+def _problem(
     model: Plannable,
     ambiguity: Ambiguity,
     nature: Attitude,
-    policy: Floats | None = None,
-    *,
-    method: Method = None,
-    grid: int | None = None,
-    time_limit: float | None = None,
-) -> Operator:
+    objective: Objective,
+    horizon: int | None,
+) -> Problem:
+    _check_model(model)
     optimistic = choice("nature", nature, ("pessimistic", "optimistic")) == "optimistic"
-    _checked(model)
-    if isinstance(ambiguity, Parametric):
-        from ambigym.planners.parametric.operators import parametric_operator
-
-        return parametric_operator(
-            model,
-            ambiguity,
-            method=method,
-            grid=grid,
-            optimistic=optimistic,
-            policy=policy,
-            time_limit=time_limit,
-        )
-    if ambiguity is None and isinstance(model, ExogenousModel):
-        from ambigym.planners.parametric.operators import nominal_operator
-
-        return nominal_operator(model, policy)
-    from ambigym.planners.tabular.operators import tabular_operator
-
-    return tabular_operator(model, ambiguity, method=method, optimistic=optimistic, policy=policy)
-
-
-def _checked(model: Plannable) -> Plannable:
-    if not isinstance(getattr(model, "allowed", None), np.ndarray):
+    if choice("objective", objective, OBJECTIVES) == "average":
+        if horizon is not None:
+            raise InputError(
+                f'objective="average" is over an infinite horizon, not horizon={horizon}: for the '
+                "total over so many steps, leave objective out and give the model a discount of 1"
+            )
+        model = copy.copy(model)
+        vars(model)["discount"] = 1.0
+    elif model.discount == 1 and horizon is None:
         raise InputError(
-            f"model must be a Newsvendor, ParametricMDP or MDP, not a {type(model).__name__}"
+            "at a discount of 1 the rewards have no finite sum: give a horizon for their total "
+            'over so many steps, or objective="average" for the reward a step'
         )
-    return model
+    return Problem(model, ambiguity, optimistic)
+
+
+def _terminal(values: ArrayLike | None, states: int, horizon: int | None) -> Floats | None:
+    if values is None:
+        return None
+    if horizon is None:
+        raise InputError("terminal_values are what states are worth at the end: give a horizon")
+    terminal = finite_array("terminal_values", values)
+    if terminal.shape != (states,):
+        raise InputError(
+            f"terminal_values must have one number for each of {states:,} states, not shape "
+            f"{terminal.shape}"
+        )
+    return terminal
 
 
 def _policy_table(policy: ArrayLike, allowed: Bools, horizon: int | None) -> Floats:
@@ -214,11 +310,30 @@ def _policy_table(policy: ArrayLike, allowed: Bools, horizon: int | None) -> Flo
     return normalised
 
 
-def _announced(plan: Plan, nature: Attitude) -> Plan:
-    if not plan.converged:
+def _warn_of_default_capacity(model: Inventory, policy: Floats) -> None:
+    """The user asked for no limit, so one that shapes the policy must not pass in silence."""
+    if model.capacity is not None or model.shelf_life is not None:
+        return
+    capacity = stockroom_of(model).capacity
+    room = capacity - model.observations()[:, 1:].sum(axis=1)
+    (fillable,) = np.nonzero((room > 0) & (room <= model.max_order))
+    if policy[..., fillable, room[fillable]].any():
         warnings.warn(
-            f"not converged after {plan.iterations:,} iterations: the bounds are true, but up to "
-            f"{(plan.upper - plan.lower).max():.3g} apart",
+            f"the policy orders up to the default capacity of {capacity:,}, and may earn more with "
+            "room for more: give a capacity",
             stacklevel=3,
         )
-    return replace(plan, optimistic=nature == "optimistic")
+
+
+def _announced(plan: Plan, problem: Problem, objective: Objective) -> Plan:
+    # `next_values` keeps any state that the set added, since the action values need it.
+    bounds = {name: getattr(plan, name)[: problem.model.states] for name in _BOUNDS}
+    plan = replace(plan, **bounds)
+    if not plan.converged:
+        cause = ". The reward a step may differ by start state" if objective == "average" else ""
+        warnings.warn(
+            f"not converged after {plan.iterations:,} iterations: the bounds are true, but up to "
+            f"{(plan.upper - plan.lower).max():.3g} apart{cause}",
+            stacklevel=3,
+        )
+    return replace(plan, optimistic=problem.optimistic, objective=objective, _problem=problem)

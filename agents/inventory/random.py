@@ -8,7 +8,7 @@ from gymnasium.vector.utils import batch_space, iterate
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, require
-from ambigym._types import Seed
+from ambigym._types import Floats, Seed
 from ambigym.agents.inventory.seeded import Seeded
 
 
@@ -17,6 +17,19 @@ class RandomAgent(Seeded):
 
     It tells a batch from one observation by `observation_space`, if given, and otherwise by
     `episode_start`. With neither, a vector of whole numbers or any matrix counts as a batch.
+
+    Args:
+        action_space: What it samples.
+        observation_space: What it observes.
+        seed: Of its draws.
+
+    Raises:
+        InputError: If `action_space` is no Gymnasium space.
+
+    Examples:
+        >>> agent = RandomAgent(spaces.Discrete(3), seed=0)
+        >>> agent.action_probabilities([0], action_masks=[[1, 0, 1]])
+        array([[0.5, 0. , 0.5]])
     """
 
     def __init__(
@@ -40,7 +53,18 @@ class RandomAgent(Seeded):
         deterministic: bool = False,
         action_masks: ArrayLike | None = None,
     ) -> tuple[Any, None]:
-        """A random action for each observation, whatever `deterministic` says."""
+        """Draw an action for each observation.
+
+        Args:
+            observation: One observation, or a batch.
+            state: Ignored.
+            episode_start: An entry for each observation.
+            deterministic: Ignored.
+            action_masks: Which actions are allowed, `[..., action]`.
+
+        Returns:
+            The actions, and None.
+        """
         shape = self._batch_shape(observation, episode_start)
         space = self.action_space
         if isinstance(space, spaces.Discrete):
@@ -54,6 +78,20 @@ class RandomAgent(Seeded):
         batch = batch_space(space, shape[0] if shape else 1)
         batch.seed(int(self._rng.integers(2**31)))
         return batch.sample() if shape else next(iterate(batch, batch.sample())), None
+
+    def action_probabilities(
+        self, observation: Any, action_masks: ArrayLike | None = None
+    ) -> Floats:
+        """Return `[..., action]` for each `observation`: even over those in `action_masks`."""
+        space = self.action_space
+        if not isinstance(space, spaces.Discrete):
+            raise InputError(f"only a Discrete space has action probabilities, not {space}")
+        if action_masks is None:
+            action_masks = np.ones((*self._batch_shape(observation, None), space.n))
+        allowed = np.asarray(action_masks, np.bool_)
+        counts = allowed.sum(axis=-1)
+        require("the number of allowed actions", counts, counts > 0, "be at least 1")
+        return np.asarray(allowed / counts[..., None])
 
     def _batch_shape(self, observation: Any, episode_start: ArrayLike | None) -> tuple[int, ...]:
         if self.observation_space is not None and self.observation_space.shape is not None:

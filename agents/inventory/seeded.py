@@ -18,7 +18,7 @@ class Seeded:
         self._rng = np.random.default_rng(seed)
 
     def with_seed(self, seed: Seed) -> Self:
-        """A copy of this agent that draws from `seed`."""
+        """Return a copy of this agent that draws from `seed`."""
         twin = copy.copy(self)
         Seeded.__init__(twin, seed)
         return twin

@@ -7,8 +7,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ambigym._checks import InputError, choice, integer
-from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared
-from ambigym.ambiguity.interval import Interval
 from ambigym.ambiguity.registry import METHODS, SETS, Ambiguity, build_set
 from ambigym.models.newsvendor import Newsvendor
 from ambigym.models.registry import FAMILIES, family_arguments, fit_family
@@ -22,13 +20,6 @@ Entry: TypeAlias = Mapping[str, Any]
 MAX_SAMPLES = 10_000_000
 MAX_DRAWS = 50_000_000
 
-BALLS: dict[str, type[ChiSquared | KL | Burg | L1]] = {
-    "chi2": ChiSquared,
-    "kl": KL,
-    "burg": Burg,
-    "l1": L1,
-}
-INTERVALS = {"interval": Interval.relative, "interval-absolute": Interval.absolute}
 _SHOP_KEYS = tuple(f.name for f in dataclasses.fields(Newsvendor) if f.name != "demand")
 _DEMAND_KEYS = tuple(key for name in FAMILIES for key in family_arguments(name))
 _STOPPING_KEYS = ("tol", "iteration", "max_iterations", "time_limit")

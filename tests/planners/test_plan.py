@@ -44,7 +44,7 @@ def test_files_of_every_format_version_open(path):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda plan: plan.update(format_version=2), "version 2.*upgrade"),
+        (lambda plan: plan.update(format_version=3), "version 3.*upgrade"),
         (lambda plan: plan.update(format="other"), "not an ambigym plan"),
         (lambda plan: plan.pop("lower"), "damaged plan: 'lower' is missing"),
         (lambda plan: plan["policy"].update(shape=[10**6, 10**6]), "does not fit"),

@@ -1,0 +1,1 @@
+"""The updates for an `Inventory`, which need no table of transitions."""
