@@ -6,6 +6,7 @@ learner's deterministic policy closes. It is checked at intervals. A run stops o
 """
 
 import argparse
+import itertools
 import time
 from typing import Any
 
@@ -45,8 +46,14 @@ def closed_gap(name: str, env: Any, agent: Any, reference: Any, seed: int) -> fl
     return float((learnt - low) / (high - low))
 
 
-def train(name: str, learner: str, seed: int, reference: Any, env: Any) -> tuple[int, float]:
-    """The steps taken, and the share of the gap closed on fresh episodes."""
+def step_cost(env: Any, agent: Any) -> float:
+    """Control's own cost of a step, which its reward caps."""
+    run = run_episodes(env, agent, episodes=1000, seed=0, record="cost")
+    return float(run.records["cost"].sum() / run.lengths.sum())
+
+
+def train(name: str, learner: str, seed: int, reference: Any, env: Any) -> tuple[Any, float]:
+    """The model, and the share of the gap closed on fresh episodes."""
     kind, most, interval = LEARNERS[learner]
     model = kind("MlpPolicy", f"ambigym/{name}-v1", seed=seed, device="cpu")
     while model.num_timesteps + interval <= most:
@@ -55,8 +62,8 @@ def train(name: str, learner: str, seed: int, reference: Any, env: Any) -> tuple
         if closed_gap(name, env, model, reference, seed) < AIM:
             continue
         if (confirmed := closed_gap(name, env, model, reference, fresh_seed)) >= AIM:
-            return model.num_timesteps, confirmed
-    return model.num_timesteps, closed_gap(name, env, model, reference, fresh_seed)
+            return model, confirmed
+    return model, closed_gap(name, env, model, reference, fresh_seed)
 
 
 if __name__ == "__main__":
@@ -66,12 +73,11 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
     chosen = parser.parse_args()
     torch.set_num_threads(1)
-    for name in chosen.envs:
-        env = gym.make(f"ambigym/{name}-v1").unwrapped
+    for seed, learner, name in itertools.product(chosen.seeds, chosen.learners, chosen.envs):
+        env, began = gym.make(f"ambigym/{name}-v1").unwrapped, time.process_time()
         reference = reference_agent(name, env)
-        for learner in chosen.learners:
-            for seed in chosen.seeds:
-                began = time.process_time()
-                steps, share = train(name, learner, seed, reference, env)
-                cost = f"{steps:,} steps, {time.process_time() - began:.0f} CPU-s"
-                report(f"{name}-v1, {learner}, seed {seed}: {cost}", 100 * share, "%", at_least=50)
+        model, share = train(name, learner, seed, reference, env)
+        spent = f"{model.num_timesteps:,} steps, {time.process_time() - began:.0f} CPU-s"
+        report(f"{name}-v1, {learner}, seed {seed}: {spent}", 100 * share, "%", at_least=50)
+        if name == "Control":
+            report("  its cost over LQR's", step_cost(env, model) / step_cost(env, reference), "x")

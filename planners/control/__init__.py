@@ -1,0 +1,1 @@
+"""Linear controllers with a bound on their cost over a moment set."""

@@ -1,0 +1,164 @@
+"""The promise of any linear gain over a moment set, and a gain that promises much."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ambigym._checks import InputError, finite_array, integer
+from ambigym._types import Floats
+from ambigym.ambiguity.moments import MomentSet
+from ambigym.planners.control.priced_game import PricedBound, PricedGame
+from ambigym.systems.dynamics import LinearDynamics, one_point
+from ambigym.systems.planned_attack import PlannedAttack
+from ambigym.systems.regulator import AffinePolicy, QuadraticCost, quadratic_cost, regulator
+
+MAX_HORIZON = 2000
+MAX_STATES = 100
+_CANDIDATES = 4
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 1e-3  # the second where only the gains are wanted
+
+
+@dataclass(frozen=True, eq=False)
+class GainBound:
+    """What the control u = `feedforward` − `gain` x is sure of, if it is never clipped.
+
+    Attributes:
+        gain: `[m, d]`.
+        feedforward: `[m]`.
+        promise: Minus a proven bound on the expected cost of an episode, under every system of
+            the set, also one that changes at each step and sees the past.
+        nature: An attack that plans ahead against this control, for `Control-v0` or `-v1` to play.
+            The true worst case lies between the return under it and `promise`.
+    """
+
+    gain: Floats
+    feedforward: Floats
+    promise: float
+    nature: PlannedAttack
+
+
+def bound_gain(
+    moments: MomentSet,
+    gain: ArrayLike,
+    *,
+    feedforward: ArrayLike | None = None,
+    horizon: int = 32,
+    initial_state: ArrayLike | None = None,
+    state_cost: ArrayLike = 1.0,
+    control_cost: ArrayLike = 1.0,
+    set_point: ArrayLike | None = None,
+    max_drift: float | None = None,
+) -> GainBound:
+    """Bound the expected cost of the control u = `feedforward` − `gain` x over a moment set.
+
+    A step costs (x′ − r)ᵀ Q (x′ − r) + uᵀ R u, for the next state x′ and the set point r. If the
+    set has no drift and no doubt about the mean, the bound is the exact cost of its widest noise.
+
+    Args:
+        moments: One set, with `LinearDynamics` of at most 100 states.
+        gain: `[m, d]`, for m controls and d states.
+        feedforward: `[m]`. By default 0.
+        horizon: The number of steps, at most 2,000.
+        initial_state: `[d]`. By default the origin.
+        state_cost: Q, `[d, d]` and positive semidefinite, or that multiple of the identity.
+        control_cost: R, `[m, m]`, likewise.
+        set_point: r, `[d]`. By default the origin.
+        max_drift: A bound on γ0, where the set's drift is a function of your own.
+
+    Returns:
+        The promise, and a nature that attacks this control.
+
+    Raises:
+        InputError: If the dynamics are not linear, a shape does not fit, or the bound overflows.
+
+    Examples:
+        >>> moments = MomentSet(LinearDynamics(0.5, 1), noise_cov=1, drift=1)
+        >>> round(bound_gain(moments, [[0]], horizon=1, initial_state=2).promise, 2)  # (1 + 1)² + 1
+        -5.0
+    """
+    game, cost = _game(
+        moments, horizon, initial_state, state_cost, control_cost, set_point, max_drift
+    )
+    shape = len(cost.control_cost), moments.dimension
+    matrix = np.atleast_2d(finite_array("gain", gain))
+    if matrix.shape != shape:
+        raise InputError(f"gain must have shape {shape}, controls by states, not {matrix.shape}")
+    offset = np.zeros(shape[0]) if feedforward is None else feedforward
+    policy = AffinePolicy(matrix, one_point("feedforward", offset, shape[0]))
+    return _result(game, policy, _bound_of(game, policy))
+
+
+def robust_gain(
+    moments: MomentSet,
+    *,
+    horizon: int,
+    initial_state: ArrayLike | None,
+    state_cost: ArrayLike,
+    control_cost: ArrayLike,
+    set_point: ArrayLike | None,
+    max_drift: float | None,
+) -> GainBound:
+    """One gain for all steps, which promises at least what LQR does. See `bound_gain`.
+
+    The Riccati recursion on the priced game gives a gain for each step. A few of them are tried
+    for the whole episode, and the best is set against LQR.
+    """
+    game, cost = _game(
+        moments, horizon, initial_state, state_cost, control_cost, set_point, max_drift
+    )
+    policy = regulator(moments.dynamics, moments.noise_mean, moments.noise_cov, cost)
+    bound = _bound_of(game, policy)
+    if game.has_doubt:
+        varying = game.tightest(None, game.with_room(bound.prices), _ROUGH_TOLERANCE)
+        if varying.cost < math.inf:
+            loops = varying.loops[: game.horizon // 2 + 1 : game.horizon // (2 * _CANDIDATES) + 1]
+            prices = game.with_room(varying.prices)
+            loop = min(loops, key=lambda each: game.bound(each, prices).cost)
+            if (held := game.tightest(loop, prices, _TOLERANCE)).cost < bound.cost:
+                policy, bound = game.policy_of(loop), held
+    return _result(game, policy, bound)
+
+
+def _game(
+    moments: MomentSet,
+    horizon: int,
+    initial_state: ArrayLike | None,
+    state_cost: ArrayLike,
+    control_cost: ArrayLike,
+    set_point: ArrayLike | None,
+    max_drift: float | None,
+) -> tuple[PricedGame, QuadraticCost]:
+    if not isinstance(moments, MomentSet):
+        raise InputError(
+            f"the bound needs one MomentSet for all steps, not a {type(moments).__name__}"
+        )
+    if not isinstance(moments.dynamics, LinearDynamics):
+        raise InputError(
+            f"the bound needs LinearDynamics, not {moments.dynamics!r}: give a linear model, with "
+            "a drift that covers its error"
+        )
+    d, m = moments.dynamics.control_matrix.shape
+    if m == 0:
+        raise InputError("the dynamics take no control: give them a control_matrix")
+    integer("the number of states", d, at_most=MAX_STATES)
+    horizon = integer("horizon", horizon, at_least=1, at_most=MAX_HORIZON)
+    start = one_point("initial_state", np.zeros(d) if initial_state is None else initial_state, d)
+    moments.locate(start, np.zeros(m))  # refuses a set whose parts differ in size
+    cost = quadratic_cost(state_cost, control_cost, set_point, d, m)
+    return PricedGame(moments, cost, start, horizon, max_drift), cost
+
+
+def _bound_of(game: PricedGame, policy: AffinePolicy) -> PricedBound:
+    loop = game.loop_of(policy)
+    return game.tightest(loop, game.first_prices(loop), _TOLERANCE)
+
+
+def _result(game: PricedGame, policy: AffinePolicy, bound: PricedBound) -> GainBound:
+    if math.isinf(bound.cost):
+        raise InputError(
+            f"the bound on the cost of {game.horizon} steps overflows, since the control does not "
+            "stabilise every system of the set: shorten the horizon, or change the gain or the set"
+        )
+    return GainBound(policy.gain, policy.feedforward, -bound.cost, game.attack(bound))
