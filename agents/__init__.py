@@ -5,7 +5,7 @@ from ambigym.agents.inventory.random import RandomAgent
 from ambigym.agents.inventory.rules import BaseStockAgent, ReorderAgent
 from ambigym.agents.one_period.decision_agent import DecisionAgent
 from ambigym.agents.prediction.adaptive import AdaptiveDRPP
-from ambigym.agents.prediction.controllers import LQRAgent, ZeroAgent
+from ambigym.agents.prediction.controllers import LQRAgent, RobustLQRAgent, ZeroAgent
 from ambigym.agents.prediction.diagnosis import Diagnosis, diagnose
 from ambigym.agents.prediction.fitting import fit_moments
 from ambigym.agents.prediction.predictors import (
@@ -43,6 +43,7 @@ __all__ = [
     "RadialKernel",
     "RandomAgent",
     "ReorderAgent",
+    "RobustLQRAgent",
     "ValueBounds",
     "ZeroAgent",
     "diagnose",
