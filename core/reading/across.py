@@ -39,7 +39,7 @@ def across_ledger(table: Table, layout: HistoryFormat) -> Ledger | None:
         np.array(headings, dtype=object), np.zeros(len(headings), dtype=np.int64)
     )
     times = read_times(Table(table.origin, {"heading": dates}), "heading", layout.dates)
-    if times.ranks.max() + 1 < len(headings) and times.moments is None:  # as Jan 1 and Jan 8
+    if times.ranks.max() + 1 < len(headings) and times.moments is None:  # labels of several kinds
         times = Times(np.arange(len(headings)))
     periods, rows = np.divmod(np.arange(len(headings) * len(table)), len(table))
     values = table.matrix(headings, "nan").ravel("F")

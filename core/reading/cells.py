@@ -150,6 +150,14 @@ def month_number(name: str) -> int | None:
     return _MONTH_NUMBERS.get(name.strip().casefold())
 
 
+def time_of_year(label: str) -> float | None:
+    """A month's number, and a fraction for the day in "Mar 5" or "5-Mar"; None for other text."""
+    match = re.fullmatch(r"(?:([0-3]?\d)[- ])?([a-z]+)(?:[- ]([0-3]?\d))?", label.strip(), re.I)
+    if not match or (match[1] and match[3]) or (month := month_number(match[2])) is None:
+        return None
+    return month + int(match[1] or match[3] or 0) / 40
+
+
 def period_code(cell: str) -> tuple[str, int, int] | None:
     """("week", 2024, 8) for 2024-W08 and its like; None if `cell` is no such code."""
     for form in _PERIOD_CODES:

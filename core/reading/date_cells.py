@@ -60,7 +60,7 @@ def _year_first(text: str, order: str) -> str:
             text if text[4] == "-" else re.sub(r"[/.年月]\s?", "-", text, count=2).replace("日", "")
         )
     if MONTH_NAMED.fullmatch(text):  # In Jan-24, the number is the year.
-        return f"1-{text}" if re.fullmatch(r"[A-Za-z]+-\d\d", text) else text
+        return f"1-{text.replace(' ', '-')}" if re.fullmatch(r"[A-Za-z]+[- ]\d\d", text) else text
     return ""
 
 

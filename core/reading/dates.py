@@ -13,9 +13,9 @@ from ambigym.reading.cells import (
     YEAR_FIRST,
     YEAR_LAST,
     is_gap,
-    month_number,
     period_code,
     quoted,
+    time_of_year,
 )
 from ambigym.reading.column import Column
 from ambigym.reading.date_cells import (
@@ -27,7 +27,7 @@ from ambigym.reading.date_cells import (
     written_moments,
 )
 from ambigym.reading.names import PERIOD_UNITS, name_key
-from ambigym.reading.periods import Dates, find_period
+from ambigym.reading.periods import Dates, distinct_days, find_period, period_numbers
 from ambigym.reading.table import Table
 
 _ORDERS = ("day-first", "month-first")
@@ -74,7 +74,7 @@ def read_times(table: Table, name: str, order: str | None) -> Times:
     if order != "ignore" and column.kind == "number":
         return _numbered_times(table.numbers(name), unit)
     texts, codes = column.distinct
-    if order != "ignore" and column.kind == "date":
+    if order != "ignore" and column.kind == "date" and not _lack_years(texts):
         return _written_times(table, name, order, unit)
     table.require(name, ~column.where(is_gap), "name a period (or give --date-column)")
     if order == "ignore":
@@ -84,15 +84,23 @@ def read_times(table: Table, name: str, order: str | None) -> Times:
         if not np.isnat(clock).any():
             return Times(codes, clock[codes])  # A clock comes round, so it does not order the rows.
     numbers = label_numbers(column)
-    months = unit == "month" or month_number(texts[0]) is not None
+    months = unit == "month" or time_of_year(texts[0]) is not None
     return Times(codes if numbers is None else _label_ranks(numbers, months))
 
 
+def _lack_years(texts: list[str]) -> bool:
+    """Whether the 24 of "Jan 24" is a day: read as a year, it gives no run of months."""
+    if not all(time_of_year(text) for text in texts[:3]):
+        return False
+    moments = written_moments([tidy(text) for text in texts], _ORDERS[0])
+    return bool(np.isnat(moments).any() or (len(texts) > 2 and find_period(moments) is None))
+
+
 def label_numbers(column: Column) -> Floats | None:
-    """The number in each label, such as "week 3" or "March"; None unless every row has one."""
+    """The number in each label, such as "week 3" or "March 5"; None unless every row has one."""
     texts, codes = column.distinct
     numbers = [
-        month_number(text) or (found[0] if len(found := re.findall(r"\d+", text)) == 1 else None)
+        time_of_year(text) or (found[0] if len(found := re.findall(r"\d+", text)) == 1 else None)
         for text in texts
     ]
     return None if None in numbers else np.array(numbers, dtype=np.float64)[codes]
@@ -101,7 +109,7 @@ def label_numbers(column: Column) -> Floats | None:
 def _label_ranks(numbers: Floats, months: bool) -> Ints:
     """Numbered periods in order of their numbers, unless those come round, as 51, 52, 1, 2 do."""
     distinct, first, codes = np.unique(numbers, return_index=True, return_inverse=True)
-    if distinct[0] <= 1 and distinct[-1] in ((12,) if months else (52, 53)):
+    if distinct[0] < 2 and int(distinct[-1]) in ((12,) if months else (52, 53)):
         for ranks in (ranks_of(first), ranks_of(-first)):
             if np.count_nonzero(np.diff(ranks) != 1) == 1 and ranks[0] == ranks[-1] + 1:
                 return ranks[codes]
@@ -187,8 +195,8 @@ def _runs_one_way(moments: Dates) -> bool:
 
 
 def _is_calendar(moments: Dates) -> bool:
-    """Whether these are days or weeks in a row, or the first days of months."""
-    days = moments.astype("datetime64[D]")
-    return find_period(days) in ("day", "week") or bool(
-        np.all(days == days.astype("datetime64[M]"))
-    )
+    """Whether these are mostly days or weeks in a row, or the first days of months."""
+    days = distinct_days(moments)
+    if (period := find_period(days)) in ("day", "week"):
+        return bool(np.ptp(period_numbers(days, period)) < 2 * len(days))
+    return bool(np.all(days == days.astype("datetime64[M]")))

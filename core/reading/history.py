@@ -221,6 +221,8 @@ class _Reader:
         if np.all(steps >= 0):
             return history
         backwards = np.all(steps <= 0)  # Then the rows within a date run backwards too.
+        if repeats and times.local is None and not backwards:
+            return history  # labels that come round again
         order = np.arange(len(table))[::-1] if backwards else times.ranks.argsort(kind="stable")
         return _reordered(history, date, order)
 
@@ -241,7 +243,7 @@ def _labels_forwards(history: History) -> History:
     if (numbers := label_numbers(column)) is None:
         return history
     steps = np.diff(numbers)
-    if np.sum(steps < 0) <= max(1, 2 * int(np.sum(steps > 0))):
+    if np.sum(steps < 0) < max(2, 2 * int(np.sum(steps > 0))):
         return history
     return _reordered(history, name, np.arange(len(history))[::-1])
 

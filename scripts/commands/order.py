@@ -20,7 +20,9 @@ def command(
     ] = None,
     shortage: Annotated[float, typer.Option(help="The cost of a unit of unmet demand.")] = 19.0,
     holding: Annotated[float, typer.Option(help="The cost of a unit left over.")] = 1.0,
-    method: Annotated[str, typer.Option(help="band, ks, scarf or average.")] = "band",
+    method: Annotated[
+        str, typer.Option(help="auto (by hold-out), band, ks, scarf or average.")
+    ] = "auto",
     alpha: Annotated[float, typer.Option(help="The chance that the guarantee fails.")] = 0.05,
     validate: Annotated[
         bool, typer.Option("--validate", help="Choose the order by hold-out validation.")

@@ -1,8 +1,13 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ambigym import InputError, SinglePeriodNewsvendor
-from ambigym.ambiguity import KolmogorovSmirnov, ShapeBand
+from ambigym.ambiguity import KolmogorovSmirnov, MeanVariance, ShapeBand
+from ambigym.planners import decide
 from ambigym.planners.one_period.newsvendor import worst_cost
 from ambigym.workflows.one_period.order import order
 
@@ -84,24 +89,64 @@ def test_a_derived_support_makes_room_for_a_given_mode(cli, history):
 
 
 def test_a_derived_ceiling_is_at_most_all_the_mass_in_one_step(cli, history):
-    (item,) = cli("order", history([0] * 40 + [1, 1, 2]), "--json").json["items"]
+    (item,) = cli("order", history([0] * 40 + [1, 1, 2]), "--method", "band", "--json").json[
+        "items"
+    ]
     assert item["ceiling"] == 1
 
 
-def test_two_peaks_are_refused_by_the_band_and_served_by_its_rival(cli, history, tmp_path):
+def test_two_peaks_are_refused_only_if_the_band_is_asked_for(cli, history, tmp_path):
     path = history(np.tile([0, 0, 0, 40, 41, 42], 200), name="$<b>")
-    refused = cli("order", path)
+    refused = cli("order", path, "--method", "band")
     assert refused.code == 2
     assert "'$<b>': the samples fit no density with one peak" in refused.err
-    assert "--method ks" in refused.err
-    run = cli("order", path, "--method", "ks", "--json", "--report", tmp_path / "page.html")
-    assert "the shape band is left out" in run.err
-    assert [each["method"] for each in run.json["items"][0]["methods"]] == [
-        "ks",
-        "scarf",
-        "average",
-    ]
+    assert "the shape band is left out" in cli("order", path, "--mode", 41).err
+    run = cli("order", path, "--json", "--report", tmp_path / "page.html")
+    (item,) = run.json["items"]
+    assert [each["method"] for each in item["methods"]] == ["ks", "scarf", "average"]
+    assert 42 <= item["order"] <= 46
     assert "$<b>" not in (tmp_path / "page.html").read_text()
+
+
+def test_a_widened_band_claims_no_confidence_and_is_not_chosen(cli, history):
+    path, known = history(COUNTS), ("--support", 0, 30, "--mode", "decreasing", "--ceiling", 0.2)
+    result = cli("order", path, *known, "--method", "band", "--json").json
+    (item,) = result["items"]
+    assert (item["widened"], item["confidence"]) == (True, None)
+    assert "confidence" not in result["finding"]
+    assert cli("order", path, *known, "--json").json["items"][0]["method"] != "band"
+
+
+def test_the_default_is_the_method_that_costs_least_on_held_out_stretches():
+    values, problem = np.random.default_rng(3).gamma(2, 10, 80), SinglePeriodNewsvendor(shortage=2)
+    (item,) = order(values, shortage=2, resolution=0)["items"]
+    builders = {"band": ShapeBand, "ks": KolmogorovSmirnov, "scarf": MeanVariance}
+    costs = {
+        name: sum(
+            problem.loss(decide(problem, build(np.delete(values, held))).order, values[held]).sum()
+            for held in np.arange(80).reshape(4, 20)
+        )
+        for name, build in builders.items()
+    }
+    assert (item["method"], item["chosen_by"]) == (min(costs, key=costs.get), "hold-out")
+
+
+@settings(max_examples=10)
+@given(st.lists(st.sampled_from([0, 0, 0, 0, 1, 12, 500]), min_size=2, max_size=30), st.booleans())
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_any_history_gets_an_order_that_loses_no_money_on_it(values, dear):
+    shortage = 19 if dear else 1
+    (item,) = order({"part": values}, shortage=shortage)["items"]
+    cost = SinglePeriodNewsvendor(shortage=shortage).loss(item["order"], values).mean()
+    assert cost <= min(item["guarantee"], shortage * np.mean(values) * (1 + 1e-12))
+
+
+def test_one_bad_item_does_not_stop_the_rest():
+    demand = {"good": [3, 4, 5], "words": [3, "many", 5], "returned": [3, -1, 5]}
+    with pytest.warns(UserWarning, match="left out 2 items"):
+        report = order(demand, method="scarf")
+    assert [item["name"] for item in report["items"]] == ["good"]
+    assert [item["name"] for item in report["left_out"]] == ["words", "returned"]
 
 
 @pytest.mark.parametrize(
@@ -130,3 +175,20 @@ def test_the_function_gives_the_commands_result_from_any_source(cli, history):
         assert order(source, shortage=4, mode=(8, 9))["items"] == printed["items"]
     with pytest.raises(InputError, match="unknown keyword 'price'"):
         order(COUNTS, price=3)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "least", "most", "said"),
+    [
+        ("lumpy", ("--shortage", 5, "--holding", 5), 0, 0, ""),
+        ("one_outlier", (), 7, 14, "line 32"),
+        ("two_peaks", (), 150, 180, ""),
+        ("closed_days", (), 100, 160, ""),
+        ("kilograms", (), 0.3, 0.7, ""),
+        ("sales_stop", ("--method", "ks"), 0, 40, "demand stopped"),
+    ],
+)
+def test_awkward_histories_get_a_sensible_order(cli, name, arguments, least, most, said):
+    run = cli("order", Path(__file__).parents[1] / "cases" / f"{name}.csv", *arguments, "--json")
+    assert least <= run.json["items"][0]["order"] <= most
+    assert said in run.err

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ambigym._types import Floats
 from ambigym.bands.problems import SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance
 from ambigym.bands.samples import recorded_step, sample_values
-from ambigym.bands.shape.band import ShapeBand
+from ambigym.bands.shape.band import ShapeBand, ShapeRefusedError
 from ambigym.planners.one_period.newsvendor import DemandSet, worst_cost
 from ambigym.planners.one_period.solver import decide
 from ambigym.planners.one_period.validation import hold_out
@@ -25,6 +25,11 @@ METHODS = {
     "scarf": "Scarf",
     "average": "sample average",
 }
+ChosenBy = Literal["request", "hold-out", "history"]
+
+_FOLDS = 4
+_WITHIN_REACH = 1.25
+_TRIAL_CELLS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +37,7 @@ class OrderSettings:
     """What the user chose and knows. With `validate`, hold-out picks the band's and KS's order."""
 
     problem: SinglePeriodNewsvendor
-    method: str = "band"
+    method: str = "auto"
     support: tuple[float, float] | None = None
     mode: float | tuple[float, float] | str | None = None
     ceiling: float | None = None
@@ -42,11 +47,16 @@ class OrderSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        choice("method", self.method, METHODS)
+        choice("method", self.method, ("auto", *METHODS))
         number("alpha", self.alpha, at_least=1e-12, below=1)
         integer("seed", self.seed, at_least=0)
         if self.resolution is not None:
             number("resolution", self.resolution, at_least=0)
+
+    @property
+    def states_shape(self) -> bool:
+        """Whether the user described a peak, which only the shape band can use."""
+        return self.mode is not None or self.ceiling is not None
 
     @property
     def assumptions(self) -> dict[str, Any]:
@@ -67,7 +77,14 @@ class MethodOrder:
 
 @dataclass(frozen=True, eq=False)
 class ItemOrders:
-    """`band` is None, and has no order, if the history fits no density of its shape."""
+    """An item's order by each method.
+
+    Attributes:
+        band: None, and without an order, if the history fits no density of its shape.
+        method: The one whose order is given.
+        chosen_by: "request", "hold-out", or "history" if no robust order is worthwhile, so that
+            the history's own best order is given.
+    """
 
     name: str
     samples: Floats
@@ -75,6 +92,12 @@ class ItemOrders:
     support: tuple[float, float]
     band: ShapeBand | None
     orders: dict[str, MethodOrder]
+    method: str
+    chosen_by: ChosenBy
+
+    @property
+    def chosen(self) -> MethodOrder:
+        return self.orders[self.method]
 
 
 @contextmanager
@@ -95,26 +118,102 @@ def order_item(settings: OrderSettings, item: tuple[str, Floats]) -> ItemOrders:
     with _about(name):
         samples = sample_values(item[1], least=2)
         step = recorded_step(samples) if settings.resolution is None else settings.resolution
+        band = _band(settings, samples)
         accepted = KolmogorovSmirnov(samples, support=settings.support, alpha=settings.alpha)
-        sets: dict[str, DemandSet] = {"ks": accepted, "scarf": MeanVariance(samples)}
-        band = None
-        try:
-            band = ShapeBand(
-                samples, alpha=settings.alpha, seed=settings.seed, **settings.assumptions
-            )
-            sets = {"band": band, **sets}
-        except InputError as refusal:
-            if settings.method == "band":
-                raise InputError(f"{refusal} (--method ks needs no band)") from None
-            warnings.warn(f"the shape band is left out: {refusal}", stacklevel=2)
+        sets: dict[str, DemandSet] = {"band": band} if band else {}
+        sets |= {"ks": accepted, "scarf": MeanVariance(samples)}
         orders = {
             method: _stepped(problem, method, doubt, _order(settings, doubt, step), step)
             for method, doubt in sets.items()
         }
     average = decide(problem, samples)
+    chosen_by: ChosenBy = "request"
+    if settings.method != "auto":
+        method = settings.method
+    elif band and settings.states_shape:
+        method = "band"
+    elif sound := _worthwhile(problem, samples, orders, average.value):
+        method, chosen_by = _best_held_out(settings, samples, step, sound), "hold-out"
+    else:  # A set bounds the cost of every order, and so of this one too.
+        method, chosen_by = "ks", "history"
+        bound = worst_cost(problem, accepted, average.order)
+        orders["ks"] = MethodOrder("ks", average.order, bound, accepted.confidence, average.value)
     orders["average"] = MethodOrder("average", average.order, None, None, average.value)
-    support = band.support if band and settings.method == "band" else accepted.support
-    return ItemOrders(name, samples, step, support, band, orders)
+    support = band.support if band and method == "band" else accepted.support
+    return ItemOrders(name, samples, step, support, band, orders, method, chosen_by)
+
+
+def _band(settings: OrderSettings, samples: Floats) -> ShapeBand | None:
+    """The shape band, or None if the history rules it out and another method may serve."""
+    automatic = settings.method == "auto"
+    try:
+        with warnings.catch_warnings():
+            if automatic:
+                warnings.simplefilter("ignore", UserWarning)  # A widened band is not used.
+            band = ShapeBand(
+                samples, alpha=settings.alpha, seed=settings.seed, **settings.assumptions
+            )
+        if not (automatic and band.widened):
+            return band
+        reason = "the history does not fit the stated mode and ceiling"
+    except InputError as refusal:
+        if settings.method == "band":
+            raise InputError(f"{refusal} (without --method band, another is chosen)") from None
+        if automatic and settings.states_shape and not isinstance(refusal, ShapeRefusedError):
+            raise
+        reason = str(refusal)
+    if settings.states_shape or not automatic:
+        warnings.warn(f"the shape band is left out: {reason}", stacklevel=2)
+    return None
+
+
+def _worthwhile(
+    problem: SinglePeriodNewsvendor, samples: Floats, orders: dict[str, MethodOrder], least: float
+) -> list[MethodOrder]:
+    """The orders that make half the saving, on the history, that the best order makes.
+
+    The saving is against ordering nothing, and `least` is the best order's cost. On lumpy demand,
+    or with an outlier, caution can give up all of it and more.
+    """
+    nothing = float(np.mean(problem.loss(0, samples)))
+    return [each for each in orders.values() if each.history_cost <= (nothing + least) / 2]
+
+
+def _best_held_out(
+    settings: OrderSettings, samples: Floats, step: float, rivals: list[MethodOrder]
+) -> str:
+    """The method that costs least on each stretch of the history, having seen only the rest.
+
+    The stretches are unbroken, so that a method gains nothing from neighbouring days being alike.
+    A band is slow to build, so a method that is far behind on the whole history is not tried.
+    """
+    least = min(each.history_cost for each in rivals)
+    rivals = sorted(rivals, key=lambda each: (each.history_cost, each.guarantee))
+    close = [each for each in rivals if each.history_cost <= _WITHIN_REACH * least]
+    if len({each.order for each in close}) == 1 or len(samples) < 3:
+        return close[0].method
+    problem, costs = settings.problem, {each.method: 0.0 for each in close}
+    for held in np.array_split(np.arange(len(samples)), min(_FOLDS, len(samples))):
+        for method in costs:
+            try:
+                doubt = _trial_set(settings, method, np.delete(samples, held), step)
+            except InputError:
+                costs[method] = np.inf
+                continue
+            order = _stepped(problem, method, doubt, decide(problem, doubt).order, step).order
+            costs[method] += float(np.sum(problem.loss(order, samples[held])))
+    return min(costs, key=costs.__getitem__)
+
+
+def _trial_set(settings: OrderSettings, method: str, seen: Floats, step: float) -> DemandSet:
+    if method == "scarf":
+        return MeanVariance(seen)
+    known: dict[str, Any] = {"support": settings.support, "alpha": settings.alpha}
+    if method == "ks":
+        return KolmogorovSmirnov(seen, **known)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # Only the band of all periods matters.
+        return ShapeBand(seen, resolution=step, cells=_TRIAL_CELLS, seed=settings.seed, **known)
 
 
 def _order(settings: OrderSettings, doubt: DemandSet, step: float) -> float:

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ambigym._checks import InputError
+from ambigym._checks import InputError, choice
 from ambigym._files import Source
 from ambigym.bands.problems import SinglePeriodNewsvendor
 from ambigym.bands.samples import support_ends
-from ambigym.parallel.engine import map_cells
 from ambigym.reading.formats import HistoryFormat
 from ambigym.reading.history import read_history
+from ambigym.reading.periods import counted
+from ambigym.reading.table import Series
+from ambigym.reading.timeline import History
 from ambigym.reporting.report import Report
-from ambigym.workflows.demand.fitting import long_enough
+from ambigym.workflows.demand.changes import warn_of_changes
+from ambigym.workflows.items import LeftOut
 from ambigym.workflows.one_period.item_orders import OrderSettings, order_item
 from ambigym.workflows.one_period.order_report import order_report
 from ambigym.workflows.recording import workflow
@@ -28,7 +31,7 @@ def order(
     column: str | Sequence[str] | None = None,
     shortage: float = 19.0,
     holding: float = 1.0,
-    method: str = "band",
+    method: str = "auto",
     alpha: float = 0.05,
     validate: bool = False,
     support: tuple[float, float] | None = None,
@@ -52,8 +55,9 @@ def order(
         column: The items to order. By default, every column of numbers.
         shortage: The cost of a unit of unmet demand.
         holding: The cost of a unit left over.
-        method: The one reported first: "band" (one peak), "ks" (Kolmogorov-Smirnov), "scarf"
-            (mean and variance) or "average" (no guarantee).
+        method: "band" (one peak), "ks" (Kolmogorov-Smirnov), "scarf" (mean and variance) or
+            "average" (no guarantee). "auto" gives each item the one of the first three that does
+            best on held-out periods, or the band if a `mode` or `ceiling` is given and fits.
         alpha: The chance that the guarantee fails.
         validate: Tune the orders of "band" and "ks" on held-out periods.
         support: (low, high), the least and the most that demand can be.
@@ -68,7 +72,8 @@ def order(
         **reading: The reading flags as keywords, such as `item="sku"` or `decimal=","`.
 
     Returns:
-        A report whose `["items"]` has each item's `name`, `order` and `guarantee`.
+        A report whose `["items"]` has each item's `name`, `order` and `guarantee`. An item
+        that cannot be ordered is in `["left_out"]`, with the reason.
 
     Raises:
         InputError: If the history cannot be read or a setting is out of range.
@@ -89,20 +94,35 @@ def order(
         validate=validate,
         seed=seed,
     )
-    table = read_history(source, HistoryFormat.from_keywords(reading))
-    histories = {name: table.series(name, gaps) for name in table.select(column)}
-    for series in histories.values():
-        if settings.support:
-            low, high = settings.support
-            inside = (series.values >= low) & (series.values <= high)
-            series.require(inside, f"lie in the support, {low:g} to {high:g}")
-    periods = {name: series.rows for name, series in histories.items()}
-    needed = (3, "to hold some out") if validate else (2, "to tell how much demand varies")
-    kept = [(name, histories[name].values) for name in long_enough(periods, *needed)]
-    items = map_cells(
-        partial(order_item, settings), kept, jobs=jobs, scheduler=scheduler, label="Ordering"
+    choice("gaps", gaps, ("refuse", "skip", "zero"))
+    history, left_out = read_history(source, HistoryFormat.from_keywords(reading)), LeftOut()
+    names = {name: name for name in history.select(column)}
+    demands = left_out.each(partial(_demand, history, gaps, settings), names)
+    warn_of_changes(demands.values(), "It counts as demand here.")
+    items = left_out.map(
+        partial(order_item, settings),
+        {name: (name, series.values) for name, series in demands.items()},
+        jobs=jobs,
+        scheduler=scheduler,
+        label="Ordering",
     )
-    return replace(order_report(items, settings), read=table.summary)
+    report = order_report(list(items.values()), settings, left_out.report())
+    return replace(report, read=history.summary)
+
+
+def _demand(history: History, gaps: str, settings: OrderSettings, name: str) -> Series:
+    series = history.series(name, gaps)
+    if settings.support:
+        low, high = settings.support
+        inside = (series.values >= low) & (series.values <= high)
+        series.require(inside, f"lie in the support, {low:g} to {high:g}")
+    fewest, purpose = (3, "hold some out") if settings.validate else (2, "tell how much it varies")
+    if len(series.values) < fewest:
+        raise InputError(
+            f"{name!r} has {counted(len(series.values), 'period')}, too few: it takes at least "
+            f"{fewest} to {purpose}"
+        )
+    return series
 
 
 def _parsed_mode(mode: Any) -> float | tuple[float, float] | str | None:

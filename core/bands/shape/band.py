@@ -26,6 +26,10 @@ _WIDENINGS = 9
 _FINEST = 1e-100  # anything smaller counts as 0, so that densities stay finite
 
 
+class ShapeRefusedError(InputError):
+    """The samples fit no density of the assumed shape, though the arguments are sound."""
+
+
 class ShapeBand:
     """Bounds that hold for a unimodal density, everywhere at once, with probability 1 − `alpha`.
 
@@ -75,14 +79,13 @@ class ShapeBand:
         spread = generator(seed).uniform(-0.5, 0.5, count) * self.resolution
         ordered = np.sort(values + spread)
         if not np.all(np.diff(ordered[self.ranks - 1]) > _FINEST):
-            raise InputError(
+            raise ShapeRefusedError(
                 f"too many samples are tied for a resolution of {self.resolution:g}: "
                 "give the step to which they are rounded as resolution"
             )
 
         given = {"support": support, "mode": mode, "ceiling": ceiling}
         self.derived = tuple(name for name, value in given.items() if value is None)
-        self.confidence = None if self.derived else 1 - self.alpha
         self.support = interval_support(support, values)
         if support is None and mode is not None and not isinstance(mode, str):
             # What the user knows outranks a guess, so a derived support makes room for the mode.
@@ -99,6 +102,7 @@ class ShapeBand:
             else number("ceiling", ceiling, above=0, at_most=1 / _FINEST)
         )
         self.cells, self.widened = self._fit(ordered, cells)
+        self.confidence = None if self.derived or self.widened else 1 - self.alpha
 
     def _fit(self, ordered: Floats, cells: int) -> tuple[Cells, bool]:
         low, high = np.add(self.support, [-self.resolution / 2, self.resolution / 2])
@@ -119,11 +123,11 @@ class ShapeBand:
                 if attempt:
                     warnings.warn(
                         f"at alpha {self.alpha:g} the samples fit no {self._assumption}; the band "
-                        f"is widened to alpha {level:g}, and that assumption is in doubt",
+                        f"is widened to alpha {level:g}, and no confidence is claimed",
                         stacklevel=3,
                     )
                 return Cells(edges, np.minimum(*bounds), bounds[1]), attempt > 0
-        raise InputError(
+        raise ShapeRefusedError(
             f"the samples fit no {self._assumption}: widen the mode's interval or raise the "
             "ceiling, or use a set that assumes no shape, such as Kolmogorov-Smirnov's"
         )
