@@ -2,7 +2,13 @@
 
 from ambigym.agents.inventory.policy import PolicyAgent
 from ambigym.agents.inventory.random import RandomAgent
-from ambigym.agents.inventory.rules import BaseStockAgent, ReorderAgent
+from ambigym.agents.inventory.rules import (
+    BaseStockAgent,
+    CappedBaseStockAgent,
+    ConstantOrderAgent,
+    ReorderAgent,
+)
+from ambigym.agents.inventory.tuning import TunedRule, tune_rule
 from ambigym.agents.one_period.decision_agent import DecisionAgent
 from ambigym.agents.prediction.adaptive import AdaptiveDRPP
 from ambigym.agents.prediction.controllers import LQRAgent, RobustLQRAgent, ZeroAgent
@@ -27,6 +33,8 @@ __all__ = [
     "AdaptiveDRPP",
     "Agent",
     "BaseStockAgent",
+    "CappedBaseStockAgent",
+    "ConstantOrderAgent",
     "DecisionAgent",
     "Diagnosis",
     "EigDRPP",
@@ -44,6 +52,7 @@ __all__ = [
     "RandomAgent",
     "ReorderAgent",
     "RobustLQRAgent",
+    "TunedRule",
     "ValueBounds",
     "ZeroAgent",
     "diagnose",
@@ -51,4 +60,5 @@ __all__ = [
     "quantile_bound",
     "sample_size",
     "scaling_rank",
+    "tune_rule",
 ]

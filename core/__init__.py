@@ -10,6 +10,7 @@ from ambigym._version import __version__
 from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.models.demand import Empirical
 from ambigym.models.families import Binomial, NegativeBinomial, Poisson
+from ambigym.models.inventory import Inventory
 from ambigym.models.newsvendor import Newsvendor
 from ambigym.models.parametric_mdp import ParametricMDP
 from ambigym.systems.dynamics import LinearDynamics, ProportionalDrift
@@ -23,6 +24,7 @@ __all__ = [
     "Empirical",
     "Gaussian",
     "InputError",
+    "Inventory",
     "LinearDynamics",
     "NegativeBinomial",
     "Newsvendor",
