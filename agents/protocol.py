@@ -7,13 +7,25 @@ from typing import Any, Protocol, runtime_checkable
 class Agent(Protocol):
     """Maps an observation, or a batch of them along the first axis, to an action or a batch.
 
-    `compare` also uses these, where an agent has them:
+    `compare` and `worst_case` also use these, where an agent has them:
 
     - a parameter `action_masks` of `predict`, given the allowed actions, as for MaskablePPO;
     - a parameter `info` of `predict`, given the environment's latest `info`, batched;
     - a method `with_seed(seed)`, which returns a copy that draws its own chance from `seed`;
+    - a method `action_probabilities(observation)`, which gives `[row, action]` for a batch. An
+      agent that draws at random needs it for an exact worst case. It may take `action_masks` and
+      `deterministic` too;
+    - a method `for_env(env)`, which returns a copy that acts in the units of that environment;
     - an attribute `promise`, the expected return that the agent claims, and with it `horizon`,
       if the claim is for a finite number of steps, and `discount`, if not the environment's.
+
+    Examples:
+        >>> import numpy as np
+        >>> class Idle:
+        ...     def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        ...         return np.zeros(len(observation), int), None
+        >>> isinstance(Idle(), Agent)
+        True
     """
 
     def predict(
@@ -23,8 +35,15 @@ class Agent(Protocol):
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
-        """Return the action and the agent's memory, which comes back as the next `state`.
+        """Choose actions.
 
-        `episode_start` marks the rows whose episode has just begun, where memory must be cleared.
+        Args:
+            observation: One observation, or a batch `[row, ...]`.
+            state: The memory that the last call returned; None at first.
+            episode_start: `[row]`, true where an episode has just begun, so memory must be cleared.
+            deterministic: Whether to take the likeliest action, for an agent that has the choice.
+
+        Returns:
+            The action, or one for each row, and the agent's memory, or None if it has none.
         """
         ...

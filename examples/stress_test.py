@@ -1,35 +1,34 @@
-"""What three ordering rules earn as the true demand moves away from its estimate.
+"""Two swing-up controllers for Gymnasium's Pendulum, as its mass and length leave their defaults.
 
-The shop is synthetic. Prints a table, and writes stress_test.png to the current folder.
+Both pump energy until the pendulum is near the top, and then balance it. One trusts the default
+length, and the other allows for a longer rod. Prints the worst cell of each, and writes the heat
+maps to stress_test.png in the current folder.
 """
 
-from dataclasses import replace
-
-import gymnasium as gym
 import numpy as np
 
-from ambigym import Newsvendor, Poisson
-from ambigym.agents import PolicyAgent, ReorderAgent
-from ambigym.ambiguity import Parametric
 from ambigym.evaluation import stress_test
-from ambigym.planners import solve
-
-shop = Newsvendor(
-    capacity=14, price=10, cost=5, holding=3, stockout=2, demand=Poisson(6.2), discount=0.5
-)
-agents = {
-    "nominal": PolicyAgent(solve(shop)),
-    "robust": PolicyAgent(solve(shop, Parametric(samples=10))),
-    "(s, S) = (2, 9)": ReorderAgent(reorder_point=2, level=9),
-}
 
 
-def shop_with(rate):
-    return gym.make("ambigym/Newsvendor-v0", model=replace(shop, demand=Poisson(rate)), horizon=20)
+def swing_up(length):
+    """A controller for a rod that it takes to have this length."""
+
+    def torque(observation):
+        cos, sin, speed = observation
+        if cos > 0.85:
+            return [np.clip(-10 * np.arctan2(sin, cos) - 2 * speed, -2, 2)]
+        energy = speed**2 / 2 + 15 / length * (cos - 1)  # 0 when at rest at the top
+        return [np.clip(-energy * speed, -2, 2)]
+
+    return torque
 
 
 result = stress_test(
-    shop_with, agents, np.arange(2, 10.5, 0.5), parameter="true rate", estimate=6.2, episodes=4000
+    "Pendulum-v1",
+    {"default rod": swing_up(1.0), "long rod": swing_up(1.3)},
+    {"m": [0.7, 1.0, 1.3], "l": [0.7, 1.0, 1.3, 1.6]},
+    estimate={"m": 1.0, "l": 1.0},
+    episodes=6,
 )
 print(result)
 result.report().save("stress_test.png")

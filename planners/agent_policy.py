@@ -34,6 +34,7 @@ def policy_of(
     model: Any,
     *,
     deterministic: bool = True,
+    allowed: Bools | None = None,
     observations: NDArray[Any] | None = None,
     masks: Bools | None = None,
     normaliser: Any = None,
@@ -44,6 +45,8 @@ def policy_of(
         agent: An object with `predict`, or a function of one observation.
         model: What `solve` takes.
         deterministic: Passed to the agent, as `compare` does.
+        allowed: `[state, action]`, the actions that count as such, if a set covers more than the
+            model offers.
         observations: `[state, ...]`, what the agent sees, if not what the model's env shows.
         masks: `[state, action]`, the masks that it is given, if not the allowed actions.
         normaliser: A `VecNormalize` to show the observations through, if the agent has none.
@@ -56,10 +59,12 @@ def policy_of(
         InputError: The agent has memory, or draws at random without stating its probabilities.
     """
     caller = Caller(agent, deterministic=deterministic, normaliser=normaliser)
-    allowed = model.allowed
+    allowed = model.allowed if allowed is None else allowed
+    as_modelled = np.array_equal(allowed, model.allowed)
+    terminal = getattr(model, "terminal", np.False_) & as_modelled
     # Elsewhere the answer changes nothing, and the agent may not know the state: `MDP.from_env`
     # adds terminal ones.
-    asked = np.flatnonzero((allowed.sum(axis=1) > 1) & ~getattr(model, "terminal", np.False_))
+    asked = np.flatnonzero((allowed.sum(axis=1) > 1) & ~terminal)
     if not asked.size:
         asked = np.zeros(1, np.int64)
     seen = observations_of(model) if observations is None else observations
@@ -69,7 +74,7 @@ def policy_of(
     policy[..., asked, :] = chosen
     refused = (policy * ~allowed).sum(axis=-1)
     policy *= allowed
-    policy[..., np.arange(len(allowed)), _stand_ins(model)] += refused
+    policy[..., np.arange(len(allowed)), _stand_ins(model, allowed)] += refused
     return policy
 
 
@@ -79,9 +84,8 @@ def observations_of(model: Any) -> NDArray[Any]:
     return np.asarray(shown)
 
 
-def _stand_ins(model: Any) -> Ints:
+def _stand_ins(model: Any, allowed: Bools) -> Ints:
     """For each state, what the env does in place of an action that is not allowed."""
-    allowed: Bools = model.allowed
     if isinstance(model, MDP | ParametricMDP):
         return np.asarray(allowed.argmax(axis=1))
     # A shop cuts an order to the largest that fits.

@@ -1,26 +1,38 @@
 """Any environment as a run of batches, each a vector environment that plays one episode a copy."""
 
-from collections.abc import Iterator
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeAlias
 
 import gymnasium
 import numpy as np
+from gymnasium import spaces
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv
-from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from ambigym._checks import InputError
-from ambigym.envs.base import ArrayEnv
+from ambigym._types import Ints
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.evaluation.episodes.stable_baselines import VecEnvBatch, from_vec_env, is_vec_env
+from ambigym.evaluation.episodes.wrapping import (
+    changes_observations,
+    is_transparent,
+    parts,
+    runs_on_arrays,
+    step_limit,
+    unwrap,
+)
 
 Env: TypeAlias = gymnasium.Env[Any, Any]
 Batch: TypeAlias = VectorEnv[Any, Any, Any]
 EnvLike: TypeAlias = str | Env | Batch
 
 _COPIES = 4096  # Larger batches take more memory and are no faster.
+_OF_COPIES = (SyncVectorEnv, AsyncVectorEnv, VecEnvBatch)
 
 
 def made(env: EnvLike) -> Env | Batch:
-    """The environment itself, made first if `env` is an id."""
+    """The environment itself, made first if `env` is an id or Stable-Baselines3's `VecEnv`."""
+    if is_vec_env(env):
+        env = from_vec_env(env)
     if isinstance(env, str):
         try:
             return gymnasium.make(env)
@@ -33,48 +45,73 @@ def made(env: EnvLike) -> Env | Batch:
     return env
 
 
+def spaces_of(env: Env | Batch) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+    """The observation space and the action space of one copy."""
+    if isinstance(env, VectorEnv):
+        return env.single_observation_space, env.single_action_space
+    return env.observation_space, env.action_space
+
+
+def attribute_of(env: Env | Batch, name: str) -> Any:
+    """An attribute of the innermost environment, or of its first copy; None if it has none."""
+    core = env.unwrapped
+    if isinstance(core, _OF_COPIES):
+        has_it = core.call("has_wrapper_attr", name)[0]
+        return core.call("get_wrapper_attr", name)[0] if has_it else None
+    return getattr(core.single if isinstance(core, ArrayVectorEnv) else core, name, None)
+
+
 def discount_of(env: Env | Batch) -> float:
     """The environment's own discount, or 1 if it has none."""
-    core = env.unwrapped
-    if isinstance(core, SyncVectorEnv | AsyncVectorEnv):
-        has_one = core.call("has_wrapper_attr", "discount")[0]
-        return float(core.get_attr("discount")[0]) if has_one else 1.0
-    return float(getattr(core, "discount", 1.0))
+    discount = attribute_of(env, "discount")
+    return 1.0 if discount is None else float(discount)
+
+
+class Numbering(NamedTuple):
+    """How many states there are, and the state that each of a batch of observations shows."""
+
+    states: int
+    states_of: Callable[[Any], Ints]
+
+
+def numbering_of(env: Env | Batch) -> Numbering | None:
+    """The states behind the observations, if these are `Discrete` or a model of ours knows them."""
+    space, _ = spaces_of(env)
+    if isinstance(space, spaces.Discrete):
+        return Numbering(int(space.n), np.asarray) if space.start == 0 else None
+    model = attribute_of(env, "model")
+    as_it_is = space == attribute_of(env, "observation_space")
+    if hasattr(model, "states_of") and as_it_is and not any(map(changes_observations, parts(env))):
+        return Numbering(model.states, model.states_of)
+    return None
+
+
+def masks_of(batch: Batch) -> Callable[[], Any] | None:
+    """A function that gives the allowed actions of every copy, if they have `action_masks()`."""
+    layers, core = unwrap(batch)
+    masking = [each for each in (*layers, core) if hasattr(each, "action_masks")]
+    if masking:
+        return lambda: np.asarray(masking[0].action_masks())
+    if isinstance(core, _OF_COPIES) and core.call("has_wrapper_attr", "action_masks")[0]:
+        return lambda: np.asarray(core.call("action_masks"))
+    return None
 
 
 def batches(env: Env | Batch, episodes: int) -> Iterator[Batch]:
     """Vector environments with at least `episodes` copies among them."""
-    native = _native_form(env)
-    if native is None:
-        batch = env if isinstance(env, VectorEnv) else _one_copy(env)
-        for _ in range(0, episodes, batch.num_envs):
-            yield batch
+    layers, core = unwrap(env)
+    if runs_on_arrays(core) and all(map(is_transparent, layers)):
+        for done in range(0, episodes, _COPIES):
+            yield ArrayVectorEnv(
+                min(_COPIES, episodes - done),
+                single=core.single if isinstance(core, ArrayVectorEnv) else core,
+                max_episode_steps=step_limit(env),
+                autoreset_mode=AutoresetMode.DISABLED,
+            )
         return
-    single, limit = native
-    for done in range(0, episodes, _COPIES):
-        yield ArrayVectorEnv(
-            min(_COPIES, episodes - done),
-            single=single,
-            max_episode_steps=limit,
-            autoreset_mode=AutoresetMode.DISABLED,
-        )
-
-
-def _native_form(env: Env | Batch) -> tuple[ArrayEnv, int] | None:
-    """The array dynamics and step limit of `env`, unless a wrapper or subclass may alter them."""
-    if isinstance(env, ArrayVectorEnv):
-        return env.single, env.horizon
-    limits = []
-    while isinstance(env, gymnasium.Wrapper):
-        if type(env) is TimeLimit:
-            limits.append(env._max_episode_steps)
-        elif type(env) not in (OrderEnforcing, PassiveEnvChecker):
-            return None
-        env = env.env
-    kind = type(env)
-    if isinstance(env, ArrayEnv) and (kind.step, kind.reset) == (ArrayEnv.step, ArrayEnv.reset):
-        return env, min([env.horizon, *limits])
-    return None
+    batch = env if isinstance(env, VectorEnv) else _one_copy(env)
+    for _ in range(0, episodes, batch.num_envs):
+        yield batch
 
 
 def _one_copy(env: Env) -> Batch:
@@ -82,7 +119,7 @@ def _one_copy(env: Env) -> Batch:
 
 
 class _Aligned(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Seeds each step afresh, and puts the result of `action_masks()` into `info`.
+    """Seeds each step afresh.
 
     How many numbers an environment draws may depend on the action. With one stream for a whole
     episode, two agents would then be out of step from their first disagreement on.
@@ -91,23 +128,16 @@ class _Aligned(gymnasium.Wrapper[Any, Any, Any, Any]):
     def __init__(self, env: Env) -> None:
         super().__init__(env)
         self.metadata = dict(env.metadata)
-        has_masks = env.has_wrapper_attr("action_masks")
-        self._masks = env.get_wrapper_attr("action_masks") if has_masks else None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         self._seeds = np.random.SeedSequence(seed)
-        observation, info = self.env.reset(seed=seed, options=options)
-        return observation, self._with_mask(info)
+        return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         self.unwrapped.np_random = np.random.default_rng(self._seeds.spawn(1)[0])
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        return observation, reward, terminated, truncated, self._with_mask(info)
+        return self.env.step(action)
 
     def close(self) -> None:
         """Leave the environment open: it is the caller's."""
-
-    def _with_mask(self, info: dict[str, Any]) -> dict[str, Any]:
-        return info if self._masks is None else {**info, "action_mask": np.asarray(self._masks())}

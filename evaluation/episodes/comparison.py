@@ -1,36 +1,62 @@
 """Agents side by side, on common random numbers."""
 
 import json
+import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, TypeAlias
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, Literal, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, choice, integer, number
 from ambigym._lazy import figures, pd
 from ambigym._types import Floats
-from ambigym.agents.protocol import Agent
 from ambigym.agents.scaling.ranks import quantile_bound, sample_size
-from ambigym.evaluation.episodes.batches import EnvLike, discount_of, made
+from ambigym.ambiguity.moments import MomentSet
+from ambigym.ambiguity.registry import Ambiguity
+from ambigym.evaluation.episodes.batches import EnvLike, attribute_of, discount_of, made
+from ambigym.evaluation.episodes.player import fitted
 from ambigym.evaluation.episodes.presentation import comparison_report
-from ambigym.evaluation.episodes.promises import Verdict, claims_of, judge
-from ambigym.evaluation.episodes.rollout import run_episodes
+from ambigym.evaluation.episodes.promises import Verdict, judge, promises_of
+from ambigym.evaluation.episodes.rollout import MAX_EPISODES, Episodes, run_episodes
 from ambigym.evaluation.episodes.statistics import (
     Estimate,
     interquartile_mean,
     lower_cvar,
     mean_interval,
 )
+from ambigym.evaluation.episodes.worst_cases import Judging, WorstCaseKind, assess
+from ambigym.planners.agent_calls import checked_agent
+from ambigym.planners.agent_policy import Actor
 from ambigym.reporting.report import Report
 
-Agents: TypeAlias = Mapping[str, Agent] | Sequence[Agent] | Agent
+Agents: TypeAlias = Mapping[str, Actor] | Sequence[Actor] | Actor
 
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """One agent's returns. `low` and `high` end the interval of `mean`, and so for `difference`."""
+    """One agent's figures in a `Comparison`.
+
+    Attributes:
+        name: The agent's name.
+        mean: The mean return of the episodes.
+        low: The lower end of its Student t interval.
+        high: The upper end.
+        difference: The mean difference from the baseline, episode by episode.
+        difference_low: The lower end of its interval.
+        difference_high: The upper end.
+        iqm: The interquartile mean: that of the middle half of the returns.
+        cvar: The conditional value at risk: the mean of the worst `tail` of the returns.
+        floor: What a new episode reaches with probability 1 − `epsilon`; None with few episodes.
+        promised: The expected return that the agent claimed, if any.
+        realised: The mean return, with credit for the steps past an episode's end.
+        verdict: Whether the promise was "kept", "broken" or is "within error".
+        worst_case: With `ambiguity`, the least expected return from the start over that set.
+        regret: How far that is below the best worst case of any policy.
+        nominal: The expected return from the start under the nominal model, over the same steps.
+    """
 
     name: str
     mean: float
@@ -45,15 +71,43 @@ class Summary:
     promised: float | None
     realised: float | None
     verdict: Verdict | None
+    worst_case: float | None = None
+    regret: float | None = None
+    nominal: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Comparison:
-    """The result of `compare`. `result[name]` is that agent's summary."""
+    """The result of `compare`. `result[name]` is that agent's summary.
+
+    Attributes:
+        agents: The summaries, in the order given.
+        returns: By agent, the return of each episode. Equal positions had the same luck.
+        baseline: The agent that differences are taken from.
+        episodes: How many each agent played.
+        seed: What fixed their chance.
+        discount: The discount of all returns.
+        confidence: The level of each interval.
+        tail: The fraction of worst episodes that `cvar` averages.
+        epsilon: The chance that a new episode misses a `floor`.
+        delta: The chance that the floors are wrong about that.
+        nature: What the episodes ran under: the "env" as it is, one "fixed" worst case that the
+            env was given, or each agent's own "worst".
+        cut_off: The largest share of the discount's weight that lay past the end of an agent's
+            episodes, and yet counts in its worst case.
+        ambiguity: The set of the worst cases, in words, or None.
+        worst_case_kind: Whether they are "exact", or each a proven lower "bound".
+        optimum: The best worst case of any policy.
+        horizon: The steps that worst cases cover; None for a run without end.
+
+    Examples:
+        >>> result = compare("ambigym/Newsvendor-v0", {"idle": lambda stock: 0}, episodes=2)
+        >>> round(result["idle"].mean)
+        -50
+    """
 
     agents: tuple[Summary, ...]
     returns: dict[str, Floats]
-    """Each agent's return in each episode; equal positions had the same luck."""
     baseline: str
     episodes: int
     seed: int
@@ -62,6 +116,12 @@ class Comparison:
     tail: float
     epsilon: float
     delta: float
+    nature: Literal["env", "fixed", "worst"] = "env"
+    cut_off: float | None = None
+    ambiguity: str | None = None
+    worst_case_kind: WorstCaseKind | None = None
+    optimum: float | None = None
+    horizon: int | None = None
 
     def __getitem__(self, name: str) -> Summary:
         return self.agents[list(self.returns).index(choice("agent", name, self.returns))]
@@ -70,29 +130,45 @@ class Comparison:
         return str(self.report())
 
     def difference(self, first: str, second: str) -> Estimate:
-        """By how much `first` beats `second` in the same episodes: (mean, low, high)."""
+        """By how much one agent beats another in the same episodes.
+
+        Args:
+            first: The name of one agent.
+            second: The name of the agent whose returns are subtracted.
+
+        Returns:
+            The mean difference and the ends of its interval: (mean, low, high).
+        """
         ahead, behind = (self.returns[self[name].name] for name in (first, second))
         return mean_interval(ahead - behind, self.confidence)
 
     def to_dict(self) -> dict[str, Any]:
-        """The summaries, under `"agents"`, and the settings."""
-        settings = {name: value for name, value in vars(self).items() if name != "returns"}
-        return {**settings, "agents": [asdict(summary) for summary in self.agents]}
+        """Return the summaries, under `"agents"`, and all other attributes but `returns`."""
+        names = [field.name for field in fields(self) if field.name != "returns"]
+        content = {name: getattr(self, name) for name in names}
+        return {**content, "agents": [asdict(summary) for summary in self.agents]}
 
     def to_json(self) -> str:
-        """`to_dict` as JSON text, with a format version."""
+        """Return `to_dict` as JSON text, with a format version."""
         return json.dumps({"format": "ambigym.compare", "format_version": 1, **self.to_dict()})
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each agent, indexed by name."""
+        """Return a row for each agent, indexed by name."""
         return pd.DataFrame(self.to_dict()["agents"]).set_index("name")
 
     def plot(self) -> "figures.Figure":
-        """The spread of the returns, the means with their promises, and the paired differences."""
-        return self.report().plots[0].figure()
+        """Return a figure of the worst cases, if any, and of the returns and their differences."""
+        return self.report().plot()
 
     def report(self, *, title: str = "Comparison of agents") -> Report:
-        """The finding, tables and plot; `.save(path)` writes HTML, JSON, CSV or a picture."""
+        """The finding, tables and plots.
+
+        Args:
+            title: The heading of the page.
+
+        Returns:
+            A report, whose `save(path)` writes HTML, JSON, CSV or a picture.
+        """
         return comparison_report(self.to_dict(), self.returns, title)
 
 
@@ -100,6 +176,9 @@ def compare(
     env: EnvLike,
     agents: Agents,
     *,
+    ambiguity: Ambiguity | MomentSet = None,
+    nature: Literal["env", "worst"] = "env",
+    horizon: int | None = None,
     episodes: int = 1000,
     seed: int = 0,
     discount: float | None = None,
@@ -116,9 +195,16 @@ def compare(
     """Run every agent through the same episodes, and summarise the returns.
 
     Args:
-        env: An id, an environment or a vector environment. Ours run all episodes at once; wrapped
-            and foreign ones run them in turn.
-        agents: Objects with `predict`, by name; in a list they are named after their classes.
+        env: An id, an environment, a vector environment or Stable-Baselines3's `VecEnv`. Ours run
+            all episodes at once; foreign ones, and ours under wrappers that act, run them in turn.
+        agents: Objects with `predict` or functions of one observation, by name. In a list they
+            are named after their classes.
+        ambiguity: A set around the environment's nominal model. It adds each agent's own worst
+            case from the start, and its regret against `solve`.
+        nature: `"worst"` plays each agent under the model of that set that is worst for it.
+        horizon: The steps that worst cases cover, and the most in an episode. By default worst
+            cases are of a run without end, unless an agent plans for a finite horizon or the
+            discount is 1.
         episodes: How many each agent plays.
         seed: Fixes the chance of the environment and of agents that have `with_seed`.
         discount: By default the environment's `discount`, or 1 if it has none.
@@ -134,21 +220,57 @@ def compare(
             `set_random_seed`, which seeds the global generators.
         max_steps: Cuts episodes short; needed where they do not end by themselves.
         options: Passed to `reset`.
+
+    Returns:
+        Each agent's summary and returns. It prints as tables.
+
+    Raises:
+        InputError: An argument is out of range. With `ambiguity`: the environment has no model, a
+            wrapper changes more than observations, or an agent has memory or hidden chance.
+
+    Examples:
+        >>> from ambigym.ambiguity import Parametric
+        >>> rules = {"six": lambda stock: max(6 - stock, 0), "idle": lambda stock: 0}
+        >>> doubt = Parametric(samples=10)
+        >>> result = compare("ambigym/Newsvendor-v0", rules, ambiguity=doubt, episodes=10)
+        >>> round(result["six"].worst_case), round(result["six"].regret)
+        (172, 4)
     """
-    env, named = made(env), named_agents(agents)
-    episodes = integer("episodes", episodes, at_least=2)
-    discount = number("discount", discount_of(env) if discount is None else discount)
+    env = made(env) if isinstance(env, str) else env
+    plain = made(env)  # A VecEnv is passed on as given, since agents may need its VecNormalize.
+    named = {name: fitted(agent, plain) for name, agent in named_agents(agents).items()}
+    episodes = integer("episodes", episodes, at_least=2, at_most=MAX_EPISODES)
+    discount = discount_of(plain) if discount is None else discount
+    discount = number("discount", discount, at_least=0, at_most=1)
     baseline = next(iter(named)) if baseline is None else choice("baseline", baseline, named)
     confidence = number("confidence", confidence, above=0, below=1)
     tail = number("tail", tail, above=0, at_most=1)
     has_floor = episodes >= sample_size(epsilon, delta, family_size=len(named))
-    claims = claims_of(env, named, promises, discount)
+    promised = promises_of(plain, named, promises, discount)
+    under_worst = choice("nature", nature, ("env", "worst")) == "worst"
+    max_steps = None if max_steps is None else integer("max_steps", max_steps, at_least=1)
+    horizon = None if horizon is None else integer("horizon", horizon, at_least=1)
 
-    returns, judgements = {}, {}
+    assessment = None
+    if ambiguity is not None:
+        terms = Judging(
+            discount=discount,
+            horizon=horizon,
+            deterministic=deterministic,
+            max_steps=max_steps,
+            options=options,
+        )
+        assessment = assess(env, named, ambiguity, terms)
+        horizon = assessment.horizon
+    elif under_worst:
+        raise InputError('nature="worst" needs ambiguity=, the set that nature chooses from')
+    max_steps = min(filter(None, (max_steps, horizon)), default=None)
+
+    returns, judgements, cut_offs = {}, {}, []
     for name, agent in named.items():
+        duel = assessment.agents[name].duel() if assessment and under_worst else (env, agent)
         run = run_episodes(
-            env,
-            agent,
+            *duel,
             episodes=episodes,
             seed=seed,
             discount=discount,
@@ -157,13 +279,15 @@ def compare(
             options=options,
         )
         returns[name] = run.returns
-        if name in claims:
-            judgements[name] = judge(claims[name], run, discount, confidence)
+        cut_offs.append(_cut_off(run, discount, horizon))
+        if name in promised:
+            judgements[name] = judge(promised[name], run, discount, confidence)
 
     def summary(name: str) -> Summary:
         own = returns[name]
         difference = mean_interval(own - returns[baseline], confidence)
-        promised, realised, verdict = judgements.get(name) or (None, None, None)
+        claimed, realised, verdict = judgements.get(name) or (None, None, None)
+        worst = assessment.agents[name] if assessment else None
         return Summary(
             name=name,
             **mean_interval(own, confidence)._asdict(),
@@ -175,12 +299,16 @@ def compare(
             floor=quantile_bound(own, epsilon, delta, side="lower", family_size=len(named))
             if has_floor
             else None,
-            promised=promised,
+            promised=claimed,
             realised=realised,
             verdict=verdict,
+            worst_case=worst.value if worst else None,
+            regret=worst.regret if worst else None,
+            nominal=worst.nominal if worst else None,
         )
 
-    return Comparison(
+    has_nature = attribute_of(plain, "nature") is not None
+    result = Comparison(
         agents=tuple(map(summary, named)),
         returns=returns,
         baseline=baseline,
@@ -191,27 +319,49 @@ def compare(
         tail=tail,
         epsilon=float(epsilon),
         delta=float(delta),
+        nature="worst" if under_worst else "fixed" if has_nature else "env",
+    )
+    if assessment is None:
+        return result
+    return replace(
+        result,
+        cut_off=max(cut_offs),
+        ambiguity=textwrap.shorten(repr(ambiguity), 200),
+        worst_case_kind=assessment.kind,
+        optimum=assessment.optimum,
+        horizon=horizon,
     )
 
 
-def named_agents(agents: Agents) -> dict[str, Agent]:
-    """The agents by name; those without one get their class's, numbered if it repeats."""
+def _cut_off(run: Episodes, discount: float, horizon: int | None) -> float:
+    """The mean share of the weights 1, γ, γ², ... up to `horizon` that truncation left out."""
+    if discount == 1:
+        missed = 1 - run.lengths / (horizon or np.inf)
+    else:
+        beyond = 0 if horizon is None else discount**horizon
+        missed = (discount**run.lengths - beyond) / (1 - beyond)
+    return float(np.mean(missed * run.truncated))
+
+
+def named_agents(agents: Agents) -> dict[str, Any]:
+    """The agents by name; one in a list gets its own or its class's, numbered if repeated."""
     if isinstance(agents, Mapping):
         named = dict(agents)
     else:
         listed = list(agents) if isinstance(agents, Sequence) else [agents]
-        kinds = Counter(type(agent).__name__ for agent in listed)
-        named = {}
-        for place, agent in enumerate(listed, start=1):
-            kind = type(agent).__name__
-            named[kind if kinds[kind] == 1 else f"{kind} {place}"] = agent
+        kinds = [getattr(agent, "__name__", type(agent).__name__) for agent in listed]
+        counts = Counter(kinds)
+        named = {
+            kind if counts[kind] == 1 else f"{kind} {place}": agent
+            for place, (kind, agent) in enumerate(zip(kinds, listed, strict=True), start=1)
+        }
     if not named:
         raise InputError("agents is empty: give at least one")
     for name, agent in named.items():
         if not isinstance(name, str):
             raise InputError(f"an agent's name must be text, not {name!r}")
-        if not isinstance(agent, Agent):
-            raise InputError(
-                f"agent {name!r} has no predict method; wrap a plan or a policy in PolicyAgent"
-            )
+        try:
+            named[name] = checked_agent(agent)
+        except InputError as error:
+            raise InputError(f"agent {name!r}: {error}") from None
     return named

@@ -1,145 +1,157 @@
-"""A comparison in words, tables and a plot."""
+"""A comparison in words and tables."""
 
 from collections.abc import Mapping
-from functools import partial
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from ambigym._types import Floats
 from ambigym.agents.scaling.ranks import sample_size
+from ambigym.evaluation.episodes.drawing import Fields, comparison_plots
 from ambigym.evaluation.episodes.statistics import mean_interval
-from ambigym.reporting.plots import COLORS, Canvas, Plot, literal
+from ambigym.evaluation.episodes.statistics import percent as percent
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
 
-Fields: TypeAlias = Mapping[str, Any]
-"""A comparison, or one agent's summary in it, as `Comparison.to_dict` gives it."""
+_NOTABLE_CUT_OFF = 0.001
+_RESULTS = ("agents", "optimum", "cut_off", "worst_case_kind")
 
 
 def comparison_report(result: Fields, returns: Mapping[str, Floats], title: str) -> Report:
     """Everything that `compare` found."""
-    height = max(3.6, 1.2 + 0.35 * len(result["agents"]))
+    settings = {name: value for name, value in result.items() if name not in _RESULTS}
     return Report(
         kind="compare",
         title=title,
-        finding=_finding(result, returns),
+        finding=" ".join([*_worst_case_finding(result), _finding(result, returns)]),
         tables=_tables(result),
-        plots=[Plot("Returns by agent", partial(_draw, result, returns), size=(11, height))],
-        notes=_notes(result),
+        plots=comparison_plots(result, returns),
+        notes=[*_worst_case_notes(result), *_nature_notes(result), *_episode_notes(result)],
         data=result,
         records=ResultTable.from_records("Agents", result["agents"]),
-        settings={name: value for name, value in result.items() if name != "agents"},
+        settings={name: value for name, value in settings.items() if value is not None},
     )
 
 
 def number_format(result: Fields) -> str:
     """One format for all returns: four digits of the largest mean, and at least two decimals."""
-    size = max(abs(summary["mean"]) for summary in result["agents"]) or 1.0
+    size = max(abs(agent["mean"]) for agent in result["agents"]) or 1.0
     return f",.{max(2, 3 - int(np.floor(np.log10(size))))}f" if 1e-4 < size < 1e9 else ".3e"
 
 
-def percent(fraction: float) -> str:
-    """0.999999 as 99.9999%, never rounded up to 100%."""
-    return f"{100 * fraction:.12g}%"
-
-
-def due(summary: Fields) -> float:
-    """The mean return that would just keep the promise; NaN, which plots as nothing, if none."""
-    if summary["promised"] is None or summary["realised"] is None:
-        return np.nan
-    return float(summary["promised"] - (summary["realised"] - summary["mean"]))
+def _worst_case_finding(result: Fields) -> list[str]:
+    if result["ambiguity"] is None:
+        return []
+    style = number_format(result)
+    best = max(result["agents"], key=lambda agent: agent["worst_case"])
+    what = "worst case" if result["worst_case_kind"] == "exact" else "bound on its worst case"
+    figure = f"{best['worst_case']:{style}}"
+    has = f"the best {what}, {figure}" if len(result["agents"]) > 1 else f"a {what} of {figure}"
+    return [f"{best['name']} has {has}, with a regret of {best['regret']:{style}}."]
 
 
 def _finding(result: Fields, returns: Mapping[str, Floats]) -> str:
     style = number_format(result)
-    best, *others = sorted(result["agents"], key=lambda summary: -summary["mean"])
+    best, *others = sorted(result["agents"], key=lambda agent: -agent["mean"])
+    where = {
+        "env": "",
+        "fixed": "Under this one nature, ",
+        "worst": "With each agent under its own worst nature, ",
+    }[result["nature"]]
     if not others:
-        return f"{best['name']} has a mean return of {best['mean']:{style}}."
-    lead = mean_interval(returns[best["name"]] - returns[others[0]["name"]], result["confidence"])
-    margin = f"{lead.mean:{style}} ahead of" if lead.low > 0 else "within sampling error of"
+        return f"{where}{best['name']} has a mean return of {best['mean']:{style}}."
     second = others[0]["name"]
-    return f"{best['name']} has the highest mean return, {best['mean']:{style}}, {margin} {second}."
+    lead = mean_interval(returns[best["name"]] - returns[second], result["confidence"])
+    margin = f"{lead.mean:{style}} ahead of" if lead.low > 0 else "within sampling error of"
+    return (
+        f"{where}{best['name']} has the highest mean return, {best['mean']:{style}}, "
+        f"{margin} {second}."
+    )
 
 
 def _tables(result: Fields) -> list[ResultTable]:
-    style = number_format(result)
+    style, agents = number_format(result), result["agents"]
 
-    def table(title: str, columns: list[str], rows: list[tuple[object, ...]]) -> ResultTable:
-        numeric = [name for name in columns if name != "verdict"]
-        return ResultTable(title, ["agent", *columns], rows, formats=dict.fromkeys(numeric, style))
+    def table(title: str, shown: list[Fields], keys: Mapping[str, str]) -> ResultTable:
+        rows = [(agent["name"], *(agent[key] for key in keys.values())) for agent in shown]
+        return ResultTable(title, ["agent", *keys], rows, formats=dict.fromkeys(keys, style))
 
+    exact = result["worst_case_kind"] == "exact"
+    steps = "without end" if result["horizon"] is None else f"over {result['horizon']:,} steps"
     tables = [
         table(
-            "Returns",
-            ["mean", "low", "high", "IQM", "CVaR", "floor"],
-            [
-                (a["name"], a["mean"], a["low"], a["high"], a["iqm"], a["cvar"], a["floor"])
-                for a in result["agents"]
-            ],
+            f"{'Exact' if exact else 'Bounds on'} expected returns from the start, {steps}",
+            [agent for agent in agents if agent["worst_case"] is not None],
+            {"worst case": "worst_case", "regret": "regret", "nominal": "nominal"},
+        ),
+        table(
+            "Returns" + ", each under its own worst nature" * (result["nature"] == "worst"),
+            agents,
+            {name: name.lower() for name in ("mean", "low", "high", "IQM", "CVaR", "floor")},
         ),
         table(
             f"Paired differences from {result['baseline']}",
-            ["difference", "low", "high"],
-            [
-                (a["name"], a["difference"], a["difference_low"], a["difference_high"])
-                for a in result["agents"]
-                if a["name"] != result["baseline"]
-            ],
+            [agent for agent in agents if agent["name"] != result["baseline"]],
+            {"difference": "difference", "low": "difference_low", "high": "difference_high"},
         ),
         table(
             "Promises",
-            ["promised", "realised", "verdict"],
-            [
-                (a["name"], a["promised"], a["realised"], a["verdict"])
-                for a in result["agents"]
-                if a["verdict"]
-            ],
+            [agent for agent in agents if agent["verdict"]],
+            {name: name for name in ("promised", "realised", "verdict")},
         ),
     ]
     return [each for each in tables if each.rows]
 
 
-def _notes(result: Fields) -> list[str]:
-    kind = "Undiscounted" if result["discount"] == 1 else f"Discounted ({result['discount']:g})"
+def _worst_case_notes(result: Fields) -> list[str]:
+    if result["ambiguity"] is None:
+        return []
+    optimum = f"{result['optimum']:{number_format(result)}}"
+    if result["worst_case_kind"] == "exact":
+        meaning = (
+            f"A worst case is the agent's least expected return over {result['ambiguity']}, where "
+            "nature may choose anew in each state. Regret is its distance from the best worst "
+            f"case of any policy, {optimum}."
+        )
+    else:
+        meaning = (
+            "A worst case is a proven lower bound on the agent's expected return over the set. "
+            f"Regret is its distance from the best such bound found, {optimum}."
+        )
+    notes = [f"{meaning} Nominal is the expected return if the model is right."]
+    if result["cut_off"] > _NOTABLE_CUT_OFF:
+        notes.append(
+            f"Episodes stop early and miss {result['cut_off']:.1%} of the weight that worst cases "
+            "count, so do not set their means against those: lengthen the episodes, or pass their "
+            "length as horizon."
+        )
+    return notes
+
+
+def _nature_notes(result: Fields) -> list[str]:
+    if result["nature"] != "fixed":
+        return []
+    remedy = "" if result["ambiguity"] else " For each agent's own, pass ambiguity= to compare."
+    return [
+        "The episodes ran under one fixed nature, which is the worst case only of the policy that "
+        "it was solved for. They show whether that policy keeps its promise, and not which agent "
+        f"is the more robust: the worst case of another may be far lower.{remedy}"
+    ]
+
+
+def _episode_notes(result: Fields) -> list[str]:
+    discount, epsilon, delta = result["discount"], result["epsilon"], result["delta"]
+    kind = "Undiscounted" if discount == 1 else f"Discounted ({discount:g})"
+    shared = "on the same random numbers" if result["nature"] == "worst" else "the same"
     floor = (
-        f"A new episode reaches the floor with probability {percent(1 - result['epsilon'])}, "
-        f"at confidence {percent(1 - result['delta'])}."
+        f"A new episode reaches the floor with probability {percent(1 - epsilon)}, "
+        f"at confidence {percent(1 - delta)}."
     )
     if result["agents"][0]["floor"] is None:
-        needed = sample_size(result["epsilon"], result["delta"], family_size=len(result["agents"]))
+        needed = sample_size(epsilon, delta, family_size=len(result["agents"]))
         floor = f"A floor needs at least {needed:,} episodes."
     return [
-        f"{kind} returns of {result['episodes']:,} episodes, the same for every agent. "
+        f"{kind} returns of {result['episodes']:,} episodes, {shared} for every agent. "
         f"Low and high end a {percent(result['confidence'])} t interval.",
         f"IQM is the mean of the middle half, and CVaR of the worst {percent(result['tail'])}.",
         floor,
     ]
-
-
-def _draw(result: Fields, returns: Mapping[str, Floats], figure: Canvas) -> None:
-    panels = figure.subplots(1, 3 if len(result["agents"]) > 1 else 2, sharey=True)
-    spread, means, *paired = panels
-    for row, agent in enumerate(result["agents"]):
-        color = COLORS[row % len(COLORS)]
-        low, lower, median, upper, high = np.quantile(
-            returns[agent["name"]], [0.05, 0.25, 0.5, 0.75, 0.95]
-        )
-        spread.plot([low, high], [row, row], color=color, linewidth=1.5)
-        spread.plot([lower, upper], [row, row], color=color, linewidth=9, solid_capstyle="butt")
-        spread.plot(median, row, "|", color="black", markersize=13)
-        means.errorbar(agent["mean"], row, xerr=agent["high"] - agent["mean"], fmt="o", color=color)
-        means.plot(due(agent), row, "x", color="black", markersize=8)
-        for axis in paired:
-            margin = agent["difference_high"] - agent["difference"]
-            axis.errorbar(agent["difference"], row, xerr=margin, fmt="o", color=color)
-    promised = any(agent["verdict"] for agent in result["agents"])
-    spread.set_yticks(
-        range(len(result["agents"])), [literal(agent["name"]) for agent in result["agents"]]
-    )
-    spread.set_ylim(len(result["agents"]) - 0.5, -0.5)
-    spread.set_xlabel("return: 5%, quartiles and 95%")
-    means.set_xlabel(f"mean, {percent(result['confidence'])} interval" + "; × promised" * promised)
-    for axis in paired:
-        axis.axvline(0, color="black", linewidth=0.8)
-        axis.set_xlabel(f"paired difference from {literal(result['baseline'])}")

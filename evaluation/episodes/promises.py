@@ -10,16 +10,14 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from gymnasium import spaces
-from gymnasium.vector import VectorEnv
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, choice, finite_array
 from ambigym._types import Floats
-from ambigym.agents.protocol import Agent
-from ambigym.evaluation.episodes.batches import Batch, Env, discount_of
-from ambigym.evaluation.episodes.rollout import Episodes, state_count
+from ambigym.evaluation.episodes.batches import Batch, Env, discount_of, numbering_of, spaces_of
+from ambigym.evaluation.episodes.rollout import Episodes
 from ambigym.evaluation.episodes.statistics import mean_interval
+from ambigym.evaluation.episodes.wrapping import changes_rewards, parts
 
 Verdict: TypeAlias = Literal["kept", "within error", "broken"]
 
@@ -27,19 +25,23 @@ _ROUNDING = 1e-9
 
 
 class Promise(NamedTuple):
+    """An expected return, as one number or by state, over `horizon` steps or without end."""
+
     values: Floats
     horizon: int | None
 
 
 class Judgement(NamedTuple):
+    """The promise from the states where episodes began, and what they gave."""
+
     promised: float
     realised: float
     verdict: Verdict
 
 
-def claims_of(
+def promises_of(
     env: Env | Batch,
-    agents: Mapping[str, Agent],
+    agents: Mapping[str, Any],
     promises: Mapping[str, ArrayLike | None] | None,
     discount: float,
 ) -> dict[str, Promise]:
@@ -49,7 +51,7 @@ def claims_of(
     given = promises or {}
     for name in given:
         choice("a name in promises", name, agents)
-    space = env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space
+    own_rewards = not any(map(changes_rewards, parts(env)))
     claims = {}
     for name, agent in agents.items():
         own = getattr(agent, "promise", None)
@@ -57,29 +59,29 @@ def claims_of(
         horizon, meant = (
             None if own is None else getattr(agent, term, None) for term in ("horizon", "discount")
         )
-        applies = discount == (discount_of(env) if meant is None else meant)
+        applies = own_rewards and discount == (discount_of(env) if meant is None else meant)
         if (promise := given.get(name, own if applies else None)) is not None:
-            claims[name] = Promise(_checked(name, promise, space), horizon)
+            claims[name] = Promise(_checked(name, promise, env), horizon)
     return claims
 
 
-def _checked(name: str, promise: ArrayLike, observations: spaces.Space[Any]) -> Floats:
-    values, states = finite_array(f"the promise of {name!r}", promise), state_count(observations)
+def _checked(name: str, promise: ArrayLike, env: Env | Batch) -> Floats:
+    values, numbering = finite_array(f"the promise of {name!r}", promise), numbering_of(env)
     # There may be more values than states: `MDP.from_env` adds terminal ones.
-    if values.ndim > 1 or (values.ndim == 1 and (states is None or len(values) < states)):
+    if values.ndim > 1 or (values.ndim == 1 and (not numbering or len(values) < numbering.states)):
         raise InputError(
             f"the promise of {name!r} must be a number, or a value for each state of a Discrete "
-            f"space: it has shape {values.shape}, and the observations are {observations}"
+            f"space: it has shape {values.shape}, and the observations are {spaces_of(env)[0]}"
         )
     return values
 
 
-def judge(claim: Promise, run: Episodes, discount: float, confidence: float) -> Judgement | None:
+def judge(promise: Promise, run: Episodes, discount: float, confidence: float) -> Judgement | None:
     """Whether the mean return is above the promise, below it, or too near to tell.
 
     A promise for a finite horizon has no tail, and episodes of another length cannot judge it.
     """
-    values, horizon = claim
+    values, horizon = promise
     if horizon is not None and np.any(run.truncated & (run.lengths != horizon)):
         return None
     tail = np.where(run.truncated & (discount < 1 and horizon is None), discount**run.lengths, 0.0)

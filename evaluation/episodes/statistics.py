@@ -39,3 +39,8 @@ def _mean_between(samples: Floats, start: float, end: float) -> float:
     """The mean between two quantile levels; a sample that straddles one counts in part."""
     weights = np.diff(np.linspace(0, 1, len(samples) + 1).clip(start, end))
     return float(np.average(np.sort(samples), weights=weights))
+
+
+def percent(level: float) -> str:
+    """0.999999 as 99.9999%, never rounded up to 100%."""
+    return f"{100 * level:.12g}%"

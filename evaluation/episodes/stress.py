@@ -1,158 +1,240 @@
-"""A stress test: the same agents in a row of environments, as the truth leaves the estimate."""
+"""A stress test: the same agents over a grid of environments, as the truth leaves the estimate."""
 
+import itertools
 import json
-from collections.abc import Callable
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ambigym._checks import InputError, finite_array, number
+from ambigym._checks import InputError, choice, finite_array, number
 from ambigym._lazy import figures, pd
 from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.comparison import Agents, Comparison, compare, named_agents
-from ambigym.evaluation.episodes.presentation import due, number_format, percent
-from ambigym.reporting.plots import COLORS, Canvas, Plot, literal
+from ambigym.evaluation.episodes.parameters import is_env, with_parameters
+from ambigym.evaluation.episodes.stress_report import stress_report
 from ambigym.reporting.progress import progress_bar
 from ambigym.reporting.report import Report
-from ambigym.reporting.result_table import ResultTable
+
+MAX_CELLS = 10_000
+# These belong to one cell's comparison, and all its other attributes are the same in every cell.
+_BY_CELL = ("agents", "cut_off", "optimum", "nature")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class StressTest:
-    """The result of `stress_test`: a comparison for each value, in rising order."""
+    """The result of `stress_test`: a comparison for each cell of a grid. It prints as tables.
+
+    Attributes:
+        parameter: The name of the parameter, or the names of several, joined by commas.
+        estimate: The cell that the agents were made for, if it was given.
+        comparisons: By cell: a value or, with several parameters, a tuple of values. Numbers come
+            in rising order, and categories as given. A value that is no number or text is known
+            by its label.
+        parameters: The names, one by one.
+
+    Examples:
+        >>> stress = stress_test("Pendulum-v1", lambda _: [0], {"g": [5, 10]}, episodes=2)
+        >>> list(stress.comparisons)
+        [5, 10]
+    """
 
     parameter: str
-    estimate: float | None
-    comparisons: dict[float, Comparison]
+    estimate: Any
+    comparisons: dict[Any, Comparison]
+    parameters: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return str(self.report())
 
+    def worst(self, name: str) -> Any:
+        """The cell where an agent's mean return is lowest.
+
+        Args:
+            name: The agent's name.
+
+        Returns:
+            A key of `comparisons`.
+        """
+        return min(self.comparisons, key=lambda cell: self.comparisons[cell][name].mean)
+
     def to_dict(self) -> dict[str, Any]:
-        """The settings and, under `"rows"`, each agent's summary at each `"value"`."""
-        rows = [
-            {"value": value, **asdict(summary)}
-            for value, result in self.comparisons.items()
-            for summary in result.agents
-        ]
-        settings = {
-            name: value for name, value in self._first.to_dict().items() if name != "agents"
+        """Return the settings, each summary at each `"value"` as `"rows"`, and the `"worst"`."""
+        first = next(iter(self.comparisons.values()))
+
+        def row(cell: Any, name: str) -> dict[str, Any]:
+            return {"value": cell, **asdict(self.comparisons[cell][name])}
+
+        return {
+            "parameter": self.parameter,
+            "parameters": list(self.parameters or [self.parameter]),
+            "estimate": self.estimate,
+            **{name: value for name, value in first.to_dict().items() if name not in _BY_CELL},
+            "rows": [row(cell, name) for cell in self.comparisons for name in first.returns],
+            "worst": [row(self.worst(name), name) for name in first.returns],
         }
-        return {"parameter": self.parameter, "estimate": self.estimate, **settings, "rows": rows}
 
     def to_json(self) -> str:
-        """`to_dict` as JSON text, with a format version."""
+        """Return `to_dict` as JSON text, with a format version."""
         return json.dumps({"format": "ambigym.stress", "format_version": 1, **self.to_dict()})
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each value and agent, indexed by both."""
-        return pd.DataFrame(self.to_dict()["rows"]).set_index(["value", "name"])
+        """Return a row for each cell and agent, indexed by "value" or the parameters, and name."""
+        rows = self.to_dict()["rows"]
+        if len(self.parameters) < 2:
+            return pd.DataFrame(rows).set_index(["value", "name"])
+        keys = [(*row.pop("value"), row.pop("name")) for row in rows]
+        return pd.DataFrame(rows, pd.MultiIndex.from_tuples(keys, names=[*self.parameters, "name"]))
 
     def plot(self) -> "figures.Figure":
-        """Mean returns against the parameter, with intervals and promises."""
-        return self.report().plots[0].figure()
+        """Return a figure: mean returns against one parameter, or heat maps over several."""
+        return self.report().plot()
 
     def report(self, *, title: str = "Stress test") -> Report:
-        """The finding, table and plot; `.save(path)` writes HTML, JSON, CSV or a picture."""
-        data, names = self.to_dict(), list(self._first.returns)
-        style = number_format(self._first.to_dict())
-        worst = {name: min(each[name].mean for each in self.comparisons.values()) for name in names}
-        safest = max(names, key=worst.__getitem__)
-        values = list(self.comparisons)
-        rows = [
-            (value, *(summary.mean for summary in result.agents), _broken(result))
-            for value, result in self.comparisons.items()
-        ]
-        columns = [self.parameter, *names, "promises broken"]
-        width = len(columns) - (not any(summary.verdict for summary in self._first.agents))
-        return Report(
-            kind="stress",
-            title=title,
-            finding=f"With {self.parameter} from {values[0]:g} to {values[-1]:g}, {safest} has "
-            f"the highest worst mean return, {worst[safest]:{style}}.",
-            tables=[
-                ResultTable(
-                    "Mean return",
-                    columns[:width],
-                    [row[:width] for row in rows],
-                    formats={**dict.fromkeys(names, style), self.parameter: "g"},
-                )
-            ],
-            plots=[Plot(f"Mean return as {self.parameter} moves", self._draw, size=(10, 4.2))],
-            notes=[
-                f"{self._first.episodes:,} episodes for each agent and value, on the same random "
-                "numbers. The result is empirical: it says nothing of other values."
-            ],
-            data=data,
-            records=ResultTable.from_records("Summaries", data["rows"]),
-            settings={name: value for name, value in data.items() if name != "rows"},
-        )
+        """The finding, tables and plot.
 
-    @property
-    def _first(self) -> Comparison:
-        return next(iter(self.comparisons.values()))
+        Args:
+            title: The heading of the page.
 
-    def _draw(self, figure: Canvas) -> None:
-        values, names = list(self.comparisons), list(self._first.returns)
-        panels = figure.subplots(1, min(len(names), 2), squeeze=False)[0]
-        fields = [("mean", "low", "high"), ("difference", "difference_low", "difference_high")]
-        handles = []
-        for place, name in enumerate(names):
-            color = COLORS[place % len(COLORS)]
-            summaries = [result[name] for result in self.comparisons.values()]
-            for axis, chosen in zip(panels, fields, strict=False):
-                middle, low, high = ([getattr(s, field) for s in summaries] for field in chosen)
-                (line,) = axis.plot(values, middle, marker="o", markersize=3, color=color)
-                axis.fill_between(values, low, high, color=color, alpha=0.2, linewidth=0)
-            handles.append(line)
-            if summaries[0].verdict:
-                panels[0].plot(
-                    values, [due(vars(s)) for s in summaries], "--", color=color, linewidth=1
-                )
-        level = percent(self._first.confidence)
-        dashes = "; dashed: promised" * any(summary.verdict for summary in self._first.agents)
-        labels = [
-            f"mean, {level} interval{dashes}",
-            f"paired difference from {literal(self._first.baseline)}",
-        ]
-        for axis, label in zip(panels, labels, strict=False):
-            axis.set(xlabel=literal(self.parameter), ylabel=label)
-            if self.estimate is not None:
-                axis.axvline(self.estimate, color="black", linewidth=0.8, linestyle=":")
-                axis.set_xlabel(f"{literal(self.parameter)} (dotted: the estimate)")
-        panels[0].legend(handles, [literal(name) for name in names])
-
-
-def _broken(result: Comparison) -> str:
-    return ", ".join(summary.name for summary in result.agents if summary.verdict == "broken")
+        Returns:
+            A report, whose `save(path)` writes HTML, JSON, CSV or a picture.
+        """
+        return stress_report(self.to_dict(), title)
 
 
 def stress_test(
-    make_env: Callable[[float], EnvLike],
+    make_env: Callable[..., EnvLike] | EnvLike,
     agents: Agents,
-    values: ArrayLike,
+    values: Mapping[str, Iterable[Any]] | Iterable[Any],
     *,
     parameter: str = "parameter",
-    estimate: float | None = None,
+    estimate: Any = None,
     **settings: Any,
 ) -> StressTest:
-    """Compare `agents` in `make_env(value)` for each of `values`, on the same random numbers.
+    """Compare agents at every combination of some true parameters, on the same random numbers.
 
-    `parameter` names what the values are, and `estimate` marks the one that the agents were
-    planned or trained for. Other keywords go to `compare`.
+    Args:
+        make_env: A function that makes the environment from the parameters, by keyword if `values`
+            names them. Or any Gymnasium id, whose constructor's arguments or attributes they are.
+            Or an environment, whose attributes are set and then put back.
+        agents: As for `compare`.
+        values: By parameter, its numbers or categories, or a dictionary from labels to values of
+            any kind. For a single parameter, a plain list will do.
+        parameter: The name of the parameter of a plain list.
+        estimate: What the agents were planned or trained for, to be marked: a value, or a
+            dictionary by parameter.
+        **settings: Passed to `compare`.
+
+    Returns:
+        A comparison for each cell. It is empirical, and says nothing of values between the cells.
+
+    Raises:
+        InputError: The environment lacks a parameter or overwrites it, or the grid is empty or has
+            more than 10,000 cells.
+
+    Examples:
+        >>> grid = {"m": [1.0, 2.0], "l": [0.5, 1.0]}
+        >>> stress = stress_test("Pendulum-v1", {"push": lambda _: [1.0]}, grid, episodes=2)
+        >>> stress.worst("push")
+        (2.0, 1.0)
     """
-    if not callable(make_env):
-        raise InputError(f"make_env must be a function from a value to an env, not {make_env!r}")
-    grid = finite_array("values", values)
-    if grid.ndim != 1 or not grid.size:
-        raise InputError(f"values must be a list of numbers, not an array of shape {grid.shape}")
-    estimate = None if estimate is None else number("estimate", estimate)
-    named, distinct = named_agents(agents), np.unique(grid).tolist()
+    if not (is_env(make_env) or callable(make_env)):
+        raise InputError(f"make_env must be an id, an env or a function, not {make_env!r}")
+    grid = values if isinstance(values, Mapping) else {parameter: values}
+    axes = {name: _axis(name, each) for name, each in grid.items()}
+    count = math.prod(map(len, axes.values()))
+    if not axes or count > MAX_CELLS:
+        raise InputError(f"values must span 1 to {MAX_CELLS:,} cells, not {count * bool(axes):,}")
+    marked, named = _estimate(estimate, axes), named_agents(agents)
     comparisons = {}
-    with progress_bar("Stress test", len(distinct)) as advance:
-        for value in distinct:
-            comparisons[value] = compare(make_env(value), named, **settings)
+    with progress_bar("Stress test", count) as advance:
+        for labels in itertools.product(*axes.values()):
+            cell = {name: axes[name][label] for name, label in zip(axes, labels, strict=True)}
+            with _env_at(make_env, cell, by_keyword=isinstance(values, Mapping)) as env:
+                comparisons[labels] = compare(env, named, **settings)
             advance()
-    return StressTest(parameter=parameter, estimate=estimate, comparisons=comparisons)
+    _warn_of_idle(list(axes), comparisons)
+    return StressTest(
+        parameter=", ".join(axes),
+        parameters=tuple(axes),
+        estimate=marked,
+        comparisons={
+            labels if len(axes) > 1 else labels[0]: result for labels, result in comparisons.items()
+        },
+    )
+
+
+@contextmanager
+def _env_at(source: Any, cell: Mapping[str, Any], *, by_keyword: bool) -> Iterator[EnvLike]:
+    if is_env(source):
+        with with_parameters(source, cell) as env:
+            yield env
+    else:
+        yield source(**cell) if by_keyword else source(*cell.values())
+
+
+def _axis(name: object, values: Any) -> dict[Any, Any]:
+    """One parameter's distinct values, by label."""
+    if not isinstance(name, str):
+        raise InputError(f"a parameter's name must be text, not {name!r}")
+    is_list = isinstance(values, Iterable) and not isinstance(values, str)
+    if not is_list or getattr(values, "ndim", 1) != 1 or not (listed := list(values)):
+        raise InputError(
+            f"the values of {name} must be a list of numbers or categories, not {values!r}"
+        )
+    if isinstance(values, Mapping):
+        return {_label(label): value for label, value in values.items()}
+    listed = [each.item() if isinstance(each, np.generic) else each for each in listed]
+    if all(map(_is_number, listed)):
+        finite_array(name, listed)
+        return {value: value for value in sorted(listed)}
+    axis = {_label(value): value for value in listed}
+    if len(axis) < len(listed):
+        raise InputError(
+            f"two values of {name} read the same: give a dictionary from labels to values"
+        )
+    return axis
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _label(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, str | int | float) else repr(value)
+
+
+def _estimate(estimate: Any, axes: Mapping[str, Mapping[Any, Any]]) -> Any:
+    """The estimate in the form of a cell. A number may lie between those of the grid."""
+    if estimate is None:
+        return None
+    given = estimate if isinstance(estimate, Mapping) else {next(iter(axes)): estimate}
+    if given.keys() != axes.keys():
+        raise InputError(f"estimate must give a value for each of {', '.join(axes)}, by name")
+    cell = tuple(
+        number("estimate", given[name])
+        if all(map(_is_number, axis))
+        else choice("estimate", _label(given[name]), axis)
+        for name, axis in axes.items()
+    )
+    return cell if len(cell) > 1 else cell[0]
+
+
+def _warn_of_idle(names: list[str], comparisons: Mapping[tuple[Any, ...], Comparison]) -> None:
+    """An attribute that the env reads only when it is built would pass for robustness."""
+    for place, name in enumerate(names):
+        outcomes: dict[tuple[Any, ...], set[bytes]] = {}
+        for labels, result in comparisons.items():
+            others = labels[:place] + labels[place + 1 :]
+            outcomes.setdefault(others, set()).add(np.array([*result.returns.values()]).tobytes())
+        if len(outcomes) < len(comparisons) and all(len(each) == 1 for each in outcomes.values()):
+            warnings.warn(
+                f"{name} changed no return of any agent: check that the env reads it as it runs",
+                stacklevel=3,
+            )

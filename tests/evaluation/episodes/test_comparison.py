@@ -1,14 +1,16 @@
+import itertools
 import json
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
 from support.episodes import Constant, Race, exact_values, shop
 
-from ambigym import MDP, InputError, Poisson
+from ambigym import MDP, InputError
 from ambigym.agents import BaseStockAgent, PolicyAgent, RandomAgent
 from ambigym.envs import NewsvendorEnv
-from ambigym.evaluation import compare, stress_test
+from ambigym.evaluation import compare
 from ambigym.planners import solve
 
 ENV = NewsvendorEnv(shop(), horizon=30)
@@ -157,32 +159,31 @@ def test_bad_input_is_named(settings, message):
         compare(**{"env": ENV, "agents": {"a": BaseStockAgent(5)}, **settings})
 
 
-def true_rate(rate):
-    return NewsvendorEnv(shop(demand=Poisson(rate)), horizon=50)
+def test_a_wrapper_that_changes_rewards_voids_an_agents_own_promise():
+    env = gym.wrappers.TransformReward(ENV, lambda reward: 10 * reward)
+    assert compare(env, PolicyAgent(solve(shop())), episodes=2).agents[0].verdict is None
 
 
-def test_stress_test_traces_the_exact_values(tmp_path):
-    agents = {"plan": PolicyAgent(solve(shop())), ODD_NAME: BaseStockAgent(2)}
-    stress = stress_test(
-        true_rate, agents, [6, 1, 4], parameter="rate", estimate=4, confidence=0.999
-    )
-    frame = stress.to_frame()
-    for rate in (1, 4, 6):
-        row = frame.loc[rate, ODD_NAME]
-        assert row["low"] < base_stock_values(2, shop(demand=Poisson(rate)))[0] < row["high"]
-    assert frame.xs("plan", level="name")["verdict"].tolist() == ["broken", "within error", "kept"]
-    assert f"{ODD_NAME} has the highest worst" in stress.report().finding
-    assert len(json.loads(stress.to_json())["rows"]) == 6
-    assert "promises broken" in str(stress)
-    figure = stress.plot()
-    figure.savefig(tmp_path / "stress.png")
-    assert list(figure.axes[0].lines[0].get_ydata()) == frame.xs("plan", level=1)["mean"].tolist()
+class Paying(gym.Env):
+    """One step, whose reward is the action."""
+
+    observation_space, action_space = gym.spaces.Discrete(1), gym.spaces.Box(-1e10, 0, (), float)
+
+    def reset(self, *, seed=None, options=None):
+        return 0, {}
+
+    def step(self, action):
+        return 0, float(action), True, False, {}
 
 
-@pytest.mark.parametrize(
-    ("make_env", "values", "message"),
-    [(ENV, [1], "make_env must be"), (true_rate, [], "list of numbers"), (true_rate, 3, "shape")],
-)
-def test_bad_stress_input_is_named(make_env, values, message):
-    with pytest.raises(InputError, match=message):
-        stress_test(make_env, BaseStockAgent(1), values)
+@pytest.mark.parametrize("means", [(-418, -668, -71_960), (-3e9, -418, -668), (-12_200, -71_960)])
+def test_the_plot_tells_agents_apart_and_its_ticks_do_not_overprint(means):
+    figure = compare(Paying(), {str(mean): Constant(mean) for mean in means}, episodes=2).plot()
+    places = np.sort([figure.axes[1].transData.transform((mean, 0))[0] for mean in means])
+    assert np.diff(places).min() > 0.02 * figure.axes[1].bbox.width
+    for axis in figure.axes:
+        low, high = axis.get_xlim()
+        shown = [tick for tick in axis.get_xticklabels() if low <= tick.get_position()[0] <= high]
+        boxes = [tick.get_window_extent() for tick in shown]
+        assert len(boxes) > 1
+        assert not any(left.overlaps(right) for left, right in itertools.pairwise(boxes))

@@ -5,7 +5,7 @@ from support.episodes import Constant, Race, Races, shop
 
 from ambigym import InputError
 from ambigym.agents import BaseStockAgent, RandomAgent
-from ambigym.envs import NewsvendorEnv
+from ambigym.envs import NewsvendorEnv, NewsvendorVectorEnv
 from ambigym.evaluation import run_episodes
 
 ID = "ambigym/Newsvendor-v0"
@@ -141,7 +141,7 @@ class Answers:
     [
         ("NoSuch-v0", Constant(0), {}, "cannot make the environment 'NoSuch-v0'"),
         (shop(), Constant(0), {}, "env must be a Gymnasium environment"),
-        (ID, len, {}, "must have a predict method"),
+        (ID, 3, {}, "must have a predict method or be a function"),
         (ID, Answers(np.zeros(2)), {}, r"the pair \(action, state\)"),
         (ID, Answers((3, None)), {}, "a batch of 2 observations"),
         (ID, Constant(0), {"record": ["profit"]}, "cannot record 'profit': a step has demand"),
@@ -163,3 +163,74 @@ def test_one_name_may_be_recorded_without_a_list():
 def test_an_agents_class_is_refused():
     with pytest.raises(InputError, match="BaseStockAgent is a class"):
         run_episodes(ID, BaseStockAgent, episodes=2)
+
+
+def test_a_vector_envs_own_step_is_not_bypassed():
+    class Idle(NewsvendorVectorEnv):
+        def step(self, actions):
+            return super().step(0 * actions)
+
+    patched = NewsvendorEnv(shop(), horizon=3)
+    patched.step = lambda action: NewsvendorEnv.step(patched, 0)
+    for env in (Idle(2, model=shop(), horizon=3), patched):
+        assert (
+            run_episodes(env, BaseStockAgent(8), episodes=3, discount=1).returns.tolist()
+            == [-6] * 3
+        )
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+@pytest.mark.parametrize("wrap", [lambda env: env, gym.wrappers.vector.DictInfoToList])
+def test_every_autoreset_mode_and_form_of_info_gives_the_same_episodes(mode, wrap):
+    def played(env):
+        return run_episodes(env, Constant([0.8]), episodes=8, record=["luck", "observation"])
+
+    expected = played(gym.vector.SyncVectorEnv([Race] * 8))
+    run = played(wrap(gym.vector.SyncVectorEnv([Race] * 8, copy=False, autoreset_mode=mode)))
+    assert set(run.lengths) == {3, 4}
+    assert np.array_equal(run.returns, expected.returns)
+    for name, rows in expected.records.items():
+        assert np.array_equal(run.records[name], rows)
+
+
+def test_wrappers_that_only_watch_keep_the_large_batches():
+    vector = gym.wrappers.vector
+    expected = run_episodes(ID, BaseStockAgent(8), episodes=5, record="demand")
+    for env in (
+        gym.wrappers.RecordEpisodeStatistics(gym.make(ID)),
+        vector.DictInfoToList(vector.RecordEpisodeStatistics(gym.make_vec(ID, 2))),
+    ):
+        run = run_episodes(env, BaseStockAgent(8), episodes=5, record="demand")
+        assert np.array_equal(run.records["demand"], expected.records["demand"])
+
+
+def test_a_normalising_wrapper_does_not_learn_from_the_episodes():
+    env = gym.wrappers.NormalizeObservation(Race())
+    first, again = (run_episodes(env, lambda seen: seen / 4, episodes=4).lengths for _ in range(2))
+    assert np.array_equal(first, again)
+    assert env.update_running_mean
+    assert env.obs_rms.count < 1
+    with pytest.warns(UserWarning, match="units of NormalizeReward"):
+        run_episodes(gym.wrappers.NormalizeReward(Race()), Constant([1]), episodes=1)
+
+
+def test_a_mask_method_reaches_the_agent_in_copies_and_subclasses():
+    class Narrow(NewsvendorEnv):
+        def action_masks(self):
+            return np.arange(15) == 3
+
+    for env in (Narrow(horizon=2), gym.vector.SyncVectorEnv([lambda: Narrow(horizon=2)] * 2)):
+        run = run_episodes(env, RandomAgent(Narrow().action_space), episodes=4, record="action")
+        assert (run.records["action"] == 3).all()
+
+
+def test_a_function_gets_one_observation_and_may_give_probabilities():
+    run = run_episodes(
+        ID, lambda stock: np.eye(15)[[2, 5]].T @ [0.25, 0.75], episodes=20, record="action"
+    )
+    assert set(run.records["action"].ravel()) == {2, 5}
+    assert (run.records["action"] == 2).mean() == pytest.approx(0.25, abs=0.03)
+    hits = run_episodes(
+        "Blackjack-v1", lambda hand: int(hand[0] < 17), episodes=30, record="action"
+    )
+    assert set(hits.records["action"][:, 0]) == {0, 1}

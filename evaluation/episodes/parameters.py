@@ -1,0 +1,92 @@
+"""An environment with some of its true parameters changed, for `stress_test`."""
+
+import inspect
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.envs.classic_control.cartpole import CartPoleEnv, CartPoleVectorEnv
+from gymnasium.vector import VectorEnv
+
+from ambigym._checks import InputError
+from ambigym.envs.base import ArrayEnv
+from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.evaluation.episodes.batches import EnvLike, made
+from ambigym.evaluation.episodes.stable_baselines import is_vec_env
+from ambigym.evaluation.episodes.wrapping import parts
+
+
+@contextmanager
+def with_parameters(source: Any, parameters: Mapping[str, Any]) -> Iterator[EnvLike]:
+    """The environment that an id or an environment gives with these parameters.
+
+    An id is made anew, with those that its constructor takes. All others are set as attributes,
+    and put back afterwards.
+    """
+    if isinstance(source, str):
+        with closing(made(source)) as default:
+            keywords = inspect.signature(type(default.unwrapped)).parameters
+        given = {name: value for name, value in parameters.items() if name in keywords}
+        others = {name: value for name, value in parameters.items() if name not in keywords}
+        with gymnasium.make(source, **given) as env, with_parameters(env, others):
+            yield env
+        return
+    everything = list(parts(made(source)))
+    changes: dict[Any, dict[str, Any]] = {}
+    for name, value in parameters.items():
+        for owner in _owners(everything, name):
+            changes.setdefault(owner, {})[name] = value
+    before = {owner: {name: getattr(owner, name) for name in changes[owner]} for owner in changes}
+    try:
+        for owner, values in changes.items():
+            _set(owner, values)
+        yield source
+        for owner, values in changes.items():
+            _require_kept(owner, values)
+    finally:
+        for owner, values in before.items():
+            _set(owner, values)
+
+
+def is_env(source: object) -> bool:
+    """Whether `source` is an id or an environment, and not a function that makes one."""
+    return isinstance(source, str | gymnasium.Env | VectorEnv) or is_vec_env(source)
+
+
+def _owners(everything: list[Any], name: str) -> list[Any]:
+    """The environments that have this attribute or, if none has, the wrappers."""
+    having = [part for part in everything if hasattr(part, name)]
+    if any(isinstance(part, ArrayVectorEnv) for part in having):
+        return [part for part in having if isinstance(part, ArrayVectorEnv)]
+    if not having:
+        core = everything[-1]
+        numbers = [key for key, value in vars(core).items() if isinstance(value, float)]
+        known = ", ".join(key for key in numbers if not key.startswith("_")) or "none"
+        raise InputError(
+            f"{type(core).__name__} has no parameter {name!r} (its numbers: {known}): pass its id "
+            "for an argument of its constructor, or a function that makes the env"
+        )
+    return [part for part in having if part is part.unwrapped] or having
+
+
+def _set(owner: Any, parameters: Mapping[str, Any]) -> None:
+    for name, value in parameters.items():
+        setattr(owner, name, value)
+    if isinstance(owner, CartPoleEnv | CartPoleVectorEnv):
+        # Its step reads these two, which only its constructor works out.
+        owner.total_mass = parameters.get("total_mass", owner.masspole + owner.masscart)
+        owner.polemass_length = parameters.get("polemass_length", owner.masspole * owner.length)
+
+
+def _require_kept(owner: Any, parameters: Mapping[str, Any]) -> None:
+    if isinstance(owner, ArrayEnv | ArrayVectorEnv):  # They keep a checked form of the value.
+        return
+    for name, value in parameters.items():
+        now = getattr(owner, name)
+        if now is not value and not np.array_equal(now, value):
+            raise InputError(
+                f"{type(owner).__name__} changed {name} from {value!r} to {now!r} as it ran, so "
+                "that is no fixed parameter: pass a function that makes the env"
+            )

@@ -1,0 +1,100 @@
+"""What stands between an agent and an environment's own dynamics, and what it changes."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import gymnasium
+from gymnasium import wrappers
+from gymnasium.vector import VectorObservationWrapper, VectorRewardWrapper, VectorWrapper
+
+from ambigym.envs.base import ArrayEnv
+from ambigym.envs.discrete import DiscreteEnv, DiscreteVectorEnv
+from ambigym.envs.vector import ArrayVectorEnv
+
+_WATCHING = (
+    wrappers.OrderEnforcing,
+    wrappers.PassiveEnvChecker,
+    wrappers.RecordEpisodeStatistics,
+    wrappers.vector.DictInfoToList,
+    wrappers.vector.RecordEpisodeStatistics,
+)
+_REWARDING = (
+    gymnasium.RewardWrapper,
+    VectorRewardWrapper,
+    wrappers.NormalizeReward,
+    wrappers.vector.NormalizeReward,
+)
+
+
+def unwrap(env: Any) -> tuple[list[Any], Any]:
+    """The wrappers of a single or vector environment, the outermost first, and what they wrap."""
+    layers = []
+    while isinstance(env, gymnasium.Wrapper | VectorWrapper):
+        layers.append(env)
+        env = env.env
+    return layers, env
+
+
+def parts(env: Any) -> Iterator[Any]:
+    """Every wrapper and environment in `env`, with those of its copies in this process."""
+    layers, core = unwrap(env)
+    yield from (*layers, core)
+    for copy in [core.single] if isinstance(core, ArrayVectorEnv) else getattr(core, "envs", ()):
+        yield from parts(copy)
+
+
+def is_transparent(wrapper: Any) -> bool:
+    """Whether `wrapper` at most watches episodes or cuts them short."""
+    monitor = getattr(sys.modules.get("stable_baselines3.common.monitor"), "Monitor", None)
+    return type(wrapper) in (*_WATCHING, wrappers.TimeLimit, monitor)
+
+
+def changes_observations(wrapper: Any) -> bool:
+    """Whether `wrapper` is of a kind that changes observations."""
+    return isinstance(wrapper, gymnasium.ObservationWrapper | VectorObservationWrapper)
+
+
+def changes_rewards(wrapper: Any) -> bool:
+    """Whether `wrapper` is of a kind that changes rewards."""
+    return isinstance(wrapper, _REWARDING)
+
+
+def step_limit(env: Any) -> int | None:
+    """The step at which a time limit or a horizon of ours ends every episode."""
+    layers, core = unwrap(env)
+    limits = [each._max_episode_steps for each in layers if isinstance(each, wrappers.TimeLimit)]
+    if isinstance(core, ArrayEnv | ArrayVectorEnv):
+        limits.append(core.horizon)
+    return min(limits, default=None)
+
+
+def inherits(value: Any, base: type, *methods: str) -> bool:
+    """Whether `value` is a `base` whose `methods` neither its class nor itself has replaced."""
+    return isinstance(value, base) and all(
+        getattr(getattr(value, name), "__func__", None) is getattr(base, name) for name in methods
+    )
+
+
+def runs_on_arrays(core: Any) -> bool:
+    """Whether `core` is one of ours and does just what its array dynamics say."""
+    own_masks = not hasattr(core, "action_masks") or any(
+        inherits(core, base, "action_masks") for base in (DiscreteEnv, DiscreteVectorEnv)
+    )
+    return own_masks and any(
+        inherits(core, base, "step", "reset") for base in (ArrayEnv, ArrayVectorEnv)
+    )
+
+
+@contextmanager
+def frozen(env: Any) -> Iterator[None]:
+    """Keep normalising wrappers from learning, or each episode would depend on those before."""
+    learning = [part for part in parts(env) if getattr(part, "update_running_mean", False)]
+    for wrapper in learning:
+        wrapper.update_running_mean = False
+    try:
+        yield
+    finally:
+        for wrapper in learning:
+            wrapper.update_running_mean = True

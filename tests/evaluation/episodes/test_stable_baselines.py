@@ -1,0 +1,122 @@
+"""Stable-Baselines3's models and vector environments, the real ones."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support.episodes import exact_values, shop
+
+from ambigym import InputError
+from ambigym.agents import BaseStockAgent
+from ambigym.ambiguity import Parametric
+from ambigym.evaluation import compare, run_episodes
+from ambigym.evaluation.episodes.training import worst_case_callback
+from ambigym.planners import worst_case
+
+sb3 = pytest.importorskip("stable_baselines3")
+contrib = pytest.importorskip("sb3_contrib")
+
+from stable_baselines3.common.env_util import make_vec_env  # noqa: E402
+from stable_baselines3.common.evaluation import evaluate_policy  # noqa: E402
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize  # noqa: E402
+
+ID, SHOP, DOUBT = "ambigym/Newsvendor-v0", shop(order_past_capacity=False), Parametric(samples=10)
+BRIEF = {"n_steps": 32, "batch_size": 32, "n_epochs": 2, "learning_rate": 0.02, "seed": 0}
+REPLAY = {"model": SHOP, "history": [3, 7, 0, 4, 2, 5, 1]}
+
+
+def one_hot(env):
+    space = gym.spaces.Box(0, 100, (9,))
+    return gym.wrappers.TransformObservation(env, lambda s: 100 * np.eye(9, dtype="f4")[s], space)
+
+
+@pytest.fixture(scope="module")
+def normalised():
+    env = VecNormalize(make_vec_env(ID, 2, env_kwargs=REPLAY, wrapper_class=one_hot))
+    return sb3.PPO("MlpPolicy", env, **BRIEF).learn(128), env
+
+
+@pytest.mark.parametrize("kind", ["PPO", "MaskablePPO", "DQN"])
+def test_exact_values_match_the_episodes_of_greedy_and_sampled_actions(kind):
+    env = gym.make(ID, model=SHOP, horizon=50)
+    if kind == "DQN":
+        model = sb3.DQN("MlpPolicy", env, exploration_final_eps=0.4, seed=0).learn(50)
+    else:
+        model = getattr(sb3 if kind == "PPO" else contrib, kind)("MlpPolicy", env, **BRIEF).learn(
+            32
+        )
+    values = []
+    for deterministic in (True, False):
+        found = compare(
+            env, model, ambiguity=DOUBT, deterministic=deterministic, confidence=0.999
+        ).agents[0]
+        assert found.low - 0.01 < found.nominal < found.high + 0.01
+        plan = worst_case(SHOP, DOUBT, model, deterministic=deterministic)
+        assert plan.lower[0] == found.worst_case
+        values.append(found.nominal)
+    assert abs(values[0] - values[1]) > 1
+
+
+def test_a_recurrent_model_is_refused():
+    model = contrib.RecurrentPPO("MlpLstmPolicy", ID, policy_kwargs={"lstm_hidden_size": 4})
+    with pytest.raises(InputError, match="has memory"):
+        compare(ID, model, ambiguity=DOUBT)
+
+
+def test_a_model_is_scored_on_the_observations_of_its_training(normalised, tmp_path):
+    model, venv = normalised
+    raw, seen = one_hot(gym.make(ID, **REPLAY)), venv.obs_rms.count
+    model.save(tmp_path / "model")
+    loaded = sb3.PPO.load(tmp_path / "model")
+    means = [
+        compare(env, agent, episodes=2, discount=1).agents[0].mean
+        for env, agent in [(raw, model), (venv, model), (venv, loaded), (venv.venv, model.predict)]
+    ]
+    assert (venv.obs_rms.count, venv.training) == (seen, True)
+    with pytest.warns(UserWarning, match="trained under VecNormalize"):
+        assert compare(raw, loaded, episodes=2, discount=1).agents[0].mean != means[0]
+    venv.training = False
+    assert means == [evaluate_policy(model, venv, n_eval_episodes=2)[0]] * 4
+
+
+def test_the_worst_case_of_a_normalised_model_is_that_of_what_it_plays(normalised):
+    model, venv = normalised
+    orders = model.predict(venv.normalize_obs(100 * np.eye(9)), deterministic=True)[0]
+    table = np.eye(9)[np.minimum(orders, 8 - np.arange(9))]
+    found = compare(venv, model, ambiguity=DOUBT, episodes=2).agents[0]
+    assert found.nominal == pytest.approx(exact_values(SHOP, table)[0])
+    with pytest.raises(InputError, match="trained under wrappers"):
+        worst_case(SHOP, DOUBT, model)
+
+
+def test_a_vec_env_gives_its_own_rewards_states_and_masks():
+    expected = run_episodes(gym.make(ID, **REPLAY), BaseStockAgent(5), episodes=3, record="demand")
+    for copies in (1, 2):
+        venv = VecNormalize(make_vec_env(ID, copies, env_kwargs=REPLAY), norm_obs=False)
+        run = run_episodes(venv, BaseStockAgent(5), episodes=3, record="demand")
+        assert run.returns == pytest.approx(expected.returns)
+        assert np.array_equal(run.end_states, expected.end_states)
+        assert np.array_equal(run.records["demand"], expected.records["demand"])
+        assert run.truncated.all()
+
+
+def test_doubtful_pairings_are_named(normalised):
+    model, venv = normalised
+    with pytest.warns(UserWarning, match="gets observations as VecNormalize scales them"):
+        run_episodes(venv, lambda seen: 0, episodes=1)
+    with pytest.warns(UserWarning, match="was trained with the space"):
+        run_episodes(gym.wrappers.FlattenObservation(gym.make(ID, **REPLAY)), model, episodes=1)
+    with pytest.raises(InputError, match="make it the outermost wrapper"):
+        run_episodes(VecFrameStack(venv, 2), model)
+
+
+def test_the_callback_sets_the_reply_to_the_present_model_in_every_copy():
+    venv = make_vec_env(ID, 2, env_kwargs={"model": SHOP})
+    model = sb3.PPO("MlpPolicy", VecNormalize(venv, norm_obs=False), **BRIEF)
+    callback = worst_case_callback(DOUBT, every=100)
+    model.learn(192, [callback])
+    assert [steps for steps, _ in callback.history] == [0, 128]
+    reply = worst_case(SHOP, DOUBT, model, deterministic=False)
+    model.learn(64, callback)
+    assert callback.history[-1] == (0, reply.lower[0])
+    for nature in venv.get_attr("nature"):
+        assert np.array_equal(nature.demand.rate, reply.nature.demand.rate)
