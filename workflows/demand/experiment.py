@@ -12,8 +12,11 @@ from ambigym._types import Floats
 from ambigym.agents.inventory.policy import PolicyAgent
 from ambigym.envs.newsvendor import NewsvendorEnv
 from ambigym.evaluation.episodes.rollout import run_episodes
+from ambigym.evaluation.episodes.worst_cases import regret_of
 from ambigym.models.demand import Empirical
 from ambigym.models.families import Binomial, Family, NegativeBinomial, Poisson
+from ambigym.planners.plan import Plan
+from ambigym.planners.solving import worst_case
 from ambigym.workflows.demand.fitting import fit_demand
 from ambigym.workflows.demand.ordering import Terms, orders
 
@@ -60,12 +63,23 @@ def true_demand(family: str, mean: float, dispersion: float | None, trials: int 
 
 
 class JudgedPlan(NamedTuple):
-    """One agent's plan in one repeat, with its promise and true value from empty stock."""
+    """One agent's plan in one repeat. All figures are expected profits from empty stock.
+
+    Attributes:
+        order: The order at each stock level.
+        promised: What the plan claims.
+        value: What it earns under the true demand.
+        kept: Whether that reaches the promise.
+        worst_case: The least that it earns over the set that the history gives.
+        regret: How far that is below the robust plan's.
+    """
 
     order: tuple[int, ...]
     promised: float
     value: float
     kept: bool
+    worst_case: float
+    regret: float
 
 
 def run_repeat(experiment: ShopExperiment, repeat: int) -> list[JudgedPlan]:
@@ -73,19 +87,33 @@ def run_repeat(experiment: ShopExperiment, repeat: int) -> list[JudgedPlan]:
     terms, truth = experiment.terms, experiment.truth
     history = truth.sample(np.random.default_rng([experiment.seed, repeat + 1]), experiment.samples)
     fitted = fit_demand(history, terms.family, terms.trials).demand
+    doubt = terms.doubt(len(history))
+    robust = terms.plan(fitted, doubt)
     plans = (
         terms.plan(fitted),
         terms.plan(Empirical.fit(history)),
-        terms.plan(fitted, terms.doubt(len(history))),
+        robust,
         terms.plan(truth),
     )
-    return [JudgedPlan(tuple(orders(plan).tolist()), *terms.judge(plan, truth)) for plan in plans]
+    shop = terms.shop(fitted, len(robust.values) - 1)
+    empty_stock = np.eye(shop.states)[0]
+
+    def judged(plan: Plan) -> JudgedPlan:
+        worst = plan if plan is robust else worst_case(shop, doubt, plan, progress=False)
+        return JudgedPlan(
+            tuple(orders(plan).tolist()),
+            *terms.judge(plan, truth),
+            worst_case=float(worst.lower[0]),
+            regret=regret_of(worst, robust, empty_stock),
+        )
+
+    return list(map(judged, plans))
 
 
 def simulate(experiment: ShopExperiment, repeats: Sequence[Sequence[JudgedPlan]]) -> Floats:
     """Mean returns `[agent, repeat]`. A repeat's agents share episodes that no other repeat has."""
     # Few policies are distinct, so each plays all episodes at once and a repeat takes its slice.
-    distinct = {trial.order for trials in repeats for trial in trials}
+    distinct = {plan.order for plans in repeats for plan in plans}
     shop = experiment.terms.shop(experiment.truth, len(repeats[0][0].order) - 1)
     env, episodes = NewsvendorEnv(shop, horizon=experiment.horizon), experiment.episodes
     means = {
@@ -96,4 +124,4 @@ def simulate(experiment: ShopExperiment, repeats: Sequence[Sequence[JudgedPlan]]
         .mean(axis=1)
         for order in distinct
     }
-    return np.array([[means[t.order][at] for t in trials] for at, trials in enumerate(repeats)]).T
+    return np.array([[means[p.order][at] for p in plans] for at, plans in enumerate(repeats)]).T

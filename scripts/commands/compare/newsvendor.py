@@ -39,7 +39,7 @@ def command(
     *,
     output: Output,
 ) -> None:
-    """Plan from many synthetic histories, act under the truth, and count the promises kept."""
+    """Plan from many synthetic histories, and give promises kept, profits and worst cases."""
     from ambigym.models.registry import FAMILIES
     from ambigym.parallel.engine import map_cells
     from ambigym.workflows.demand.experiment import (
