@@ -5,7 +5,15 @@ They name the public path, so a stored `EnvSpec` outlives any move of the files.
 
 import gymnasium
 
-_NAMES = "Newsvendor", "TabularMDP", "Prediction", "Control", "SinglePeriodNewsvendor", "Portfolio"
+_NAMES = (
+    "Newsvendor",
+    "Inventory",
+    "TabularMDP",
+    "Prediction",
+    "Control",
+    "SinglePeriodNewsvendor",
+    "Portfolio",
+)
 _SCALED_NAMES = "Prediction", "Control", "Portfolio"
 
 

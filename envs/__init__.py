@@ -1,5 +1,6 @@
 """Gymnasium environments and wrappers."""
 
+from ambigym.envs.inventory.env import InventoryEnv, InventoryVectorEnv
 from ambigym.envs.newsvendor import NewsvendorEnv, NewsvendorVectorEnv
 from ambigym.envs.one_period.newsvendor import (
     SinglePeriodNewsvendorEnv,
@@ -25,6 +26,8 @@ from ambigym.envs.tabular import TabularMDPEnv, TabularMDPVectorEnv
 __all__ = [
     "ControlEnv",
     "ControlVectorEnv",
+    "InventoryEnv",
+    "InventoryVectorEnv",
     "NewsvendorEnv",
     "NewsvendorVectorEnv",
     "PortfolioEnv",

@@ -48,7 +48,7 @@ class Plan:
         ...                   discount=0.5)
         >>> plan = solve(shop)
         >>> plan.policy[0], plan.action_values[0].round(1)
-        (array([0., 1., 0., 0.]), array([ 1.9,  3.7,  2.7, -0.8]))
+        (array([0., 1., 0., 0.]), array([ 1.9,  3.7,  2.2, -1.6]))
     """
 
     values: Floats

@@ -1,0 +1,1 @@
+"""`ambigym/Inventory-v0`, and where its demand comes from."""

@@ -1,0 +1,251 @@
+"""`ambigym/Inventory-v0`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from ambigym._checks import InputError, integer
+from ambigym._types import Floats, Ints
+from ambigym.ambiguity.parametric import Parametric
+from ambigym.envs.base import NamedRows, Step
+from ambigym.envs.discrete import DiscreteEnv, DiscreteVectorEnv, horizon_within, start_chances
+from ambigym.envs.inventory.periods import (
+    UNITS,
+    DrawnDemand,
+    KnownDemand,
+    NextStates,
+    Periods,
+    ReplayedDemand,
+)
+from ambigym.envs.picture import BLUE, GREEN, GREY, Picture
+from ambigym.envs.settings import settable
+from ambigym.models.demand import Demand
+from ambigym.models.families import Poisson
+from ambigym.models.inventory import Inventory, checked_observations, stockroom_of
+from ambigym.tabular.mdp import MDP
+
+_STORE = Inventory(
+    price=10,
+    cost=5,
+    holding=1,
+    waste=1,
+    lead_time=2,
+    shelf_life=3,
+    max_order=8,
+    demand=Poisson(4),
+    discount=0.95,
+)
+_HORIZON = 100
+_MOST_LABELLED_BARS = 12
+
+
+@settable
+class InventoryEnv(DiscreteEnv):
+    """A store orders one product, which arrives after a lead time and may expire.
+
+    It lists no states, so it runs at any size.
+
+    ## Action space
+    `Discrete(max_order + 1)`: the order. Orders that do not fit the capacity are masked, and one
+    placed anyway is cut to what fits.
+
+    ## Observation space
+    A `Box` of whole numbers: the phase of the season, the stock from oldest to freshest, and the
+    open orders from the soonest to the latest.
+
+    ## Rewards
+    The period's profit, as `Inventory.transition` gives it.
+
+    ## Start
+    With nothing held or ordered, in the first phase, or `reset(options={"observation": [...]})`.
+    A replay takes the option `"start"` too, the period of the history to begin at.
+
+    ## End
+    Truncated after `horizon` periods, and never terminated.
+
+    ## Info
+    `action_mask`; the period's `demand`, `order`, and units `sold`, `lost` and `expired`, which
+    are 0 at a reset; and `true_parameters`, those of the distribution that the demand came from,
+    or the mean of a table or a history.
+
+    Args:
+        model: By default price 10, cost 5, holding 1, waste 1, lead time 2, shelf life 3, orders up
+            to 8, Poisson demand of rate 4 and discount 0.95. At most one of the next four replaces
+            its demand.
+        demand: Another distribution, or a list with one for each phase.
+        ambiguity: A set, from which each reset draws the true parameters of every phase.
+        nature: A plan's worst case, `plan.nature`. That of a divergence or interval set is an
+            `MDP`, which gives the next state and the reward; `info` then has -1 for unknown counts.
+        history: Demands to replay, the first of them in the first phase. If `horizon` is shorter,
+            a random season of it is the first.
+        horizon: By default 100, or all of a `history` or a finite-horizon `nature`.
+        render_mode: "rgb_array", "ansi" or None.
+
+    Raises:
+        InputError: If an argument does not fit the model, or two of them set the demand.
+
+    Examples:
+        >>> env = InventoryEnv(history=[0, 0, 2])
+        >>> _ = env.reset()
+        >>> [env.step(order)[0].tolist() for order in (5, 3, 0)]
+        [[0, 0, 0, 0, 5], [0, 0, 0, 5, 3], [0, 0, 3, 3, 0]]
+    """
+
+    _kept_defaults = ("model",)
+    _exclusive = ("demand", "ambiguity", "nature", "history")
+    _drawn_entries = ("parameters", "start")
+
+    def __init__(
+        self,
+        model: Inventory | None = None,
+        *,
+        demand: Demand | Sequence[Demand] | None = None,
+        ambiguity: Parametric | None = None,
+        nature: Inventory | MDP | Sequence[Inventory] | Sequence[MDP] | None = None,
+        history: ArrayLike | None = None,
+        horizon: int | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        sources = {"demand": demand, "ambiguity": ambiguity, "nature": nature, "history": history}
+        given = [name for name, source in sources.items() if source is not None]
+        if len(given) > 1:
+            raise InputError(f"{' and '.join(given)} each set the true demand: give only one")
+        if not isinstance(model, Inventory | None):
+            raise InputError(f"model must be an Inventory, not a {type(model).__name__}")
+        steps = [] if nature is None else _steps_of(nature)
+        stores = [step for step in steps if isinstance(step, Inventory)]
+        self.model = model = model or (stores or [_STORE])[0]
+        self._reset_options = ("observation",) if history is None else ("observation", "start")
+        self._periods: Periods
+        if history is not None:
+            self._periods = ReplayedDemand(model, history, horizon)
+            horizon = self._periods.horizon
+        elif ambiguity is not None:
+            self._periods = DrawnDemand(model, ambiguity)
+        elif steps and not stores:
+            self._periods = NextStates(model, steps)
+        else:
+            if isinstance(demand, Demand):
+                demand = [demand] * model.phases
+            own = model if demand is None else model.with_demand(demand)
+            self._periods = KnownDemand(model, stores or [own])
+        if isinstance(nature, Sequence):
+            horizon = horizon_within(horizon, len(nature), "nature")
+        # Gymnasium warns of an entry that has no room to vary, as a lone phase would.
+        highest = np.array([max(model.phases - 1, 1), *stockroom_of(model).limits])
+        super().__init__(
+            spaces.Box(0, highest, dtype=np.int64),
+            spaces.Discrete(model.actions),
+            horizon=_HORIZON if horizon is None else horizon,
+            render_mode=render_mode,
+        )
+        self.discount = model.discount
+
+    def start_distribution(self, options: Mapping[str, Any] | None = None) -> Floats:
+        """The chances of the first state.
+
+        Args:
+            options: Those that would be given to `reset`.
+
+        Returns:
+            Probabilities, `[state]`.
+        """
+        first = self.model.states_of(self._first_observation(options or {}))
+        return start_chances(int(first), self.model.states)
+
+    def _first_observation(self, options: Mapping[str, Any]) -> Ints:
+        empty = np.zeros(1 + stockroom_of(self.model).width, np.int64)
+        empty[0] = integer("start", options.get("start", 0), at_least=0) % self.model.phases
+        first = checked_observations(self.model, options.get("observation", empty))
+        if first.ndim > 1:
+            raise InputError(f"observation must be one row of numbers, not of shape {first.shape}")
+        if "start" in options and first[0] != empty[0]:
+            raise InputError(f"start={options['start']} is in phase {empty[0]}, not {first[0]}")
+        return first
+
+    def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
+        first = self._first_observation(options)
+        return {
+            "observation": np.tile(first, (count, 1)),
+            **{name: np.zeros(count, np.int64) for name in UNITS},
+            **self._periods.start(rng, count, {**options, "phase": first[0]}),
+        }
+
+    def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
+        return {"level": rng.random(count)}
+
+    def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
+        orders = np.minimum(action, self.model.largest_order(state["observation"]))
+        step = self._periods.play(state, orders, noise["level"])
+        units = step.info or {}
+        info = units | {"true_parameters": self._periods.parameters(state, orders)}
+        return Step(step.state | units, step.reward, info=info)
+
+    def _first_info(self, state: NamedRows) -> NamedRows:
+        parameters = self._periods.parameters(state, state["order"])
+        return {name: state[name] for name in UNITS} | {"true_parameters": parameters}
+
+    def _observe(self, state: NamedRows) -> NDArray[Any]:
+        return state["observation"]
+
+    def _describe(self, state: NamedRows) -> NamedRows:
+        largest = self.model.largest_order(state["observation"])
+        return {"action_mask": (np.arange(self.model.actions) <= largest[:, None]).view(np.int8)}
+
+    def _draw(self, state: Mapping[str, Any]) -> Any:
+        room, (phase, *counts) = stockroom_of(self.model), state["observation"].tolist()
+        last = f"ordered {state['order']}" if state["time"] else ""
+        if state["time"] and state["demand"] >= 0:
+            last += "".join(f", {name} {state[name]}" for name in ("sold", "lost", "expired"))
+        season = f"phase {phase}  " if self.model.phases > 1 else ""
+        if self.render_mode == "ansi":
+            held = f"stock {counts[: room.ages]}  open orders {counts[room.ages :]}"
+            return f"period {state['time']}  {season}{held}  {last}"
+        top = max(room.limits, default=1)
+        picture = Picture(x=(0, max(room.width, 1)), y=(-0.2 * top, top))
+        for place, (count, limit) in enumerate(zip(counts, room.limits, strict=True)):
+            colour = BLUE if place < room.ages else GREEN
+            picture.box((place + 0.15, place + 0.85), (0, limit), GREY)
+            picture.box((place + 0.15, place + 0.85), (0, count), colour)
+            if room.width <= _MOST_LABELLED_BARS:
+                picture.label(place + 0.5, -0.06 * top, str(count))
+        if room.ages:
+            name = "stock" if room.ages == 1 else "stock, old to fresh"
+            picture.label(0.15, -0.17 * top, name, "lm")
+        if room.width > room.ages:
+            picture.label(room.width - 0.15, -0.17 * top, "on order", "rm")
+        picture.footer(season + last)
+        return picture
+
+
+class InventoryVectorEnv(DiscreteVectorEnv):
+    """Many copies of `InventoryEnv`, stepped together.
+
+    Args:
+        num_envs: The number of copies.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: Shortens the horizon.
+        single: An `InventoryEnv` for the copies to follow.
+        **arguments: Or else the arguments to make one with.
+
+    Examples:
+        >>> InventoryVectorEnv(3).reset(seed=0)[0].shape
+        (3, 5)
+    """
+
+    _single_class = InventoryEnv
+
+
+def _steps_of(nature: object) -> list[Any]:
+    steps = list(nature) if isinstance(nature, Sequence) else [nature]
+    if not steps:
+        raise InputError("nature is empty: plan for a horizon of at least 1")
+    if not any(all(isinstance(step, each) for step in steps) for each in (Inventory, MDP)):
+        raise InputError(
+            f"nature must be the Inventory or the MDP in plan.nature, not a "
+            f"{type(steps[-1]).__name__}"
+        )
+    return steps
