@@ -304,14 +304,16 @@ def checked_observations(model: Inventory, observations: ArrayLike) -> Ints:
     return rows
 
 
+def is_listable(model: Inventory) -> bool:
+    """Whether the states of `model` are few enough to go through."""
+    few = model.states <= MAX_STATES and model.states * model.actions <= MAX_PAIRS
+    return few and stockroom_of(model).most_on_sale <= MAX_ON_SALE
+
+
 def check_listable(model: Inventory) -> None:
-    """Refuse a model whose states are too many to go through, before any memory is taken."""
-    on_sale = stockroom_of(model).most_on_sale
-    if (
-        model.states > MAX_STATES
-        or model.states * model.actions > MAX_PAIRS
-        or on_sale > MAX_ON_SALE
-    ):
+    """Refuse a model that is not `is_listable`, before any memory is taken."""
+    if not is_listable(model):
+        on_sale = stockroom_of(model).most_on_sale
         raise InputError(
             f"this Inventory has {_count(model.states)} states, {model.actions:,} actions and up "
             f"to {on_sale:,} units on sale; the limits are {MAX_STATES:,} states, {MAX_PAIRS:,} "
