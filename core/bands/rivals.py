@@ -11,10 +11,29 @@ _EXACT_UP_TO = 1000  # the exact value takes over a minute at a million samples
 
 
 class KolmogorovSmirnov:
-    """The distributions on `support` that the Kolmogorov-Smirnov test accepts at `alpha`.
+    """The distributions of one variable that the Kolmogorov-Smirnov test accepts.
 
     It assumes no shape and allows ties (Bertsimas, Gupta and Kallus, "Robust sample average
-    approximation"). A support that is left out is derived, and `confidence` is then None.
+    approximation").
+
+    Args:
+        samples: Independent draws, [N].
+        support: (low, high), which holds every possible draw. By default it is derived from the
+            samples' range.
+        alpha: The chance that the set misses the true distribution.
+
+    Attributes:
+        radius: How far a distribution function in the set may be from that of the samples.
+        derived: `("support",)` if that was derived, and else empty.
+        confidence: 1 − `alpha`, or None if the support was derived.
+
+    Raises:
+        InputError: If a sample is not finite or lies outside `support`.
+
+    Examples:
+        >>> accepted = KolmogorovSmirnov([3, 5, 4, 8, 6], support=(0, 10))
+        >>> round(accepted.radius, 2), accepted.confidence
+        (0.56, 0.95)
     """
 
     def __init__(
@@ -38,11 +57,25 @@ def _critical_distance(samples: int, alpha: float) -> float:
 
 
 class Wasserstein:
-    """The distributions within `radius` of the samples [N, d], in mean 1-norm distance moved.
+    """The distributions that the samples become when moved by a limited mean distance.
 
-    No variable goes below `floor`: −1 suits simple returns, and None sets no limit (Mohajerin
-    Esfahani and Kuhn, "Data-driven distributionally robust optimization using the Wasserstein
-    metric"). The radius is the user's, so there is no `confidence`.
+    Distance is in the 1-norm (Mohajerin Esfahani and Kuhn, "Data-driven distributionally robust
+    optimization using the Wasserstein metric"). The radius is the user's, so `confidence` is None.
+
+    Args:
+        samples: Draws of d variables, [N, d].
+        radius: The most that the samples may be moved, on average.
+        floor: No variable goes below this. −1 suits simple returns, and None sets no limit.
+
+    Raises:
+        InputError: If a sample is not finite or lies below `floor`, or `radius` is negative.
+
+    Examples:
+        >>> from ambigym import Portfolio
+        >>> from ambigym.planners import decide
+        >>> ball = Wasserstein([[0.02, 0.01], [0.03, 0.0]], radius=0.1)
+        >>> decide(Portfolio(), ball).weights.round(2).tolist()  # much doubt spreads the budget
+        [0.5, 0.5]
     """
 
     confidence = None
@@ -60,6 +93,21 @@ class MeanVariance:
     """Scarf's set: every distribution of a demand with the samples' mean and variance.
 
     Both are estimates taken as exact, so there is no `confidence`.
+
+    Args:
+        samples: At least two demands, [N], none negative.
+
+    Attributes:
+        mean: The samples' mean.
+        deviation: Their standard deviation, with N − 1 as the divisor.
+
+    Raises:
+        InputError: If there are too few samples, or one is negative or not finite.
+
+    Examples:
+        >>> moments = MeanVariance([8, 10, 12])
+        >>> moments.mean, moments.deviation
+        (10.0, 2.0)
     """
 
     confidence = None

@@ -65,20 +65,36 @@ def stochastic_descent(
     convex: bool = False,
     seed: Seed = 0,
 ) -> Decision:
-    """Minimise the worst expectation over `band` of any loss that is convex in the choice x.
+    """Minimise the worst expectation over a band of any loss that is convex in the choice x.
 
     Args:
-        loss: `loss(x, outcomes)` gives a number for each of a batch of outcomes.
+        band: A `ShapeBand` or a `KernelBand`.
+        loss: `loss(x, outcomes)` gives a number for each of a batch of outcomes, [n].
         gradient: `gradient(x, outcomes)` gives a subgradient in x for each, [n, *x.shape].
-        start: the first x. One that is far too small does less harm than one far too large.
-        project: maps any x to the nearest allowed one; by default all are allowed.
-        step: about how far the first iteration moves x; iteration k moves 1 / √k of that, fading
+        start: The first x. One that is far too small does less harm than one far too large.
+        project: Maps any x to the nearest allowed one; by default all are allowed.
+        step: About how far the first iteration moves x; iteration k moves 1 / √k of that, fading
             to 0 by the last. By default it is a few times the start's length, and grows with
             the distance that x has come.
-        convex: whether the loss is convex in the outcome too. For one variable that makes the
+        iterations: The number of steps.
+        batch: The number of outcomes that are drawn for each step.
+        convex: Whether the loss is convex in the outcome too. For one variable that makes the
             final value a `guarantee`.
+        seed: For drawing the outcomes.
 
-    The result is the mean of the last half of the iterates. It has no duality gap.
+    Returns:
+        A `Decision` at the mean of the last half of the iterates. It has no duality gap, so
+        `converged` is None.
+
+    Raises:
+        InputError: If a function returns the wrong shape or a number that is not finite.
+
+    Examples:
+        >>> from ambigym.ambiguity import KernelBand
+        >>> band = KernelBand([4.0, 6.0], bandwidth=1, slack=0.1)
+        >>> loss, gradient = lambda x, d: (x - d) ** 2, lambda x, d: 2 * (x - d)
+        >>> round(float(stochastic_descent(band, loss, gradient, start=1, iterations=300).x))
+        5
     """
     iterations = integer("iterations", iterations, at_least=1)
     batch = integer("batch", batch, at_least=1, at_most=MAX_NODES)

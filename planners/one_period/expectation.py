@@ -123,11 +123,30 @@ def checked_band(band: object) -> Band:
 def worst_expectation(
     band: Band, loss: Loss, *, convex: bool = False, nodes: int = 8192, seed: Seed = 0
 ) -> WorstExpectation:
-    """The largest expectation of `loss`, which maps a batch of outcomes to a number each.
+    """Find the largest expectation of a loss over the densities in a band.
 
-    For one variable the loss is joined linearly between about `nodes` points. Those chords lie
-    above a loss that is declared `convex`, so the value is then proven. For several variables it
-    is an estimate from that many points, drawn with `seed`.
+    For one variable the loss is joined linearly between points. Those chords lie above a convex
+    loss, so the value is then proven. For several variables it is an estimate from sampled points.
+
+    Args:
+        band: A `ShapeBand` or a `KernelBand`.
+        loss: Maps a batch of outcomes, [n] or [n, d], to a number each, [n].
+        convex: Declares that the loss is convex in the outcome.
+        nodes: About how many points are used.
+        seed: For drawing the points of several variables.
+
+    Returns:
+        The `value`, whether it is `proven` to be an upper bound, and the worst `density`. That is
+        at the band's upper bound where the loss is above `level`, and at its lower one elsewhere.
+
+    Raises:
+        InputError: If the loss has the wrong shape, is not finite, or is seen not to be convex.
+
+    Examples:
+        >>> band = KernelBand([4.0, 6.0], bandwidth=1, slack=0.1)
+        >>> worst = worst_expectation(band, lambda demand: demand, convex=True)
+        >>> round(worst.value, 1), worst.proven
+        (5.1, True)
     """
     nodes = integer("nodes", nodes, at_least=16, at_most=MAX_NODES)
 

@@ -35,11 +35,27 @@ def decide(
 def decide(
     problem: Problem, doubt: Doubt | ArrayLike, *, nodes: int = 2000, seed: Seed = 0
 ) -> Decision:
-    """The choice whose worst expected loss over the set `doubt` is least.
+    """Find the choice whose worst expected loss over a set of distributions is least.
 
-    A newsvendor takes a `ShapeBand`, a `KernelBand`, `KolmogorovSmirnov` or `MeanVariance`; a
-    portfolio takes a `KernelBand` or `Wasserstein`. Plain samples give the sample average.
-    A portfolio's band is solved on about `nodes` points, drawn with `seed`.
+    Args:
+        problem: A `SinglePeriodNewsvendor` or a `Portfolio`.
+        doubt: The set. A newsvendor takes a `ShapeBand`, a `KernelBand`, `KolmogorovSmirnov` or
+            `MeanVariance`; a portfolio takes a `KernelBand` or `Wasserstein`. Plain samples, [N] or
+            [N, assets], give the choice that is best on average over them.
+        nodes: About how many sampled points a portfolio's band is solved on.
+        seed: For drawing those points.
+
+    Returns:
+        An `Order` or an `Allocation`, with its guarantee.
+
+    Raises:
+        InputError: If the set does not suit the problem, or a portfolio is too large.
+
+    Examples:
+        >>> accepted = KolmogorovSmirnov(range(100), support=(0, 100))
+        >>> best = decide(SinglePeriodNewsvendor(shortage=1), accepted)
+        >>> best.order, round(best.guarantee), best.confidence
+        (49.5, 37, 0.95)
     """
     nodes = integer("nodes", nodes, at_least=16, at_most=MAX_NODES)
     if isinstance(problem, SinglePeriodNewsvendor):

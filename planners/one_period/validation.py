@@ -61,10 +61,32 @@ def hold_out(
     share: float = 0.3,
     seed: Seed = 0,
 ) -> HoldOut[Decision]:
-    """Choose among the sets `build(samples, **parameters)`, for every combination in `grid`.
+    """Choose a set's parameters by how their decisions fare on samples that they did not see.
 
-    Each candidate decides on a random part of the samples and is judged on the other `share`.
-    The one with the smallest mean loss, the first if tied, is built again on all of them.
+    Each candidate decides on a random part of the samples and is judged on the rest. The one with
+    the smallest mean loss, the first if tied, is built again on all of them.
+
+    Args:
+        problem: A `SinglePeriodNewsvendor` or a `Portfolio`.
+        samples: At least three draws, [N] or [N, assets].
+        build: Makes the set, as `build(samples, **parameters)`. A set's class will do.
+        grid: The values of each parameter. Every combination is a candidate.
+        share: The part of the samples that is held out.
+        seed: For the split, and for the points of a portfolio's band.
+
+    Returns:
+        The chosen `parameters`, their set `doubt`, its `decision`, and the `costs` of all
+        candidates. The decision has no confidence, since the same samples chose its set.
+
+    Raises:
+        InputError: If the grid is empty, or every candidate is refused.
+
+    Examples:
+        >>> from ambigym.ambiguity import KolmogorovSmirnov
+        >>> grid = {"alpha": [0.01, 0.5], "support": [(0, 200)]}
+        >>> shop = SinglePeriodNewsvendor(shortage=4)
+        >>> hold_out(shop, range(100), KolmogorovSmirnov, grid).parameters
+        {'alpha': 0.5, 'support': (0, 200)}
     """
     points = sample_points(samples, least=3)
     share = number("share", share, above=0, below=1)

@@ -48,23 +48,38 @@ def typical_spread(samples: Floats) -> float:
 
 
 class KernelBand:
-    """The densities on a box that stay within `width` of a kernel density estimate.
+    """The densities on a box that stay within a fixed distance of a kernel density estimate.
+
+    Give one of `width`, `slack` and `smoothness`. Only the last has a proven confidence; choose
+    either of the others with `hold_out`.
 
     Args:
-        samples: independent draws, [N] or [N, d].
+        samples: Independent draws, [N] or [N, d].
         kernel: `"boxcar"`, `"epanechnikov"` or `"gaussian"`.
-        bandwidth: the kernel's radius, or the Gaussian's standard deviation. By default it is the
-            samples' spread times `bandwidth_rate`, and the theorem's own with `smoothness`.
-        support: the box, (low, high), each a number or one for each variable. By default it is
-            the samples' range and the kernel's reach.
-        width: the half-width δ, as a density.
+        bandwidth: The kernel's radius, or the Gaussian's standard deviation. By default it is the
+            samples' spread times (log N / N)^(1 / (2 + d)), or the theorem's with `smoothness`.
+        support: The box, (low, high), each a number or [d]. By default it is the samples' range
+            and the kernel's reach.
+        width: The distance δ from the estimate, as a density.
         slack: δ as the share of a lone kernel's mass that lies below it, which means the same at
             any scale and dimension.
-        smoothness: C such that |p(x) − p(y)| ≤ C ‖x − y‖^`order` everywhere. With `ceiling`, a
-            bound on p, it gives the width that holds with probability 1 − `alpha`.
+        smoothness: C such that |p(x) − p(y)| ≤ C ‖x − y‖^`order` everywhere, for the true density
+            p. It gives the δ that holds with probability 1 − `alpha`.
+        order: The exponent of that condition, above 0 and at most 1.
+        ceiling: A number that p never exceeds. It goes with `smoothness`.
+        alpha: The chance that a band made from `smoothness` misses.
 
-    Give one of `width`, `slack` and `smoothness`. Only the last, with a given support, has a
-    `confidence`; choose either of the others with `hold_out`.
+    Attributes:
+        derived: `("support",)` if that was derived, and else empty.
+        confidence: 1 − `alpha` if `smoothness` and `support` were given, and else None.
+
+    Raises:
+        InputError: If an argument is out of range, or not exactly one of the three is given.
+
+    Examples:
+        >>> band = KernelBand([1.0, 3.0], bandwidth=0.5, width=0.25)
+        >>> [round(float(bound(1.0)), 2) for bound in (band.lower, band.estimate, band.upper)]
+        [0.25, 0.5, 0.75]
     """
 
     def __init__(
@@ -138,21 +153,24 @@ class KernelBand:
         return self._cut * self._peak
 
     def estimate(self, points: ArrayLike) -> Floats:
-        """The kernel density estimate at `points`, each shaped like one sample."""
+        """Return the kernel density estimate at `points`, each shaped like one sample."""
         return self._heights(self._points(points)) * self._peak
 
     def lower(self, points: ArrayLike) -> Floats:
-        """The least that the density can be at `points`."""
+        """Return the least that the density can be at `points`, each shaped like one sample."""
         points = self._points(points)
         return np.maximum(self.estimate(points) - self.width, 0) * self._inside(points)
 
     def upper(self, points: ArrayLike) -> Floats:
-        """The most that the density can be at `points`."""
+        """Return the most that the density can be at `points`, each shaped like one sample."""
         points = self._points(points)
         return (self.estimate(points) + self.width) * self._inside(points)
 
     def plot(self, axes: "plot_axes.Axes | None" = None, *, variable: int = 0) -> "figures.Figure":
-        """Draw the band along one variable, the others held at the most central sample."""
+        """Draw the band on `axes`, or on new ones, and return the figure.
+
+        It is drawn along the column `variable`, with the others held at the most central sample.
+        """
         variable = integer("variable", variable, at_least=0, at_most=self.dimension - 1)
         low, high = (np.ravel(end)[variable] for end in self.support)
         edges = np.linspace(low, high, 601)
@@ -232,10 +250,11 @@ class KernelBand:
         )
 
     def draw(self, rng: np.random.Generator, count: int, slopes: Floats) -> Nodes:
-        """About `count` points from the kernels and the box, with importance weights.
+        """Return about `count` points from the kernels and the box, with importance weights.
 
-        In ten dimensions a uniform draw all but never meets a kernel, nor the costliest part of
-        the box. Each row of `slopes` is a direction in which the loss may rise.
+        In ten dimensions a uniform draw all but never meets a kernel, nor the costliest part of the
+        box. Each row of `slopes`, [k, d], is a direction in which the loss may rise. The random
+        numbers come from `rng`.
         """
         samples, pairs = len(self._rows), -(-count // 4)
         if samples <= 2 * pairs:

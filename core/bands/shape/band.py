@@ -31,25 +31,39 @@ class ShapeRefusedError(InputError):
 
 
 class ShapeBand:
-    """Bounds that hold for a unimodal density, everywhere at once, with probability 1 − `alpha`.
+    """Bounds on a density with one peak that hold everywhere at once, with probability 1 − `alpha`.
+
+    A support, mode or ceiling that is left out is derived from the samples. The band is then only
+    as right as that guess.
 
     Args:
-        samples: independent draws, [N].
+        samples: Independent draws, [N].
         support: (low, high), which holds every possible draw.
-        mode: where the density peaks, or an interval (low, high) that holds the peak;
+        mode: Where the density peaks, or an interval (low, high) that holds the peak;
             `"decreasing"` or `"increasing"` for a monotone density; `"anywhere"` if unknown.
-        ceiling: a number that the density never exceeds.
-        alpha: the chance that the band misses.
-        group: the number of samples between the order statistics that are used, the paper's K.
+        ceiling: A number that the density never exceeds.
+        alpha: The chance that the band misses.
+        group: The number of samples between the order statistics that are used, the paper's K.
             By default the groups shrink toward the tails, which tightens the band there.
-        resolution: the step to which samples are rounded; by default it is read off them. Each
+        resolution: The step to which samples are rounded; by default it is read off them. Each
             is spread uniformly over its step, which breaks ties. The band is then for that
             spread variable, whose expected convex loss is no less than the recorded one's.
-        cells: about how many steps enclose the band. More make it tighter, never less safe.
-        seed: for the spreading.
+        cells: About how many steps enclose the band. More make it tighter, never less safe.
+        seed: For the spreading.
 
-    A support, mode or ceiling that is left out is derived from the samples. `derived` then names
-    it and `confidence` is None, since the band is only as right as that guess.
+    Attributes:
+        derived: The names of the assumptions that were derived.
+        widened: Whether no density fitted at `alpha`, so that a smaller one was used.
+        confidence: 1 − `alpha`, or None if anything was derived or the band was widened.
+
+    Raises:
+        InputError: If an argument is out of range, or no density of the shape fits the samples.
+
+    Examples:
+        >>> samples = np.random.default_rng(0).triangular(0, 4, 10, 60)
+        >>> band = ShapeBand(samples, support=(0, 10), mode=4, ceiling=0.5, cells=16)
+        >>> bool(band.lower(2.0) <= 0.1 <= band.upper(2.0)), band.confidence
+        (True, 0.95)
     """
 
     def __init__(
@@ -139,15 +153,15 @@ class ShapeBand:
         return f"density with one peak, {place} and at most {self.ceiling:g} high"
 
     def lower(self, points: ArrayLike) -> Floats:
-        """The least that the density can be at `points`."""
+        """Return the least that the density can be at `points`, in their shape."""
         return StepFunction(self.cells.edges, self.cells.lower)(points)
 
     def upper(self, points: ArrayLike) -> Floats:
-        """The most that the density can be at `points`."""
+        """Return the most that the density can be at `points`, in their shape."""
         return StepFunction(self.cells.edges, self.cells.upper)(points)
 
     def plot(self, axes: "plot_axes.Axes | None" = None) -> "figures.Figure":
-        """Draw the band and the samples on `axes`, or on a new figure."""
+        """Draw the band and the samples on `axes`, or on new ones, and return the figure."""
         return plot_band(axes, self.cells.edges, self.cells.lower, self.cells.upper, self.samples)
 
 
