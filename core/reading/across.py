@@ -1,5 +1,8 @@
 """Tables whose periods run across: a row for each item, or a calendar with a row for each year."""
 
+import re
+import warnings
+
 import numpy as np
 
 from ambigym.reading.cells import is_period_heading, is_weekday, month_number
@@ -7,10 +10,12 @@ from ambigym.reading.column import Column
 from ambigym.reading.date_cells import digit_dates
 from ambigym.reading.dates import Times, label_numbers, read_times
 from ambigym.reading.formats import HistoryFormat
-from ambigym.reading.ledger import Ledger, item_codes, named_rows
-from ambigym.reading.names import ITEM_NAMES, LABEL_NAMES, PERIOD_UNITS, meaning, name_key
+from ambigym.reading.ledger import Ledger, amounts, item_codes, named_rows
+from ambigym.reading.names import ITEM_NAMES, LABEL_NAMES, PERIOD_UNITS, listing, meaning, name_key
 from ambigym.reading.roles import given_items
 from ambigym.reading.table import Table
+
+_QUANTITY_WORD = re.compile(r"^(?:sales|sold|qty|quantity|demand|units|menge|absatz)[ _:.-]+", re.I)
 
 
 def across_ledger(table: Table, layout: HistoryFormat) -> Ledger | None:
@@ -33,23 +38,39 @@ def across_ledger(table: Table, layout: HistoryFormat) -> Ledger | None:
         columns = others[:1]
     elif table.date_name in others and not given and len(headings) < len(others):
         return None
+    _warn_of_columns_between(table, headings)
     table = table.take(named_rows(table, columns))
     names, items = item_codes(table, columns, np.zeros(len(table), dtype=np.int64))
     dates = Column.of_text(
-        np.array(headings, dtype=object), np.zeros(len(headings), dtype=np.int64)
+        np.array([_period_of(name) for name in headings], dtype=object),
+        np.zeros(len(headings), dtype=np.int64),
     )
     times = read_times(Table(table.origin, {"heading": dates}), "heading", layout.dates)
     if times.ranks.max() + 1 < len(headings) and times.moments is None:  # labels of several kinds
         times = Times(np.arange(len(headings)))
     periods, rows = np.divmod(np.arange(len(headings) * len(table)), len(table))
-    values = table.matrix(headings, "nan").ravel("F")
-    labels = dates.take(periods)
-    return Ledger(table, rows, times.take(periods), labels, names, items[rows], values, columns)
+    values, faults = amounts(table, headings, names, items[rows])
+    times, labels = times.take(periods), dates.take(periods)
+    return Ledger(table, rows, times, labels, names, items[rows], values, columns, faults)
+
+
+def _period_of(heading: str) -> str:
+    """The period in a heading such as "Sales W1"."""
+    return _QUANTITY_WORD.sub("", heading)
+
+
+def _warn_of_columns_between(table: Table, headings: list[str]) -> None:
+    between = table.names[table.names.index(headings[0]) : table.names.index(headings[-1])]
+    if others := sorted(set(between) - set(headings)):
+        warnings.warn(
+            f"{table.source}: left out {listing(others)}, whose headings name no period",
+            stacklevel=2,
+        )
 
 
 def _period_headings(table: Table, items_known: bool) -> list[str]:
     """The names that are periods. Bare numbers may be item codes, so they need a further sign."""
-    if len(headings := [name for name in table.names if is_period_heading(name)]) > 1:
+    if len(headings := [name for name in table.names if is_period_heading(_period_of(name))]) > 1:
         return headings
     numbers = [name for name in table.names if name.isascii() and name.isdigit()]
     values = np.array(numbers, dtype=np.float64)

@@ -30,7 +30,23 @@ _DIGITS_ONLY = {
 }
 _WITH_UNIT = re.compile(r"[+-]?\d[\d.,]*\s?[^\W\d][\w/°²³.]{0,7}|[+-]?inf(?:inity)?", re.I)
 
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+)
+_MONTH_NUMBERS = {"mrz": 3, "mrt": 3, "sept": 9, "janv": 1, "févr": 2, "juil": 7} | {
+    name: number
+    for language in _MONTHS
+    for number, full in enumerate(language.split(), 1)
+    for name in (full, full[:3])
+    if name != "jui"  # June or July
+}
+_MONTH = rf"(?:{'|'.join(_MONTH_NUMBERS)})\.?"
 _CLOCK = r"\d{1,2}:\d\d.*"
 YEAR_FIRST = re.compile(
     rf"\d{{4}}(?:-\d\d|/\d\d|[-/.年]\s?\d{{1,2}}[-/.月]\s?\d{{1,2}}日?(?:[T ]\s*{_CLOCK})?)"
@@ -53,13 +69,6 @@ _PERIOD_CODES = [
         r"(?P<unit>)(?P<number>0?[1-9]|1[0-2])[-/](?P<year>(?:19|20)\d\d)",
     )
 ]
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
-    *("october", "november", "december"),
-)
-_MONTH_NUMBERS = {"sept": 9} | {
-    name: number for number, full in enumerate(_MONTHS, 1) for name in (full, full[:3])
-}
 _WEEKDAY = re.compile(r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?", re.I)
 _NUMBERED_PERIOD = re.compile(
     r"(?:day|week|month|quarter|year|period|tag|woche|monat|semaine|semana|wk|[kc]w|[dwmqpt])"
@@ -147,12 +156,25 @@ def is_weekday(name: str) -> bool:
 
 def month_number(name: str) -> int | None:
     """3 for "March" or "Mar"; None if `name` is no month."""
-    return _MONTH_NUMBERS.get(name.strip().casefold())
+    return _MONTH_NUMBERS.get(name.strip().casefold().removesuffix("."))
+
+
+def in_english(date: str) -> str:
+    """`date` with its month's name in English: "März 2024" gives "mar 2024"."""
+    english = [name[:3] for name in _MONTHS[0].split()]
+    return re.sub(
+        rf"\b{_MONTH}(?!\w)",
+        lambda name: english[(month_number(name[0]) or 0) - 1],
+        date,
+        flags=re.I,
+    )
 
 
 def time_of_year(label: str) -> float | None:
     """A month's number, and a fraction for the day in "Mar 5" or "5-Mar"; None for other text."""
-    match = re.fullmatch(r"(?:([0-3]?\d)[- ])?([a-z]+)(?:[- ]([0-3]?\d))?", label.strip(), re.I)
+    match = re.fullmatch(
+        r"(?:([0-3]?\d)[- ])?([^\W\d]+\.?)(?:[- ]([0-3]?\d))?", label.strip(), re.I
+    )
     if not match or (match[1] and match[3]) or (month := month_number(match[2])) is None:
         return None
     return month + int(match[1] or match[3] or 0) / 40

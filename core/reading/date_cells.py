@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ambigym._types import Floats
-from ambigym.reading.cells import DATE_RANGE, MONTH_NAMED, YEAR_FIRST, YEAR_LAST
+from ambigym.reading.cells import DATE_RANGE, MONTH_NAMED, YEAR_FIRST, YEAR_LAST, in_english
 from ambigym.reading.periods import Dates, period_numbers, period_starts
 
 _NO_MONTH = re.compile(r"\d{4}-(?:1[3-9]|[2-9]\d)-|$")
@@ -59,7 +59,9 @@ def _year_first(text: str, order: str) -> str:
         return (
             text if text[4] == "-" else re.sub(r"[/.年月]\s?", "-", text, count=2).replace("日", "")
         )
-    if MONTH_NAMED.fullmatch(text):  # In Jan-24, the number is the year.
+    if MONTH_NAMED.fullmatch(text):
+        text = in_english(text)
+        # In Jan-24, the number is the year.
         return f"1-{text.replace(' ', '-')}" if re.fullmatch(r"[A-Za-z]+[- ]\d\d", text) else text
     return ""
 

@@ -18,6 +18,7 @@ from ambigym.reading.dates import Times, label_numbers, ranks_of, read_times
 from ambigym.reading.formats import HistoryFormat
 from ambigym.reading.ledger import (
     Ledger,
+    amounts,
     column_ledger,
     first_repeat,
     item_codes,
@@ -152,7 +153,8 @@ class _Reader:
             quantity = roles.quantity_column(table, columns, lists_sales and self.pools)
         else:
             quantity = roles.value_column(table, columns)
-        values = table.numbers(quantity, "nan") if quantity else np.ones(len(table))
+        ones = np.ones(len(table))
+        values, faults = amounts(table, [quantity], names, items) if quantity else (ones, {})
         date = self.roles.date
         labels = (
             table.columns[date]
@@ -160,7 +162,8 @@ class _Reader:
             else Column.of_numbers(np.add(times.ranks, 1, dtype=np.float64), table.lines)
         )
         self.roles = replace(self.roles, items=columns, quantity=quantity, counted=layout.count)
-        ledger = Ledger(table, np.arange(len(table)), times, labels, names, items, values, columns)
+        rows = np.arange(len(table))
+        ledger = Ledger(table, rows, times, labels, names, items, values, columns, faults)
         return self._tallied(ledger, lists_sales)
 
     def _from_columns(self, times: Times | None) -> History:
@@ -174,12 +177,8 @@ class _Reader:
             table = replace(table, items=roles.demand_columns(table, lists_sales))
         if date is None or times is None or not self.pools:
             return self._oldest_first(table, times)
-        if layout.count:
-            self.roles = replace(self.roles, counted=True)
-            columns = {"count": np.ones(len(table))}
-        else:
-            names = table.items or table.measured_names() or table.select()
-            columns = {name: table.numbers(name, "nan") for name in names}
+        self.roles = replace(self.roles, counted=layout.count)
+        columns = None if layout.count else table.items or table.measured_names() or table.select()
         return self._tallied(column_ledger(table, date, times, columns), lists_sales)
 
     def _tallied(self, ledger: Ledger, lists_sales: bool) -> History:
@@ -202,7 +201,7 @@ class _Reader:
             absent=0.0 if layout.count or (lists_sales and self.period) else np.nan,
             mean=mean,
         )
-        return self._history(table, times, known_sums=known_sums)
+        return self._history(table, times, known_sums=known_sums, faults=ledger.faults)
 
     def _oldest_first(self, table: Table, times: Times | None) -> History:
         history, date = self._history(table, times), self.roles.date

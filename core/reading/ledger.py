@@ -3,8 +3,8 @@
 import re
 import unicodedata
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ambigym._text import tidy
 from ambigym._types import Bools, Floats, Ints
 from ambigym.reading.column import Column
 from ambigym.reading.dates import Times, ranks_of
-from ambigym.reading.names import ITEM_NAMES, listing, meaning, name_key, words
+from ambigym.reading.names import ITEM_NAMES, LABEL_NAMES, listing, meaning, name_key, words
 from ambigym.reading.roles import pair_count
 from ambigym.reading.table import Table
 
@@ -32,6 +32,7 @@ class Ledger:
         items: Its item, as a place in `names`.
         values: Its amount, or NaN for an empty cell.
         item_columns: The columns that name the items; none if each item has its own column.
+        faults: By item, why its first cell that is no number is none.
     """
 
     table: Table
@@ -42,6 +43,7 @@ class Ledger:
     items: Ints
     values: Floats
     item_columns: Sequence[str] = ()
+    faults: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def lines(self) -> Ints:
@@ -64,13 +66,29 @@ class Ledger:
         )
 
 
-def column_ledger(table: Table, date: str, times: Times, columns: dict[str, Floats]) -> Ledger:
-    """The entries of a table with a column for each item."""
-    rows = np.tile(np.arange(len(table)), len(columns))
-    items = np.repeat(np.arange(len(columns)), len(table))
-    values = np.concatenate(list(columns.values()))
+def amounts(
+    table: Table, columns: Sequence[str], names: Sequence[str], items: Ints
+) -> tuple[Floats, dict[str, str]]:
+    """The cells of `columns`, column after column, and by item the fault of its first bad one.
+
+    `items` gives each cell's item. So a cell that is no number spoils only its own item.
+    """
+    values, wrong = map(np.concatenate, zip(*map(table.parsed, columns), strict=True))
+    cells = np.flatnonzero(wrong)
+    faults = {}
+    for cell in cells[np.unique(items[cells], return_index=True)[1]].tolist():
+        column, row = divmod(cell, len(table))
+        faults[names[items[cell]]] = table.cell_fault(columns[column], row)
+    return values, faults
+
+
+def column_ledger(table: Table, date: str, times: Times, columns: list[str] | None) -> Ledger:
+    """The entries of a table with a column for each item; with None, a 1 for each row."""
+    names = columns or ["count"]
+    items, rows = np.divmod(np.arange(len(names) * len(table)), len(table))
+    values, faults = amounts(table, names, names, items) if columns else (np.ones(len(table)), {})
     labels = table.columns[date].take(rows)
-    return Ledger(table, rows, times.take(rows), labels, list(columns), items, values)
+    return Ledger(table, rows, times.take(rows), labels, names, items, values, faults=faults)
 
 
 def named_rows(table: Table, columns: list[str]) -> Ints:
@@ -149,6 +167,7 @@ def refuse_repeats(ledger: Ledger) -> None:
         name
         for name in table.names
         if name not in ledger.item_columns
+        and name_key(name) not in LABEL_NAMES
         and meaning(name) in (None, "place")
         and (meaning(name) or table.columns[name].kind == "text")
         and pair_count(table.columns[name].distinct[1][ledger.rows], places) == len(places)

@@ -40,8 +40,23 @@ ITEM_NAMES = {
         *("artikel", "produkt", "produit", "producto", "artículo", "prodotto", "articolo"),
     )
     for suffix in (
-        *("", "id", "code", "sku", "key", "ref", "#", "no", "no.", "number", "nr", "nr.", "nummer"),
-        *("name", "title", "description", "detail", "bezeichnung"),
+        *(
+            "",
+            "id",
+            "code",
+            "sku",
+            "key",
+            "ref",
+            "#",
+            "no",
+            "no.",
+            "number",
+            "num",
+            "nbr",
+            "nr",
+            "nr.",
+        ),
+        *("nummer", "name", "title", "description", "detail", "bezeichnung"),
     )
 } | {"uniqueid", "series", "variable", "ean", "gtin", "upc", "plu", "asin", "stockcode"}
 #: Names that mean an item only in a table that has several rows for a date.
@@ -79,9 +94,9 @@ _MEANINGS: dict[Meaning, str] = {
     r"|tienda)\b",
     "identifier": r"\b(?:receipt|transaction|invoice|ticket|bon|beleg|customer|zip|postcode|till"
     r"|register|terminal|phone|barcode)\b|. (?:id|no|nr|number|num|#|code|key)$"
-    r"|^(?:order|line|check)$|..(?:nummer|nr)$|^(?:order|sale|row)id$",
+    r"|^(?:order|line|check|ref|reference|no)$|..(?:nummer|nr)$|^(?:order|sale|row)id$",
     "detail": r"\b(?:status|payment|tender|cash|card|cashier|staff|employee|currency|country"
-    r"|category|channel|email|notes?|comments?|remarks?|run|episode|batch|trial)\b",
+    r"|channel|email|notes?|comments?|remarks?|run|episode|batch|trial)\b",
 }
 
 

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from ambigym._checks import InputError
-from ambigym._types import Ints
+from ambigym._types import Floats, Ints
 from ambigym.reading.cells import TIME_OF_DAY, has_currency
 from ambigym.reading.date_column import period_column
 from ambigym.reading.formats import HistoryFormat
@@ -168,7 +168,7 @@ def demand_columns(table: Table, lists_sales: bool) -> list[str] | None:
     """
     measured = table.measured_names()
     called = [name for name in measured if meaning(name) == "quantity"]
-    if not (lists_sales or called):
+    if not (lists_sales or any(name_key(name) in _PLAIN_QUANTITIES for name in called)):
         if money := [name for name in measured if _is_money(table, name)]:
             warnings.warn(
                 f"{table.source}: {listing(money)} may be money, and is read as units of demand. "
@@ -182,7 +182,7 @@ def demand_columns(table: Table, lists_sales: bool) -> list[str] | None:
             name for name in units if name in called or not _MONEY_OR_UNITS.search(words(name))
         ]
     elif len(units) == 1:
-        _warn_if_money(table, units[0], _only_rises(table, units[0]))
+        _warn_if_money(table, units[0], lists_sales=False)
     if others := [name for name in measured if name not in units]:
         warnings.warn(
             f"{table.source}: left out {listing(others)} (money, stock or an identifier, by the "
@@ -192,9 +192,9 @@ def demand_columns(table: Table, lists_sales: bool) -> list[str] | None:
     return units if others else None
 
 
-def _only_rises(table: Table, name: str) -> bool:
+def _only_rises(values: Floats) -> bool:
     """Whether a column runs one way down the table, as the numbers of receipts do."""
-    steps = np.diff(table.numbers(name, "nan"))
+    steps = np.diff(values)
     one_way = np.all(steps >= 0) or np.all(steps <= 0)
     return bool(one_way and np.count_nonzero(steps) >= _FEWEST_DATES)
 
@@ -220,11 +220,12 @@ def _is_money(table: Table, name: str) -> bool:
     return in_cells or meaning(name) == "money"
 
 
-def _warn_if_money(table: Table, name: str, in_doubt: bool) -> None:
+def _warn_if_money(table: Table, name: str, lists_sales: bool) -> None:
     if meaning(name) == "quantity":
         return
-    values = table.numbers(name, "nan")
-    if in_doubt or (_MONEY_OR_UNITS.search(words(name)) and np.any(values % 1 > 0)):
+    values = table.parsed(name)[0]
+    has_cents = _MONEY_OR_UNITS.search(words(name)) and np.any(values % 1 > 0)
+    if lists_sales or has_cents or _only_rises(values):
         warnings.warn(
             f"{table.source}: {name!r} is read as units sold. If it is money or a receipt's "
             f"number, {_COUNT_REMEDY}",

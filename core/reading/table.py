@@ -185,13 +185,17 @@ class Table:
         """A column's finite numbers. Gaps are refused, or become NaN if `gaps` is "nan"."""
         choice("gaps", gaps, ("refuse", "nan"))
         name = self.find(name)
-        mark = self._decimal_mark(name)
-        values, wrong = self.columns[name].parse(mark)
+        values, wrong = self.parsed(name)
         if wrong.any():
-            self._refuse_cell(name, int(np.argmax(wrong)), mark)
+            raise InputError(self.cell_fault(name, int(np.argmax(wrong))))
         if gaps == "refuse":
             self._refuse_gaps(name, np.isnan(values), "Fill it in, or remove the row")
         return values
+
+    def parsed(self, name: str) -> tuple[Floats, Bools]:
+        """A column's numbers, with NaN elsewhere, and the rows that are not a number nor a gap."""
+        values, wrong = self.columns[name].parse(self._decimal_mark(name))
+        return np.where(wrong, np.nan, values), wrong
 
     def integers(self, name: str) -> Ints:
         values = self.numbers(name)
@@ -241,8 +245,9 @@ class Table:
                 found = " (there is no row for it)"
             raise InputError(f"{self.where(row, name)}: {name!r} has no value{found}. {remedy}")
 
-    def _refuse_cell(self, name: str, row: int, mark: str) -> None:
-        cell = self.columns[name].cells[row].strip()
+    def cell_fault(self, name: str, row: int) -> str:
+        """Where a cell is, why it is no number, and what to do."""
+        cell, mark = self.columns[name].cells[row].strip(), self._decimal_mark(name)
         problem = "is not a finite number. Correct the cell, without units or words"
         if to_number(cell, mark) is None and is_number(cell):
             problem = (
@@ -251,7 +256,7 @@ class Table:
             )
         elif row < 5 and not self.origin.in_memory and not any(map(str.isdigit, cell)):
             problem += f"; if this line names the columns, give --header {self.lines[row]}"
-        raise InputError(f"{self.where(row, name)}: {quoted(cell)} in column {name!r} {problem}")
+        return f"{self.where(row, name)}: {quoted(cell)} in column {name!r} {problem}"
 
     def _decimal_mark(self, name: str) -> str:
         """The mark that was given, or that the column proves, or that the other columns prove."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ambigym._checks import InputError
 from ambigym._types import Floats, Ints
 from ambigym.reading.dates import Times
 from ambigym.reading.names import listing
@@ -60,6 +61,7 @@ class History(Table):
         is_demand: Whether a negative number is a return of goods.
         returns: What `series` does with those: "net", "skip", or else it refuses them.
         known_sums: By item, the sums without their empty cells, for where those count as 0.
+        faults: By item, why one of its cells is no number. Asking for its numbers raises that.
     """
 
     times: Times | None = field(default=None, repr=False)
@@ -67,6 +69,7 @@ class History(Table):
     is_demand: bool = False
     returns: str | None = None
     known_sums: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    faults: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def listed(self) -> bool:
@@ -98,6 +101,11 @@ class History(Table):
         times = None if self.times is None else self.times.take(rows)
         known = {name: sums[rows] for name, sums in self.known_sums.items()}
         return replace(super().take(rows), times=times, known_sums=known)
+
+    def numbers(self, name: str, gaps: str = "refuse") -> Floats:
+        if fault := self.faults.get(self.find(name)):
+            raise InputError(fault)
+        return super().numbers(name, gaps)
 
     def series(self, name: str, gaps: str = "refuse") -> Series:
         """One item's history. A negative demand is netted, skipped or refused, as was asked."""

@@ -110,6 +110,7 @@ TILLS = {
         "{n};01.04.2024;{t:%d.%m.%Y};{code};{item};1,000;2,50",
     ),
     "dates as digits": ("DocNo,Posting Date,Material,Order Qty", "{n},{t:%Y%m%d},{item},1"),
+    "month in German": ("Datum;Artikel;Menge", "{t.day}. März 2024;{item};1"),
     "twelve-hour clock": ("when,what,units", "{t:%d %b %Y %I:%M %p},{item},1"),
     "a zone by name": ("Sold at,Product,QTY", "{t:%F %T} PST,{item},1"),
     "year, month and day": ("Year,Month,Day,item,qty", "{t.year},{t:%b},{t.day},{item},1"),
@@ -140,6 +141,7 @@ def test_unix_and_excel_times(read):
         ("date,datetime,cash_type,money,coffee_name", "{t:%F},{t:%F %T},c{n},38.7,{item}"),
         ("Datum;Bon;Ware;Betrag", "{t:%d.%m.%Y};{n};{item};2,50"),
         ("date,item,paid", "{t:%F},{item},€2.50"),
+        ("date,No.,item", "{t:%F},{n},{item}"),
         ("date,id,item", "{t:%F},{n},{item}"),
         ("date,item", "{t:%F},{item}"),
     ],
@@ -247,6 +249,9 @@ HEADINGS = [
     *("2023-W52,2024-W01,2024-W02", "Q4 2023,Q1 2024,Q2 2024", "202311,202312,202401"),
     *("2021,2022,2023", "Nov-23,Dec-23,Jan-24", "11/2023,12/2023,01/2024", "Jan 29,Feb 5,Feb 12"),
     *(
+        "Feb,Mär,Mai",
+        "März 2024,April 2024,Mai 2024",
+        "Sales W1,Sales W2,Sales W3",
         "Jan 22,Jan 29,Feb 12",
         "Nov 23,Dec 23,Jan 24",
         "25-Dec,1-Jan,8-Jan",
@@ -300,6 +305,22 @@ def test_items_that_are_named_like_periods_stay_items(read):
     assert read("P1,P2\n5,3\n1,4\n")[0]["P1"] == [5, 1]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,item,qty\n2024-01-01,a,1\n2024-01-01,b,#REF!\n",
+        "item,2024-01-01,2024-01-02\na,1,0\nb,#REF!,4\n",
+        "date,a,b\n2024-01-01,1,3\n2024-01-01,0,#REF!\n",
+    ],
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_bad_cell_spoils_only_its_own_item(tmp_path, text):
+    history = read_history(write(tmp_path, text), HistoryFormat(period="day"))
+    assert history.series("a").values.sum() == 1
+    with pytest.raises(InputError, match="line 3: '#REF!'"):
+        history.series("b", "zero")
+
+
 def test_a_calendar_is_one_item(read):
     assert read("Year,Jan,Feb\n2024,3,4\n2023,1,2\n")[0] == {"demand": [1, 2, 3, 4]}
     assert read("Week,Mon,Tue\n1,5,2\n2,3,4\n")[0] == {"demand": [5, 2, 3, 4]}
@@ -347,6 +368,7 @@ def test_a_period_needs_dates_that_can_be_known(read):
         ("cp1251", ["хлеб", "молоко"]),
         ("cp1253", ["ψωμί", "γάλα καφές"]),
         ("cp932", ["食パン", "お茶"]),
+        ("cp949", ["커피", "우유"]),
         ("gbk", ["日期商品", "面包牛奶"]),
     ],
 )
