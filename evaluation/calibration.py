@@ -28,8 +28,21 @@ _ROUNDING = 1e-5
 
 @dataclass(frozen=True)
 class CalibratedEllipse:
-    """A Mahalanobis `radius` that a new episode passes, at `steps`, with probability at most
-    `epsilon`, at confidence 1 − `delta`. It is the `rank`-th largest score of `episodes`."""
+    """The result of `calibrate_ellipse`: how far from its forecast a next state may lie.
+
+    Attributes:
+        radius: The Mahalanobis distance: that from the mean, in units of the forecast's spread.
+        epsilon: A new episode passes the radius with at most this probability.
+        delta: That statement has confidence 1 − `delta`.
+        steps: The steps that it is about: `"all"`, a `"random"` one, or the one with this number.
+        episodes: How many were played.
+        rank: The radius is the `rank`-th largest of their scores.
+
+    Examples:
+        >>> ellipse = CalibratedEllipse(3.0, 0.05, 1e-6, "all", episodes=2065, rank=51)
+        >>> ellipse.region(Gaussian([0, 0], [[1, 0], [0, 1]])).radius
+        3.0
+    """
 
     radius: float
     epsilon: float
@@ -39,7 +52,17 @@ class CalibratedEllipse:
     rank: int
 
     def region(self, forecast: Gaussian) -> Ellipsoid:
-        """The calibrated ellipse around a forecast of the same predictor, or a batch of them."""
+        """The calibrated ellipse around a forecast.
+
+        Args:
+            forecast: One from the predictor that was calibrated, or a batch of them.
+
+        Returns:
+            The ellipse, or one for each forecast of the batch.
+
+        Raises:
+            InputError: `forecast` is no `Gaussian`.
+        """
         if not isinstance(forecast, Gaussian):
             raise InputError(f"forecast must be a Gaussian, not a {type(forecast).__name__}")
         return Ellipsoid(forecast, self.radius)
@@ -62,12 +85,29 @@ def calibrate_ellipse(
     mode, controller, start and horizon. The predictor may adapt within an episode, not across them.
 
     Args:
-        env: an `ambigym/Prediction-v0`, wrapped or not.
+        env: an `ambigym/Prediction` of any version, wrapped or not.
         predictor: any agent for it, a learned one too.
+        epsilon: the largest probability that a new episode leaves the ellipse.
+        delta: the guarantee has confidence 1 − `delta`.
         steps: `"all"` holds every step of an episode at once, `"random"` a step picked uniformly,
             and a number that step, counted from 0.
         episodes: by default ⌈7.47 ln(1 / δ) / ε⌉. More give a tighter radius.
+        seed: fixes the episodes.
         options: passed to `reset`.
+
+    Returns:
+        The radius, with the levels at which it holds.
+
+    Raises:
+        InputError: `env` is another environment, or the episodes are too few for these levels.
+
+    Examples:
+        >>> from ambigym.agents import NominalPredictor
+        >>> from ambigym.envs import PredictionEnv
+        >>> env = PredictionEnv(horizon=4)
+        >>> ellipse = calibrate_ellipse(env, NominalPredictor(env.moments), epsilon=0.1, delta=0.01)
+        >>> ellipse.episodes
+        345
     """
     levels = Levels(epsilon, delta)
     if isinstance(steps, str):

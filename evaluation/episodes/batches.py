@@ -20,6 +20,7 @@ from ambigym.evaluation.episodes.wrapping import (
     step_limit,
     unwrap,
 )
+from ambigym.models.inventory import Inventory, is_listable
 
 Env: TypeAlias = gymnasium.Env[Any, Any]
 Batch: TypeAlias = VectorEnv[Any, Any, Any]
@@ -75,13 +76,15 @@ class Numbering(NamedTuple):
 
 
 def numbering_of(env: Env | Batch) -> Numbering | None:
-    """The states behind the observations, if these are `Discrete` or a model of ours knows them."""
+    """The states behind the observations, if these are `Discrete` or those of an `Inventory`."""
     space, _ = spaces_of(env)
     if isinstance(space, spaces.Discrete):
         return Numbering(int(space.n), np.asarray) if space.start == 0 else None
     model = attribute_of(env, "model")
-    as_it_is = space == attribute_of(env, "observation_space")
-    if hasattr(model, "states_of") and as_it_is and not any(map(changes_observations, parts(env))):
+    if not (isinstance(model, Inventory) and is_listable(model)):
+        return None
+    same_space = space == attribute_of(env, "observation_space")
+    if same_space and not any(map(changes_observations, parts(env))):
         return Numbering(model.states, model.states_of)
     return None
 

@@ -47,6 +47,16 @@ def short(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.4g}"
 
 
+def logarithmic_from(values: ArrayLike) -> float | None:
+    """The size from which a scale should be logarithmic, or None if a linear one hides nothing."""
+    sizes = np.unique(np.abs(np.asarray(values)))
+    sizes = sizes[sizes > 0]
+    # The second smallest, since one value near zero among ordinary ones hides nothing.
+    if len(sizes) < 2 or sizes[-1] <= _WIDE * sizes[:-1][:2].max():
+        return None
+    return float(10 ** np.floor(np.log10(sizes[0])))
+
+
 def _draw_worst_cases(result: Fields, figure: Canvas) -> None:
     axis, agents = figure.subplots(), result["agents"]
     _name_rows(axis, agents)
@@ -56,7 +66,7 @@ def _draw_worst_cases(result: Fields, figure: Canvas) -> None:
         axis.plot([worst, agent["nominal"]], [row, row], color=color, linewidth=1.5)
         axis.plot(agent["nominal"], row, "o", color=color, markerfacecolor="white")
         axis.plot(worst, row, "o", color=color, markersize=8)
-        _write(axis, f"{short(worst)}, regret {short(agent['regret'])}", worst, row)
+        _write(axis, f"{short(worst)}, regret {short(agent['regret'])}", worst, row, "left")
     axis.axvline(result["optimum"], color="black", linewidth=0.8, linestyle=":")
     axis.set_xlabel("expected return: ● worst case, ○ nominal; dotted: the best worst case")
 
@@ -67,7 +77,7 @@ def _draw_returns(result: Fields, returns: Mapping[str, Floats], figure: Canvas)
     _name_rows(spread, agents)
     levels = [0.05, 0.25, 0.5, 0.75, 0.95]
     quantiles = np.array([np.quantile(returns[agent["name"]], levels) for agent in agents])
-    _fit_scale(spread, quantiles[:, 2])
+    _fit_scale(spread, np.abs(quantiles).max(axis=1))
     _fit_scale(means, [agent["mean"] for agent in agents])
     for axis in paired:
         _fit_scale(axis, [agent["difference"] for agent in agents], beside=means)
@@ -95,24 +105,22 @@ def _name_rows(axis: Any, agents: Sequence[Fields]) -> None:
     axis.set_ylim(len(agents) - 0.5, -0.7)
 
 
-def _write(axis: Any, text: str, x: float, row: int) -> None:
-    axis.annotate(text, (x, row), (0, 7), textcoords="offset points", ha="center", fontsize=8.5)
+def _write(axis: Any, text: str, x: float, row: int, align: str = "center") -> None:
+    offset = (4 if align == "left" else 0, 7)
+    axis.annotate(text, (x, row), offset, textcoords="offset points", ha=align, fontsize=8.5)
 
 
 def _fit_scale(axis: Any, values: ArrayLike, beside: Any = None) -> None:
     """Few and short ticks, on a logarithmic scale if one agent's size would hide the others'."""
     from matplotlib import ticker
 
-    sizes = np.sort(np.abs(np.asarray(values)))
-    sizes = sizes[sizes > 0]
-    may_be_wide = beside is None or beside.get_xscale() != "linear"
-    # The second smallest, since one value near zero among ordinary ones hides nothing.
-    if may_be_wide and len(sizes) > 1 and sizes[-1] > _WIDE * sizes[:-1][:2].max():
-        axis.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(sizes[0])))
+    threshold = logarithmic_from(values)
+    if threshold and (beside is None or beside.get_xscale() != "linear"):
+        axis.set_xscale("symlog", linthresh=threshold)
         axis.xaxis.get_major_locator().set_params(numticks=5)
         axis.set_title("logarithmic scale", loc="right", fontsize=8, color="#555555")
     else:
-        axis.xaxis.set_major_locator(ticker.MaxNLocator(4))
+        axis.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
     axis.xaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick(value)))
     axis.margins(x=0.12)
 

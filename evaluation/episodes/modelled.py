@@ -25,6 +25,7 @@ from ambigym.evaluation.episodes.wrapping import (
     step_limit,
     unwrap,
 )
+from ambigym.models.inventory import Inventory, check_listable
 from ambigym.planners.agent_policy import observations_of, policy_of
 from ambigym.tabular.mdp import MDP
 
@@ -109,6 +110,8 @@ def _ours(core: Any, discount: float | None) -> ModelledEnv:
     if not hasattr(core, "start_distribution"):
         raise _no_model(core)
     model, nature = core.model, core.nature
+    if isinstance(model, Inventory):
+        check_listable(model)
     if model is (nature[0] if isinstance(nature, list | tuple) else nature):
         raise InputError(
             "the env was made from nature alone, so the set would lie around a worst case: make "

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ambigym.evaluation.episodes.drawing import Fields, due, short
+from ambigym.evaluation.episodes.drawing import Fields, due, logarithmic_from, short
 from ambigym.evaluation.episodes.presentation import number_format
 from ambigym.evaluation.episodes.statistics import percent
 from ambigym.reporting.plots import COLORS, Canvas, Plot, literal
@@ -153,19 +153,20 @@ def _draw_curves(grid: _Grid, figure: Canvas) -> None:
 
 def _draw_heat_maps(grid: _Grid, figure: Canvas) -> None:
     """One map an agent, on one scale, with the first parameter across and the second up."""
+    from matplotlib import colors
     from matplotlib.patches import Rectangle
 
     across, up = grid.axes[:2]
     means = np.array([[row["mean"] for row in grid.rows_of(name)] for name in grid.names])
     maps = means.reshape(len(grid.names), len(across), len(up), -1).min(axis=-1)
+    threshold, limits = logarithmic_from(maps), {"vmin": maps.min(), "vmax": maps.max()}
+    scale = colors.SymLogNorm(threshold, **limits) if threshold else colors.Normalize(**limits)
     columns = min(len(maps), _MAPS_IN_A_ROW)
     panels = figure.subplots(math.ceil(len(maps) / columns), columns, squeeze=False).ravel()
     for axis in panels[len(maps) :]:
         axis.set_axis_off()
     for axis, name, lowest in zip(panels, grid.names, maps, strict=False):
-        image = axis.imshow(
-            lowest.T, origin="lower", aspect="auto", vmin=maps.min(), vmax=maps.max()
-        )
+        image = axis.imshow(lowest.T, origin="lower", aspect="auto", norm=scale)
         if max(lowest.shape) <= _MOST_TICKS:
             for (x, y), mean in np.ndenumerate(lowest):
                 color = "black" if image.norm(mean) > 0.55 else "white"

@@ -90,8 +90,8 @@ def worst_case_callback(
 ) -> Any:
     """A Stable-Baselines3 callback that trains a model against its own worst case.
 
-    It overwrites `nature` in each copy of the training environment, which needs no wrapper of ours
-    and may be what `AgainstWorstCase` takes.
+    Until training ends, it sets `nature` in each copy of the training environment. That may be
+    what `AgainstWorstCase` takes, and needs no wrapper of ours.
 
     Args:
         ambiguity: The set around the environment's model, as for `solve`.
@@ -125,7 +125,11 @@ def worst_case_callback(
             self.history: list[tuple[int, float]] = []
 
         def _on_training_start(self) -> None:
-            self._due = 0
+            self._due, self._natures = 0, self.training_env.get_attr("nature")
+
+        def _on_training_end(self) -> None:
+            for copy, nature in enumerate(self._natures):
+                self.training_env.env_method("set_wrapper_attr", "nature", nature, indices=copy)
 
         def _on_rollout_start(self) -> None:
             if self.num_timesteps < self._due:

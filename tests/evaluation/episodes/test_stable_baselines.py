@@ -15,6 +15,7 @@ from ambigym.planners import worst_case
 sb3 = pytest.importorskip("stable_baselines3")
 contrib = pytest.importorskip("sb3_contrib")
 
+from stable_baselines3.common.callbacks import ConvertCallback  # noqa: E402
 from stable_baselines3.common.env_util import make_vec_env  # noqa: E402
 from stable_baselines3.common.evaluation import evaluate_policy  # noqa: E402
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize  # noqa: E402
@@ -116,7 +117,11 @@ def test_the_callback_sets_the_reply_to_the_present_model_in_every_copy():
     model.learn(192, [callback])
     assert [steps for steps, _ in callback.history] == [0, 128]
     reply = worst_case(SHOP, DOUBT, model, deterministic=False)
-    model.learn(64, callback)
+    natures = []
+    watch = ConvertCallback(lambda *_: natures.extend(venv.get_attr("nature")) is None)
+    model.learn(64, [callback, watch])
+    assert venv.get_attr("nature") == [None, None]
+    assert len(natures) == 64
     assert callback.history[-1] == (0, reply.lower[0])
-    for nature in venv.get_attr("nature"):
+    for nature in natures:
         assert np.array_equal(nature.demand.rate, reply.nature.demand.rate)

@@ -9,7 +9,7 @@ import pytest
 from gymnasium import wrappers
 from support.episodes import exact_values, shop
 
-from ambigym import MDP, InputError
+from ambigym import MDP, InputError, Inventory, Poisson
 from ambigym.agents import BaseStockAgent, PolicyAgent, RandomAgent
 from ambigym.ambiguity import KL, L1, Interval, Parametric
 from ambigym.envs import NewsvendorEnv, TabularMDPEnv
@@ -64,6 +64,27 @@ def test_each_agent_earns_its_worst_case_under_its_own_nature(doubt):
         assert agent.low < agent.worst_case < agent.high < agent.nominal
     assert (result["robust"].regret, result["nominal"].verdict) == (0, "broken")
     assert env.unwrapped.nature is None
+
+
+@pytest.mark.parametrize("doubt", [DOUBT, KL(radius=0.1)])
+def test_agents_that_see_a_vector_are_judged_on_an_inventory(doubt):
+    money = {"price": 10, "cost": 5, "holding": 1, "discount": 0.8}
+    store = Inventory(
+        **money, lead_time=2, max_order=4, capacity=7, demand=[Poisson(1), Poisson(3)]
+    )
+    env = gym.make("ambigym/Inventory-v0", model=store, horizon=60)
+    agents = {
+        "robust": PolicyAgent(solve(store, doubt)),
+        "position": lambda seen: np.clip(9 - seen[1:].sum(), 0, 4),
+        "random": RandomAgent(env.action_space),
+    }
+    plain, hard = (
+        compare(env, agents, ambiguity=doubt, nature=nature, confidence=0.9999)
+        for nature in ("env", "worst")
+    )
+    assert all(agent.low < agent.nominal < agent.high for agent in plain.agents)
+    assert all(agent.low < agent.worst_case < agent.high for agent in hard.agents)
+    assert (plain["robust"].verdict, hard["robust"].verdict) == ("kept", "within error")
 
 
 def test_one_plans_nature_hides_what_the_worst_cases_show(tmp_path):
