@@ -8,7 +8,6 @@ from ambigym._types import Bools, Floats, Ints
 from ambigym.ambiguity.confidence import Confidence
 from ambigym.ambiguity.evidence import LogEvidence
 from ambigym.planners.operator import Operator
-from ambigym.planners.plan import Plan
 from ambigym.tabular.listing import Listing
 from ambigym.tabular.mdp import MDP, from_listing
 from ambigym.tabular.rows import Entries, row_numbers
@@ -49,6 +48,11 @@ class ConfidenceOperator(Operator):
         if self._is_outdated():
             self._list_anew(self._inner.policy())
         return self._noted(self._inner.reply(values, accuracy))
+
+    def action_values(self, values: Floats, accuracy: float) -> Floats:
+        self._values = values
+        self._list_anew(self._given)
+        return self._inner.action_values(values, accuracy)
 
     def follow(self, values: Floats, accuracy: float) -> Floats:
         return self._inner.follow(values, accuracy)
@@ -108,10 +112,3 @@ def covered_actions(model: MDP, doubt: Confidence) -> Bools:
     """`[S, A]`: the actions that a policy may play, whether or not the log tried them."""
     evidence = LogEvidence(doubt, model, optimistic=False, every_action=True)
     return evidence.available[: model.states]
-
-
-def for_first_states(plan: Plan, states: int) -> Plan:
-    """`plan` without the values of the state that the log never reached."""
-    ahead = None if plan.next_values is None else plan.next_values[..., :states]
-    bounds = {name: getattr(plan, name)[:states] for name in ("values", "lower", "upper")}
-    return replace(plan, next_values=ahead, **bounds)

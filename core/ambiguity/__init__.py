@@ -1,5 +1,6 @@
 """Ambiguity sets: plain data that says which models may be true."""
 
+from ambigym.ambiguity.confidence import Confidence
 from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared
 from ambigym.ambiguity.interval import Interval
 from ambigym.ambiguity.moments import MomentSet, WorstSystem
@@ -13,6 +14,7 @@ __all__ = [
     "L1",
     "Burg",
     "ChiSquared",
+    "Confidence",
     "Interval",
     "KernelBand",
     "KolmogorovSmirnov",

@@ -34,7 +34,7 @@ class Confidence:
             step may lead to any state.
         fixed_counts: Whether the number of steps from each pair was set in advance, as with a
             simulator. Otherwise, as in trajectories, the intervals must hold at every count, and
-            are about a third wider. By default it is true if all tried pairs have the same count.
+            are wider. By default it is true if all tried pairs have the same count.
 
     Raises:
         InputError: If an argument is out of range. `solve` raises it for a model without a log,

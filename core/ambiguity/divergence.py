@@ -44,9 +44,6 @@ class Divergence:
             require(name, value, value >= 0, "be at least 0")
         object.__setattr__(self, name, value)
 
-    def _radii(self, outcomes: Ints, parameters: int | None) -> Floats:
-        return pair_radii(self, outcomes, parameters)
-
     def __repr__(self) -> str:
         name = "samples" if self.radius is None else "radius"
         size = getattr(self, name)

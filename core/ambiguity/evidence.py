@@ -19,7 +19,7 @@ from ambigym.ambiguity.concentration import chance_limits, least_mean
 from ambigym.ambiguity.confidence import Confidence
 from ambigym.ambiguity.divergence import Divergence
 from ambigym.ambiguity.interval import FittedInterval
-from ambigym.tabular.mdp import MDP, log_facts, unchecked_mdp, unlisted_rewards
+from ambigym.tabular.mdp import MDP, log_facts, rewards_follow_pairs, unchecked_mdp
 from ambigym.tabular.rows import (
     Indices,
     between,
@@ -89,7 +89,7 @@ class LogEvidence:
             hits, self._counts[seen_rows], risk, fixed_count=fixed
         )
         self._ceiling = chance_limits(0 * self._counts, self._counts, risk, fixed_count=fixed)[1]
-        self._pair_rewards = self._rewards_by_pair(risk)
+        self._pair_rewards = self._rewards_by_pair(risk, fixed)
         self._seen_rewards = self._pair_rewards[seen_rows]
         if doubt.rewards is None and not isinstance(model.rewards, np.ndarray):
             self._seen_rewards = model.rewards.data[made]
@@ -149,14 +149,15 @@ class LogEvidence:
             )
         return keys
 
-    def _rewards_by_pair(self, risk: float) -> Floats:
+    def _rewards_by_pair(self, risk: float, fixed: bool) -> Floats:
         """Each pair's reward at its worst. With known rewards, that of a transition not seen."""
         model, facts, sign = self.model, self._facts, -1 if self._optimistic else 1
         tried = self._counts > 0
         if self._doubt.rewards is None:
             extreme, unknown = facts.most_reward if self._optimistic else facts.least_reward, 0.0
-            guesses = unlisted_rewards(model, highest=self._optimistic)[0]
-            rewards = np.where(tried, self._padded(guesses), extreme)
+            # A trajectory visits some pairs too rarely to show what their rewards depend on.
+            own = tried & (fixed and rewards_follow_pairs(model))
+            rewards = np.where(own, self._padded(model.expected_rewards.ravel()), extreme)
         else:
             low, high = self._doubt.rewards
             if facts.least_reward < low or facts.most_reward > high:
@@ -188,7 +189,7 @@ def warn_of_what_is_left_out(doubt: object, model: object) -> None:
     if isinstance(doubt, Divergence) and doubt.samples is not None:
         warnings.warn(
             f"{type(doubt).__name__}(samples=...) leaves out the next states that the log never "
-            "saw and any noise in its rewards, and its level is for each ball alone. So `lower` "
+            "saw and any noise in its rewards, and its level is for each ball alone. The promise "
             "may be far too high for the real process: Confidence (--set confidence) covers these",
             stacklevel=3,
         )

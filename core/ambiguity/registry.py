@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ambigym._checks import InputError, choice, number
+from ambigym.ambiguity.confidence import Confidence
 from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared, Divergence
 from ambigym.ambiguity.interval import Interval
 from ambigym.ambiguity.parametric import Parametric
 
-Ambiguity: TypeAlias = Parametric | Divergence | Interval | None
+Ambiguity: TypeAlias = Parametric | Divergence | Interval | Confidence | None
 
 _SIZES = ("radius", "samples")
 
@@ -61,6 +62,7 @@ SETS: dict[str, SetKind] = {
     "l1": _ball(L1),
     "interval": SetKind(Interval, lambda radius: Interval.relative(radius), ("radius",)),
     "interval-absolute": SetKind(Interval, lambda radius: Interval.absolute(radius), ("radius",)),
+    "confidence": SetKind(Confidence, Confidence, options=("alpha", "rewards")),
 }
 #: The sets that a table of transitions can have.
 TABLE_SETS = tuple(name for name, kind in SETS.items() if not kind.needs_family)

@@ -16,7 +16,14 @@ from ambigym.tabular.listing import (
     warn_of_stranded,
     with_end_states,
 )
-from ambigym.tabular.rows import MAX_REWARD, REWARD_RULE, Entries, check_size, read_only
+from ambigym.tabular.rows import (
+    MAX_REWARD,
+    REWARD_RULE,
+    Entries,
+    check_size,
+    differ_within,
+    read_only,
+)
 
 
 def list_log(
@@ -63,7 +70,7 @@ def list_log(
         reward_variances=_variances(rows, earned, counts),
         least_reward=float(earned.min()),
         most_reward=float(earned.max()),
-        rewards_are_noisy=_differ_within(rows * states + outcomes.successors, earned),
+        rewards_are_noisy=differ_within(rows * states + outcomes.successors, earned),
         ended=read_only(ended),
         # A step that ends the episode in a state that can go on may do so in others too.
         has_all_states=shape is not None and not added,
@@ -76,11 +83,6 @@ def _variances(rows: Ints, rewards: Floats, counts: Ints) -> Floats:
         return np.bincount(rows, values, counts.size) / np.maximum(counts.ravel(), 1)
 
     return read_only(mean((rewards - mean(rewards)[rows]) ** 2).reshape(counts.shape))
-
-
-def _differ_within(groups: Ints, values: Floats) -> bool:
-    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
-    return bool((values != values[first][group]).any())
 
 
 def list_dataset(dataset: Any) -> Listing:

@@ -28,6 +28,7 @@ from ambigym.tabular.rows import (
     as_floats,
     assemble,
     check_size,
+    differ_within,
     entries_at,
     read_only,
     row_numbers,
@@ -420,23 +421,25 @@ def log_facts(model: MDP) -> LogFacts:
     )
 
 
-def unlisted_rewards(model: MDP, *, highest: bool = False) -> tuple[Floats, bool]:
-    """For each pair, the reward of a transition that `model` lacks; and whether that is a guess.
+def rewards_follow_pairs(model: MDP) -> bool:
+    """Whether a transition that `model` lacks can be taken to earn its pair's reward.
 
-    It is the pair's own, unless some reward depends on the next state. Then it is the lowest of the
-    whole model, or its `highest`.
+    No pair's reward may depend on the next state, and the next state alone must not explain the
+    rewards either: a prize for reaching a goal looks like that of a pair which always won it.
     """
-    by_pair = model.expected_rewards.ravel()
     if isinstance(model.rewards, np.ndarray):
-        return by_pair, False
-    rewards, rows = model.rewards.data, row_numbers(model.transitions)
-    if (np.diff(rewards)[np.diff(rows) == 0] == 0).all():
-        return by_pair, False
-    return np.full(len(by_pair), rewards.max() if highest else rewards.min()), True
+        return True
+    rows = row_numbers(model.transitions)
+    moving = ~model.terminal[rows // model.actions]
+    rewards, successors = model.rewards.data[moving], model.transitions.indices[moving]
+    if differ_within(rows[moving], rewards):
+        return False
+    return differ_within(successors, rewards) or bool((rewards == rewards[:1]).all())
 
 
 def rewards_at(model: MDP, pattern: sparse.csr_array) -> Floats:
     """The reward of each transition that `pattern` stores. It warns of those that it must guess."""
+    assert not isinstance(model.rewards, np.ndarray)
 
     def stored(table: Floats | sparse.csr_array) -> Floats:
         values = entries_at(table, pattern)
@@ -449,12 +452,13 @@ def rewards_at(model: MDP, pattern: sparse.csr_array) -> Floats:
     if model._all_rewards is not None:
         rewards = np.where(np.isnan(rewards), stored(model._all_rewards), rewards)
     if (unknown := np.isnan(rewards)).any():
-        by_pair, is_guess = unlisted_rewards(model)
-        rewards[unknown] = by_pair[row_numbers(pattern)[unknown]]
-        if is_guess:
+        if rewards_follow_pairs(model):
+            rewards[unknown] = model.expected_rewards.ravel()[row_numbers(pattern)[unknown]]
+        else:
+            rewards[unknown] = lowest = model.rewards.data.min()
             warnings.warn(
                 f"the model has no reward for {unknown.sum():,} of the transitions that the "
-                f"intervals allow, so they earn its lowest, {by_pair[0]:g}: to say otherwise, give "
+                f"intervals allow, so they earn its lowest, {lowest:g}: to say otherwise, give "
                 "MDP.from_arrays dense rewards [S, A, S]",
                 stacklevel=2,
             )

@@ -111,6 +111,12 @@ def entries_at(matrix: csr_array[np.float64] | Floats, pattern: csr_array[np.flo
     return np.asarray(matrix[row_numbers(pattern), pattern.indices])
 
 
+def differ_within(groups: Indices, values: Floats) -> bool:
+    """Whether two of `values` with the same number in `groups` differ."""
+    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
+    return bool((values != values[first][group]).any())
+
+
 def between(pattern: csr_array[np.float64], lower: Floats, upper: Floats) -> Floats:
     """A distribution for each row, the same share of the way from `lower` to `upper`.
 

@@ -2,6 +2,7 @@ import csv
 
 import numpy as np
 import pytest
+from support.files import write
 
 from ambigym import MDP
 from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
@@ -87,3 +88,28 @@ def test_bad_flags_exit_with_2(cli, file, flags, message):
     assert (run.code, run.out) == (2, "")
     assert message in run.err
     assert file.read_text() == COINS
+
+
+def test_a_table_of_intervals_is_solved_against_them(cli, tmp_path):
+    rows = "up,run,up,.8,.9,-1 up,run,down,.1,.2,-1 down,wait,down,1,1,0"
+    path = write(tmp_path, "state,action,next_state,lower,upper,cost\n" + rows.replace(" ", "\n"))
+    result = cli("solve", path, "--discount", 0.5, "--json").json
+    assert (result["states"], result["actions"]) == (["up", "down"], ["run", "wait"])
+    assert result["values"][0] == pytest.approx(1 / 0.6, abs=1e-6)
+    assert (
+        "does not use the table's lower"
+        in cli("solve", path, "--discount", 0.5, "--set", "none").err
+    )
+
+
+def test_a_log_of_steps_gets_a_promise_or_a_warning(cli, tmp_path):
+    path = write(tmp_path, "state,action,reward,next_state\n" + "sound,run,10,sound\n" * 20)
+    assert "promise nothing" in cli("solve", path, "--discount", 0.95).err
+    run = cli("solve", path, "--discount", 0.95, "--set", "confidence")
+    assert run.out.startswith("Read 20 logged steps")
+    assert "at least 47.6" in run.out
+    assert "with 95% confidence" in run.out
+    ranged = cli(
+        "solve", path, "--discount", 0.95, "--set", "confidence", "--rewards", -5, 10, "--json"
+    )
+    assert -100 < ranged.json["lower"][0] < 47

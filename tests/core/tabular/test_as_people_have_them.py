@@ -102,7 +102,7 @@ def test_a_table_of_intervals_needs_no_probabilities(columns):
         (MACHINE.drop(columns="Cost"), "no column 'reward'"),
         (
             MACHINE.assign(upper=MACHINE.lower),
-            r"row 0 \(state sound, action run\): no distribution",
+            r"state sound, action run\): no distribution",
         ),
         (MACHINE.assign(upper=0.9), "row 3: 'upper' must be from lower to 1"),
         (MACHINE.assign(Probability=[0.7, 0.3, 0, 1, 1]), "must be from lower to upper"),
