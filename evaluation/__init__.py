@@ -4,9 +4,11 @@ from ambigym.evaluation.calibration import CalibratedEllipse, calibrate_ellipse
 from ambigym.evaluation.episodes.comparison import Comparison, compare
 from ambigym.evaluation.episodes.rollout import Episodes, run_episodes
 from ambigym.evaluation.episodes.stress import StressTest, stress_test
+from ambigym.evaluation.episodes.training import AgainstWorstCase, worst_case_callback
 from ambigym.evaluation.prediction.logs import LogScores, PredictorScore, score_log
 
 __all__ = [
+    "AgainstWorstCase",
     "CalibratedEllipse",
     "Comparison",
     "Episodes",
@@ -18,4 +20,5 @@ __all__ = [
     "run_episodes",
     "score_log",
     "stress_test",
+    "worst_case_callback",
 ]
