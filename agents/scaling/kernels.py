@@ -22,7 +22,19 @@ _DIAGONAL_BLOCK = 128
 
 @dataclass(frozen=True, kw_only=True)
 class RadialKernel:
-    """K(a, b) = amplitude · exp(−‖a − b‖² / width²)."""
+    """K(a, b) = amplitude · exp(−‖a − b‖² / width²), a kernel for `LocalRegression`.
+
+    Args:
+        width: The distance at which the kernel has fallen to 1/e, in the units of X.
+        amplitude: K(a, a). It is about the square of the values to be fitted.
+
+    Raises:
+        InputError: If either is not positive.
+
+    Examples:
+        >>> RadialKernel(width=2)([0.0], [0.0, 2.0]).round(3).tolist()
+        [[1.0, 0.368]]
+    """
 
     width: float
     amplitude: float = 1.0
@@ -32,7 +44,7 @@ class RadialKernel:
             object.__setattr__(self, name, number(name, getattr(self, name), above=0))
 
     def __call__(self, a: ArrayLike, b: ArrayLike) -> Floats:
-        """The matrix [n, m] for points [n, d] and [m, d]."""
+        """Return the matrix [n, m] for the points `a` [n, d] and `b` [m, d]."""
         from scipy.spatial.distance import cdist
 
         left = points(a)

@@ -8,32 +8,44 @@ and the scale σ(x) is the weighted root mean square of that fit's errors. With 
 the same prediction is T(x) = K(x, ·) (ridge D⁻¹ + K)⁻¹ y; the paper prints D for D⁻¹.
 """
 
+import importlib
 from collections.abc import Callable
-from typing import Literal, Self, TypeAlias, overload
+from typing import Any, Literal, Self, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, number
 from ambigym._types import Floats
+from ambigym.agents.scaling.estimator import Estimator
 from ambigym.agents.scaling.kernels import MAX_UNKNOWNS, NOT_A_KERNEL, Kernel, KernelFeatures, gram
 from ambigym.agents.scaling.parzen import BLOCK_ENTRIES, Block, Neighbourhood, Weighting
+from ambigym.agents.scaling.samples import column
 
 Features: TypeAlias = Callable[[Floats], ArrayLike]
 
 
-class LocalRegression:
+class LocalRegression(Estimator):
     """A predictor that fits a weighted ridge regression around each query, and sizes its own error.
 
     Pass it to `ErrorBound` with `scale="std"`. The ridge pulls toward 0, so far from the training
     samples the prediction tends to 0 and the scale to the size of the nearest y.
 
     Args:
-        decay: a sample at distance t has weight exp(−decay · t).
-        features: a function from points [n, d] to regressors [n, k]. The default is (1, x).
-        kernel: in place of features, a function from points [n, d] and [m, d] to a matrix [n, m].
-        ridge: the penalty on ‖θ‖².
-        neighbours: count only this many nearest samples.
+        decay: A sample at distance t has weight exp(−decay · t).
+        features: A function from points [n, d] to regressors [n, k]. The default is (1, x).
+        kernel: In place of features, a function from points [n, d] and [m, d] to a matrix [n, m].
+        ridge: The penalty on the squared length of the coefficients.
+        neighbours: Count only this many nearest samples.
+
+    Raises:
+        InputError: If both `features` and `kernel` are given, or a number is out of range.
+
+    Examples:
+        >>> x = np.linspace(0, 3, 200)
+        >>> model = LocalRegression(decay=20, ridge=1e-6).fit(x, x**2)
+        >>> model.predict([2.0]).round(1).tolist()
+        [4.0]
     """
 
     def __init__(
@@ -56,8 +68,29 @@ class LocalRegression:
         self._weighting = Weighting(decay, neighbours)
         self._form: _RegressorForm | _KernelForm | None = None
 
+    def _arguments(self) -> dict[str, Any]:
+        features = None if self._features is _affine else self._features
+        arguments = {"features": features, "kernel": self._kernel, "ridge": self._ridge}
+        return arguments | vars(self._weighting)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._form is not None
+
+    def __sklearn_tags__(self) -> Any:
+        utils = importlib.import_module("sklearn.utils")  # only scikit-learn calls this
+        target = utils.TargetTags(required=True)
+        return utils.Tags("regressor", target, regressor_tags=utils.RegressorTags())
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Keep the training samples, X [M] or [M, d] and y [M], and return this predictor."""
+        """Keep the training samples.
+
+        Args:
+            X: [M] or [M, d]. If it is a DataFrame, later ones are matched to its columns by name.
+            y: [M].
+
+        Returns:
+            This predictor.
+        """
         data = Neighbourhood(X, y, self._weighting)
         if self._kernel is None:
             self._form = _RegressorForm(data, self._features, self._ridge)
@@ -72,7 +105,7 @@ class LocalRegression:
     @overload
     def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
     def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
-        """The prediction [rows], and with `return_std` the scale [rows] too."""
+        """Return the prediction [rows] at the points `X`, and with `return_std` the scale too."""
         if self._form is None:
             raise InputError("this LocalRegression is not fitted: call fit(X, y) first")
         data = self._form.data
@@ -82,6 +115,13 @@ class LocalRegression:
             centre[block.rows], errors = self._form.solve(queries[block.rows], block)
             scale[block.rows] = data.scale(block, errors)
         return (centre, scale) if return_std else centre
+
+    def score(self, X: ArrayLike, y: ArrayLike) -> float:
+        """Return R² for the points `X` and outcomes `y` [rows], by which scikit-learn compares."""
+        predicted = self.predict(X)
+        outcomes = column("y", y, len(predicted))
+        missed, spread = float(np.mean((outcomes - predicted) ** 2)), float(outcomes.var())
+        return 1 - missed / spread if spread else float(missed == 0)
 
 
 def _affine(x: Floats) -> Floats:

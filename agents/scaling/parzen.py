@@ -2,14 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats, Ints
-from ambigym.agents.scaling.samples import PointPredictor, as_function, as_rows, column, points
+from ambigym.agents.scaling.estimator import Estimator
+from ambigym.agents.scaling.samples import (
+    PointPredictor,
+    as_function,
+    as_given,
+    as_rows,
+    column,
+    points,
+)
+from ambigym.systems.columns import ColumnNames, by_name, column_names
 
 BLOCK_ENTRIES = 2_000_000
 _SCALE_FLOOR = 1e-12  # of the largest |y|: a scale must be positive even where the fit is perfect
@@ -47,10 +56,12 @@ class Weighting:
 class Neighbourhood:
     """Training samples `x` [M, d] and `y` [M], weighted by their distance from a query."""
 
+    columns: ColumnNames = None
+
     def __init__(self, X: ArrayLike, y: ArrayLike, weighting: Weighting) -> None:
         from scipy.spatial import KDTree
 
-        self.x = points(X)
+        self.x, self.columns = points(X), column_names(X)
         self.y = column("y", y, len(self.x))
         if len(self.x) == 0:
             raise InputError("fit needs at least one sample, and X has no rows")
@@ -62,7 +73,7 @@ class Neighbourhood:
 
     def queries(self, X: ArrayLike) -> Floats:
         """Checked query points [rows, d]."""
-        return points(X, self.x.shape[1])
+        return points(by_name("X", X, self.columns), self.x.shape[1])
 
     def blocks(self, queries: Floats, extra_entries: int = 0) -> Iterator[Block]:
         """The weights, in blocks that leave room for `extra_entries` numbers a query."""
@@ -93,15 +104,23 @@ class Neighbourhood:
         return np.exp(np.maximum(-self._decay * distances, -_NEGLIGIBLE))
 
 
-class ParzenScale:
+class ParzenScale(Estimator):
     """The local size of any predictor's error, to pass as the `scale` of an `ErrorBound`.
 
     σ(x)² = Σ Γ(x, xᵢ) (yᵢ − T(xᵢ))² / Σ Γ(x, xᵢ), with Γ(x, z) = exp(−decay ‖x − z‖).
 
     Args:
-        predict: the predictor T, a function of a batch X or a fitted regressor.
-        decay: in units of 1 / x, so give the columns of X comparable units.
-        neighbours: count only this many nearest samples.
+        predict: The predictor T, a function of a batch X or a fitted regressor.
+        decay: In units of 1 / x, so give the columns of X comparable units.
+        neighbours: Count only this many nearest samples.
+
+    Raises:
+        InputError: If `predict` cannot be called, or `decay` is negative.
+
+    Examples:
+        >>> scale = ParzenScale(np.zeros_like, decay=10).fit([0.0, 5.0], [1.0, -3.0])
+        >>> scale([0.0, 5.0]).round(3).tolist()
+        [1.0, 3.0]
     """
 
     def __init__(
@@ -111,15 +130,26 @@ class ParzenScale:
         self._weighting = Weighting(decay, neighbours)
         self._fit: tuple[Neighbourhood, Floats] | None = None
 
+    def _arguments(self) -> dict[str, Any]:
+        return {"predict": as_given(self._predict), **vars(self._weighting)}
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Record the errors on these samples, which must not be the calibration samples."""
+        """Record the errors on some samples, which must not be the calibration samples.
+
+        Args:
+            X: [M] or [M, d]. If it is a DataFrame, later ones are matched to its columns by name.
+            y: [M].
+
+        Returns:
+            This scale.
+        """
         data = Neighbourhood(X, y, self._weighting)
         inputs, rows = as_rows(X)
         self._fit = data, data.y - column("predict(X)", self._predict(inputs), rows)
         return self
 
     def __call__(self, X: ArrayLike) -> Floats:
-        """The scale [rows], always positive."""
+        """Return the scale [rows] at the points `X` [rows, d]. It is always positive."""
         if self._fit is None:
             raise InputError("this ParzenScale is not fitted: call fit(X, y) first")
         data, errors = self._fit

@@ -55,17 +55,17 @@ class Levels:
             raise InputError(f"{self} needs more than {MAX_SAMPLES:.0e} samples: raise epsilon")
         return needed
 
-    def rank(self, samples: int, noun: str = "samples") -> int:
+    def rank(self, samples: int, noun: str = "samples", least: int = 1) -> int:
         """The rank to take among `samples` draws, which the refusal of too few calls `noun`."""
         if self.rule == "exact":
             ranks = range(1, samples + 1)
             rank = bisect_left(ranks, True, key=lambda r: not self._allows(samples, r))
         else:
             rank = self._paper_rank(samples) if samples >= self._lemma(_PROVEN_CONSTANT) else 0
-        if rank == 0:
+        if rank < least:
             other_rule = ', or use rule="exact"' if self.rule == "paper" else ""
             raise InputError(
-                f"too few {noun}: {self} needs {self.sample_size():,}, not {samples:,}. "
+                f"too few {noun}: {self} needs {self.sample_size(least):,}, not {samples:,}. "
                 f"Give more, or raise epsilon or delta{other_rule}"
             )
         return rank
@@ -95,10 +95,22 @@ def sample_size(
 ) -> int:
     """The fewest samples whose `rank`-th largest is an (epsilon, delta) bound.
 
-    `rule="paper"` gives the paper's ⌈7.47 ln(family_size / δ) / ε⌉, or more if `rank` needs it.
+    Args:
+        epsilon: The probability with which a new draw may pass the bound.
+        delta: The probability that the samples mislead.
+        rank: Which sample is the bound, counted from the largest.
+        family_size: How many bounds must hold together.
+        rule: "exact", or "paper" for ⌈7.47 ln(family_size / δ) / ε⌉, or more if `rank` needs it.
 
-    >>> sample_size(0.05, 1e-6), sample_size(0.05, 1e-6, rule="paper")
-    (270, 2065)
+    Returns:
+        The number of independent samples.
+
+    Raises:
+        InputError: If a level is not between 0 and 1, or more than 1e15 samples are needed.
+
+    Examples:
+        >>> sample_size(0.05, 1e-6), sample_size(0.05, 1e-6, rule="paper")
+        (270, 2065)
     """
     levels = Levels(epsilon, delta, family_size, rule)
     return levels.sample_size(integer("rank", rank, at_least=1, at_most=MAX_SAMPLES))
@@ -109,11 +121,22 @@ def scaling_rank(
 ) -> int:
     """The largest r for which the r-th largest of `samples` draws is an (epsilon, delta) bound.
 
-    `rule="paper"` gives the paper's ⌊εN / 2⌋. Too few samples raise an `InputError` that says how
-    many are needed.
+    Args:
+        samples: The number of independent draws, N.
+        epsilon: The probability with which a new draw may pass the bound.
+        delta: The probability that the samples mislead.
+        family_size: How many bounds must hold together.
+        rule: "exact", or "paper" for ⌊εN / 2⌋.
 
-    >>> scaling_rank(2065, 0.05, 1e-6), scaling_rank(2065, 0.05, 1e-6, rule="paper")
-    (60, 51)
+    Returns:
+        The rank r, where 1 is the largest draw.
+
+    Raises:
+        InputError: If the samples are too few, with how many are needed.
+
+    Examples:
+        >>> scaling_rank(2065, 0.05, 1e-6), scaling_rank(2065, 0.05, 1e-6, rule="paper")
+        (60, 51)
     """
     levels = Levels(epsilon, delta, family_size, rule)
     return levels.rank(integer("samples", samples, at_least=0, at_most=MAX_SAMPLES))
@@ -130,8 +153,23 @@ def quantile_bound(
 ) -> float:
     """A level that a new draw passes with probability at most `epsilon`, at confidence 1 − `delta`.
 
-    `values` [N] are independent draws of one distribution; ties are allowed. A new draw is at most
-    the `"upper"` bound, or at least the `"lower"` one, with probability 1 − `epsilon` or more.
+    Args:
+        values: [N], independent draws of one distribution. Ties are allowed.
+        epsilon: The probability with which a new draw may pass the bound.
+        delta: The probability that the values mislead.
+        side: "upper" for a ceiling on a new draw, "lower" for a floor.
+        family_size: How many bounds must hold together.
+        rule: As for `scaling_rank`.
+
+    Returns:
+        One of the values.
+
+    Raises:
+        InputError: If the values are too few, with how many are needed.
+
+    Examples:
+        >>> quantile_bound(range(1, 101), epsilon=0.1, delta=0.1)
+        95.0
     """
     choice("side", side, ("upper", "lower"))
     draws = finite_array("values", values)

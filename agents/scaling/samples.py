@@ -28,6 +28,12 @@ def as_function(name: str, predictor: object) -> Callable[..., Any]:
     return function
 
 
+def as_given(function: Callable[..., Any]) -> Any:
+    """The inverse of `as_function`."""
+    is_method = getattr(function, "__name__", None) == "predict"
+    return getattr(function, "__self__", function) if is_method else function
+
+
 def as_rows(X: Any) -> tuple[Any, int]:
     """`X` as a predictor gets it, and its row count.
 
