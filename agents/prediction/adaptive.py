@@ -31,7 +31,7 @@ _SMALLEST_SCALE = 0.01
 # One wild outcome would otherwise leave the set far too large for hundreds of steps.
 _LARGEST_SURPRISE = 100.0
 # The share of the allowed misses to aim at: aiming at all of them falls short half of the time.
-_MISSES_WANTED = 0.8
+MISSES_WANTED = 0.8
 # In one dimension. The logarithm of a squared distance varies about 1 / √d as much in d.
 _STRIDE = 0.3
 
@@ -39,9 +39,26 @@ _STRIDE = 0.3
 class AdaptiveDRPP(ForecastAgent):
     """`MinimaxDRPP` on a set whose radii are `scale` times the given ones.
 
-    `rate` is the weight of the newest step. With `level`, the set also widens while the forecasts'
-    regions at that level miss too often. Scores and coverage are empirical: a set that has shrunk
-    no longer carries the guarantee of the given one.
+    Scores and coverage are empirical: a set that has shrunk no longer carries the guarantee of the
+    given one. DRPP is distributionally robust probabilistic prediction.
+
+    Args:
+        moments: A `MomentSet`, or a sequence with one for each step.
+        rate: The weight of the newest step in the scale.
+        level: If given, the set also widens while the regions at this level miss too often.
+        encode: As for `MinimaxDRPP`.
+
+    Attributes:
+        scale: The present factor on the radii. It starts at 1.
+
+    Raises:
+        InputError: If `rate` or `level` is not between 0 and 1.
+
+    Examples:
+        >>> adaptive = AdaptiveDRPP(MomentSet(lambda x, u: x, noise_cov=1), rate=0.5)
+        >>> forecast = adaptive.update([0.0], None, [3.0])
+        >>> adaptive.scale
+        5.0
     """
 
     def __init__(
@@ -62,15 +79,22 @@ class AdaptiveDRPP(ForecastAgent):
     def forecast(
         self, state: ArrayLike, control: ArrayLike | None = None, *, step: int = 0
     ) -> Gaussian:
-        """The forecast at the present scale."""
+        """Return `MinimaxDRPP.forecast` of `state`, `control` and `step`, at the present scale."""
         return self._base.forecast(state, control, step=step).scaled(self.scale)
 
     def update(
         self, state: ArrayLike, control: ArrayLike | None, next_state: ArrayLike, *, step: int = 0
     ) -> Gaussian:
-        """Learn from one transition, or from a batch in time order, all under the set of `step`.
+        """Learn from one transition, or from a batch in time order.
 
-        Returns the forecast of each, as it stood before its outcome was seen.
+        Args:
+            state: [d] or [n, d].
+            control: [m] or [n, m]; None if there is none.
+            next_state: Shaped like `state`.
+            step: Which of a sequence of sets applies.
+
+        Returns:
+            The forecast of each transition, as it stood before its outcome was seen.
         """
         forecast = self._base.forecast(state, control, step=step)
         distances = forecast.squared_distance(next_state)
@@ -83,7 +107,7 @@ class AdaptiveDRPP(ForecastAgent):
         return forecast.scaled(scales)
 
     def resized(self, step: int = 0) -> MomentSet:
-        """The set at the present scale."""
+        """Return the set of `step`, at the present scale."""
         given = self._schedule[step]
         return dataclasses.replace(
             given,
@@ -102,7 +126,17 @@ class AdaptiveDRPP(ForecastAgent):
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[NDArray[np.float32], tuple[Floats, Floats, Gaussian]]:
-        """Each episode starts at `scale` and adapts its own copy, kept in the returned state."""
+        """Act with the forecast. Each episode starts at `scale`, and adapts its own copy of it.
+
+        Args:
+            observation: One of `ambigym/Prediction-v0`, or a batch.
+            state: What the last call returned, or None at first.
+            episode_start: Whether each episode has just begun.
+            deterministic: Not used.
+
+        Returns:
+            The action, and the state to pass to the next call.
+        """
         forecast = self._base.forecast_observation(observation)
         scales = np.full(forecast.mean.shape[:-1], self.scale)
         margins = np.full(scales.shape, self._margin)
@@ -122,7 +156,7 @@ class AdaptiveDRPP(ForecastAgent):
         average = np.maximum(average + self.rate * (wanted - average), _SMALLEST_SCALE)
         if self.level is not None:
             missed = distance > scale * squared_radius(d, self.level)
-            excess = missed - _MISSES_WANTED * (1 - self.level)
+            excess = missed - MISSES_WANTED * (1 - self.level)
             margin = np.maximum(margin + _STRIDE / math.sqrt(d) * excess, 0)
         return np.asarray(average * np.exp(margin)), np.asarray(margin)
 

@@ -8,6 +8,10 @@ dependence, however often one looks.
 Too large: the scores stay above Theorem 3's upper bound. Scores have no lower limit, so no test of
 this is free of assumptions. This one is a t-test on the means of consecutive stretches, and its
 p-value is approximate.
+
+A third test asks whether the errors could have been foreseen from earlier errors or inputs. Each
+sum of products is divided by the root of its own squares, so a changing variance does not trip it,
+and the least p-value is multiplied by the number of sums. It too is approximate.
 """
 
 import math
@@ -20,17 +24,44 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, number
 from ambigym._types import Floats
 from ambigym.agents.prediction.predictors import MinimaxDRPP, best_promise
-from ambigym.ambiguity.moments import MomentSets
+from ambigym.ambiguity.moments import MomentSet, MomentSets
+from ambigym.systems.columns import by_name, column_names
+from ambigym.systems.dynamics import LinearDynamics
+from ambigym.systems.lags import LaggedDynamics, LogRows, stacked
 from ambigym.systems.points import in_time_order, rows_of
 from ambigym.systems.schedule import Schedule
 
 _STAKES = 0.5 ** np.arange(1, 9)
 _STRETCHES = 10
+_FARTHEST_LAG = 30
+_ALPHA = 0.05
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The verdict on a set, with the mean score a step and the means of its two bounds."""
+    """What `diagnose` found. It prints as a sentence or two.
+
+    Attributes:
+        verdict: "too small", "too large" or "consistent".
+        score: The mean log score of `MinimaxDRPP`.
+        lower: The mean of its guarantee.
+        upper: The mean of the most that the set lets any predictor promise.
+        p_too_small: Valid for any noise and any dependence.
+        p_too_large: Approximate.
+        steps: How many steps were tested.
+        correlated: Whether the errors are still correlated with earlier errors or inputs. The set
+            may hold all the same, but a model with more lags would have a smaller one.
+        p_correlated: The p-value of that; approximate.
+        correlation: The most significant of those correlations.
+        correlation_lag: How many rows before the outcome its other part lies.
+        correlation_with: What that part is: "errors" or "inputs".
+
+    Examples:
+        >>> moments = MomentSet(lambda x, u: 0 * x, noise_cov=1)
+        >>> outcomes = 3 * np.random.default_rng(0).normal(size=50)
+        >>> diagnose(moments, np.zeros(50), None, outcomes).verdict
+        'too small'
+    """
 
     verdict: Literal["too small", "too large", "consistent"]
     score: float
@@ -39,8 +70,22 @@ class Diagnosis:
     p_too_small: float
     p_too_large: float
     steps: int
+    correlated: bool = False
+    p_correlated: float = 1.0
+    correlation: float = 0.0
+    correlation_lag: int = 1
+    correlation_with: Literal["errors", "inputs"] = "errors"
 
     def __str__(self) -> str:
+        if not self.correlated:
+            return self._on_size()
+        return (
+            f"{self._on_size()} Its errors are still correlated with the {self.correlation_with} "
+            f"at lag {self.correlation_lag} ({self.correlation:.2f}, p = {self.p_correlated:.2g}): "
+            "it lacks lags, or the system is not linear or has changed."
+        )
+
+    def _on_size(self) -> str:
         score = f"the minimax predictor's mean log score, {self.score:.3f},"
         if self.verdict == "too small":
             return (
@@ -64,31 +109,76 @@ def diagnose(
     controls: ArrayLike | None,
     next_states: ArrayLike,
     *,
-    alpha: float = 0.05,
+    alpha: float = _ALPHA,
 ) -> Diagnosis:
-    """Test a set on transitions that did not shape it, each rule at level `alpha`.
+    """Test a set on transitions that did not shape it.
 
-    The arrays are [steps, ...] in time order, or [episodes, steps, ...]. "Too small" comes first
-    if both rules fire.
+    Args:
+        moments: A set, or one for each step. One with lags is tested on its measured states, which
+            are then all that you need give.
+        states: [steps, d] in time order, or [episodes, steps, d].
+        controls: Likewise with m numbers a step, or None.
+        next_states: Shaped like `states`.
+        alpha: The level of each of the three tests.
+
+    Returns:
+        The verdict, in which "too small" comes first if both rules fire, and whether the errors
+        are still correlated.
+
+    Raises:
+        InputError: If the shapes disagree, or there are fewer than 2 steps.
+
+    Examples:
+        >>> moments = MomentSet(lambda x, u: 0 * x, noise_cov=2)
+        >>> y = np.convolve(np.random.default_rng(0).normal(size=200), [1, 1], "valid")
+        >>> found = diagnose(moments, y[:-1], None, y[1:])
+        >>> found.verdict, found.correlated, found.correlation_lag
+        ('consistent', True, 1)
     """
     alpha = number("alpha", alpha, above=0, below=1)
-    schedule = Schedule(moments)
-    d = schedule.dimension
-    x, u = in_time_order(states, controls, d)
-    outcomes = rows_of("next_states", next_states)
+    first = Schedule(moments)[0]
+    lagged = (
+        first.dynamics if first is moments and isinstance(first.dynamics, LaggedDynamics) else None
+    )
+    named = lagged or first
+    state_names = named.state_names or column_names(states)
+    states = by_name("states", states, state_names)
+    outcomes = rows_of(
+        "next_states", by_name("next_states", next_states, state_names, renamed=True)
+    )
+    d = lagged.measured if lagged and outcomes.shape[-1] != first.dimension else first.dimension
+    x, u = in_time_order(states, by_name("controls", controls, named.control_names), d)
     if x.ndim not in (2, 3) or outcomes.shape != x.shape or x.size < 2 * d:
         raise InputError(
             f"states and next_states must both be [steps, {d}] or [episodes, steps, {d}], with at "
             f"least 2 steps in all, not {x.shape} and {outcomes.shape}"
         )
-    horizon = schedule.horizon(x.shape[-2])
-    steps = np.broadcast_to(np.arange(horizon), x.shape[:-1]).ravel()
-    observations = schedule.join(steps, x.reshape(-1, d), u.reshape(len(steps), u.shape[-1]))
-    forecast = MinimaxDRPP(moments).forecast_observation(observations)
-    distances = forecast.squared_distance(outcomes.reshape(-1, d))
+    if lagged is None:
+        return diagnose_steps(moments, x, u, outcomes, u, alpha)
+    return _diagnose_lagged(first, lagged, x, u, outcomes, alpha)
+
+
+def diagnose_steps(
+    moments: MomentSets,
+    x: Floats,
+    u: Floats,
+    outcomes: Floats,
+    inputs: Floats,
+    alpha: float = _ALPHA,
+) -> Diagnosis:
+    """`diagnose` on checked arrays. The errors are set against `inputs`, which `u` may extend."""
+    schedule = Schedule(moments)
+    d = schedule.dimension
+    steps = np.broadcast_to(np.arange(schedule.horizon(x.shape[-2])), x.shape[:-1]).ravel()
+    x, u, outcomes, inputs = (_rows(each, len(steps)) for each in (x, u, outcomes, inputs))
+    forecast = MinimaxDRPP(moments).forecast_observation(schedule.join(steps, x, u))
+    distances = forecast.squared_distance(outcomes)
     scores = forecast.log_peak - distances / 2
     uppers = np.array([best_promise(each) for each in schedule.sets])[steps * schedule.varies]
     p_small, p_large = _p_mean_above_one(distances / d), _p_mean_above_zero(scores - uppers)
+    p_correlated, correlation, lag, column = _strongest_correlation(
+        outcomes - forecast.mean, inputs
+    )
     return Diagnosis(
         "too small" if p_small <= alpha else "too large" if p_large <= alpha else "consistent",
         score=float(scores.mean()),
@@ -97,7 +187,53 @@ def diagnose(
         p_too_small=p_small,
         p_too_large=p_large,
         steps=len(steps),
+        correlated=p_correlated <= alpha,
+        p_correlated=p_correlated,
+        correlation=correlation,
+        correlation_lag=lag,
+        correlation_with="errors" if column < d else "inputs",
     )
+
+
+def _diagnose_lagged(
+    moments: MomentSet,
+    dynamics: LaggedDynamics,
+    x: Floats,
+    u: Floats,
+    outcomes: Floats,
+    alpha: float,
+) -> Diagnosis:
+    """The copied entries of a stacked state have no error, and would make any set look large."""
+    d, older, count = dynamics.measured, moments.dimension - dynamics.measured, x[..., 0].size
+    log = LogRows.of_transitions(
+        _rows(x, count)[:, :d], _rows(u, count), _rows(outcomes, count)[:, :d]
+    )
+    rows = log.steps(dynamics.lags.memory)
+    if len(rows) < 2 or u.shape[-1] != len(dynamics.lags.inputs):
+        raise InputError(
+            f"this set needs {len(dynamics.lags.inputs)} controls, and at least "
+            f"{dynamics.lags.memory + 2} transitions that each start where the one before ended"
+        )
+    slopes = np.hstack([dynamics.state_matrix, dynamics.control_matrix])[:d]
+    measured = MomentSet(
+        LinearDynamics(slopes[:, :d], slopes[:, d:], offset=dynamics.offset[:d]),
+        noise_mean=moments.noise_mean[:d],
+        noise_cov=moments.noise_cov[:d, :d],
+        drift=lambda y, rest: moments.drift_at(
+            np.concatenate([y, rest[..., :older]], axis=-1), rest[..., older:]
+        ),
+        drift_units=moments.drift_units[:d],
+        mean_radius=moments.mean_radius,
+        cov_ceiling=moments.cov_ceiling,
+    )
+    rest = np.hstack([stacked(log, dynamics.lags, rows)[:, d:], log.inputs[rows]])
+    return diagnose_steps(
+        measured, log.states[rows], rest, log.states[rows + 1], log.inputs[rows], alpha
+    )
+
+
+def _rows(array: Floats, count: int) -> Floats:
+    return array.reshape(count, array.shape[-1])
 
 
 def _p_mean_above_one(ratios: Floats) -> float:
@@ -114,3 +250,25 @@ def _p_mean_above_zero(excess: Floats) -> float:
     if error == 0:
         return 0.0 if means[0] > 0 else 1.0
     return float(stdtr(len(means) - 1, -means.mean() / error))
+
+
+def _strongest_correlation(errors: Floats, inputs: Floats) -> tuple[float, float, int, int]:
+    """The p-value, the correlation, its lag, and its column among the errors and the inputs."""
+    n = len(errors)
+    # The input of a step lies one row before its outcome, like the error of the step before.
+    earlier = np.hstack([errors[:-1], inputs[1:]])
+    errors, earlier = _standard(errors[1:]), _standard(earlier)
+    lags = range(max(1, min(_FARTHEST_LAG, n // 5)))
+    pairs = [(errors[lag:], earlier[: n - 1 - lag]) for lag in lags]
+    sums = np.array([late.T @ early for late, early in pairs])
+    squares = np.array([np.square(late).T @ np.square(early) for late, early in pairs])
+    sizes = np.abs(sums) / np.sqrt(np.where(squares > 0, squares, 1))
+    lag, state, column = np.unravel_index(sizes.argmax(), sizes.shape)
+    p_value = min(1.0, sizes.size * math.erfc(sizes.max() / math.sqrt(2)))
+    return p_value, float(sums[lag, state, column]) / (n - 1), int(lag) + 1, int(column)
+
+
+def _standard(columns: Floats) -> Floats:
+    spread = np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), np.inf)
+    standard: Floats = (columns - columns.mean(axis=0)) / spread
+    return standard

@@ -21,15 +21,17 @@ and 0 elsewhere. If h ≥ 1, every v′ / v is at most 2 − h, so H′ ≥ (h �
 H′ ≥ h H − Σ p (1 − p) (√(s t) − t)₊ / m ≥ (h − 1/16) / m. In both cases G′ + H′ ≥ 0.
 """
 
+import copy
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ambigym._checks import InputError, number
+from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.systems.dynamics import ProportionalDrift
@@ -44,9 +46,16 @@ Encoder: TypeAlias = Callable[[Gaussian, Any], NDArray[np.float32]]
 class ValueBounds:
     """Bounds on the expected sum of log scores in the worst case (Theorems 3 and 5).
 
-    The predictor scores at least `lower` under every system of the set, and no predictor, Gaussian
-    or not, can promise more than `upper`. `published_lower` is the paper's figure, which lets
-    nature drift along eigenvectors only and so can overstate `lower`.
+    Attributes:
+        lower: The predictor scores at least this under every system of the set.
+        upper: No predictor, Gaussian or not, can promise more.
+        published_lower: The paper's figure. It lets nature drift along eigenvectors only, and so
+            can overstate `lower`.
+
+    Examples:
+        >>> bounds = EigDRPP(MomentSet.example()).value_bounds(32)
+        >>> round(bounds.lower, 1), round(bounds.upper, 1)
+        (-186.8, -129.5)
     """
 
     lower: float
@@ -79,6 +88,15 @@ class ForecastAgent:
         self._encoder = encode
         self.moments = moments
 
+    def for_env(self, env: Any) -> Self:
+        """Return this predictor, or a copy whose actions are those of the prediction `env`."""
+        inner = env.unwrapped
+        if self._encoder is not None or not hasattr(getattr(inner, "single", inner), "adversary"):
+            return self
+        fitted = copy.copy(self)
+        fitted._encoder = inner.encode
+        return fitted
+
     def _act(self, forecast: Gaussian, observation: ArrayLike) -> NDArray[np.float32]:
         if self._encoder is None:
             return encode(self._schedule, forecast, observation)
@@ -96,12 +114,30 @@ class Predictor(ForecastAgent, ABC):
     def forecast(
         self, state: ArrayLike, control: ArrayLike | None = None, *, step: int = 0
     ) -> Gaussian:
-        """The forecast of the next state, at one point or a batch."""
+        """Forecast the next state, one step ahead. For more steps, see `score_log(ahead=...)`.
+
+        Args:
+            state: [d], or a batch [..., d].
+            control: [m] or [..., m]; None if there is none.
+            step: Which of a sequence of sets applies. It is not how far ahead to look.
+
+        Returns:
+            The forecast, or a batch of them.
+
+        Raises:
+            InputError: If the shapes do not fit the set, or there is no set for `step`.
+        """
+        if not self._schedule.varies and integer("step", step, at_least=0):
+            warnings.warn(
+                "step picks one of several moment sets, and this predictor has one: the forecast "
+                "is one step ahead. For several steps, use score_log or forecast with ahead=",
+                stacklevel=2,
+            )
         moments = self._schedule[step]
         return self._at(moments, *moments.locate(state, control))
 
     def forecast_observation(self, observation: ArrayLike) -> Gaussian:
-        """The forecast at an observation of `ambigym/Prediction-v0`, or at a batch of them."""
+        """Return the forecast at an `observation` of `ambigym/Prediction-v0`, or at a batch."""
         x, u, steps = self._schedule.split(observation)
 
         def at(moments: MomentSet, rows: RowIndex) -> Gaussian:
@@ -117,15 +153,33 @@ class Predictor(ForecastAgent, ABC):
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[NDArray[np.float32], None]:
-        """The forecast as an action."""
+        """Act with the forecast, in the manner of Stable-Baselines3.
+
+        Args:
+            observation: One of `ambigym/Prediction-v0`, or a batch.
+            state: Not used.
+            episode_start: Not used.
+            deterministic: Not used.
+
+        Returns:
+            The action, and None.
+        """
         return self._act(self.forecast_observation(observation), observation), None
 
     def value_bounds(
         self, horizon: int | None = None, *, max_drift: float | None = None
     ) -> ValueBounds:
-        """Bounds over `horizon` steps, from any start and under any controller.
+        """Bound the expected total log score, from any start and under any controller.
 
-        Where γ0 is a function of your own, `max_drift` must bound it; elsewhere it is not used.
+        Args:
+            horizon: The number of steps; by default, the number of sets in a sequence.
+            max_drift: A bound on the set's `drift`, where that is a function of your own.
+
+        Returns:
+            The proven bounds.
+
+        Raises:
+            InputError: If `horizon` or `max_drift` is needed and not given.
         """
         steps = self._schedule.horizon(horizon)
         sets = self._schedule.sets[:steps]
@@ -156,7 +210,21 @@ def _largest_drift(moments: MomentSet, max_drift: float | None) -> float:
 
 
 class NominalPredictor(Predictor):
-    """Trusts the nominal model."""
+    """Trusts the nominal model: the baseline, whose worst score is poor.
+
+    Args:
+        moments: A `MomentSet`, or a sequence with one for each step.
+        encode: The environment's `encode` method, which turns a forecast into an action. It is
+            needed only where the environment has another nominal model or range of actions.
+
+    Raises:
+        InputError: If `moments` are not moment sets of one dimension.
+
+    Examples:
+        >>> moments = MomentSet(lambda x, u: x, noise_cov=np.diag([1, 4]), drift=9, cov_ceiling=2)
+        >>> NominalPredictor(moments).forecast([0, 0]).cov.diagonal().round(2).tolist()
+        [1.0, 4.0]
+    """
 
     @staticmethod
     def _variances(moments: MomentSet, drift: Floats) -> Floats:
@@ -164,7 +232,24 @@ class NominalPredictor(Predictor):
 
 
 class NoiseDRPP(Predictor):
-    """The best of all forecasts if the nominal dynamics are right, and only the noise is unsure."""
+    """The best of all forecasts if the nominal dynamics are right, and only the noise is unsure.
+
+    Its covariance is the nominal one times `cov_ceiling`.
+    DRPP is distributionally robust probabilistic prediction.
+
+    Args:
+        moments: A `MomentSet`, or a sequence with one for each step.
+        encode: The environment's `encode` method, which turns a forecast into an action. It is
+            needed only where the environment has another nominal model or range of actions.
+
+    Raises:
+        InputError: If `moments` are not moment sets of one dimension.
+
+    Examples:
+        >>> moments = MomentSet(lambda x, u: x, noise_cov=np.diag([1, 4]), drift=9, cov_ceiling=2)
+        >>> NoiseDRPP(moments).forecast([0, 0]).cov.diagonal().round(2).tolist()
+        [2.0, 8.0]
+    """
 
     @staticmethod
     def _variances(moments: MomentSet, drift: Floats) -> Floats:
@@ -172,7 +257,24 @@ class NoiseDRPP(Predictor):
 
 
 class EigDRPP(Predictor):
-    """The paper's Eig-DRPP, in closed form: best against a drift along one eigenvector."""
+    """The best Gaussian forecast against a drift along one eigenvector of the noise's covariance.
+
+    This is Xu and He's Eig-DRPP, in closed form. Its worst score is close to `MinimaxDRPP`'s, and
+    it compiles nothing. DRPP is distributionally robust probabilistic prediction.
+
+    Args:
+        moments: A `MomentSet`, or a sequence with one for each step.
+        encode: The environment's `encode` method, which turns a forecast into an action. It is
+            needed only where the environment has another nominal model or range of actions.
+
+    Raises:
+        InputError: If `moments` are not moment sets of one dimension.
+
+    Examples:
+        >>> moments = MomentSet(lambda x, u: x, noise_cov=np.diag([1, 4]), drift=9, cov_ceiling=2)
+        >>> EigDRPP(moments).forecast([0, 0]).cov.diagonal().round(2).tolist()
+        [9.5, 9.5]
+    """
 
     @staticmethod
     def _variances(moments: MomentSet, drift: Floats) -> Floats:
@@ -188,7 +290,23 @@ class EigDRPP(Predictor):
 
 
 class MinimaxDRPP(Predictor):
-    """The Gaussian forecast with the best worst score. A forecast of another form may do better."""
+    """The Gaussian forecast with the best worst score. A forecast of another form may do better.
+
+    DRPP is distributionally robust probabilistic prediction.
+
+    Args:
+        moments: A `MomentSet`, or a sequence with one for each step.
+        encode: The environment's `encode` method, which turns a forecast into an action. It is
+            needed only where the environment has another nominal model or range of actions.
+
+    Raises:
+        InputError: If `moments` are not moment sets of one dimension.
+
+    Examples:
+        >>> moments = MomentSet(lambda x, u: x, noise_cov=np.diag([1, 4]), drift=9, cov_ceiling=2)
+        >>> MinimaxDRPP(moments).forecast([0, 0]).cov.diagonal().round(2).tolist()
+        [9.5, 9.5]
+    """
 
     @staticmethod
     def _variances(moments: MomentSet, drift: Floats) -> Floats:
@@ -213,6 +331,19 @@ class OraclePredictor(ForecastAgent):
     """Forecasts the true mean and covariance, which the environment tells it in `info`.
 
     No other Gaussian forecast scores more. An adversarial environment has no truth to tell.
+
+    Args:
+        moments: A `MomentSet`, or a sequence with one for each step.
+        encode: The environment's `encode` method, which turns a forecast into an action. It is
+            needed only where the environment has another nominal model or range of actions.
+
+    Raises:
+        InputError: If `moments` are not moment sets of one dimension.
+
+    Examples:
+        >>> oracle = OraclePredictor(MomentSet(lambda x, u: x, noise_cov=1))
+        >>> oracle.predict([0.0], info={"true_mean": [0.0], "true_cov": [[1.0]]})[0].tolist()
+        [0.0, 0.0]
     """
 
     def predict(
@@ -223,7 +354,21 @@ class OraclePredictor(ForecastAgent):
         deterministic: bool = False,
         info: Mapping[str, Any] | None = None,
     ) -> tuple[NDArray[np.float32], None]:
-        """The true moments as an action."""
+        """Act with the true moments, in the manner of Stable-Baselines3.
+
+        Args:
+            observation: One of `ambigym/Prediction-v0`, or a batch.
+            state: Not used.
+            episode_start: Not used.
+            deterministic: Not used.
+            info: The environment's, with `true_mean` and `true_cov`.
+
+        Returns:
+            The action, and None.
+
+        Raises:
+            InputError: If `info` lacks the true moments.
+        """
         if info is None or "true_mean" not in info:
             raise InputError(
                 "the oracle needs info= from a prediction environment in mode 'lti' or 'ltv'"

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, number, require
 from ambigym._types import Floats
+from ambigym.systems.columns import ColumnNames, by_name
 from ambigym.systems.dynamics import LinearDynamics, ProportionalDrift, one_point
 from ambigym.systems.gaussian import Ellipsoid, Gaussian
 from ambigym.systems.geometry import MomentGeometry
@@ -32,10 +33,20 @@ from ambigym.systems.points import (
 class WorstSystem:
     """The member of a moment set that hurts a forecast most. All fields may be batches.
 
-    The next state has mean `mean` = f̄(x, u) + `drift` + `noise_mean` and covariance `noise_cov`;
-    any noise with these moments gives the expected log score `score`. No member gives less than
-    `bound`, which is proven. The two are equal except for a few forecasts that are both off centre
-    and tilted against the nominal covariance: there `score` comes from a search with many starts.
+    Attributes:
+        mean: [d], that of the next state: the nominal dynamics plus `drift` and `noise_mean`.
+        drift: [d], the error of the dynamics.
+        noise_mean: [d].
+        noise_cov: [d, d]. Any noise with these two moments is as bad.
+        score: The forecast's expected log score under this system.
+        bound: No member gives less; this is proven. It equals `score` except for a few forecasts
+            that are both off centre and tilted against the nominal covariance, where `score` comes
+            from a search with many starts.
+
+    Examples:
+        >>> moments = MomentSet(lambda x, u: x, noise_cov=1, drift=4)
+        >>> moments.worst_system(Gaussian(1, 1), [0]).drift.tolist()  # away from the forecast
+        [-2.0]
     """
 
     mean: Floats
@@ -48,7 +59,7 @@ class WorstSystem:
 
 @dataclass(frozen=True, eq=False, init=False)
 class MomentSet:
-    """The systems near a nominal one.
+    """The systems near a nominal one: its dynamics may be off, and its noise is known by moments.
 
     Args:
         dynamics: f̄(x, u), the nominal next state before noise. It may be written for one point;
@@ -56,10 +67,21 @@ class MomentSet:
         noise_mean: μ̄, [d]. Zero if left out.
         noise_cov: Σ̄, [d, d], positive definite.
         drift: γ0, the largest squared error of `dynamics`: a number, or a function of (x, u).
-        mean_radius: γ1. Above `cov_ceiling` it acts as `cov_ceiling`.
-        cov_ceiling: γ2.
-        cov_floor: γ3. It never changes a worst case.
+        mean_radius: γ1, the largest squared Mahalanobis distance of the noise's mean from μ̄.
+            Above `cov_ceiling` it acts as `cov_ceiling`.
+        cov_ceiling: γ2, the largest second moment of the noise about μ̄, in multiples of Σ̄.
+        cov_floor: γ3, the least such moment. It never changes a worst case.
         drift_units: [d], for coordinates in unlike units: γ0 then bounds ‖b / drift_units‖².
+        state_names: If given, the columns of a DataFrame of states are matched to these.
+        control_names: Likewise for the controls.
+
+    Raises:
+        InputError: If a radius is negative, or `noise_cov` is not positive definite.
+
+    Examples:
+        >>> moments = MomentSet(lambda x, u: 0.9 * x, noise_cov=1, drift=100)
+        >>> moments.region(Gaussian(0, 1), [0], level=0.9).half_widths.round(1).tolist()
+        [13.2]
     """
 
     dynamics: PointFunction
@@ -70,6 +92,8 @@ class MomentSet:
     cov_ceiling: float
     cov_floor: float
     drift_units: Floats
+    state_names: ColumnNames = None
+    control_names: ColumnNames = None
 
     def __init__(
         self,
@@ -82,6 +106,8 @@ class MomentSet:
         cov_ceiling: float = 1.0,
         cov_floor: float = 0.0,
         drift_units: ArrayLike | None = None,
+        state_names: Sequence[str] | None = None,
+        control_names: Sequence[str] | None = None,
     ) -> None:
         if not callable(dynamics):
             raise InputError(f"dynamics must be a function of (x, u), not {dynamics!r}")
@@ -95,6 +121,8 @@ class MomentSet:
         d = len(mean)
         units = one_point("drift_units", np.ones(d) if drift_units is None else drift_units, d)
         require("drift_units", units, units > 0, "be positive")
+        if state_names is not None and len(state_names) != d:
+            raise InputError(f"state_names must name the {d} states, not {len(state_names)}")
         ceiling = number("cov_ceiling", cov_ceiling, above=0)
         vars(self).update(
             dynamics=dynamics,
@@ -105,12 +133,14 @@ class MomentSet:
             cov_ceiling=ceiling,
             cov_floor=number("cov_floor", cov_floor, at_least=0, at_most=ceiling),
             drift_units=units,
+            state_names=None if state_names is None else tuple(state_names),
+            control_names=None if control_names is None else tuple(control_names),
         )
         _ = self.geometry  # refuses a singular noise_cov now, and not at first use
 
     @classmethod
     def example(cls) -> Self:
-        """The paper's system, with two states and two controls: the environments' default."""
+        """Return the paper's system, of two states and two controls: the environments' default."""
         return cls(
             LinearDynamics([[1.0, 0.1], [0.0, 1.0]], np.eye(2)),
             noise_cov=[[1.0, 0.5], [0.5, 1.5]],
@@ -121,25 +151,37 @@ class MomentSet:
 
     @property
     def dimension(self) -> int:
+        """d, the length of a state."""
         return len(self.noise_mean)
 
     @cached_property
     def geometry(self) -> MomentGeometry:
         """The set's axes and nature's replies, for writers of predictors and environments."""
-        return MomentGeometry(self.noise_cov, self.drift_units, self.mean_radius, self.cov_ceiling)
+        return MomentGeometry(
+            self.noise_cov, self.drift_units, self.mean_radius, self.cov_ceiling, self.state_names
+        )
 
     def center(self, state: ArrayLike, control: ArrayLike | None = None) -> Floats:
-        """f̄(x, u) + μ̄, the nominal mean of the next state."""
-        return self._center(*pairs(state, control, self.dimension))
+        """Return the nominal mean [..., d] of the next state, at `state` and `control`."""
+        return self._center(*self._pairs(state, control))
 
     def drift_at(self, state: ArrayLike, control: ArrayLike | None = None) -> Floats:
-        """γ0(x, u)."""
-        return self._drift(*pairs(state, control, self.dimension))
+        """Return γ0, the largest squared error of the dynamics, at `state` and `control`."""
+        return self._drift(*self._pairs(state, control))
 
     def worst_score(
         self, forecast: Gaussian, state: ArrayLike, control: ArrayLike | None = None
     ) -> Floats:
-        """The least expected log score of `forecast` over the set, at a point or a batch."""
+        """The least expected log score of `forecast` over the set.
+
+        Args:
+            forecast: A Gaussian forecast of the next state, or a batch.
+            state: [d], or a batch [..., d].
+            control: [m] or [..., m]; None if there is none.
+
+        Returns:
+            One score for each point.
+        """
         attack = self.geometry.against(forecast, *self.locate(state, control))
         return forecast.log_peak - attack.loss / 2
 
@@ -149,6 +191,14 @@ class MomentSet:
         """The paper's figure (Theorem 4): the score when nature drifts along one eigenvector of Σ̄.
 
         It is no guarantee, since a drift between the eigenvectors can be worse.
+
+        Args:
+            forecast: A Gaussian forecast of the next state, or a batch.
+            state: [d], or a batch [..., d].
+            control: [m] or [..., m]; None if there is none.
+
+        Returns:
+            One score for each point, at least `worst_score`.
         """
         attack = self.geometry.axis_attack(forecast, *self.locate(state, control))
         return forecast.log_peak - attack.loss / 2
@@ -156,7 +206,16 @@ class MomentSet:
     def worst_system(
         self, forecast: Gaussian, state: ArrayLike, control: ArrayLike | None = None
     ) -> WorstSystem:
-        """A member of the set under which `forecast` scores `worst_score`."""
+        """A member of the set under which `forecast` scores `worst_score`.
+
+        Args:
+            forecast: A Gaussian forecast of the next state, or a batch.
+            state: [d], or a batch [..., d].
+            control: [m] or [..., m]; None if there is none.
+
+        Returns:
+            The system at each point, with its score and a proven bound.
+        """
         center, drift = self.locate(state, control)
         attack, peak = self.geometry.against(forecast, center, drift), forecast.log_peak
         return WorstSystem(
@@ -176,16 +235,33 @@ class MomentSet:
         *,
         level: float = 0.9,
     ) -> Ellipsoid:
-        """An ellipsoid shaped like `forecast` that holds the next state with probability at least
-        `level` under every member of the set, whatever its noise (Markov's inequality)."""
+        """An ellipsoid that holds the next state under every member of the set, for any noise.
+
+        It is the smaller of two proven ones: Markov's inequality on the whole error, and on the
+        noise alone with the farthest drift added.
+
+        Args:
+            forecast: A Gaussian forecast of the next state, or a batch.
+            state: [d], or a batch [..., d].
+            control: [m] or [..., m]; None if there is none.
+            level: The least probability with which it holds.
+
+        Returns:
+            A region for each point, centred and shaped like `forecast`.
+        """
         level = number("level", level, above=0, below=1)
-        attack = self.geometry.against(forecast, *self.locate(state, control))
-        return Ellipsoid(forecast, np.sqrt(attack.ceiling / (1 - level)))
+        point = self.locate(state, control)
+        squared = self.geometry.squared_region_radius(forecast, *point, miss=1 - level)
+        return Ellipsoid(forecast, np.sqrt(squared))
 
     def locate(self, state: ArrayLike, control: ArrayLike | None) -> tuple[Floats, Floats]:
-        """The centre and γ0, which are all that the set needs to know of a point."""
-        x, u = pairs(state, control, self.dimension)
+        """Return `center` and `drift_at` together, at `state` and `control`."""
+        x, u = self._pairs(state, control)
         return self._center(x, u), self._drift(x, u)
+
+    def _pairs(self, state: ArrayLike, control: ArrayLike | None) -> tuple[Floats, Floats]:
+        state = by_name("state", state, self.state_names)
+        return pairs(state, by_name("control", control, self.control_names), self.dimension)
 
     def _center(self, x: Floats, u: Floats) -> Floats:
         nominal = apply("dynamics", self.dynamics, x, u, (self.dimension,))

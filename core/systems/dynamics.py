@@ -14,7 +14,18 @@ from ambigym.systems.points import Batched, PointFunction, apply, points, symmet
 class LinearDynamics(Batched):
     """The function (x, u) ↦ A x + B u + offset, for single points and batches.
 
-    `state_matrix` is A, [d, d]. `control_matrix` is B, [d, m]; without it there is no control.
+    Args:
+        state_matrix: A, [d, d].
+        control_matrix: B, [d, m]. Without it there is no control.
+        offset: [d]. Zero if left out.
+
+    Raises:
+        InputError: If the shapes disagree, or an entry is not finite.
+
+    Examples:
+        >>> heater = LinearDynamics([[0.9]], [[0.5]], offset=[2.0])
+        >>> heater(np.array([10.0]), np.array([4.0])).tolist()
+        [13.0]
     """
 
     def __init__(
@@ -55,7 +66,21 @@ class LinearDynamics(Batched):
 
 @dataclass(frozen=True)
 class ProportionalDrift(Batched):
-    """γ0(x, u) = min(slope · ‖(x, u)‖, cap)²: a model that is less sure far from the origin."""
+    """γ0(x, u) = min(slope · ‖(x, u)‖, cap)²: a model that is less sure far from the origin.
+
+    Pass it as the `drift` of a `MomentSet`.
+
+    Args:
+        slope: The model's largest error, as a share of the length of the state and the control.
+        cap: The largest error anywhere.
+
+    Raises:
+        InputError: If either is negative.
+
+    Examples:
+        >>> float(ProportionalDrift(slope=0.5, cap=10)(np.array([3.0]), np.array([4.0])))
+        6.25
+    """
 
     slope: float
     cap: float

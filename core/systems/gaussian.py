@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, integer, number, require
 from ambigym._types import Bools, Floats, Seed
+from ambigym.systems.columns import ColumnNames, by_name, column_names
 from ambigym.systems.points import cholesky, common_batch, points, symmetric
 
 LOG_2PI = math.log(2 * math.pi)
@@ -39,15 +40,24 @@ def squared_radius(dimension: int, level: float) -> float:
 
 
 class Gaussian:
-    """A normal distribution with `mean` [..., d] and positive definite `cov` [..., d, d].
+    """A normal distribution, as a forecast of a state with d coordinates, or a batch of them.
 
-    Leading axes make a batch, which can be indexed; one `cov` may serve all means.
+    Args:
+        mean: [..., d]. Leading axes make a batch, which can be indexed.
+        cov: [..., d, d], positive definite. One may serve all the means.
 
-    >>> forecast = Gaussian([0, 0], [[1, 0], [0, 4]])
-    >>> round(float(forecast.logpdf([1, 2])), 3)
-    -3.531
-    >>> bool(forecast.region(0.9).contains([1, 2]))
-    True
+    Attributes:
+        mean: [..., d], with the shape of the whole batch.
+
+    Raises:
+        InputError: If the shapes disagree, or `cov` is not symmetric and positive definite.
+
+    Examples:
+        >>> forecast = Gaussian([0, 0], [[1, 0], [0, 4]])
+        >>> round(float(forecast.logpdf([1, 2])), 3)
+        -3.531
+        >>> bool(forecast.region(0.9).contains([1, 2]))
+        True
     """
 
     # cov = F Fᵀ with F = basis · diag(deviations). A batch often shares its basis, and then
@@ -57,9 +67,10 @@ class Gaussian:
     _inverse: Floats
     _deviations: Floats
     _log_basis: float = 0.0  # log |det basis|
+    _names: ColumnNames = None  # of the states, by which a DataFrame of outcomes is matched
 
     def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
-        center = points("mean", mean)
+        center, self._names = points("mean", mean), column_names(mean)
         if center.shape[-1] == 0:
             raise InputError("mean must have at least one entry, not none")
         factor = cholesky("cov", symmetric("cov", cov, center.shape[-1]))
@@ -71,12 +82,18 @@ class Gaussian:
 
     @classmethod
     def _along(
-        cls, mean: Floats, basis: Floats, inverse: Floats, deviations: Floats, log_basis: float
+        cls,
+        mean: Floats,
+        basis: Floats,
+        inverse: Floats,
+        deviations: Floats,
+        log_basis: float,
+        names: ColumnNames = None,
     ) -> Self:
         """Unchecked: independent deviations along the columns of a basis."""
         self = cls.__new__(cls)
         self.mean, self._basis, self._inverse, self._deviations = mean, basis, inverse, deviations
-        self._log_basis = log_basis
+        self._log_basis, self._names = log_basis, names
         return self
 
     def _parts(self) -> dict[str, Floats]:
@@ -107,14 +124,18 @@ class Gaussian:
             basis = np.broadcast_to(basis, (*batch, d, d))[(*rows, slice(None))]
             inverse = np.broadcast_to(inverse, (*batch, d, d))[(*rows, slice(None))]
         deviations = np.broadcast_to(self._deviations, self.mean.shape)[rows]
-        return self._along(self.mean[rows], basis, inverse, deviations, self._log_basis)
+        return self._along(
+            self.mean[rows], basis, inverse, deviations, self._log_basis, self._names
+        )
 
     @property
     def dimension(self) -> int:
+        """d, the length of an outcome."""
         return int(self.mean.shape[-1])
 
     @cached_property
     def cov(self) -> Floats:
+        """The covariance, [..., d, d]."""
         factor = self._factor()
         return np.broadcast_to(factor @ factor.mT, (*self.mean.shape, self.dimension))
 
@@ -125,37 +146,37 @@ class Gaussian:
         return peak - self._log_basis
 
     def scaled(self, factor: ArrayLike) -> "Gaussian":
-        """The same means, with each covariance times `factor` (one number, or one a member)."""
+        """Return the same means, with each covariance times `factor` (one, or one a member)."""
         scale = points("factor", np.expand_dims(factor, -1))
         require("factor", scale[..., 0], scale[..., 0] > 0, "be positive")
         batch = common_batch(forecast=self.mean.shape[:-1], factor=scale.shape[:-1])
         mean = np.broadcast_to(self.mean, (*batch, self.dimension))
         deviations = self._deviations * np.sqrt(scale)
-        return self._along(mean, self._basis, self._inverse, deviations, self._log_basis)
+        return self._along(
+            mean, self._basis, self._inverse, deviations, self._log_basis, self._names
+        )
 
     def squared_distance(self, outcome: ArrayLike) -> Floats:
-        """(y − mean)ᵀ cov⁻¹ (y − mean), the squared Mahalanobis distance."""
+        """Return the squared Mahalanobis distance (y − mean)ᵀ cov⁻¹ (y − mean) of `outcome` y."""
         return squared_norm(times(self._inverse, self._error(outcome)) / self._deviations)
 
     def logpdf(self, outcome: ArrayLike) -> Floats:
-        """The log score of `outcome`; higher is better."""
+        """Return the log score of each `outcome` [..., d]; higher is better."""
         return self.log_peak - self.squared_distance(outcome) / 2
 
     def energy_score(self, outcome: ArrayLike) -> Floats:
-        """E‖X − y‖ − E‖X − X′‖ / 2, in the state's units; lower is better. No sampling is used."""
-        axes, deviations, _ = np.linalg.svd(self._factor())
-        error = times(axes.mT, self._error(outcome))
-        variances = deviations**2
-        between_draws = _expected_norm(np.zeros_like(variances), 2 * variances)
-        return _expected_norm(error, variances) - between_draws / 2
+        """Return E‖X − y‖ − E‖X − X′‖ / 2 for each `outcome` y, [..., d]; lower is better."""
+        error, variances = self._along_principal_axes(outcome)
+        between_draws = expected_norm(np.zeros_like(variances), 2 * variances)
+        return expected_norm(error, variances) - between_draws / 2
 
     def region(self, level: float = 0.9) -> "Ellipsoid":
-        """The smallest region to which this Gaussian itself gives probability `level`."""
+        """Return the smallest region to which this Gaussian itself gives probability `level`."""
         level = number("level", level, above=0, below=1)
         return Ellipsoid(self, math.sqrt(squared_radius(self.dimension, level)))
 
     def sample(self, seed: Seed = None, size: int | None = None) -> Floats:
-        """One draw for each member, or `size` of them along a new first axis."""
+        """Return one draw for each member from `seed`, or `size` of them along a new first axis."""
         draws = () if size is None else (integer("size", size, at_least=0),)
         noise = np.random.default_rng(seed).standard_normal(draws + self.mean.shape)
         return self.mean + times(self._basis, noise * self._deviations)
@@ -163,17 +184,24 @@ class Gaussian:
     def _factor(self) -> Floats:
         return self._basis * self._deviations[..., None, :]
 
+    def _along_principal_axes(self, outcome: ArrayLike) -> tuple[Floats, Floats]:
+        """The error of `outcome` and the variances, along the eigenvectors of the covariance."""
+        axes, deviations, _ = np.linalg.svd(self._factor())
+        return times(axes.mT, self._error(outcome)), deviations**2
+
     def _whitener(self) -> Floats:
         return self._inverse / self._deviations[..., :, None]
 
     def _error(self, outcome: ArrayLike) -> Floats:
-        y = points("outcome", outcome, self.dimension)
+        y = points(
+            "outcome", by_name("outcome", outcome, self._names, renamed=True), self.dimension
+        )
         if y.shape != self.mean.shape:
             common_batch(forecast=self.mean.shape[:-1], outcome=y.shape[:-1])
         return y - self.mean
 
 
-def _expected_norm(mean: Floats, variances: Floats) -> Floats:
+def expected_norm(mean: Floats, variances: Floats) -> Floats:
     """E‖Z‖ for independent normal coordinates, from √q = ∫ (1 − e^(−tq)) t^(−3/2) dt / 2√π.
 
     E e^(−t‖Z‖²) has a closed form, and the trapezoid rule in log t is good to about 1e-8. Beyond
@@ -194,13 +222,23 @@ def _expected_norm(mean: Floats, variances: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Ellipsoid:
-    """The points within Mahalanobis distance `radius` of `forecast` (one radius a member)."""
+    """The points within some Mahalanobis distance of a forecast's mean, or a batch of such regions.
+
+    Attributes:
+        forecast: Gives the centre and the shape.
+        radius: The distance: one number, or one for each member.
+
+    Examples:
+        >>> Ellipsoid(Gaussian([0, 0], [[1, 0], [0, 4]]), radius=2).half_widths.tolist()
+        [2.0, 4.0]
+    """
 
     forecast: Gaussian
     radius: Floats | float
 
     @property
     def center(self) -> Floats:
+        """The middle of the region, [..., d]."""
         return self.forecast.mean
 
     @property
@@ -212,6 +250,7 @@ class Ellipsoid:
 
     @property
     def volume(self) -> Floats:
+        """The volume of each region; in one dimension, its length."""
         d = self.forecast.dimension
         log_ball = d / 2 * math.log(math.pi) - math.lgamma(d / 2 + 1)
         log_stretch = -self.forecast.log_peak - d * LOG_2PI / 2
@@ -219,11 +258,11 @@ class Ellipsoid:
         return np.broadcast_to(volume, self.center.shape[:-1])
 
     def contains(self, outcome: ArrayLike) -> Bools:
-        """Whether each outcome lies inside. The mean of the result is the coverage."""
+        """Return whether each `outcome` [..., d] lies inside. The mean of that is the coverage."""
         return self.forecast.squared_distance(outcome) <= np.square(self.radius)
 
     def outline(self, count: int = 100) -> Floats:
-        """Points around the region's shadow on the first two coordinates, [..., count, 2]."""
+        """Return `count` points around the shadow on the first two coordinates, [..., count, 2]."""
         if self.forecast.dimension < 2:
             raise InputError("an outline needs two dimensions, not one: use half_widths")
         angles = np.linspace(0, 2 * np.pi, count)

@@ -15,6 +15,7 @@ import numpy as np
 
 from ambigym._checks import InputError
 from ambigym._types import Bools, Floats
+from ambigym.systems.columns import ColumnNames
 from ambigym.systems.gaussian import Gaussian, squared_norm, times
 from ambigym.systems.points import cholesky, common_batch
 
@@ -40,8 +41,15 @@ class MomentGeometry:
         log_volume: log |det axes|.
     """
 
+    state_names: ColumnNames = None
+
     def __init__(
-        self, noise_cov: Floats, drift_units: Floats, mean_radius: float, cov_ceiling: float
+        self,
+        noise_cov: Floats,
+        drift_units: Floats,
+        mean_radius: float,
+        cov_ceiling: float,
+        state_names: ColumnNames = None,
     ) -> None:
         # The factor's singular values keep small variances accurate beside large ones.
         axes, deviations, _ = np.linalg.svd(cholesky("noise_cov", noise_cov) / drift_units[:, None])
@@ -52,7 +60,7 @@ class MomentGeometry:
         self.variances: Floats = deviations**2
         self.log_volume = float(np.log(drift_units).sum())
         self.shift_radius = min(mean_radius, cov_ceiling)
-        self.noise_cov, self.drift_units = noise_cov, drift_units
+        self.noise_cov, self.drift_units, self.state_names = noise_cov, drift_units, state_names
         self.mean_radius, self.cov_ceiling = mean_radius, cov_ceiling
 
     def whiten(self, vectors: Floats) -> Floats:
@@ -65,7 +73,9 @@ class MomentGeometry:
 
     def gaussian(self, mean: Floats, variances: Floats) -> Gaussian:
         """The forecast with these variances along the axes."""
-        return Gaussian._along(mean, self.axes, self.inverse, np.sqrt(variances), self.log_volume)
+        return Gaussian._along(
+            mean, self.axes, self.inverse, np.sqrt(variances), self.log_volume, self.state_names
+        )
 
     def axis_gains(self, drift: Floats) -> Floats:
         """2 √(γ0 γ1 λ) + γ0: what nature adds to the squared error along each axis, [..., d]."""
@@ -95,6 +105,22 @@ class MomentGeometry:
         """The reply with the largest expected squared Mahalanobis distance from `forecast`."""
         return self.attack(self._precision(forecast, center), center - forecast.mean, drift)
 
+    def squared_region_radius(
+        self, forecast: Gaussian, center: Floats, drift: Floats, miss: float
+    ) -> Floats:
+        """A squared distance from `forecast` that the next state passes with probability ≤ `miss`.
+
+        Markov's inequality gives one for the whole error. It gives another for the noise alone, to
+        which the triangle inequality adds the farthest drift. Neither depends on the outcome, so
+        the smaller holds.
+        """
+        weights, offset = self._precision(forecast, center), center - forecast.mean
+        whole = self.attack(weights, offset, drift).ceiling / miss
+        _, farthest = self._worst_drifts(weights, np.zeros_like(weights), offset, drift)
+        parts = np.sqrt(farthest[..., 1]) + np.sqrt(self._noise_loss(weights) / miss)
+        radii: Floats = np.minimum(whole, parts**2)
+        return radii
+
     def axis_attack(self, forecast: Gaussian, center: Floats, drift: Floats) -> Attack:
         """The paper's reply, which drifts along one axis, chosen by the forecast's covariance."""
         weights = self._precision(forecast, center)
@@ -108,6 +134,22 @@ class MomentGeometry:
 
     def attack(self, weights: Floats, offset: Floats, drift: Floats) -> Attack:
         """Maximise E cᵀPc for c = offset + b + w − μ̄; `weights` is axesᵀ P axes."""
+        longest_shifts = np.sqrt(self.shift_radius * self.variances)
+        shift_gain = longest_shifts[:, None] * weights
+        drifts, values = self._worst_drifts(weights, shift_gain.mT @ shift_gain, offset, drift)
+        direction = times(shift_gain, drifts + times(self.inverse, offset))
+        length = np.sqrt(squared_norm(direction))[..., None]
+        shifts = longest_shifts * direction / np.where(length > 0, length, 1)
+        loss, ceiling = np.moveaxis(values, -1, 0) + self._noise_loss(weights)
+        return Attack(times(self.axes, drifts), times(self.axes, shifts), loss, ceiling)
+
+    def _worst_drifts(
+        self, weights: Floats, shift_weights: Floats, offset: Floats, drift: Floats
+    ) -> tuple[Floats, Floats]:
+        """The b [..., d] that maximises 2 √(cᵀAc) + cᵀPc for c = offset + b, along the axes.
+
+        A is `shift_weights`. With b come that maximum and a proven bound above it, [..., 2].
+        """
         from ambigym.systems._adversary import worst_drifts
 
         d, batch = self.dimension, offset.shape[:-1]
@@ -115,14 +157,11 @@ class MomentGeometry:
         def rows(array: Floats, *shape: int) -> Floats:
             return np.broadcast_to(array, batch + shape).reshape(-1, *shape).copy()
 
-        longest_shifts = np.sqrt(self.shift_radius * self.variances)
-        shift_gain = longest_shifts[:, None] * weights
-        error = times(self.inverse, offset)
         drifts, values = np.empty((*batch, d)), np.empty((*batch, 2))
         worst_drifts(
             rows(weights, d, d),
-            rows(shift_gain.mT @ shift_gain, d, d),
-            rows(error, d),
+            rows(shift_weights, d, d),
+            rows(times(self.inverse, offset), d),
             rows(np.sqrt(drift)),
             drifts.reshape(-1, d),
             values.reshape(-1, 2),
@@ -132,11 +171,7 @@ class MomentGeometry:
                 "the worst case overflows: the forecast is too narrow for its distance from the "
                 "nominal next state, or the state has diverged"
             )
-        direction = times(shift_gain, drifts + error)
-        length = np.sqrt(squared_norm(direction))[..., None]
-        shifts = longest_shifts * direction / np.where(length > 0, length, 1)
-        loss, ceiling = np.moveaxis(values, -1, 0) + self._noise_loss(weights)
-        return Attack(times(self.axes, drifts), times(self.axes, shifts), loss, ceiling)
+        return drifts, values
 
     def _precision(self, forecast: Gaussian, center: Floats) -> Floats:
         """The forecast's inverse covariance in the coordinates of the axes."""

@@ -7,8 +7,7 @@ import numpy as np
 from ambigym._types import Floats
 from ambigym.agents.scaling.ranks import sample_size
 from ambigym.evaluation.episodes.drawing import Fields, comparison_plots
-from ambigym.evaluation.episodes.statistics import mean_interval
-from ambigym.evaluation.episodes.statistics import percent as percent
+from ambigym.evaluation.episodes.statistics import mean_interval, percent
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
 

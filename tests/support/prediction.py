@@ -1,6 +1,7 @@
 import numpy as np
 from hypothesis import strategies as st
 from scipy.optimize import minimize
+from scipy.signal import lfilter
 
 from ambigym import LinearDynamics
 from ambigym.ambiguity import MomentSet
@@ -63,3 +64,10 @@ def synthetic_log(rng, steps, noise=1.0):
 
 
 SYNTHETIC = LinearDynamics([[0.9, 0.1], [-0.2, 0.7]], [[0.0], [0.5]], offset=[0.3, -0.1])
+
+
+def lagged_log(rng, rows, dead_time=3, noise=0.1):
+    """The measured output and the input, [rows] each, of a synthetic system of second order."""
+    u = rng.normal(size=rows)
+    push = np.append(np.zeros(dead_time + 1), u)[:rows] + noise * rng.normal(size=rows)
+    return 5 + lfilter([1], [1, -1.3, 0.5], push), u

@@ -1,85 +1,158 @@
-"""The scores of a measured log in words, tables and plots."""
+"""The forecasts of a measured log in words and tables."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
-from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ambigym._types import Ints
-from ambigym.evaluation.episodes.presentation import percent
-from ambigym.evaluation.prediction.logs import LogScores
-from ambigym.reporting.plots import COLORS, Canvas, Plot, literal
+from ambigym.agents.prediction.log_predictor import STUDENT, LogPredictor
+from ambigym.evaluation.episodes.statistics import percent
+from ambigym.evaluation.prediction.logs import LogScores, PathForecast
+from ambigym.reading.periods import counted
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
+from ambigym.systems.lags import Lags
+from ambigym.workflows.logs.measured_log import MeasuredLog
+from ambigym.workflows.logs.plots import log_plots
 
-_STATES_DRAWN = 6
-_STEPS_DRAWN = 2000
+_LIMITS = dict.fromkeys(["mean", "low", "high"], ".6g")
 
 
-def log_report(result: LogScores, names: Sequence[str], lines: Ints) -> Report:
-    """`names` are those of the states, and `lines` the file's line of each row."""
-    level, moments = percent(result.level), result.moments
-    scores = [asdict(score) for score in result.predictors]
-    upcoming = _upcoming(result, names)
-    drawn = min(len(names), _STATES_DRAWN)
+def log_report(
+    result: LogScores, log: MeasuredLog, predictor: LogPredictor, *, was_saved: bool
+) -> Report:
+    """`was_saved` says that `predictor` was not fitted to this log."""
+    level, fitted = percent(result.level), predictor.fitted
+    upcoming = _upcoming(result, log)
+    title = f"The step after the last row ({result.recommended}, {level} region)"
+    tables = [ResultTable.from_records(title, upcoming, _LIMITS)]
+    path = None
+    if result.path is not None:
+        path = _path_data(result.path, log)
+        title = (
+            f"The next {len(result.path.mean)} steps ({STUDENT}, {level} band for the whole path)"
+        )
+        tables.append(ResultTable.from_records(title, path["steps"], _LIMITS))
     return Report(
         kind="forecast",
         title="Forecasts of a measured log",
-        finding=_finding(result),
-        tables=[
-            _score_table(result),
-            ResultTable.from_records(
-                f"The step after the last row ({result.recommended}, {level} region)",
-                upcoming,
-                formats=dict.fromkeys(["mean", "low", "high"], ".6g"),
-            ),
-        ],
-        plots=[
-            Plot(
-                f"Held-out steps and the {level} regions of {result.recommended}",
-                partial(_draw_states, result, names),
-                size=(11, 1 + 2.1 * drawn),
-            ),
-            Plot("Scores on the held-out steps", partial(_draw_scores, result), size=(11, 3.4)),
-        ],
-        notes=[
-            str(result.diagnosis),
-            f"The model, the radii (mean {moments.mean_radius:.3g}, covariance ceiling "
-            f"{moments.cov_ceiling:.3g}) and the recommendation come from the first "
-            f"{result.fitted_steps:,} steps alone. Each row counts as one step.",
-            "A higher log score is better, and a lower energy score. The guarantee and the robust "
-            "region hold if the system stays in the fitted set; all else is empirical.",
-            "adaptive is online: it resizes the set after each step that it has been scored on, so "
-            "it needs every outcome as it comes, and has no guarantee.",
-        ],
+        read=log.read,
+        finding=_finding(result, "new" if was_saved else "held-out"),
+        tables=[_score_table(result), *tables] if result.predictors else tables,
+        plots=log_plots(result, log),
+        notes=_notes(result, log, predictor, was_saved),
         data={
-            "predictors": scores,
+            "predictors": [asdict(score) for score in result.predictors],
             "recommended": result.recommended,
-            "diagnosis": asdict(result.diagnosis),
+            "diagnosis": result.diagnosis and asdict(result.diagnosis),
             "next": upcoming,
+            "path": path,
+            "lags": _lags_data(fitted.lags, log),
             "level": result.level,
             "fitted_steps": result.fitted_steps,
             "scored_steps": len(result.outcomes),
-            "mean_radius": moments.mean_radius,
-            "cov_ceiling": moments.cov_ceiling,
-            "noise_cov": moments.noise_cov,
+            "runs": np.count_nonzero(log.rows.ages == 0),
+            "time_step": log.timing.step,
+            "mean_radius": fitted.mean_radius,
+            "cov_ceiling": fitted.cov_ceiling,
+            "noise_cov": fitted.noise_cov,
         },
-        records=_records(result, names, lines),
+        records=_records(result, log) if len(result.outcomes) else tables[-1],
     )
 
 
-def _finding(result: LogScores) -> str:
+def _finding(result: LogScores, scored: str) -> str:
+    if not result.predictors:
+        return (
+            f"The saved predictor is {result.recommended}. The log has too few new steps to score."
+        )
     best, nominal = result[result.recommended], result["nominal"]
     name = f"{best.name} (online, empirical)" if best.online else best.name
     finding = (
         f"The recommended predictor is {name}: its {percent(result.level)} region held "
-        f"{best.coverage:.1%} of the {len(result.outcomes):,} held-out steps, at a mean log score "
+        f"{best.coverage:.1%} of the {len(result.outcomes):,} {scored} steps, at a mean log score "
         f"of {best.log_score:.3f}"
     )
-    if best is nominal:
-        return finding + "."
-    return f"{finding} (nominal: {nominal.coverage:.1%} and {nominal.log_score:.3f})."
+    if best is not nominal:
+        finding += f" (nominal: {nominal.coverage:.1%} and {nominal.log_score:.3f})"
+    if (path := result.path) is not None and path.coverage is not None:
+        finding += (
+            f". The band for {len(path.mean)} steps held {path.coverage:.1%} of the "
+            f"{path.scored_paths:,} {scored} paths, which overlap"
+        )
+    return finding + "."
+
+
+def _notes(
+    result: LogScores, log: MeasuredLog, predictor: LogPredictor, was_saved: bool
+) -> list[str]:
+    fitted, steps = predictor.fitted, f"{result.fitted_steps:,} steps"
+    origin = f"{steps} of the log it was saved from" if was_saved else f"the first {steps} alone"
+    notes = [
+        _lags_in_words(fitted.lags, log),
+        _timing_in_words(log),
+        f"The lags, the model, the radii (mean {fitted.mean_radius:.3g}, covariance ceiling "
+        f"{fitted.cov_ceiling:.3g}) and the recommendation come from {origin}.",
+    ]
+    if result.path is not None:
+        notes.append(_path_in_words(result.path, log))
+    if result.diagnosis is not None:
+        notes += [
+            str(result.diagnosis),
+            "A higher log score is better, and a lower energy score. The guarantee and the robust "
+            "region hold if the system stays in the fitted set; all else is empirical.",
+        ]
+    return [
+        *notes,
+        "adaptive and student are online: each learns from a step after it has been scored on it, "
+        "so it needs every outcome as it comes, and has no guarantee. student has heavy tails, and "
+        "coefficients and a variance that change.",
+    ]
+
+
+def _lags_in_words(lags: Lags, log: MeasuredLog) -> str:
+    parts = [f"the last {counted(lags.states, 'row')} of the states"]
+    for name, count, dead_time in zip(log.inputs, lags.inputs, lags.dead_times, strict=True):
+        wait = f" after a dead time of {counted(dead_time, 'step')}" if dead_time else ""
+        parts.append(f"{counted(count, 'row')} of {name!r}{wait}")
+    return f"The model takes {'; '.join(parts)}."
+
+
+def _timing_in_words(log: MeasuredLog) -> str:
+    timing, runs = log.timing, np.count_nonzero(log.rows.ages == 0)
+    text = "Each row counts as one step"
+    if timing.step is not None:
+        text = f"A step is {timing.in_words(timing.step)} of {timing.time_name!r}"
+    if runs > 1:
+        by = f" (by {timing.run_name!r}, and any holes)" if timing.run_name else ""
+        text += f". The log has {runs:,} unbroken runs{by}, and no step or lag crosses between them"
+    return text + "."
+
+
+def _path_in_words(path: PathForecast, log: MeasuredLog) -> str:
+    text = (
+        f"The band is calibrated on past paths ({path.separate_paths:,} separate ones) to hold "
+        "every state at every step together. That is no proof: an abrupt change breaks it."
+    )
+    if log.inputs:
+        text += " It takes the inputs as fixed beforehand, and not as a controller's replies."
+    if log.inputs and path.planned_steps < len(path.mean):
+        text += (
+            f" After step {path.planned_steps}, the inputs are held at their last values: give "
+            "--planned for others."
+        )
+    return text
+
+
+def _lags_data(lags: Lags, log: MeasuredLog) -> dict[str, Any]:
+    inputs = zip(log.inputs, lags.inputs, lags.dead_times, strict=True)
+    return {
+        "states": lags.states,
+        "inputs": [
+            {"name": name, "lags": count, "dead_time": wait} for name, count, wait in inputs
+        ],
+    }
 
 
 def _score_table(result: LogScores) -> ResultTable:
@@ -94,21 +167,38 @@ def _score_table(result: LogScores) -> ResultTable:
         (s.name, s.log_score, s.guarantee, s.energy_score, s.coverage, s.robust_coverage)
         for s in result.predictors
     ]
-    return ResultTable("Held-out steps", ["predictor", *formats], rows, formats=formats)
+    return ResultTable("Scores, one step ahead", ["predictor", *formats], rows, formats=formats)
 
 
-def _upcoming(result: LogScores, names: Sequence[str]) -> list[dict[str, object]]:
+def _upcoming(result: LogScores, log: MeasuredLog) -> list[dict[str, object]]:
     region = result.next_forecast.region(result.level)
     return [
         {"state": name, "mean": mean, "low": mean - width, "high": mean + width}
         for name, mean, width in zip(
-            names, region.center.tolist(), region.half_widths.tolist(), strict=True
+            log.states, region.center.tolist(), region.half_widths.tolist(), strict=True
         )
     ]
 
 
-def _records(result: LogScores, names: Sequence[str], lines: Ints) -> ResultTable:
-    """The recommended forecast of each held-out row."""
+def _path_data(path: PathForecast, log: MeasuredLog) -> dict[str, Any]:
+    times = log.times_ahead(len(path.mean))
+    labels = None if times is None else _written(times)
+    steps = [
+        {
+            "step": step + 1,
+            **({"time": labels[step]} if labels else {}),
+            "state": name,
+            **{key: float(getattr(path, key)[step, i]) for key in _LIMITS},
+        }
+        for i, name in enumerate(log.states)
+        for step in range(len(path.mean))
+    ]
+    keys = "inputs", "planned_steps", "separate_paths", "coverage", "scored_paths"
+    return {"ahead": len(path.mean), "steps": steps, **{key: getattr(path, key) for key in keys}}
+
+
+def _records(result: LogScores, log: MeasuredLog) -> ResultTable:
+    """The recommended forecast of each scored row."""
     forecast, outcomes = result.forecasts[result.recommended], result.outcomes
     region = forecast.region(result.level)
     parts = {
@@ -118,52 +208,24 @@ def _records(result: LogScores, names: Sequence[str], lines: Ints) -> ResultTabl
         "high": region.center + region.half_widths,
     }
     columns = {
-        "line": lines[-len(outcomes) :],
-        **{f"{name} {key}": parts[key][:, i] for i, name in enumerate(names) for key in parts},
-        "log_score": forecast.logpdf(outcomes),
-        "covered": region.contains(outcomes),
+        "line": log.lines[result.rows].tolist(),
+        **{
+            f"{name} {key}": parts[key][:, i].tolist()
+            for i, name in enumerate(log.states)
+            for key in parts
+        },
+        "log_score": forecast.logpdf(outcomes).tolist(),
+        "covered": region.contains(outcomes).tolist(),
     }
-    rows = list(zip(*(column.tolist() for column in columns.values()), strict=True))
-    return ResultTable("Forecasts", list(columns), rows)
+    if log.times is not None:
+        columns["time"] = _written(log.times[result.rows])
+    return ResultTable("Forecasts", list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def _draw_states(result: LogScores, names: Sequence[str], figure: Canvas) -> None:
-    shown = slice(None, None, -(-len(result.outcomes) // _STEPS_DRAWN))
-    steps = (result.fitted_steps + 1 + np.arange(len(result.outcomes)))[shown]
-    outcomes = result.outcomes[shown]
-    region = result.forecasts[result.recommended][shown].region(result.level)
-    widths, missed = region.half_widths, ~region.contains(outcomes)
-    nominal = result.forecasts["nominal"][0].region(result.level).half_widths
-    errors = outcomes - region.center
-    panels = figure.subplots(min(len(names), _STATES_DRAWN), 2, sharex=True, squeeze=False)
-    for i, (path, error) in enumerate(panels):
-        low, high = region.center[:, i] - widths[:, i], region.center[:, i] + widths[:, i]
-        path.fill_between(steps, low, high, color=COLORS[0], alpha=0.25, linewidth=0)
-        path.plot(steps, outcomes[:, i], color="black", linewidth=0.8)
-        path.set_ylabel(literal(names[i]))
-        band = {"color": COLORS[0], "alpha": 0.25, "linewidth": 0, "label": "region"}
-        error.fill_between(steps, -widths[:, i], widths[:, i], **band)
-        error.axhline(nominal[i], color="black", linestyle="--", linewidth=0.8, label="nominal")
-        error.axhline(-nominal[i], color="black", linestyle="--", linewidth=0.8)
-        error.plot(steps[~missed], errors[~missed, i], ".", color=COLORS[0], markersize=3)
-        outside = {"color": COLORS[1], "markersize": 4, "label": "outside the region"}
-        error.plot(steps[missed], errors[missed, i], ".", **outside)
-        error.set_ylabel("observed − forecast")
-    panels[0, 1].legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
-    for axis in panels[-1]:
-        axis.set_xlabel("step")
-
-
-def _draw_scores(result: LogScores, figure: Canvas) -> None:
-    lead, coverage = figure.subplots(1, 2)
-    steps = result.fitted_steps + 1 + np.arange(len(result.outcomes))
-    nominal = result.forecasts["nominal"].logpdf(result.outcomes)
-    for color, score in zip(COLORS, result.predictors, strict=False):
-        gain = result.forecasts[score.name].logpdf(result.outcomes) - nominal
-        style = (0, (3, 3)) if score.name == "minimax" else "-"  # it often lies on eig
-        lead.plot(steps, gain.cumsum(), linestyle=style, color=color, label=score.name)
-        coverage.bar(f"{score.name}\n{score.coverage:.1%}", 100 * score.coverage, color=color)
-    lead.set(xlabel="step", ylabel="total log score above nominal")
-    lead.legend(ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
-    coverage.axhline(100 * result.level, color="black", linestyle="--", linewidth=0.8)
-    coverage.set(ylabel="steps inside the region, %", ylim=(0, 100))
+def _written(times: NDArray[Any]) -> list[Any]:
+    """Numbers as they are, and dates as text in the coarsest unit that loses nothing."""
+    if times.dtype.kind != "M":
+        return [float(f"{time:.15g}") for time in times.tolist()]
+    units = (times.astype(f"M8[{unit}]") for unit in ("D", "s", "ms", "us"))
+    exact = next(rounded for rounded in units if np.array_equal(rounded, times))
+    return [text.replace("T", " ") for text in exact.astype(str).tolist()]

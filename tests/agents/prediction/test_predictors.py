@@ -1,6 +1,7 @@
 import dataclasses
 
 import cvxpy as cp
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,7 +11,7 @@ from support import reference
 from support.prediction import dimensions, random_cov, random_set, seeds
 
 from ambigym import Gaussian, InputError
-from ambigym.agents import EigDRPP, MinimaxDRPP, NoiseDRPP, NominalPredictor
+from ambigym.agents import AdaptiveDRPP, EigDRPP, MinimaxDRPP, NoiseDRPP, NominalPredictor
 from ambigym.ambiguity import MomentSet
 
 KINDS = [NominalPredictor, NoiseDRPP, EigDRPP, MinimaxDRPP]
@@ -179,3 +180,17 @@ def test_sets_may_vary_over_time():
         predictor.forecast([0, 0], step=3)
     with pytest.raises(InputError, match="one dimension"):
         EigDRPP([sets[0], still(1, 0, 0, 1)])
+
+
+def test_a_step_on_a_single_set_is_not_taken_for_steps_ahead_in_silence():
+    with pytest.warns(UserWarning, match="one step ahead"):
+        EigDRPP(still(1, 0, 0, 1)).forecast([0], step=10)
+
+
+@pytest.mark.parametrize("kind", [EigDRPP, AdaptiveDRPP])
+def test_a_copy_for_an_environment_plays_its_own_forecast_there(kind):
+    agent, env = kind(MomentSet.example()), gym.make("ambigym/Prediction-v1")
+    observation, _ = env.reset(seed=0)
+    played = env.unwrapped.decode(agent.for_env(env).predict(observation)[0])
+    assert played.cov == pytest.approx(agent.forecast(*np.split(observation, 2)).cov, rel=1e-4)
+    assert agent.for_env(gym.make("CartPole-v1")) is agent

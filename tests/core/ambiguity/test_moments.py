@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.prediction import dimensions, random_cov, random_set, searched_worst_score, seeds
+from support.prediction import (
+    dimensions,
+    random_cov,
+    random_set,
+    searched_worst_loss,
+    searched_worst_score,
+    seeds,
+)
 
 from ambigym import Gaussian, InputError, LinearDynamics
 from ambigym.agents import EigDRPP, MinimaxDRPP
@@ -165,3 +172,25 @@ def test_bad_points_and_forecasts_are_refused():
     ]:
         with pytest.raises(InputError, match=message):
             moments.worst_score(*arguments)
+
+
+@given(seeds, st.integers(1, 3), st.floats(-2, 3), st.sampled_from([0.1, 0.5, 0.9]))
+def test_the_region_is_the_smaller_of_the_two_that_hold(seed, d, exponent, level):
+    rng = np.random.default_rng(seed)
+    moments = random_set(rng, d, drift=10**exponent, drift_units=rng.uniform(0.5, 2, d))
+    forecast, x = Gaussian(rng.normal(size=d), random_cov(rng, d)), np.zeros(d)
+    whole = 2 * (forecast.log_peak - moments.worst_system(forecast, x).bound) / (1 - level)
+    precision, offset = np.linalg.inv(forecast.cov), moments.center(x) - forecast.mean
+    noise = moments.cov_ceiling * np.sum(precision * moments.noise_cov)
+    centred = dataclasses.replace(moments, mean_radius=0)
+    farthest = searched_worst_loss(centred, precision, offset, rng) - noise
+    expected = min(np.sqrt(whole), np.sqrt(farthest) + np.sqrt(noise / (1 - level)))
+    assert moments.region(forecast, x, level=level).radius == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_member_with_the_farthest_drift_reaches_the_edge_of_the_region():
+    moments = MomentSet(lambda x, u: x, noise_cov=1, drift=100)
+    region = moments.region(Gaussian(0, 7), [0], level=0.9)
+    # Noise of mean 0 that is +k with probability p has variance 1 at k² = (1 − p) / p.
+    assert region.contains([10 + np.sqrt(0.9 / 0.1)])
+    assert region.half_widths == pytest.approx(10 + np.sqrt(10))

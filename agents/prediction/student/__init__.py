@@ -1,0 +1,1 @@
+"""The empirical forecaster of measured logs: lags, heavy tails, and a variance that changes."""
