@@ -15,6 +15,8 @@ from ambigym.models.newsvendor import Newsvendor
 from ambigym.models.parametric_mdp import ParametricMDP
 from ambigym.systems.dynamics import LinearDynamics, ProportionalDrift
 from ambigym.systems.gaussian import Ellipsoid, Gaussian
+from ambigym.systems.lags import LaggedDynamics, Lags
+from ambigym.systems.student import StudentT
 from ambigym.tabular.mdp import MDP
 
 __all__ = [
@@ -25,6 +27,8 @@ __all__ = [
     "Gaussian",
     "InputError",
     "Inventory",
+    "LaggedDynamics",
+    "Lags",
     "LinearDynamics",
     "NegativeBinomial",
     "Newsvendor",
@@ -33,6 +37,7 @@ __all__ = [
     "Portfolio",
     "ProportionalDrift",
     "SinglePeriodNewsvendor",
+    "StudentT",
     "__version__",
 ]
 

@@ -5,7 +5,7 @@ from ambigym.evaluation.episodes.comparison import Comparison, compare
 from ambigym.evaluation.episodes.rollout import Episodes, run_episodes
 from ambigym.evaluation.episodes.stress import StressTest, stress_test
 from ambigym.evaluation.episodes.training import AgainstWorstCase, worst_case_callback
-from ambigym.evaluation.prediction.logs import LogScores, PredictorScore, score_log
+from ambigym.evaluation.prediction.logs import LogScores, PathForecast, PredictorScore, score_log
 
 __all__ = [
     "AgainstWorstCase",
@@ -13,6 +13,7 @@ __all__ = [
     "Comparison",
     "Episodes",
     "LogScores",
+    "PathForecast",
     "PredictorScore",
     "StressTest",
     "calibrate_ellipse",
