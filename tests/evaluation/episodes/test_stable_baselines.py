@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support.episodes import exact_values, shop
 
-from ambigym import InputError
+from ambigym import InputError, Inventory, Poisson
 from ambigym.agents import BaseStockAgent
 from ambigym.ambiguity import Parametric
 from ambigym.evaluation import compare, run_episodes
@@ -125,3 +125,14 @@ def test_the_callback_sets_the_reply_to_the_present_model_in_every_copy():
     assert callback.history[-1] == (0, reply.lower[0])
     for nature in natures:
         assert np.array_equal(nature.demand.rate, reply.nature.demand.rate)
+
+
+def test_worst_case_shows_a_normalised_model_an_inventory_as_training_did():
+    money = {"price": 10, "cost": 5, "holding": 1, "discount": 0.8}
+    store = Inventory(**money, lead_time=2, max_order=4, capacity=7, demand=Poisson(2))
+    venv = VecNormalize(make_vec_env("ambigym/Inventory-v0", env_kwargs={"model": store}))
+    model = sb3.PPO("MlpPolicy", venv, **BRIEF).learn(64)
+    found = compare(venv, model, deterministic=False, confidence=0.999).agents[0]
+    exact = worst_case(store, None, model, deterministic=False).values[0]
+    assert found.low < exact < found.high
+    assert exact != worst_case(store, None, model.policy, deterministic=False).values[0]

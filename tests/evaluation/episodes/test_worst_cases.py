@@ -11,7 +11,7 @@ from support.episodes import exact_values, shop
 
 from ambigym import MDP, InputError, Inventory, Poisson
 from ambigym.agents import BaseStockAgent, PolicyAgent, RandomAgent
-from ambigym.ambiguity import KL, L1, Interval, Parametric
+from ambigym.ambiguity import KL, L1, Confidence, Interval, Parametric
 from ambigym.envs import NewsvendorEnv, TabularMDPEnv
 from ambigym.evaluation import compare
 from ambigym.planners import solve, worst_case
@@ -161,6 +161,19 @@ def test_taxi_is_judged_with_the_masks_that_it_gives():
     agent = RandomAgent(gym.spaces.Discrete(6))
     found = compare("Taxi-v4", agent, ambiguity=L1(radius=0), horizon=3, episodes=2).agents[0]
     assert found.worst_case == pytest.approx(found.mean) == -3
+
+
+def test_an_action_that_a_log_never_tried_gets_its_worst_case():
+    steps = {"states": [0, 0, 1] * 50, "actions": [0, 1, 0] * 50, "next_states": [0, 1, 0] * 50}
+    logged = MDP.from_transitions(**steps, rewards=[1, 2, 0] * 50, discount=0.5)
+    doubt = Confidence(alpha=0.05, rewards=(-5, 2))
+    result = compare(
+        TabularMDPEnv(logged), lambda state: 1, ambiguity=doubt, nature="worst", confidence=0.999
+    )
+    found = result.agents[0]
+    assert found.worst_case == worst_case(logged, doubt, lambda state: 1).lower[0] < 0
+    assert found.low - 1e-5 < found.worst_case < found.high + 1e-5
+    assert found.nominal == pytest.approx(2 / 0.75)
 
 
 class Doubled(NewsvendorEnv):
