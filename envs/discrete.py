@@ -1,6 +1,7 @@
 """What the environments with `Discrete` states and masked actions share."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ambigym._checks import InputError, integer
 from ambigym._types import Bools, Floats
 from ambigym.envs.base import ArrayEnv, started
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.tabular.mdp import MDP
 
 
 class DiscreteEnv(ArrayEnv):
@@ -58,3 +60,18 @@ def horizon_within(horizon: int | None, steps: int, source: str) -> int:
             f"horizon must be at most the {steps:,} steps of {source}, not {horizon:,}"
         )
     return horizon
+
+
+def nature_steps(nature: object, kind: type) -> list[Any]:
+    """A plan's `nature` as a list by step, of models that are all of this `kind` or all MDPs."""
+    steps = list(nature) if isinstance(nature, Sequence) else [nature]
+    if not steps:
+        raise InputError("nature is empty: plan for a horizon of at least 1")
+    wanted = MDP if isinstance(steps[0], MDP) else kind
+    for step in steps:
+        if not isinstance(step, wanted):
+            raise InputError(
+                f"nature must be the {kind.__name__} or the MDP in plan.nature, not a "
+                f"{type(step).__name__}"
+            )
+    return steps

@@ -90,13 +90,14 @@ def _described(value: Any) -> tuple[str, Any]:
         if type(value.dist) is type(_scipy_family(value.dist.name)):
             return _SCIPY, stored({"name": value.dist.name, "args": value.args, "kwds": value.kwds})
     elif type(value).__module__.startswith(f"{ambigym.__name__}."):  # not a user's subclass
-        for name, kind in _classes().items():
-            if isinstance(value, kind) and hasattr(kind, "from_dict"):
-                return name, value.to_dict()
-            if type(value) is kind:
-                arguments = inspect.signature(kind).parameters
-                if all(hasattr(value, argument) for argument in arguments):
-                    return name, {each: stored(getattr(value, each)) for each in arguments}
+        # A class that does not keep its arguments, as `LaggedDynamics`, is written as its base.
+        known = _classes().values()
+        for kind in (base for base in type(value).__mro__ if base in known):
+            if hasattr(kind, "from_dict"):
+                return kind.__name__, value.to_dict()
+            arguments = inspect.signature(kind).parameters
+            if all(hasattr(value, argument) for argument in arguments):
+                return kind.__name__, {each: stored(getattr(value, each)) for each in arguments}
     raise TypeError(f"{value!r} cannot be written as JSON")
 
 

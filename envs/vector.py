@@ -86,8 +86,10 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        shared = self.single._argument_names if "single" in vars(self) else ()
-        if name in shared or name in ("horizon", "discount", "render_mode"):
+        if name[0] == "_" or "single" not in vars(self):
+            vars(self)[name] = value
+            return
+        if name in self.single._argument_names or name in ("horizon", "discount", "render_mode"):
             setattr(self.single, name, value)
             self._follow_single()
             return

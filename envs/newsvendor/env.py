@@ -15,6 +15,7 @@ from ambigym.envs.discrete import (
     DiscreteEnv,
     DiscreteVectorEnv,
     horizon_within,
+    nature_steps,
     start_chances,
     state_or_random,
 )
@@ -103,7 +104,7 @@ class NewsvendorEnv(DiscreteEnv):
             raise InputError(f"{' and '.join(given)} each set the true demand: give only one")
         if not isinstance(model, Newsvendor | None):
             raise InputError(f"model must be a Newsvendor, not a {type(model).__name__}")
-        steps = [] if nature is None else _steps_of(nature)
+        steps = [] if nature is None else nature_steps(nature, Newsvendor)
         shops = [step for step in steps if isinstance(step, Newsvendor)]
         self.model = model = model or (shops or [_SHOP])[0]
         self._reset_options = ("stock",) if history is None else ("stock", "start")
@@ -212,11 +213,11 @@ class NewsvendorEnv(DiscreteEnv):
             action = checked_actions(self.action_space, action, 1)[0]
         stock, time = state["stock"].item(), state["time"].item() + 1
         order = int(action if model.order_past_capacity else min(action, model.capacity - stock))
-        state["order"][0] = order
-        parameters = truth.parameters(state, state["order"])[0]
+        parameters = truth.own_parameters(state, order)
         demand = truth.demand(state, order, self.np_random.random())
         left, reward = model.transition(stock, order, demand)
-        state["stock"][0], state["demand"][0], state["time"][0] = left, demand, time
+        state["stock"][0], state["order"][0], state["demand"][0] = left, order, demand
+        state["time"][0] = time
         mask = self._masks[left].copy()
         info = {"demand": demand, "true_parameters": parameters, "action_mask": mask}
         return left, reward, False, time >= self.horizon, info
@@ -261,20 +262,6 @@ class NewsvendorVectorEnv(DiscreteVectorEnv):
     """
 
     _single_class = NewsvendorEnv
-
-
-def _steps_of(nature: object) -> list[Any]:
-    steps = list(nature) if isinstance(nature, Sequence) else [nature]
-    if not steps:
-        raise InputError("nature is empty: plan for a horizon of at least 1")
-    kind = MDP if isinstance(steps[0], MDP) else Newsvendor
-    for step in steps:
-        if not isinstance(step, kind):
-            raise InputError(
-                f"nature must be the Newsvendor or the MDP in plan.nature, not a "
-                f"{type(step).__name__}"
-            )
-    return steps
 
 
 def _toy_text_table(model: Newsvendor, truth: Demand | MDP) -> ToyTextTable:

@@ -46,6 +46,11 @@ class Truth(ABC):
     def parameters(self, state: NamedRows, orders: Ints) -> Floats:
         """The parameters of this period's demand, `[copy, parameter]`, in a new array."""
 
+    def own_parameters(self, state: NamedRows, order: int) -> Floats:
+        """`parameters` for a single copy, `[parameter]`."""
+        row: Floats = self.parameters(state, np.array([order]))[0]
+        return row
+
 
 def _parameters(demand: Demand) -> Floats:
     """`[..., parameter]`. A table of frequencies is summed up by its mean."""
@@ -68,11 +73,16 @@ class Tabulated(Truth):
         return self._distribution
 
     def parameters(self, state: NamedRows, orders: Ints) -> Floats:
-        return self._row.repeat(len(orders), axis=0)
+        rows = np.empty((len(orders), len(self._row)))
+        rows[:] = self._row
+        return rows
+
+    def own_parameters(self, state: NamedRows, order: int) -> Floats:
+        return self._row.copy()
 
     @cached_property
     def _row(self) -> Floats:
-        return _parameters(self._distribution)[None]
+        return _parameters(self._distribution)
 
 
 class Scheduled(Truth):

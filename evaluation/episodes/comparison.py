@@ -5,6 +5,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -56,6 +57,9 @@ class Summary:
         worst_case: With `ambiguity`, the least expected return from the start over that set.
         regret: How far that is below the best worst case of any policy.
         nominal: The expected return from the start under the nominal model, over the same steps.
+        attacked: With a `MomentSet`, the mean return under a nature that plans against the agent.
+        clipped: In Control, with a promise or a set, the share of steps at the control's limit.
+        clipped_under_attack: That share under the attack.
     """
 
     name: str
@@ -74,6 +78,9 @@ class Summary:
     worst_case: float | None = None
     regret: float | None = None
     nominal: float | None = None
+    attacked: float | None = None
+    clipped: float | None = None
+    clipped_under_attack: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -200,7 +207,8 @@ def compare(
         agents: Objects with `predict` or functions of one observation, by name. In a list they
             are named after their classes.
         ambiguity: A set around the environment's nominal model. It adds each agent's own worst
-            case from the start, and its regret against `solve`.
+            case from the start, and its regret against `solve`. In Control it is a `MomentSet`,
+            and linear agents get a proven bound and their return under an attack.
         nature: `"worst"` plays each agent under the model of that set that is worst for it.
         horizon: The steps that worst cases cover, and the most in an episode. By default worst
             cases are of a run without end, unless an agent plans for a finite horizon or the
@@ -266,18 +274,27 @@ def compare(
         raise InputError('nature="worst" needs ambiguity=, the set that nature chooses from')
     max_steps = min(filter(None, (max_steps, horizon)), default=None)
 
-    returns, judgements, cut_offs = {}, {}, []
+    # A bound on a controller is void where its control is clipped, so that is counted.
+    count_clips = bool(promised or assessment) and attribute_of(plain, "control_limit") is not None
+    play = partial(
+        run_episodes,
+        episodes=episodes,
+        seed=seed,
+        discount=discount,
+        deterministic=deterministic,
+        max_steps=max_steps,
+        options=options,
+        record="clipped" if count_clips else (),
+    )
+    returns, judgements, cut_offs, of_control = {}, {}, [], {}
     for name, agent in named.items():
         duel = assessment.agents[name].duel() if assessment and under_worst else (env, agent)
-        run = run_episodes(
-            *duel,
-            episodes=episodes,
-            seed=seed,
-            discount=discount,
-            deterministic=deterministic,
-            max_steps=max_steps,
-            options=options,
-        )
+        run = play(*duel)
+        of_control[name] = {"clipped": _clipped(run)} if count_clips else {}
+        if assessment and assessment.kind == "bound":
+            attacked = run if under_worst else play(*assessment.agents[name].duel())
+            of_control[name]["attacked"] = float(attacked.returns.mean())
+            of_control[name]["clipped_under_attack"] = _clipped(attacked)
         returns[name] = run.returns
         cut_offs.append(_cut_off(run, discount, horizon))
         if name in promised:
@@ -305,6 +322,7 @@ def compare(
             worst_case=worst.value if worst else None,
             regret=worst.regret if worst else None,
             nominal=worst.nominal if worst else None,
+            **of_control[name],
         )
 
     has_nature = attribute_of(plain, "nature") is not None
@@ -331,6 +349,10 @@ def compare(
         optimum=assessment.optimum,
         horizon=horizon,
     )
+
+
+def _clipped(run: Episodes) -> float:
+    return float(run.records["clipped"].sum() / run.lengths.sum())
 
 
 def _cut_off(run: Episodes, discount: float, horizon: int | None) -> float:

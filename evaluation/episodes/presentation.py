@@ -24,7 +24,12 @@ def comparison_report(result: Fields, returns: Mapping[str, Floats], title: str)
         finding=" ".join([*_worst_case_finding(result), _finding(result, returns)]),
         tables=_tables(result),
         plots=comparison_plots(result, returns),
-        notes=[*_worst_case_notes(result), *_nature_notes(result), *_episode_notes(result)],
+        notes=[
+            *_worst_case_notes(result),
+            *_clipping_notes(result),
+            *_nature_notes(result),
+            *_episode_notes(result),
+        ],
         data=result,
         records=ResultTable.from_records("Agents", result["agents"]),
         settings={name: value for name, value in settings.items() if value is not None},
@@ -80,7 +85,9 @@ def _tables(result: Fields) -> list[ResultTable]:
         table(
             f"{'Exact' if exact else 'Bounds on'} expected returns from the start, {steps}",
             [agent for agent in agents if agent["worst_case"] is not None],
-            {"worst case": "worst_case", "regret": "regret", "nominal": "nominal"},
+            {"worst case": "worst_case"}
+            | ({} if exact else {"under attack": "attacked"})
+            | {"regret": "regret", "nominal": "nominal"},
         ),
         table(
             "Returns" + ", each under its own worst nature" * (result["nature"] == "worst"),
@@ -114,7 +121,9 @@ def _worst_case_notes(result: Fields) -> list[str]:
     else:
         meaning = (
             "A worst case is a proven lower bound on the agent's expected return over the set. "
-            f"Regret is its distance from the best such bound found, {optimum}."
+            "The return under attack is simulated, with a nature that plans ahead against the "
+            "agent, and the true worst case lies between the two. Regret is the bound's distance "
+            f"from the best such bound found, {optimum}."
         )
     notes = [f"{meaning} Nominal is the expected return if the model is right."]
     if result["cut_off"] > _NOTABLE_CUT_OFF:
@@ -124,6 +133,25 @@ def _worst_case_notes(result: Fields) -> list[str]:
             "length as horizon."
         )
     return notes
+
+
+def _clipping_notes(result: Fields) -> list[str]:
+    counted = [agent for agent in result["agents"] if agent["clipped"] is not None]
+    if not counted:
+        return []
+    found = [
+        f"{agent['name']} at {100 * agent[key]:.3g}% of steps{where}"
+        for agent in counted
+        for key, where in (("clipped", ""), ("clipped_under_attack", " under attack"))
+        if agent[key]
+    ]
+    rule = "A bound or promise is for a control that is never clipped"
+    if not found:
+        return [f"{rule}, and none was in these episodes."]
+    return [
+        f"{rule}, so it does not cover these, which reached control_limit: {', '.join(found)}. "
+        "Raise the limit, or the cost of control."
+    ]
 
 
 def _nature_notes(result: Fields) -> list[str]:

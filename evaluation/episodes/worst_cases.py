@@ -4,6 +4,7 @@
 and notes follow from its `kind`.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -14,10 +15,13 @@ import numpy as np
 from ambigym._checks import InputError
 from ambigym._types import Bools, Floats
 from ambigym.agents.inventory.policy import PolicyAgent
+from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import check_set
 from ambigym.evaluation.episodes.batches import Env, EnvLike, made
+from ambigym.evaluation.episodes.linear_control import ControlProblem
 from ambigym.evaluation.episodes.modelled import ModelledEnv, modelled
 from ambigym.evaluation.episodes.stable_baselines import normaliser_for
+from ambigym.planners.control.gains import GainBound
 from ambigym.planners.plan import Plan
 from ambigym.planners.problem import Problem
 from ambigym.planners.solving import solve, worst_case
@@ -63,6 +67,8 @@ class Judging:
 
 def assess(env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judging) -> Assessment:
     """The worst case of each agent over `ambiguity`, a set around the nominal model of `env`."""
+    if isinstance(ambiguity, MomentSet):
+        return _bounded(env, agents, ambiguity, terms)
     return _exact(env, agents, ambiguity, terms)
 
 
@@ -131,3 +137,40 @@ def _duel(world: ModelledEnv, judged: Plan, steps: int | None) -> tuple[Env, Any
     if steps is None:
         raise InputError("under its worst nature an agent may never finish: give max_steps")
     return world.under(judged.nature, steps), PolicyAgent(judged)
+
+
+def _bounded(
+    env: EnvLike, agents: Mapping[str, Any], moments: MomentSet, terms: Judging
+) -> Assessment:
+    """Linear controllers get a proven bound, and an attack in place of the worst nature."""
+    most_steps = min(filter(None, (terms.horizon, terms.max_steps)), default=None)
+    problem = ControlProblem(made(env), moments, most_steps=most_steps, options=terms.options)
+    if terms.discount != 1:
+        raise InputError(
+            f"the bound is on a plain sum, so discount must be 1, not {terms.discount}"
+        )
+    optimum, bounds = problem.best_promise(), {}
+    for name, agent in agents.items():
+        try:
+            policy = problem.policy_of(agent, deterministic=terms.deterministic)
+            bounds[name] = problem.bound(policy), problem.bound(policy, nominal=True)
+        except InputError as error:
+            raise InputError(f"agent {name!r} has no bound: {error}") from None
+        optimum = max(optimum, problem.as_return(bounds[name][0]))
+
+    def regret(value: float) -> float:
+        return 0.0 if math.isclose(value, optimum) else optimum - value
+
+    def duel(name: str, bound: GainBound) -> tuple[Env, Any]:
+        return problem.under_attack(bound), agents[name]
+
+    found = {
+        name: WorstCase(
+            value=problem.as_return(bound),
+            nominal=problem.as_return(nominal),
+            regret=regret(problem.as_return(bound)),
+            duel=partial(duel, name, bound),
+        )
+        for name, (bound, nominal) in bounds.items()
+    }
+    return Assessment("bound", found, optimum, problem.steps)

@@ -1,16 +1,19 @@
 """The built-in predictors, and the built-in controllers, side by side on the paper's system."""
 
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 from ambigym.agents.prediction.adaptive import AdaptiveDRPP
-from ambigym.agents.prediction.controllers import LQRAgent, ZeroAgent
+from ambigym.agents.prediction.controllers import LQRAgent, RobustLQRAgent, ZeroAgent
 from ambigym.agents.prediction.predictors import PREDICTORS, OraclePredictor
 from ambigym.agents.protocol import Agent
+from ambigym.ambiguity.moments import MomentSet
 from ambigym.envs.systems.control import ControlEnv
 from ambigym.envs.systems.prediction import PredictionEnv
 from ambigym.evaluation.episodes.comparison import compare
 from ambigym.reporting.report import Report
+
+_LONGEST_BOUNDED = 500  # Bounds on more steps take many seconds.
 
 
 def forecasters(env: PredictionEnv) -> dict[str, Agent]:
@@ -50,9 +53,20 @@ def compare_predictors(*, episodes: int, seed: int, **settings: Any) -> Report:
 def compare_controllers(*, episodes: int, seed: int, **settings: Any) -> Report:
     """`settings` are those of `ControlEnv`."""
     env = ControlEnv(**settings)
-    regulator = LQRAgent(env.moments, state_cost=env.state_cost, control_cost=env.control_cost)
-    agents: dict[str, Agent] = {"zero": ZeroAgent(env.controls), "lqr": regulator}
-    result = compare(env, agents, episodes=episodes, seed=seed)
+    moments, cost = cast("MomentSet", env.moments), env.cost._asdict()
+    agents: dict[str, Agent] = {"zero": ZeroAgent(env.controls), "lqr": LQRAgent(moments, **cost)}
+    notes = [f"A return is minus the quadratic cost of {env.horizon} steps."]
+    if bounded := env.horizon <= _LONGEST_BOUNDED:
+        start = env.initial_state
+        agents["robust"] = RobustLQRAgent(moments, horizon=env.horizon, initial_state=start, **cost)
+    else:
+        notes.append(f"Bounds and the robust agent need a horizon of at most {_LONGEST_BOUNDED}.")
+    if env.mode == "adversarial":
+        notes.append(
+            "This adversary makes only the next step's cost largest, which is not the worst case "
+            "of an episode."
+        )
+    ambiguity = moments if bounded else None
+    result = compare(env, agents, ambiguity=ambiguity, episodes=episodes, seed=seed)
     report = result.report(title=f"Controllers on the {env.mode} system")
-    note = f"A return is minus the quadratic cost of {env.horizon} steps."
-    return dataclasses.replace(report, notes=[note, *report.notes])
+    return dataclasses.replace(report, notes=[*notes, *report.notes])

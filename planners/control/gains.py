@@ -115,9 +115,10 @@ def robust_gain(
         if varying.cost < math.inf:
             loops = varying.loops[: game.horizon // 2 + 1 : game.horizon // (2 * _CANDIDATES) + 1]
             prices = game.with_room(varying.prices)
-            loop = min(loops, key=lambda each: game.bound(each, prices).cost)
-            if (held := game.tightest(loop, prices, _TOLERANCE)).cost < bound.cost:
-                policy, bound = game.policy_of(loop), held
+            robust = game.policy_of(min(loops, key=lambda loop: game.bound(loop, prices).cost))
+            # A fresh search, so that the promise is the very figure that `bound_gain` gives.
+            if (held := _bound_of(game, robust)).cost < bound.cost:
+                policy, bound = robust, held
     return _result(game, policy, bound)
 
 

@@ -116,6 +116,14 @@ def test_the_spec_as_json_makes_the_env_again(env_id, name, value):
     assert data_equivalence(run(again), run(env.unwrapped))
 
 
+def test_a_set_with_lags_is_stored_too():
+    y, u = RNG.normal(size=(2, 200, 1))
+    lagged = fit_moments(y[:-1], u[:-1], y[1:], lags=2)
+    env = gym.make("ambigym/Control-v1", moments=lagged)
+    again = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    assert data_equivalence(run(again.unwrapped), run(env.unwrapped))
+
+
 def test_what_json_cannot_hold_or_must_not_build_is_refused():
     curved = dataclasses.replace(CALM, dynamics=lambda x, u: np.sin(x) + u)
     with pytest.raises(TypeError, match="cannot be written as JSON"):

@@ -26,7 +26,7 @@ def command(
     *,
     output: Output,
 ) -> None:
-    """No control against the nominal LQR, on a synthetic system whose model is uncertain."""
+    """No control, LQR and robust LQR, with bounds, on a synthetic system of uncertain model."""
     from ambigym.evaluation.prediction.contests import compare_controllers
 
     report = compare_controllers(

@@ -10,12 +10,11 @@ from scipy import stats
 from support.prediction import random_cov, seeds
 
 from ambigym import InputError, LinearDynamics, ProportionalDrift
-from ambigym.agents import LQRAgent, ZeroAgent, fit_moments
-from ambigym.agents.prediction.controllers import RobustLQRAgent
+from ambigym.agents import LQRAgent, RobustLQRAgent, ZeroAgent, fit_moments
 from ambigym.ambiguity import MomentSet
 from ambigym.envs import ControlEnv, ScaledControlEnv
 from ambigym.evaluation import run_episodes
-from ambigym.planners.control.gains import bound_gain
+from ambigym.planners import bound_gain
 from ambigym.planners.control.priced_game import PricedGame
 from ambigym.systems.dynamics import Disagreement
 from ambigym.systems.regulator import quadratic_cost

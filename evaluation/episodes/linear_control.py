@@ -1,0 +1,137 @@
+"""Bounds on the worst case of linear agents in a Control environment, and attacks on them."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ambigym._checks import InputError
+from ambigym._types import Floats
+from ambigym.ambiguity.moments import MomentSet
+from ambigym.envs.systems.control import ControlEnv
+from ambigym.evaluation.episodes.batches import Batch, Env
+from ambigym.evaluation.episodes.player import Player
+from ambigym.evaluation.episodes.wrapping import is_transparent, runs_on_arrays, step_limit, unwrap
+from ambigym.planners.control.gains import GainBound, bound_gain, robust_gain
+from ambigym.systems.dynamics import one_point
+from ambigym.systems.regulator import AffinePolicy
+
+_PROBES = 64
+_ACTION_ERROR = 1e-4  # what float32 may leave between an action and the linear rule's
+
+
+class ControlProblem:
+    """The episodes of a Control environment, with `moments` as what may be true in them."""
+
+    def __init__(
+        self,
+        env: Env | Batch,
+        moments: MomentSet,
+        *,
+        most_steps: int | None,
+        options: Mapping[str, Any] | None,
+    ) -> None:
+        self._env, self._moments = _control_env(env), moments
+        d = len(self._env.initial_state)
+        if moments.dimension != d or self._env.observation_space.shape != (d,):
+            raise InputError(
+                f"a bound needs an env with one set of {moments.dimension} states, as the "
+                f"ambiguity has, and this one observes {self._env.observation_space}"
+            )
+        self.steps = min(filter(None, (step_limit(env), most_steps)))
+        self._start = one_point("state", (options or {}).get("state", self._env.initial_state), d)
+        self._terms: dict[str, Any] = {
+            "horizon": self.steps,
+            "initial_state": self._start,
+            "max_drift": None,
+            **self._env.cost._asdict(),
+        }
+
+    def best_promise(self) -> float:
+        """That of `RobustLQRAgent`, in the environment's rewards."""
+        return self.as_return(robust_gain(self._moments, **self._terms))
+
+    def bound(self, policy: AffinePolicy, *, nominal: bool = False) -> GainBound:
+        """The bound over the set, or with `nominal` the exact cost under the nominal noise."""
+        moments = self._moments
+        if nominal:
+            moments = replace(moments, drift=0, mean_radius=0, cov_ceiling=1, cov_floor=0)
+        return bound_gain(moments, policy.gain, feedforward=policy.feedforward, **self._terms)
+
+    def as_return(self, bound: GainBound) -> float:
+        """A promise in the environment's rewards."""
+        return float(self._env.rewards_for(-bound.promise, self.steps))
+
+    def under_attack(self, bound: GainBound) -> ControlEnv:
+        """A new environment, in which the bound's nature plays."""
+        env = copy.deepcopy(self._env)
+        env.configure(
+            moments=self._moments,
+            nature=bound.nature,
+            horizon=self.steps,
+            initial_state=self._start,
+        )
+        return env
+
+    def policy_of(self, agent: Any, *, deterministic: bool) -> AffinePolicy:
+        """The linear rule that `agent` follows, up to clipping; its actions near and far must fit.
+
+        The rule is the agent's `gain` and `feedforward` if it has them, and else is read off its
+        actions. For such an agent, linearity is tested and not proven.
+        """
+        rng, d = np.random.default_rng(0), len(self._start)
+        deviations = np.sqrt(np.diag(self._moments.noise_cov))
+        centres = np.array([self._start, self._env.cost.set_point]).repeat(_PROBES * d, axis=0)
+        sizes = 10 ** rng.uniform(-2, 3, (len(centres), 1))
+        states = centres + sizes * deviations * rng.standard_normal(centres.shape)
+        space: Any = self._env.observation_space
+        states = states.clip(space.low, space.high).astype(space.dtype)
+
+        player = Player(agent, self._env, seed=0, deterministic=deterministic, normaliser=None)
+        answer, memory = player.act(states, None, np.ones(len(states), np.bool_), {})
+        actions = np.asarray(answer, np.float64).reshape(len(states), -1).clip(-1, 1)
+        limit = self._env.control_limit
+        if hasattr(agent, "gain") and hasattr(agent, "feedforward"):
+            policy = AffinePolicy(agent.gain, agent.feedforward + np.zeros(len(agent.gain)))
+        else:
+            policy = _fitted_rule(states.astype(np.float64), actions, limit, deviations)
+        error = np.abs((policy(states) / limit).clip(-1, 1) - actions).max()
+        if memory is not None or not error <= _ACTION_ERROR:
+            raise InputError(
+                "its action is not a linear function of the state. To attack it all the same, make "
+                "the env with the nature of a RobustLQRAgent, or use stress_test"
+            )
+        return policy
+
+
+def _fitted_rule(states: Floats, actions: Floats, limit: float, deviations: Floats) -> AffinePolicy:
+    """Least squares for each control, on the states at which it is not clipped."""
+    middle, rules = np.median(states, axis=0), []
+    regressors = np.column_stack([(states - middle) / deviations, np.ones(len(states))])
+    for column in actions.T:
+        free = np.abs(column) < 1
+        if free.sum() < 2 * regressors.shape[1]:
+            raise InputError("its control is nearly always clipped: raise control_limit")
+        rules.append(limit * np.linalg.lstsq(regressors[free], column[free])[0])
+    table = np.array(rules)
+    gain = -table[:, :-1] / deviations
+    return AffinePolicy(gain, table[:, -1] + gain @ middle)
+
+
+def _control_env(env: Env | Batch) -> ControlEnv:
+    layers, core = unwrap(env)
+    single = getattr(core, "single", core)
+    if not (isinstance(single, ControlEnv) and runs_on_arrays(core)):
+        raise InputError(
+            f"a MomentSet bounds controllers in ambigym/Control-v0 or -v1, not in a "
+            f"{type(core).__name__}. A predictor has value_bounds"
+        )
+    for layer in layers:
+        if not is_transparent(layer):
+            raise InputError(
+                f"the wrapper {type(layer).__name__} may change what the bound is about: pass the "
+                "env without it"
+            )
+    return single

@@ -1,0 +1,72 @@
+"""`compare(..., ambiguity=moments)`."""
+
+import dataclasses
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from ambigym import InputError
+from ambigym.agents import LQRAgent, RandomAgent, RobustLQRAgent
+from ambigym.ambiguity import MomentSet
+from ambigym.envs import ControlEnv
+from ambigym.evaluation import compare
+from ambigym.planners import bound_gain
+
+PAPER = MomentSet.example()
+GAIN = np.array([[0.7, 0.2], [-0.1, 0.9]])
+
+
+def test_each_agent_gets_its_bound_and_its_own_attack():
+    agents = {"lqr": LQRAgent(PAPER), "robust": RobustLQRAgent(PAPER)}
+    result = compare(ControlEnv(), agents, ambiguity=PAPER, episodes=300)
+    lqr, robust = result.agents
+    assert lqr.worst_case < lqr.attacked < -1300 < -840 < robust.worst_case < robust.attacked
+    assert (robust.worst_case, robust.verdict) == (pytest.approx(robust.promised), "kept")
+    assert (robust.regret, lqr.regret) == (0, robust.worst_case - lqr.worst_case)
+    assert "none was in these episodes" in " ".join(result.report().notes)
+    worst = compare(ControlEnv(), agents, ambiguity=PAPER, episodes=300, nature="worst")
+    assert worst["lqr"].mean == lqr.attacked
+
+    certain = dataclasses.replace(PAPER, drift=0, mean_radius=0, cov_ceiling=1)
+    played = compare(ControlEnv(certain, initial_state=(2, 1)), agents, confidence=0.999)["lqr"]
+    assert played.low < lqr.nominal < played.high
+
+
+@pytest.mark.parametrize("name", ["ambigym/Control-v0", "ambigym/Control-v1"])
+def test_a_plain_linear_function_is_bounded_from_the_given_start_and_in_the_envs_rewards(name):
+    env = gym.make(name, control_cost=2, max_episode_steps=6)
+    core = env.unwrapped
+    terms = {"ambiguity": PAPER, "episodes": 50, "options": {"state": [3, -1]}}
+    (found,) = compare(env, lambda x: ([0.5, 0] - GAIN @ x) / core.control_limit, **terms).agents
+    cost = -bound_gain(
+        PAPER, GAIN, feedforward=[0.5, 0], horizon=6, initial_state=[3, -1], control_cost=2
+    ).promise
+    assert found.worst_case == pytest.approx(core.rewards_for(cost, 6), rel=1e-4)
+
+
+def test_clipping_is_counted_and_said_to_void_the_promise():
+    env = ControlEnv(control_limit=1)
+    result = compare(env, {"robust": RobustLQRAgent(PAPER)}, ambiguity=PAPER, episodes=50)
+    robust = result["robust"]
+    assert 0.5 < robust.clipped < robust.clipped_under_attack <= 1
+    assert robust.attacked < robust.worst_case
+    assert "does not cover" in " ".join(result.report().notes)
+    assert compare(env, RobustLQRAgent(PAPER), episodes=50).agents[0].clipped == robust.clipped
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"agents": lambda x: -np.tanh(x / 20)}, "not a linear function"),
+        ({"agents": RandomAgent(ControlEnv().action_space)}, "not a linear function"),
+        ({"agents": lambda x: np.ones(2)}, "nearly always clipped"),
+        ({"env": gym.wrappers.ClipReward(ControlEnv(), -1, 0)}, "wrapper ClipReward"),
+        ({"env": "ambigym/Prediction-v1"}, "bounds controllers"),
+        ({"env": ControlEnv([PAPER] * 3)}, "one set"),
+        ({"discount": 0.9}, "discount must be 1"),
+    ],
+)
+def test_what_the_bound_does_not_cover_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        compare(**{"env": ControlEnv(), "agents": LQRAgent(PAPER), **changes}, ambiguity=PAPER)
