@@ -36,6 +36,9 @@ def judge(histories, shortage, holding):
         # Where the band is ruled out, its column counts the order that is given in its place.
         orders = dict.fromkeys(METHODS, item["order"]) | {"nothing": 0}
         orders |= {each["method"]: each["order"] for each in item["methods"]}
+        if item["chosen_by"] in ("history", "recent"):  # The method's own order was set aside.
+            own = order(earlier, shortage=shortage, holding=holding, method=item["method"], jobs=1)
+            orders[item["method"]] = own["items"][0]["order"]
         totals.update({name: problem.loss(x, later).mean() for name, x in orders.items()})
         chosen[item["method"]] += 1
         kept += problem.loss(item["order"], later).mean() <= item["guarantee"]

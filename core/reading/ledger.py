@@ -160,7 +160,7 @@ def first_repeat(keys: Ints) -> tuple[int, int]:
 def refuse_repeats(ledger: Ledger) -> None:
     """Refuse two entries of one item at one time, and say what would tell them apart."""
     places = ledger.items * (ledger.times.ranks.max() + 1) + ledger.times.ranks
-    if len(np.unique(places)) == len(places):
+    if pair_count(ledger.items, ledger.times.ranks) == len(places):
         return
     table, (earlier, later) = ledger.table, first_repeat(places)
     parting = (

@@ -32,7 +32,8 @@ _COUNT_REMEDY = "give --count if each row is one unit sold, or --quantity with t
 
 def pair_count(items: Ints, periods: Ints) -> int:
     """How many different (item, period) pairs the rows have."""
-    return len(np.unique(items * (periods.max() + 1) + periods))
+    pairs = np.sort(items * (periods.max() + 1) + periods)
+    return int(np.count_nonzero(np.diff(pairs))) + 1
 
 
 def given_items(table: Table, layout: HistoryFormat) -> list[str] | None:

@@ -141,6 +141,13 @@ def test_any_history_gets_an_order_that_loses_no_money_on_it(values, dear):
     assert cost <= min(item["guarantee"], shortage * np.mean(values) * (1 + 1e-12))
 
 
+def test_nothing_is_ordered_of_a_part_that_has_gone_out_of_use():
+    with pytest.warns(UserWarning, match="has changed"):
+        (item,) = order([3, 2, 4, 3] * 5 + [0] * 10, shortage=5, holding=2)["items"]
+    assert (item["order"], item["chosen_by"]) == (0, "recent")
+    assert item["guarantee"] >= item["history_cost"] == pytest.approx(10)
+
+
 def test_one_bad_item_does_not_stop_the_rest():
     demand = {"good": [3, 4, 5], "words": [3, "many", 5], "returned": [3, -1, 5]}
     with pytest.warns(UserWarning, match="left out 2 items"):

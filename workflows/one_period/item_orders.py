@@ -25,9 +25,10 @@ METHODS = {
     "scarf": "Scarf",
     "average": "sample average",
 }
-ChosenBy = Literal["request", "hold-out", "history"]
+ChosenBy = Literal["request", "hold-out", "history", "recent"]
 
 _FOLDS = 4
+_FEWEST_RECENT = 6
 _WITHIN_REACH = 1.25
 _TRIAL_CELLS = 16
 
@@ -82,8 +83,8 @@ class ItemOrders:
     Attributes:
         band: None, and without an order, if the history fits no density of its shape.
         method: The one whose order is given.
-        chosen_by: "request", "hold-out", or "history" if no robust order is worthwhile, so that
-            the history's own best order is given.
+        chosen_by: "request" or "hold-out"; "history" if no robust order is worthwhile, so that the
+            history's own best is given; "recent" if the order lately lost money, and is set to 0.
     """
 
     name: str
@@ -134,10 +135,11 @@ def order_item(settings: OrderSettings, item: tuple[str, Floats]) -> ItemOrders:
         method = "band"
     elif sound := _worthwhile(problem, samples, orders, average.value):
         method, chosen_by = _best_held_out(settings, samples, step, sound), "hold-out"
-    else:  # A set bounds the cost of every order, and so of this one too.
+    else:
         method, chosen_by = "ks", "history"
-        bound = worst_cost(problem, accepted, average.order)
-        orders["ks"] = MethodOrder("ks", average.order, bound, accepted.confidence, average.value)
+        orders["ks"] = _bounded(problem, "ks", accepted, average.order)
+    if chosen_by != "request" and _lost_lately(problem, samples, orders[method].order):
+        orders[method], chosen_by = _bounded(problem, method, sets[method], 0.0), "recent"
     orders["average"] = MethodOrder("average", average.order, None, None, average.value)
     support = band.support if band and method == "band" else accepted.support
     return ItemOrders(name, samples, step, support, band, orders, method, chosen_by)
@@ -177,6 +179,13 @@ def _worthwhile(
     """
     nothing = float(np.mean(problem.loss(0, samples)))
     return [each for each in orders.values() if each.history_cost <= (nothing + least) / 2]
+
+
+def _lost_lately(problem: SinglePeriodNewsvendor, samples: Floats, order: float) -> bool:
+    """Whether `order` cost more than ordering nothing in the last third, as when demand dies."""
+    recent = samples[2 * len(samples) // 3 :]
+    lost = problem.loss(order, recent).sum() > problem.loss(0, recent).sum()
+    return len(recent) >= _FEWEST_RECENT and bool(lost)
 
 
 def _best_held_out(
@@ -233,12 +242,16 @@ def _order(settings: OrderSettings, doubt: DemandSet, step: float) -> float:
 def _stepped(
     problem: SinglePeriodNewsvendor, method: str, doubt: DemandSet, order: float, step: float
 ) -> MethodOrder:
-    """The better of the two steps around `order`; the worst cost is convex, so none is better.
-
-    A set bounds the cost of every order at once, so its confidence holds however one was chosen.
-    """
+    """The better of the two steps around `order`; the worst cost is convex, so none is better."""
     below = order - order % step if step else order
     nearest = (float(f"{each:.12g}") for each in (below, below + step))
-    guarantee, order = min((worst_cost(problem, doubt, each), each) for each in nearest)
+    bounded = (_bounded(problem, method, doubt, each) for each in nearest)
+    return min(bounded, key=lambda each: (each.guarantee, each.order))
+
+
+def _bounded(
+    problem: SinglePeriodNewsvendor, method: str, doubt: DemandSet, order: float
+) -> MethodOrder:
+    """A set bounds the cost of every order at once, so its confidence holds for any of them."""
     past = float(np.mean(problem.loss(order, doubt.samples)))
-    return MethodOrder(method, order, guarantee, doubt.confidence, past)
+    return MethodOrder(method, order, worst_cost(problem, doubt, order), doubt.confidence, past)

@@ -140,6 +140,11 @@ def _notes(items: Sequence[ItemOrders], settings: OrderSettings) -> list[str]:
             "loses money. The order is the one that was best on the history, and its guarantee "
             "is over the Kolmogorov-Smirnov set."
         )
+    if dying := [item.name for item in items if item.chosen_by == "recent"]:
+        notes.append(
+            f"For {listing(dying, 8)}, the order is 0: the one that the whole history suggests "
+            "would have lost money in its last third."
+        )
     if derived := _derived(settings, "band" if any(item.band for item in items) else "ks"):
         notes.append(
             f"Derived from the history: {', '.join(derived)}. That weakens the guarantee, since "
