@@ -41,7 +41,7 @@ def centred_ranks(values: Floats) -> Floats:
 
 
 def _gain(ranks: Floats, length: int) -> float:
-    """Schwarz's criterion for no season, less that for a season of `length`; 0 if it is chance."""
+    """How much better a season of `length` fits, less a price for each phase; 0 if by chance."""
     from scipy.special import fdtrc
 
     window = length * -(-8 // length)  # whole seasons, and not so short as to echo the noise
@@ -62,4 +62,4 @@ def _gain(ranks: Floats, length: int) -> float:
     used, free = length - 1, samples - length
     if free < 1 or fdtrc(used, free, (before / after - 1) * free / used) > _CHANCE:
         return 0.0
-    return float(samples * np.log(before / after) - used * np.log(len(around)))
+    return float(len(around) * np.log(before / after) - 3 * used)

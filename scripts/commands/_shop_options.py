@@ -1,13 +1,10 @@
 """The options that describe a shop, shared by `plan`, `backtest` and `compare newsvendor`."""
 
-from collections.abc import Mapping
-from dataclasses import fields
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from ambigym.workflows.demand.ordering import Terms
+from ambigym.models.registry import FAMILIES
 
 
 def _option(text: str, metavar: str) -> Any:
@@ -26,15 +23,6 @@ Capacity = Annotated[int | None, _option("The most stock that fits. Default: amp
 Discount = Annotated[float, _option("The weight of the next period, below 1.", "FACTOR")]
 Alpha = Annotated[float, _option("The guarantee has confidence 1 - alpha.", "LEVEL")]
 FamilyName = Annotated[
-    str, _option("poisson, negative-binomial, binomial, or auto for a dispersion test.", "NAME")
+    str, _option(f"{', '.join(FAMILIES)}, or auto for a dispersion test.", "NAME")
 ]
 Trials = Annotated[int | None, _option("The binomial's number of trials.", "N")]
-
-
-def terms(arguments: Mapping[str, Any]) -> "Terms":
-    """The checked terms among a command's arguments, whose names are the fields of `Terms`."""
-    from ambigym.workflows.demand.fitting import family_name
-    from ambigym.workflows.demand.ordering import Terms
-
-    given = {field.name: arguments[field.name] for field in fields(Terms)}
-    return Terms(family=family_name(given.pop("family")), **given)

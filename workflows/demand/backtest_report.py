@@ -59,7 +59,7 @@ def backtest_report(results: Sequence[WindowResult], windowing: Windowing, alpha
             f"steady demand can fall short of the stated {100 * (1 - alpha):g}%. Profit is on the "
             "actual path, with the last stock valued at cost.",
             "Nominal trusts the fitted family, and empirical the past frequencies. Robust is the "
-            "plan of `ambigym plan`; robust-poisson is the same with a Poisson. Hindsight knows "
+            "plan of ambigym plan; robust-poisson is the same with a Poisson. Hindsight knows "
             "the frequencies that followed; the best profit is its profit.",
         ],
         data={

@@ -58,7 +58,7 @@ def warn_of_changes(histories: Iterable[Series], treatment: str = "") -> dict[st
         By item, those of "outlier", "season" and "drift" that it has.
     """
     histories = list(histories)
-    advice = f"{treatment} Correct it if it is a slip; `ambigym restock` is not misled by one"
+    advice = f"{treatment} Correct it if it is a slip; ambigym restock is not misled by one"
     found = {"outlier": warn_of_outliers(histories, advice.strip())}
     for kind, describe in (("season", _season), ("drift", _drift)):
         signs = {s.name: sign for s in histories if (sign := describe(s.values))}
@@ -69,7 +69,7 @@ def warn_of_changes(histories: Iterable[Series], treatment: str = "") -> dict[st
                 f"{first!r} {signs[first]}"
                 + (f", and there is a {kind} in {listing(others)} too" if others else "")
                 + ". This command takes demand to be steady, so do not rely on its promise: "
-                "use `ambigym restock`",
+                "use ambigym restock",
                 stacklevel=2,
             )
     changes: dict[str, list[str]] = {series.name: [] for series in histories}

@@ -10,8 +10,7 @@ from ambigym._checks import InputError, choice
 from ambigym._types import Ints
 from ambigym.models.demand import MAX_COUNT
 from ambigym.models.families import Family
-from ambigym.models.registry import FAMILIES as FAMILIES
-from ambigym.models.registry import fit_family
+from ambigym.models.registry import FAMILIES, fit_family
 from ambigym.reading.table import Series
 from ambigym.workflows.demand.changes import outliers
 
@@ -25,7 +24,6 @@ SLIP = 100
 
 def whole_counts(series: Series, fewest: int, purpose: str) -> Ints:
     """An item's demand in whole units, without slips. It needs `fewest` periods for `purpose`."""
-    series.require(series.values >= 0, "be at least 0, as it is a demand")
     slips = outliers(series.values, SLIP)
     series.require(slips | (series.values <= MAX_COUNT), f"be at most {MAX_COUNT:,}")
     require_periods(series.name, int(np.sum(~slips)), fewest, purpose)
@@ -35,7 +33,7 @@ def whole_counts(series: Series, fewest: int, purpose: str) -> Ints:
         warnings.warn(
             f"{series.name!r}: rounded {fractional.size:,} of {counts.size:,} demands to whole "
             f"units, first {series.values[first]:g} at "
-            f"{series.table.where(int(series.rows[first]))}. `ambigym restock` orders fractions",
+            f"{series.table.where(int(series.rows[first]))}. ambigym restock orders fractions",
             stacklevel=2,
         )
     return np.asarray(counts[~slips], dtype=np.int64)
@@ -47,20 +45,6 @@ def require_periods(name: str, periods: int, fewest: int, purpose: str) -> None:
         raise InputError(
             f"{name!r} has {periods} periods, too few: it takes at least {fewest} {purpose}"
         )
-
-
-def long_enough(histories: dict[str, Ints], fewest: int, purpose: str) -> dict[str, Ints]:
-    """Leave out short histories with a warning, so that one new item does not stop the rest."""
-    kept = {name: counts for name, counts in histories.items() if len(counts) >= fewest}
-    for name, counts in histories.items():
-        if name not in kept:
-            cause = (
-                f"{name!r} has {len(counts)} periods, too few: it takes at least {fewest} {purpose}"
-            )
-            if not kept:
-                raise InputError(cause)
-            warnings.warn(f"left out, as {cause}", stacklevel=2)
-    return kept
 
 
 def family_name(name: str) -> str:

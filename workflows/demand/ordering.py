@@ -95,7 +95,7 @@ class Terms:
 def _too_large(demand: Demand) -> InputError:
     return InputError(
         f"a mean demand of {float(demand.mean):,.0f} calls for more stock than the limit of "
-        f"{MAX_CAPACITY:,} units: count demand in packs, give --capacity, or use `ambigym restock`"
+        f"{MAX_CAPACITY:,} units: count demand in packs, give --capacity, or use ambigym restock"
     )
 
 

@@ -125,7 +125,7 @@ def _caution(unsteady: Sequence[str]) -> str:
         return ""
     return (
         f" But the history of {_some(unsteady)} is not steady, so the guarantee does not apply "
-        "there: use `ambigym restock`."
+        "there: use ambigym restock."
     )
 
 
@@ -137,9 +137,9 @@ def _notes(plans: Sequence[ItemPlan], terms: Terms) -> Iterator[str]:
     yield (
         "The nominal value is the best possible if the fitted demand were exact. The guarantee is "
         "proven for every demand of the family that the history cannot rule out. Its confidence is "
-        "approximate, and assumes independent periods and no change in demand: `ambigym backtest` "
+        "approximate, and assumes independent periods and no change in demand: ambigym backtest "
         "shows how it fares. It is about the expected profit, and the profit that comes may be "
-        "lower; `ambigym restock` promises that."
+        "lower; ambigym restock promises that."
     )
     yield (
         f"The profit in all is summed with a discount of {terms.discount:g} a period. The profit a "

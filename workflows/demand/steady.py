@@ -154,7 +154,7 @@ def backtest(
         InputError: If the table cannot be read, a term is out of range, or no item is long enough.
 
     Examples:
-        >>> report = backtest({"tea": [4, 7, 5, 6, 8] * 4}, price=10, cost=5, holding=1)
+        >>> report = backtest({"tea": [4, 7, 5, 6, 8, 5, 7, 6, 3, 6]}, price=10, cost=5, holding=1)
         >>> [method["name"] for method in report["methods"]]
         ['nominal', 'empirical', 'robust-poisson', 'robust', 'hindsight']
     """
@@ -212,4 +212,4 @@ class _SteadyFile:
     def complete(self, report: Report) -> Report:
         """`report` with what was read and what was left out."""
         data = {**report.data, "left_out": self.left_out.report()}
-        return dataclasses.replace(report, data=data)
+        return dataclasses.replace(report, data=data, read=self.history.summary)

@@ -1,0 +1,241 @@
+"""An item's demand in the periods ahead, as it would have been forecast at any date of its past.
+
+The mean is a blend of simple forecasts (`kernels/smoothing.py`). The spread around it comes from
+the blend's own past errors at the same distance, and the shape is half theirs and half a negative
+binomial's. Paths join the periods through one shared error, as large as the past errors' was.
+"""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ambigym._types import Bools, Floats, Ints
+from ambigym.agents.restock.kernels.quantiles import count_quantiles
+from ambigym.agents.restock.kernels.screening import FEWEST_SALES, WILD, screen
+from ambigym.agents.restock.kernels.smoothing import DISTANCES, Smoother, smooth
+from ambigym.agents.restock.special_days import SpecialDays
+from ambigym.agents.restock.timeline import Timeline
+
+# Of the past errors: how many give the shape, and the half-life of their weight in the spread.
+_ERRORS_KEPT = 200
+_ERROR_WEIGHTS = 0.5 ** (np.arange(_ERRORS_KEPT)[::-1] / 40)
+_FEWEST_ERRORS = 10
+_BLOCK = 8  # Errors are summed over this many periods, to see how far they move together.
+_CORRELATIONS = np.array([0.0, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8])
+_PATHS_SEED = 0  # Every item and date gets the same draws, so that results can be repeated.
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Demand in the periods ahead, in whole steps.
+
+    Attributes:
+        quantiles: Equally likely values, ascending [ahead, path].
+        means: [ahead].
+        spreads: Standard deviations [ahead].
+        correlation: That of any two periods.
+        stopped: Whether the item has stopped selling.
+    """
+
+    quantiles: Floats
+    means: Floats
+    spreads: Floats
+    correlation: float
+    stopped: bool
+
+    def paths(self, periods: Ints, count: int | None = None) -> Floats:
+        """Demand [period, path] in the given periods ahead, which may repeat, on `count` paths."""
+        paths = self.quantiles.shape[1]
+        ranks = _ranks(self.correlation, paths, 1 << len(periods).bit_length())
+        return np.asarray(self.quantiles[periods[:, None], ranks[: len(periods), :count]])
+
+
+def outlooks(
+    demand: Floats, file_demand: Floats, timeline: Timeline, origins: Ints, reach: int, paths: Ints
+) -> Iterator[Outlook]:
+    """The outlook after each of `origins` periods, from those periods alone.
+
+    Args:
+        demand: The item's, in whole steps [period]; NaN is unknown.
+        file_demand: That of all items together [period].
+        timeline: The periods, with at least `reach` after the last origin.
+        origins: Ascending.
+        reach: The periods that each outlook covers.
+        paths: How many paths each outlook has [origin].
+    """
+    # A wild value among the first sales shows only once they are all known.
+    first = np.flatnonzero(demand > 0)[:FEWEST_SALES]
+    early, mended = 0, demand
+    if len(first) == FEWEST_SALES and demand[first].max() > WILD * np.sort(demand[first])[-2]:
+        early, mended = int(np.searchsorted(origins, first[-1], "right")), demand.copy()
+        mended[first] = np.minimum(demand[first], WILD * np.sort(demand[first])[-2])
+    for history, part in ((demand, slice(early)), (mended, slice(early, None))):
+        if len(origins[part]):
+            forecaster = _Forecaster(history, file_demand, timeline, origins[part], reach)
+            yield from map(forecaster.outlook, range(len(origins[part])), paths[part].tolist())
+
+
+class _Forecaster:
+    """One pass through an item's history, which keeps what each origin needs."""
+
+    def __init__(
+        self, demand: Floats, file_demand: Floats, timeline: Timeline, origins: Ints, reach: int
+    ) -> None:
+        periods, phase = len(demand), timeline.phase
+        self._timeline, self._origins, self._nearness = timeline, origins, _nearness(reach)
+        demand = np.where(np.maximum.accumulate(demand > 0), demand, np.nan)  # not yet on sale
+        silence = _silence(timeline, file_demand)
+        tamed, off, self._closed, self._silent = screen(demand, phase, timeline.phases, silence)
+        special = timeline.special[:periods] >= 0
+        ordinary = np.where(off | special, np.nan, tamed)
+        # An item whose only sales were on special days has nothing else to start from.
+        start = np.argmax(tamed > 0)
+        ordinary[start] = tamed[start]
+
+        self._means = np.zeros((len(origins), reach))
+        past = np.full((len(DISTANCES), periods), np.nan)
+        smooth(
+            Smoother.blank(timeline.phases),
+            ordinary,
+            np.where(special, np.nan, file_demand),
+            phase,
+            *_earlier_years(ordinary, timeline),
+            origins,
+            self._nearness,
+            self._means,
+            past,
+        )
+        self._special = SpecialDays(timeline, tamed, past[0], off)
+        self._typical = _running_mean(ordinary)
+        # A closed day is an error of the forecast only where it came unforeseen.
+        foreseen = self._closed[np.arange(periods), phase[:periods]] | (self._silent[:-1] > 0)
+        errors = np.where(foreseen & off | special, np.nan, tamed) - past
+        self._errors = [_Errors(*pair, off) for pair in zip(errors, past, strict=True)]
+
+    def outlook(self, index: int, paths: int) -> Outlook:
+        origin, means = int(self._origins[index]), self._means[index]
+        stopped = bool(self._silent[origin] >= 1)
+        if stopped or not means.any():
+            nothing = np.zeros(len(means))
+            return Outlook(np.zeros((len(means), paths)), nothing, nothing, 0.0, stopped)
+        means = means * ~self._closed[origin, self._timeline.phase[origin : origin + len(means)]]
+        means = self._special.adjusted(origin, means)
+        typical = self._typical[origin - 1]
+
+        scales, shapes = np.empty(len(DISTANCES)), np.empty((len(DISTANCES), paths))
+        for d, errors in enumerate(self._errors):
+            if d == 0 or errors.before(origin) >= _FEWEST_ERRORS:
+                scale, shape, standard = errors.summary(origin, typical, paths)
+            scales[d], shapes[d] = scale, shape
+        growth = _variance_shape(means, typical)
+        variances = self._nearness @ scales * growth
+        modelled = count_quantiles(means, variances, *_shares(paths))
+        seen = means[:, None] + np.sqrt(growth)[:, None] * (self._nearness @ shapes)
+        count = self._errors[0].before(origin)
+        trust = 0.5 * count / (count + 15)
+        quantiles = np.rint(trust * np.maximum(seen, 0) + (1 - trust) * modelled)
+        return Outlook(quantiles, means, np.sqrt(variances), _correlation(standard, count), False)
+
+
+class _Errors:
+    """The errors of the forecasts from one distance."""
+
+    def __init__(self, errors: Floats, forecasts: Floats, off: Bools) -> None:
+        known = ~np.isnan(errors)
+        self._counts = np.concatenate([[0], np.cumsum(known)])
+        self._errors, self._forecasts, self._open = errors[known], forecasts[known], ~off[known]
+
+    def before(self, origin: int) -> int:
+        return int(self._counts[origin])
+
+    def summary(self, origin: int, typical: float, paths: int) -> tuple[float, Floats, Floats]:
+        """The factor on `_variance_shape`; and errors over its root: quantiles, and in time."""
+        end = self.before(origin)
+        kept = slice(max(end - _ERRORS_KEPT, 0), end)
+        errors, is_open = self._errors[kept], self._open[kept]
+        growth = _variance_shape(self._forecasts[kept] + 0.05 * typical, typical)
+        squares, weights = errors**2, _ERROR_WEIGHTS[_ERRORS_KEPT - len(errors) :]
+        # Two made-up errors, a Poisson's and a third of the mean, stand in for those not yet seen.
+        square, shape = 2 * (typical + 0.1 * typical**2), 2 * _variance_shape(typical, typical)
+        recent = float((weights @ squares + square) / (weights @ growth + shape))
+        if not is_open.any():
+            return recent, np.zeros(paths), errors
+        lasting = (squares.sum() + square) / (growth.sum() + shape)
+        standard = errors / np.sqrt(growth)
+        centred = np.sort(standard) - standard @ is_open / np.count_nonzero(is_open)
+        picked = centred[(_shares(paths)[0] * len(centred)).astype(np.int64)]
+        return recent, picked * np.sqrt(recent / lasting), standard
+
+
+def _variance_shape(mean: Floats | float, typical: float) -> Floats:
+    """How variance grows with the mean: as a Poisson's, and a little faster."""
+    return np.asarray(mean * (1 + 0.3 * mean / typical))
+
+
+def _correlation(errors: Floats, count: int) -> float:
+    """That of nearby `errors`, and at least that of a level known from `count` periods."""
+    found = 1 / (min(count, 50) + 2)
+    if len(errors) >= 2 * _BLOCK and errors.any():
+        bound = 2 * np.abs(errors).mean()  # Or two large sales in one week would decide.
+        errors = np.minimum(np.maximum(errors, -bound), bound)
+        sums = np.convolve(errors, np.ones(_BLOCK), "valid")
+        inflation = float(sums @ sums / len(sums) / (_BLOCK * errors @ errors / len(errors)))
+        found = max(found, (inflation - 1) / (_BLOCK - 1))
+    return float(_CORRELATIONS[np.abs(_CORRELATIONS - found).argmin()])
+
+
+def _silence(timeline: Timeline, file_demand: Floats) -> Floats:
+    """What an off period adds to the case that sales have stopped, which is made at 1."""
+    patience = 8 if timeline.period in ("day", None) else 4
+    # While nothing at all sells, the shop is more likely on holiday.
+    return np.where(file_demand == 0, 0.25, 1.0) / patience
+
+
+def _running_mean(values: Floats) -> Floats:
+    return np.asarray(np.nancumsum(values) / np.maximum(np.cumsum(~np.isnan(values)), 1))
+
+
+def _earlier_years(demand: Floats, timeline: Timeline) -> tuple[Floats, Ints]:
+    """The smoothed demand of earlier years around each period, and from when that is known."""
+    periods, year_ago = len(demand), timeline.year_ago
+    window = np.convolve(np.ones(7), np.ones(15))  # It evens out weekdays.
+    if timeline.period == "week":
+        window = np.array([1.0, 3, 1])
+    margin, yearly = len(window) // 2, np.full(len(year_ago), np.nan)
+    later = np.flatnonzero((year_ago >= 0) & (year_ago < periods))
+    if len(later):
+        total = np.convolve(np.nan_to_num(demand), window)[margin:][:periods]
+        weight = np.convolve(~np.isnan(demand), window)[margin:][:periods]
+        around = total / np.where(weight > 0, weight, np.nan) + 0.1 * _running_mean(demand)
+        yearly[later] = around[year_ago[later]]
+        older = yearly[year_ago[later]]
+        yearly[later] = np.where(np.isnan(older), yearly[later], 0.6 * yearly[later] + 0.4 * older)
+    return yearly, year_ago + margin + 1
+
+
+@functools.lru_cache(maxsize=16)
+def _nearness(reach: int) -> Floats:
+    """The share of each of `DISTANCES` in each period ahead [ahead, distance]."""
+    ahead, known = np.log(np.arange(1, reach + 1)), np.log(DISTANCES)
+    return np.column_stack([np.interp(ahead, known, one) for one in np.eye(len(DISTANCES))])
+
+
+@functools.cache
+def _shares(paths: int) -> tuple[Floats, Floats]:
+    """The middles of `paths` equal slices of probability, and the standard normal there."""
+    from scipy.special import ndtri
+
+    shares = (np.arange(paths) + 0.5) / paths
+    return shares, ndtri(shares)
+
+
+@functools.lru_cache(maxsize=64)
+def _ranks(correlation: float, paths: int, periods: int) -> NDArray[np.int16]:
+    """Which quantile each path takes [period, path]. Each period uses each of them once."""
+    rng = np.random.default_rng(_PATHS_SEED)
+    shared, own = rng.permutation(_shares(paths)[1]), rng.standard_normal((periods, paths))
+    draws = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
+    return np.asarray(draws.argsort(axis=1).argsort(axis=1), dtype=np.int16)

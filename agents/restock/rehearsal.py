@@ -1,0 +1,142 @@
+"""One item's plan for today, and the same planning at earlier dates to see how it fares."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ambigym._types import Floats, Ints
+from ambigym.agents.restock.forecast import Outlook, outlooks
+from ambigym.agents.restock.promise import REMEMBERED, Rehearsals
+from ambigym.agents.restock.terms import ItemTerms
+from ambigym.agents.restock.timeline import Timeline
+from ambigym.agents.restock.tuning import best_levels, follow, reach_for
+
+_PATHS_TODAY, _PATHS_REHEARSED = 512, 64
+# What the paths cannot show, such as a change of level, as a share of the expected profit.
+_UNMODELLED_SPREAD = 0.06
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """What the items of a file share.
+
+    Attributes:
+        timeline: The periods.
+        file_demand: The demand of all items together [period]; NaN if there is only one.
+        ahead: The periods that a plan covers.
+        rehearsed: After how many periods each rehearsal plans, ascending; the last is today.
+        replanned: The same for a backtest, whose plans follow each other without overlap.
+    """
+
+    timeline: Timeline
+    file_demand: Floats
+    ahead: int
+    rehearsed: Ints
+    replanned: Ints
+
+
+@dataclass(frozen=True, kw_only=True)
+class Restocking:
+    """One item's plan, in its own units.
+
+    Attributes:
+        levels: The reorder point, the level to order up to, and the cap [3, ahead].
+        forecast: The mean demand, and its 5% and 95% quantiles [3, ahead].
+        orders: The mean order [ahead]. The first is certain.
+        fill_rate: The share of demand that is met, from when the first order can arrive.
+        waste: The units that are expected to expire.
+        stopped: Whether the item has stopped selling.
+        rehearsals: The profit at each of the setting's dates of rehearsal.
+        rehearsed_fill_rate: The fill rate that came in them.
+        replanned_levels: The levels of the backtest's plans, end to end [3, period].
+    """
+
+    levels: Floats
+    forecast: Floats
+    orders: Floats
+    fill_rate: float
+    waste: float
+    stopped: bool
+    rehearsals: Rehearsals
+    rehearsed_fill_rate: float
+    replanned_levels: Floats
+
+
+def rehearsal_dates(periods: int, ahead: int, since: int) -> Ints:
+    """The origins of the rehearsals that the promises from period `since` on draw on, and today."""
+    stride = math.ceil(ahead / 4)
+    earliest = max(since - ahead - REMEMBERED * stride, 0)
+    return np.append(np.arange(periods - ahead, earliest, -stride)[::-1], periods)
+
+
+def counting_step(demand: Floats) -> float:
+    """The unit to count in: 1 for whole numbers, and else three digits of a usual sale."""
+    sales = demand[demand > 0]
+    if np.all(sales == np.rint(sales)):
+        return 1.0
+    return min(10.0 ** (math.floor(math.log10(np.median(sales))) - 2), 1.0)
+
+
+def known_demand(demand: Floats) -> Floats:
+    """`demand` to run stock against: an unknown period repeats the last known one."""
+    latest = np.maximum.accumulate(np.where(np.isnan(demand), 0, np.arange(len(demand))))
+    return np.nan_to_num(demand[latest])
+
+
+def plan_restocking(setting: Setting, demand: Floats, terms: ItemTerms) -> Restocking:
+    """Plan for an item's demand [period], in which NaN is unknown, on its terms."""
+    step, ahead = counting_step(demand), setting.ahead
+    demand, terms = demand / step, terms.in_steps(step)
+    empty, came, today = terms.without_stock(), known_demand(demand), len(demand)
+    origins = np.union1d(setting.rehearsed, setting.replanned)
+    paths = np.where(origins == today, _PATHS_TODAY, _PATHS_REHEARSED)
+    reach = reach_for(terms, ahead)
+    views = outlooks(demand, setting.file_demand, setting.timeline, origins, reach, paths)
+
+    rehearsed, replanned = set(setting.rehearsed.tolist()), set(setting.replanned.tolist())
+    profits, past_levels, sold, wanted = [], [np.zeros((3, 0))], 0.0, 0.0
+    for origin, outlook in zip(origins.tolist(), views, strict=True):
+        own = terms if origin == today else empty
+        levels = best_levels(own, outlook, ahead)
+        if origin in replanned:
+            past_levels.append(levels)
+        if origin not in rehearsed:
+            continue
+        # Beside the outlook's paths runs one on which nothing sells, and the one that came.
+        actual = came[origin : origin + ahead] if origin < today else np.zeros(ahead)
+        simulated = outlook.paths(np.arange(ahead))
+        run = follow(own, levels, np.column_stack([simulated, np.zeros(ahead), actual]))
+        known = origin < today and np.isnan(demand[origin : origin + ahead]).sum() <= ahead / 4
+        profits.append((*_expectation(run.profit[:-1]), run.profit[-1] if known else np.nan))
+        if known and outlook.means.any():
+            sold, wanted = sold + run.sold_late[-1], wanted + actual[terms.lead_time :].sum()
+
+    return Restocking(
+        levels=levels * step,
+        forecast=_forecast(outlook, ahead) * step,
+        orders=np.append(run.orders[0, 0], run.orders[1:, :-2].mean(axis=1)) * step,
+        fill_rate=_share(run.sold_late[:-2].sum(), simulated[terms.lead_time :].sum()),
+        waste=float(run.expired[:-2].mean()) * step,
+        stopped=outlook.stopped,
+        rehearsals=Rehearsals(*np.array(profits).T),
+        rehearsed_fill_rate=_share(sold, wanted),
+        replanned_levels=np.hstack(past_levels) * step,
+    )
+
+
+def _expectation(profits: Floats) -> tuple[float, float, float]:
+    """The mean, downward spread and least of `profits`, whose last is that of selling nothing."""
+    mean = float(profits[:-1].mean())
+    below = np.minimum(profits[:-1] - mean, 0)
+    spread = math.sqrt(2 * (below @ below) / len(below))
+    return mean, math.hypot(spread, _UNMODELLED_SPREAD * mean), float(profits.min())
+
+
+def _forecast(outlook: Outlook, ahead: int) -> Floats:
+    low, high = np.quantile(outlook.quantiles[:ahead], [0.05, 0.95], axis=1, method="nearest")
+    return np.array([outlook.means[:ahead], low, high])
+
+
+def _share(part: float, whole: float) -> float:
+    return float(part / whole) if whole else math.nan

@@ -1,0 +1,188 @@
+"""From an outlook to ordering levels, and from levels to what they earn.
+
+The rule orders up to a level that follows the forecast. With a lead time each order has a cap (Xin,
+"Understanding the performance of capped base-stock policies in lost-sales inventory models"), and
+with a cost for each order it waits for a reorder point. Its two free numbers are tuned on the
+outlook's paths. Stock that keeps for one period needs no search: its order is a quantile.
+
+Levels are an array [3, period]: the reorder point, the level to order up to, and the cap.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ambigym._types import Floats
+from ambigym.agents.restock.forecast import Outlook
+from ambigym.agents.restock.kernels import stock
+from ambigym.agents.restock.kernels.stock import Needs, Supply
+from ambigym.agents.restock.terms import ItemTerms
+
+_TUNED_ON = 28  # periods of the forecast, which repeat where the tuning needs more
+_LONGEST_TUNING = 730
+_FEWEST_PATHS = 16
+
+
+class StockRun(NamedTuple):
+    """What came of following levels. `orders` is [period, path], and the others are [path]."""
+
+    profit: Floats
+    sold: Floats
+    expired: Floats
+    sold_late: Floats  # from when the first order can arrive
+    orders: Floats
+
+
+def reach_for(terms: ItemTerms, ahead: int) -> int:
+    """How many periods must be forecast to set the levels of `ahead`."""
+    return max(ahead, _TUNED_ON) + terms.lead_time + terms.review_period
+
+
+def follow(terms: ItemTerms, levels: Floats, demand: Floats) -> StockRun:
+    """Order by `levels` against `demand` [period, path], from the stock that `terms` gives.
+
+    Stock on hand is fresh, and open orders arrive evenly over the lead time.
+    """
+    lead = terms.lead_time
+    arrived = np.empty((1 + lead + len(demand), demand.shape[1]))
+    due = np.arange(lead + 1)[:, None] / lead if lead else 1.0
+    arrived[: lead + 1] = terms.on_hand + due * terms.on_order
+    levels, demand = np.ascontiguousarray(levels), np.ascontiguousarray(demand)
+    profit, sold, expired, late = stock.run_levels(_supply(terms), levels, demand, arrived)
+    return StockRun(profit, sold, expired, late, arrived[lead + 1 :] - arrived[lead:-1])
+
+
+def best_levels(terms: ItemTerms, outlook: Outlook, ahead: int) -> Floats:
+    """The levels [3, ahead] that earn most, or the lowest above them that meet the fill rate."""
+    if not outlook.quantiles[:, -1].any():
+        return np.zeros((3, ahead))
+    tune = _one_period_levels if terms.shelf_life == 1 else _searched_levels
+    levels = tune(terms, outlook, ahead)
+    pack = terms.pack_size or 1.0
+    caps = np.maximum(np.ceil(levels[2] / pack - 1e-9) * pack, terms.min_order)
+    levels[2] = np.where(levels[1] > 0, caps, 0.0)
+    return levels
+
+
+def _supply(terms: ItemTerms) -> Supply:
+    money = terms.price, terms.cost, terms.holding, terms.order_cost
+    timing = terms.lead_time, terms.review_period, terms.shelf_life or 0
+    return Supply(*money, terms.pack_size or 1.0, terms.min_order, *timing)
+
+
+def _one_period_levels(terms: ItemTerms, outlook: Outlook, ahead: int) -> Floats:
+    lead, pack, paths = terms.lead_time, terms.pack_size or 1.0, outlook.quantiles.shape[1]
+    demand = outlook.quantiles[lead:][: max(ahead, _TUNED_ON)]
+    ordering = np.arange(len(demand)) % terms.review_period == 0
+
+    def sales(orders: Floats) -> Floats:
+        return np.asarray(np.minimum(demand, orders[..., None]).mean(axis=-1))
+
+    def packed(wanted: Floats, rounding: Callable[[Floats], Floats] = np.ceil) -> Floats:
+        orders = rounding(wanted / pack) * pack
+        return np.where(ordering & (orders > 0), np.maximum(orders, terms.min_order), 0.0)
+
+    critical = 1 - terms.cost / terms.price if terms.price > terms.cost else 0.0
+    quantile = demand[:, min(int(critical * paths), paths - 1)]
+    options = np.stack([np.zeros(len(demand)), packed(quantile, np.floor), packed(quantile)])
+    profits = terms.price * sales(options) - terms.cost * options - terms.order_cost * (options > 0)
+    orders = best = options[profits.argmax(axis=0), np.arange(len(demand))]
+    if terms.fill_rate is not None:
+        needed = terms.fill_rate * demand[:_TUNED_ON].mean(axis=1).sum()
+
+        def raised(rank: float) -> Floats:
+            return np.asarray(np.maximum(best, packed(demand[:, int(rank)])))
+
+        def enough(rank: float) -> bool:
+            return bool(sales(raised(rank))[:_TUNED_ON].sum() >= needed)
+
+        orders = raised(_least(enough, 0, paths - 1))
+    up_to, caps = orders, np.full(len(orders), np.inf)
+    if lead:
+        # All that is held or on order will have expired, so the level leaves the order to the cap.
+        largest = max(outlook.quantiles[:, -1].max() + pack, terms.min_order)
+        room = np.ceil(lead * largest + terms.on_hand + terms.on_order)
+        up_to, caps = np.where(orders > 0, orders + room, 0.0), orders
+    return np.stack([np.maximum(up_to - 1, 0), up_to, caps])[:, :ahead]
+
+
+def _searched_levels(terms: ItemTerms, outlook: Outlook, ahead: int) -> Floats:
+    supply, lead = _supply(terms), terms.lead_time
+    mean = max(float(outlook.means[:_TUNED_ON].mean()), 1e-3)
+    lot, most_lot = _textbook_lot(terms, mean)
+    horizon = _horizon(terms, mean, lot)
+    repeating = np.arange(horizon + lead + terms.review_period) % _TUNED_ON
+    paths = max(outlook.quantiles.shape[1] * 2 * _TUNED_ON // horizon, _FEWEST_PATHS)
+    demand = outlook.paths(repeating[:horizon], paths)
+    needs = _needs(terms, outlook.means[repeating], outlook.spreads[repeating], outlook.correlation)
+
+    def step(spreads: Floats) -> float:
+        """One standard deviation, or more if that would not change a whole order."""
+        return max(1.0, max(supply.pack, supply.minimum / 2) / max(spreads.mean(), 1e-3))
+
+    start, steps = np.array([1.0, np.inf, lot]), np.array([step(needs.until_next_spread), 0, 0])
+    if terms.order_cost:
+        steps[2] = max(lot / 2, 2.0)
+    elif lead:
+        start[1], steps[1] = 2.0, 1.0
+    safety, cap, lot = stock.search(supply, needs, demand, start, steps, most_lot)
+
+    def levels_of(needs: Needs, periods: int, safety: float) -> Floats:
+        levels = np.zeros((3, periods))
+        stock.set_levels(supply, needs, safety, cap, lot, levels)
+        return levels
+
+    if terms.fill_rate is not None:
+        needed, empty = terms.fill_rate * demand[lead:].sum(), terms.without_stock()
+
+        def enough(safety: float) -> bool:
+            run = follow(empty, levels_of(needs, horizon, safety), demand)
+            return bool(run.sold_late.sum() >= needed)
+
+        if not enough(safety):
+            cap = np.inf
+            safety = _least(enough, max(safety, -4.0), 8 * steps[0])
+    coming = _needs(terms, outlook.means, outlook.spreads, outlook.correlation)
+    return levels_of(coming, ahead, safety)
+
+
+def _textbook_lot(terms: ItemTerms, mean: float) -> tuple[float, float]:
+    """What the economic order quantity adds to an order, and the most that could be of use."""
+    most = mean * min(terms.shelf_life or 365, 365) + 1
+    economic = math.sqrt(2 * terms.order_cost * mean / max(terms.holding, 1e-300))
+    return max(min(economic, 0.7 * most) - mean * terms.review_period / 2, 0.0), most
+
+
+def _horizon(terms: ItemTerms, mean: float, lot: float) -> int:
+    """Enough periods for several deliveries, and for stock to expire if it might."""
+    batch = max(lot, terms.min_order, terms.pack_size or 1.0)
+    cycle = terms.lead_time + terms.review_period
+    periods = max(_TUNED_ON, 4 * cycle, 6 * batch / mean if batch > 1 else 0)
+    if terms.shelf_life and terms.shelf_life < 5 * (cycle + 5 + batch / mean):
+        periods = max(periods, 6 * terms.shelf_life)
+    return terms.lead_time + int(min(periods, max(_LONGEST_TUNING, 2 * cycle)))
+
+
+def _needs(terms: ItemTerms, means: Floats, spreads: Floats, correlation: float) -> Needs:
+    lead, count = terms.lead_time, len(means) - terms.lead_time - terms.review_period
+    end = lead + min(terms.review_period, terms.shelf_life or terms.review_period)
+    sums = np.zeros((3, len(means) + 1))
+    np.cumsum([means, spreads, spreads**2], axis=1, out=sums[:, 1:])
+
+    def between(first: int, last: int) -> tuple[Floats, Floats]:
+        mean, spread, variance = sums[:, last : last + count] - sums[:, first : first + count]
+        return mean, np.sqrt((1 - correlation) * variance + correlation * spread**2)
+
+    return Needs(*between(0, end), *between(lead, end))
+
+
+def _least(enough: Callable[[float], bool], low: float, high: float) -> float:
+    """The least value from `low` to `high` that is enough, or else `high`."""
+    if enough(low):
+        return low
+    for _ in range(10):
+        middle = (low + high) / 2
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high

@@ -1,0 +1,1 @@
+"""`restock`: from a sales history to an order list, for demand that changes."""
