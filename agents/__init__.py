@@ -23,6 +23,7 @@ from ambigym.agents.prediction.predictors import (
     ValueBounds,
 )
 from ambigym.agents.protocol import Agent
+from ambigym.agents.restock.agent import RestockAgent
 from ambigym.agents.scaling.error_bound import ErrorBound, ErrorBoundFamily
 from ambigym.agents.scaling.kernels import RadialKernel
 from ambigym.agents.scaling.local_regression import LocalRegression
@@ -51,6 +52,7 @@ __all__ = [
     "RadialKernel",
     "RandomAgent",
     "ReorderAgent",
+    "RestockAgent",
     "RobustLQRAgent",
     "TunedRule",
     "ValueBounds",

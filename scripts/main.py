@@ -19,6 +19,7 @@ from ambigym.scripts.commands import (
     plan,
     portfolio,
     reproduce,
+    restock,
     solve,
     sweep,
 )
@@ -52,7 +53,7 @@ def _before_any_command(
 
 def _app() -> typer.Typer:
     summary = "Plans, forecasts and decisions with a worst-case guarantee."
-    app = _group(summary, plan, backtest, solve, forecast, order, portfolio, sweep)
+    app = _group(summary, restock, plan, backtest, solve, forecast, order, portfolio, sweep)
     app.callback()(_before_any_command)
     app.add_typer(_group(compare.__doc__, newsvendor, prediction, control), name="compare")
     app.add_typer(_group(reproduce.__doc__, robust_mdp, drpp, bands, scaling), name="reproduce")

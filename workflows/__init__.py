@@ -6,6 +6,17 @@ from ambigym.workflows.logs.forecasting import forecast
 from ambigym.workflows.mdp.solving import solve
 from ambigym.workflows.one_period.order import order
 from ambigym.workflows.one_period.portfolio import portfolio
+from ambigym.workflows.restocking.ordering import restock
 from ambigym.workflows.sweeping import sweep
 
-__all__ = ["Report", "backtest", "forecast", "order", "plan", "portfolio", "solve", "sweep"]
+__all__ = [
+    "Report",
+    "backtest",
+    "forecast",
+    "order",
+    "plan",
+    "portfolio",
+    "restock",
+    "solve",
+    "sweep",
+]
