@@ -63,6 +63,9 @@ def test_names_stay_text_in_every_output(cli, tmp_path, command):
     assert all(name in run.out for name in NAMES)
     shown = Page(page.read_text(encoding="utf-8"))
     assert set(NAMES) <= set(shown.texts)
+    said = run.out.split("\n")[0]
+    assert said.startswith(f"Read {len(frame)} days, from 2024-01-01 to ")
+    assert any(said in text for text in shown.texts)
     tags = {tag for tag, _ in shown.tags}
     assert "img" in tags
     assert "b" not in tags
