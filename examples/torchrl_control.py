@@ -6,7 +6,7 @@ Needs `pip install torchrl`. The native vector environment steps all copies at o
 import gymnasium as gym
 import torch
 from tensordict.nn import NormalParamExtractor, TensorDictModule
-from torchrl.envs import GymWrapper
+from torchrl.envs import ExplorationType, GymWrapper
 from torchrl.modules import MLP, ProbabilisticActor, TanhNormal, ValueOperator
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value import GAE
@@ -24,6 +24,7 @@ actor = ProbabilisticActor(
     TensorDictModule(network, in_keys=["observation"], out_keys=["loc", "scale"]),
     in_keys=["loc", "scale"],
     distribution_class=TanhNormal,
+    default_interaction_type=ExplorationType.RANDOM,
     return_log_prob=True,
 )
 critic = ValueOperator(MLP(2, 1, num_cells=[32]))

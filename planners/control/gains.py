@@ -16,7 +16,6 @@ from ambigym.systems.regulator import AffinePolicy, QuadraticCost, quadratic_cos
 
 MAX_HORIZON = 2000
 MAX_STATES = 100
-_CANDIDATES = 4
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 1e-3  # the second where only the gains are wanted
 
 
@@ -31,6 +30,10 @@ class GainBound:
             the set, also one that changes at each step and sees the past.
         nature: An attack that plans ahead against this control, for `Control-v0` or `-v1` to play.
             The true worst case lies between the return under it and `promise`.
+
+    Examples:
+        >>> bound_gain(MomentSet.example(), np.eye(2), horizon=4).nature
+        PlannedAttack(steps=4, states=2)
     """
 
     gain: Floats
@@ -100,7 +103,7 @@ def robust_gain(
     set_point: ArrayLike | None,
     max_drift: float | None,
 ) -> GainBound:
-    """One gain for all steps, which promises at least what LQR does. See `bound_gain`.
+    """One gain for all steps, with a good promise. See `bound_gain`.
 
     The Riccati recursion on the priced game gives a gain for each step. A few of them are tried
     for the whole episode, and the best is set against LQR.
@@ -108,18 +111,19 @@ def robust_gain(
     game, cost = _game(
         moments, horizon, initial_state, state_cost, control_cost, set_point, max_drift
     )
-    policy = regulator(moments.dynamics, moments.noise_mean, moments.noise_cov, cost)
-    bound = _bound_of(game, policy)
-    if game.has_doubt:
-        varying = game.tightest(None, game.with_room(bound.prices), _ROUGH_TOLERANCE)
-        if varying.cost < math.inf:
-            loops = varying.loops[: game.horizon // 2 + 1 : game.horizon // (2 * _CANDIDATES) + 1]
-            prices = game.with_room(varying.prices)
-            robust = game.policy_of(min(loops, key=lambda loop: game.bound(loop, prices).cost))
-            # A fresh search, so that the promise is the very figure that `bound_gain` gives.
-            if (held := _bound_of(game, robust)).cost < bound.cost:
-                policy, bound = robust, held
-    return _result(game, policy, bound)
+    lqr = regulator(moments.dynamics, moments.noise_mean, moments.noise_cov, cost)
+    loop = game.loop_of(lqr)
+    prices = game.first_prices(loop)
+    varying = game.tightest(None, prices, _ROUGH_TOLERANCE) if game.has_doubt else None
+    if varying is None or math.isinf(varying.cost):
+        return _result(game, lqr, game.tightest(loop, prices, _TOLERANCE))
+    # The very first gain suits only the start, and the late ones have little left to guard.
+    loops = varying.loops[sorted({math.ceil((game.horizon - 1) / part) for part in (8, 4, 2)})]
+    robust = game.policy_of(min(loops, key=lambda each: game.quick_bound(each, varying.prices)))
+    # A fresh search, so that the promise is the very figure that `bound_gain` gives.
+    held = _bound_of(game, robust)
+    nominal = game.tightest(loop, prices, _TOLERANCE, rival=held.cost)
+    return _result(game, *((robust, held) if held.cost < nominal.cost else (lqr, nominal)))
 
 
 def _game(

@@ -39,6 +39,8 @@ _OVERFLOW = 1e140
 _LOWEST, _HIGHEST = np.array([-25.0, -12.0, 0.0]), np.array([25.0, 25.0, 1.0])
 # The curvatures change along the way, so the search starts afresh with new units now and then.
 _MOST_ROUNDS, _STEPS_A_ROUND, _LEAST_UNIT = 15, 8, 0.03
+_ROOMS = 0.1, 1.0  # added to e^β
+_HOPELESS = 0.03  # an expected gain, as a share of the gap to a rival, that is not worth the search
 
 
 class PricedBound(NamedTuple):
@@ -118,29 +120,38 @@ class PricedGame:
         shift_price = memory * max(self._ceiling / max(self._shift_radius, _TINY), 1) ** 0.5
         drift_price = memory * max(noise / max(drift, _TINY), 1) ** 0.5
         guess = [math.log(shift_price), math.log(drift_price), 0]
-        return np.tile(np.clip(guess, _LOWEST, _HIGHEST), (self.horizon, 1))
+        guesses = [guess, [guess[0], math.log(memory), 1]][: max(len(self._forms), 1)]
+        starts = [np.tile(np.clip(each, _LOWEST, _HIGHEST), (self.horizon, 1)) for each in guesses]
+        if len(starts) == 1:
+            return starts[0]
+        return min(starts, key=lambda prices: self.bound(loop, prices).cost)
 
-    def with_room(self, prices: Floats) -> Floats:
-        """Higher prices. Those that suit one loop exactly can make another's bound explode."""
-        return np.column_stack([prices[:, 0], np.logaddexp(prices[:, 1], 0), prices[:, 2]])
+    def quick_bound(self, loop: Floats, prices: Floats) -> float:
+        """A bound from the prices of other loops. These need some room, or it may explode."""
+        tries = np.repeat(prices[None], len(_ROOMS), axis=0)
+        tries[..., 1] = np.log(np.exp(prices[:, 1]) + np.array(_ROOMS)[:, None])
+        return min(self.bound(loop, each).cost for each in tries)
 
-    def tightest(self, loop: Floats | None, prices: Floats, tolerance: float) -> PricedBound:
+    def tightest(
+        self, loop: Floats | None, prices: Floats, tolerance: float, rival: float = math.inf
+    ) -> PricedBound:
         """The least bound that a search from `prices` finds. No loop means the best each step.
 
-        The search stops where it expects to gain less than the share `tolerance`.
+        The search stops where it expects to gain less than the share `tolerance`, or far less than
+        it needs to beat the cost `rival`.
         """
         best = self.bound(loop, prices)
         for _ in range(_MOST_ROUNDS if self.has_doubt else 0):
             if not 0 < best.cost < math.inf:
                 break
             before = best
-            best, settled = self._descend(loop, best, tolerance)
+            best, settled = self._descend(loop, best, tolerance, rival)
             if settled or best.cost > before.cost * (1 - tolerance / 10):
                 break
         return best
 
     def _descend(
-        self, loop: Floats | None, first: PricedBound, tolerance: float
+        self, loop: Floats | None, first: PricedBound, tolerance: float, rival: float
     ) -> tuple[PricedBound, bool]:
         """One round of L-BFGS on log(cost), in units in which each price has a curvature near 1."""
         from scipy.optimize import Bounds, minimize
@@ -159,7 +170,8 @@ class PricedGame:
             if found.cost <= best.cost:
                 newton = (found.prices - slopes / bends.clip(_TINY)).clip(_LOWEST, _HIGHEST)
                 gain = np.vdot(slopes, found.prices - newton) / 2
-                best, settled = found, bool(gain < tolerance * found.cost)
+                worthwhile = max(tolerance * found.cost, _HOPELESS * (found.cost - rival))
+                best, settled = found, bool(gain < worthwhile)
             if settled:
                 raise StopIteration
             height = self.horizon * math.log(found.cost / first.cost)

@@ -18,7 +18,7 @@ GAIN = np.array([[0.7, 0.2], [-0.1, 0.9]])
 
 
 def test_each_agent_gets_its_bound_and_its_own_attack():
-    agents = {"lqr": LQRAgent(PAPER), "robust": RobustLQRAgent(PAPER)}
+    agents = {"lqr": LQRAgent(PAPER), "robust": RobustLQRAgent(PAPER, initial_state=(2, 1))}
     result = compare(ControlEnv(), agents, ambiguity=PAPER, episodes=300)
     lqr, robust = result.agents
     assert lqr.worst_case < lqr.attacked < -1300 < -840 < robust.worst_case < robust.attacked
