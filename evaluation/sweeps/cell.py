@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from ambigym.evaluation.sweeps import choices
-from ambigym.evaluation.sweeps.choices import Entry
-from ambigym.models.newsvendor import Newsvendor
+from ambigym.evaluation.sweeps.choices import Entry, StudyModel
 from ambigym.planners.solving import solve, worst_case
 from ambigym.tabular.mdp import MDP
 
@@ -39,7 +38,7 @@ class Point:
 class ModelPoint(Point):
     """A point of `[[models]]`. It carries the model, so that workers need none of the files."""
 
-    truth: Newsvendor | MDP
+    truth: StudyModel
     file_digest: str | None = None
 
 
@@ -79,13 +78,15 @@ def run_cell(cell: SweepCell) -> dict[str, Any]:
     """The results under `RESULT_KEYS`, from an empty shelf or an MDP's first state."""
     truth = model = cell.model.truth
     if cell.seed is not None:  # Every set and method sees the same samples for a seed.
-        model = choices.estimate(cell.model.entry, truth, np.random.default_rng(cell.seed))
+        rng, as_log = np.random.default_rng(cell.seed), cell.ambiguity.entry["type"] == "confidence"
+        model = choices.estimate(cell.model.entry, truth, rng, as_log)
     ambiguity = choices.study_set(cell.ambiguity.entry, cell.model.entry)
     arguments = choices.solve_arguments(cell.method.entry)
     began = time.perf_counter()
     plan = solve(model, ambiguity, progress=False, **arguments)
     seconds = time.perf_counter() - began
-    actual = worst_case(truth, None, plan.policy, horizon=arguments.get("horizon"), progress=False)
+    criterion = choices.pick(arguments, ("objective", "horizon"))
+    actual = worst_case(truth, None, plan.policy, progress=False, **criterion)
     start = int(np.argmax(truth.initial)) if isinstance(truth, MDP) else 0
     promises = cell.seed is not None and arguments.get("nature") != "optimistic"
     return {

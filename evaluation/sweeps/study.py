@@ -99,19 +99,32 @@ def _entries(document: Mapping[str, Any], section: str) -> list[dict[str, list[A
     entries = []
     for place, entry in enumerate(given, 1):
         table = entry if isinstance(entry, dict) else {"type": entry}
-        lists = {key: value if isinstance(value, list) else [value] for key, value in table.items()}
+        lists = {key: _axis(key, value) for key, value in table.items()}
         with _within(f"[[{section}]] number {place}"):
             choices.need(lists, "type")
             for key, values in lists.items():
-                if not values or not all(isinstance(value, str | int | float) for value in values):
-                    raise InputError(
-                        f"{key} must be a value or a list of values, not {table[key]!r}"
-                    )
+                if not values or not all(_is_value(key, value) for value in values):
+                    one = "a list of numbers" if key in choices.LIST_KEYS else "a value"
+                    raise InputError(f"{key} must be {one} or a list of values, not {table[key]!r}")
             for kind in lists["type"]:
                 kinds = choices.KEYS[section]
                 _check_keys(lists, ("name", "type", *kinds[choice("type", kind, kinds)]))
         entries.append(lists)
     return entries
+
+
+def _axis(key: str, given: Any) -> list[Any]:
+    """The values that `key` takes in the grid."""
+    if not isinstance(given, list):
+        return [given]
+    is_one_list = key in choices.LIST_KEYS and not all(isinstance(each, list) for each in given)
+    return [given] if is_one_list else given
+
+
+def _is_value(key: str, value: object) -> bool:
+    if key in choices.LIST_KEYS:
+        return isinstance(value, list) and all(isinstance(each, int | float) for each in value)
+    return isinstance(value, str | int | float)
 
 
 def _check_size(entries: dict[str, list[dict[str, list[Any]]]], seeds: int) -> None:
@@ -176,6 +189,8 @@ def _model(point: Point, files: _Files) -> ModelPoint:
     with _within(f"model {point.label!r}"):
         if point.entry["type"] == "mdp":
             model = files.model(point)
+        elif point.entry["type"] == "inventory":
+            model = ModelPoint(point.label, point.entry, choices.build_inventory(point.entry))
         else:
             model = ModelPoint(point.label, point.entry, choices.build_newsvendor(point.entry))
         choices.check_sampling(point.entry, model.truth)
@@ -207,5 +222,7 @@ def _cells(
             for method in METHODS
         ]
         needs += [f"{name} needs a demand family" for name in SETS if SETS[name].needs_family]
+        needs.append('an inventory takes parametric only with "sa" and the default method')
+        needs.append("confidence needs an mdp")
         raise InputError(f"no method fits any of the sets and models: {'; '.join(needs)}")
     return list(cells.values()), left_out

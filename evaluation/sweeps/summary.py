@@ -86,6 +86,8 @@ def _notes(study: Study, done: list[Row], failed: list[Row], rows_path: Path | N
     ]
     if any(row["settings"]["method"].get("nature") == "optimistic" for row in done):
         notes.append("Under an optimistic nature, lower bounds the best case and promises nothing.")
+    if any(row["settings"]["method"].get("objective") == "average" for row in done):
+        notes.append("Under the average objective, lower and true_value are the reward a step.")
     if short := sum(not row.get("converged") for row in done):
         notes.append(f"Cells that did not converge: {short:,}. Their bounds are true, but wide.")
     if study.left_out:
@@ -122,5 +124,5 @@ def _draw(groups: list[Row], canvas: Canvas) -> None:
         axes.set_yticks(places, [literal(f"{row['set']}, {row['method']}") for row in rows])
         axes.set_ylim(len(rows) - 0.5, -0.5)
         axes.set_title(literal(model), loc="left")
-    panels[-1].set_xlabel("expected discounted reward, mean over the seeds")
+    panels[-1].set_xlabel("expected reward, mean over the seeds")
     canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support.files import Page, dask_cluster, process, wait_for, write
 
-from ambigym import InputError
+from ambigym import InputError, Inventory
 from ambigym.ambiguity.divergence import L1
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.evaluation.sweeps.store import open_store
@@ -236,6 +236,30 @@ def test_a_full_disk_ends_in_a_message_and_the_sweep_resumes(study, room):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     report = sweep(path, jobs=1)
     assert (len(report["rows"]), report["reused"]) == (5, 2 if room > 20 else 0)
+
+
+def test_an_inventory_with_a_season_is_estimated_phase_by_phase():
+    terms = {"price": 10, "cost": 5, "holding": 1, "max_order": 4, "shelf_life": 2, "discount": 1}
+    model = terms | {"type": "inventory", "family": "poisson", "rate": 2, "season": [0.5, 1.5]}
+    study = {"models": [model | {"samples": 9, "lead_time": [0, 1]}], "seeds": [3]}
+    study |= {"sets": ["parametric"], "methods": [{"type": ["default", "pbs"]}]}
+    study["methods"][0]["objective"] = "average"
+    report = sweep(study, jobs=1)
+    rng, truth = np.random.default_rng(3), Inventory(demand=[Poisson(1), Poisson(3)], **terms)
+    fitted = truth.with_demand([Poisson(rng.poisson(rate, 9).mean()) for rate in (1, 3)])
+    plan = solve(fitted, Parametric(samples=9), objective="average")
+    first, _ = report["rows"]
+    assert first["lower"] == plan.lower[0]
+    assert first["true_value"] == worst_case(truth, None, plan, objective="average").values[0]
+    assert "[0.5, 1.5]" in report.content(".csv")
+
+
+def test_confidence_sees_the_same_draws_as_a_log_and_keeps_its_promise(cli, study):
+    sets = '[[sets]]\ntype = "none"\n[[sets]]\ntype = "confidence"\nrewards = [-20, 10]\n'
+    rows = cli("sweep", study(MACHINE + "samples = 5000\n" + sets), "--json").json["rows"]
+    for nominal, robust in (rows[:2], rows[2:]):
+        assert robust["kept"]
+        assert 0.7 * nominal["lower"] < robust["lower"] < nominal["lower"]
 
 
 def test_the_example_study_is_sound():
