@@ -11,7 +11,13 @@ from ambigym._checks import InputError, integer
 from ambigym._types import Floats, Ints
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.base import NamedRows, Step
-from ambigym.envs.discrete import DiscreteEnv, DiscreteVectorEnv, horizon_within, start_chances
+from ambigym.envs.discrete import (
+    DiscreteEnv,
+    DiscreteVectorEnv,
+    horizon_within,
+    nature_steps,
+    start_chances,
+)
 from ambigym.envs.inventory.periods import (
     UNITS,
     DrawnDemand,
@@ -115,7 +121,7 @@ class InventoryEnv(DiscreteEnv):
             raise InputError(f"{' and '.join(given)} each set the true demand: give only one")
         if not isinstance(model, Inventory | None):
             raise InputError(f"model must be an Inventory, not a {type(model).__name__}")
-        steps = [] if nature is None else _steps_of(nature)
+        steps = [] if nature is None else nature_steps(nature, Inventory)
         stores = [step for step in steps if isinstance(step, Inventory)]
         self.model = model = model or (stores or [_STORE])[0]
         self._reset_options = ("observation",) if history is None else ("observation", "start")
@@ -237,15 +243,3 @@ class InventoryVectorEnv(DiscreteVectorEnv):
     """
 
     _single_class = InventoryEnv
-
-
-def _steps_of(nature: object) -> list[Any]:
-    steps = list(nature) if isinstance(nature, Sequence) else [nature]
-    if not steps:
-        raise InputError("nature is empty: plan for a horizon of at least 1")
-    if not any(all(isinstance(step, each) for step in steps) for each in (Inventory, MDP)):
-        raise InputError(
-            f"nature must be the Inventory or the MDP in plan.nature, not a "
-            f"{type(steps[-1]).__name__}"
-        )
-    return steps

@@ -8,6 +8,7 @@ from ambigym._checks import InputError
 from ambigym._types import Floats
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.models.inventory import Inventory, check_listable
+from ambigym.models.truncation import EPSILON
 from ambigym.planners.chains.chain import Chain
 from ambigym.planners.chains.solver import chain_values
 from ambigym.planners.inventory.layout import lay_out
@@ -16,7 +17,8 @@ from ambigym.planners.inventory.sums import PADDING
 from ambigym.planners.operator import Operator
 
 MAX_OWN_DEMANDS = 4_000_000
-_EPSILON = float(np.finfo(float).eps)
+# The first policies are soon replaced, so their residual is brought down only to this share.
+_ROUGH_POLICIES, _ROUGH_SHARE = 4, 0.25
 
 
 class InventoryOperator(Operator):
@@ -42,6 +44,7 @@ class InventoryOperator(Operator):
             self.relative_tolerance = 5e-6 if two else 1e-6
         self._phases = _phases(model, ambiguity, optimistic)
         self._trusted = ambiguity is None
+        self._rough_left = 0 if self._is_given else _ROUGH_POLICIES
         self._played: list[Played] = []
         self._shares: list[Floats] | None = None  # of each pair, if some state plays several
         if policy is not None:
@@ -73,7 +76,7 @@ class InventoryOperator(Operator):
                 pairs = phase.given(self._played[number], ahead, accuracy)
                 room: Any = 0.0
                 if self._shares is not None:  # The orders' values may cancel, their roundings not.
-                    room = 2 * _EPSILON * self._model.actions * np.abs(pairs.attained)
+                    room = 2 * EPSILON * self._model.actions * np.abs(pairs.attained)
                 low[number] = self._by_state(number, pairs.low - room)
                 high[number] = self._by_state(number, pairs.high + room)
                 attained[number] = self._by_state(number, pairs.attained)
@@ -91,6 +94,9 @@ class InventoryOperator(Operator):
         """
         residual, count = self._attained - self._values, len(self._phases)
         changes = np.empty_like(residual)
+        if self._rough_left:
+            self._rough_left -= 1
+            accuracy = max(accuracy, _ROUGH_SHARE * float(np.ptp(residual)))
 
         def season(change: Floats, gain: float = 0.0) -> Floats:
             for number in reversed(range(count)):

@@ -32,7 +32,7 @@ def shelf_and_shift(shelves: Shelves, state: int, order: int) -> tuple[Any, Any]
     return np.uint32(state), np.uint32(order)
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath={"contract"})
 def lower_curves(
     shelves: Shelves,
     ahead: Floats,
@@ -120,7 +120,7 @@ def expected_ahead(
     return float(total + tail[stock] * ahead[shelves.next_state[at] + shift])
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath={"contract"})
 def look_ahead(
     shelves: Shelves,
     states: Ints,
@@ -132,6 +132,27 @@ def look_ahead(
     first: int,
     last: int,
 ) -> None:
-    """`expected_ahead` for some of the pairs of `states` and `orders`."""
-    for pair in range(first, last):
+    """`expected_ahead` for some of the pairs of `states` and `orders`, four at a time.
+
+    A path stays at its empty shelf once it is there, so all four can go as far as the longest.
+    """
+    on_sale, one_less, next_state = shelves.on_sale, shelves.one_less, shelves.next_state
+    rest = last - (last - first) % 4
+    for pair in range(first, rest, 4):
+        a, shift_a = shelf_and_shift(shelves, states[pair], orders[pair])
+        b, shift_b = shelf_and_shift(shelves, states[pair + 1], orders[pair + 1])
+        c, shift_c = shelf_and_shift(shelves, states[pair + 2], orders[pair + 2])
+        d, shift_d = shelf_and_shift(shelves, states[pair + 3], orders[pair + 3])
+        stock = np.uint64(max(on_sale[a], on_sale[b], on_sale[c], on_sale[d]))
+        sum_a = sum_b = sum_c = sum_d = 0.0
+        for sold in range(stock + np.uint64(1)):
+            chance = mass[sold] if sold < stock else tail[sold]
+            sum_a += chance * ahead[next_state[a] + shift_a]
+            sum_b += chance * ahead[next_state[b] + shift_b]
+            sum_c += chance * ahead[next_state[c] + shift_c]
+            sum_d += chance * ahead[next_state[d] + shift_d]
+            a, b, c, d = one_less[a], one_less[b], one_less[c], one_less[d]
+        expected[pair], expected[pair + 1] = sum_a, sum_b
+        expected[pair + 2], expected[pair + 3] = sum_c, sum_d
+    for pair in range(rest, last):
         expected[pair] = expected_ahead(shelves, states[pair], orders[pair], ahead, mass, tail)

@@ -1,8 +1,14 @@
+import os
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import mpmath
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import reference
 from support.stores import (
     SHAPES,
@@ -101,6 +107,57 @@ def test_a_rare_shortage_at_a_huge_cost_stays_within_the_bounds(doubt):
         exact = -2e12 * mpmath.exp(-rate) * mpmath.fsum(terms)
     assert exact < -1e-5
     assert plan.lower[0] <= exact <= plan.upper[0]
+
+
+DEMANDS = [Poisson(0), Poisson(0.05), Poisson(30), Binomial(2, 1), Binomial(5, 0.3)]
+MONEY = st.sampled_from([0, 0.5, 7, 1e4])
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(
+    st.builds(
+        store,
+        **dict.fromkeys(("price", "cost", "holding", "backorder", "order_cost", "waste"), MONEY),
+        lead_time=st.integers(0, 3),
+        shelf_life=st.none() | st.integers(1, 3),
+        issue=st.sampled_from(["fifo", "lifo"]),
+        max_order=st.integers(1, 5),
+        capacity=st.integers(1, 5),
+        demand=st.lists(
+            st.sampled_from([*DEMANDS, NegativeBinomial(2, 1)]), min_size=1, max_size=3
+        ),
+        discount=st.sampled_from([0, 0.6, 0.99]),
+    )
+)
+def test_any_store_agrees_with_its_table_and_natures_reply_attains_the_worst_case(model):
+    plan, table = solve(model), solve(MDP.from_model(model))
+    robust = solve(model, DOUBT)
+    attained = worst_case(MDP.from_model(robust.nature), None, robust)
+    close = {"rel": 1e-5, "abs": 1e-4}
+    assert plan.converged
+    assert robust.converged
+    assert plan.values == pytest.approx(table.values, **close)
+    assert attained.values == pytest.approx(robust.values, **close)
+    assert (robust.lower <= plan.upper).all()
+
+
+def test_the_kernels_run_without_the_compiler():
+    code = (
+        "from support.stores import store; from ambigym.ambiguity import Parametric; "
+        "from ambigym.planners import solve; "
+        "print(*(solve(store(capacity=4, lead_time=lead), doubt).values[0] "
+        "for lead in (0, 1) for doubt in (None, Parametric(samples=6))))"
+    )
+    run = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        text=True,
+    )
+    stores = store(capacity=4), store(capacity=4, lead_time=1)
+    expected = [solve(model, doubt).values[0] for model in stores for doubt in (None, DOUBT)]
+    assert list(map(float, run.stdout.split())) == pytest.approx(expected, abs=1e-4), run.stderr
 
 
 def test_threads_give_what_one_gives(monkeypatch):
