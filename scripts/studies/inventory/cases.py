@@ -16,9 +16,9 @@ PENALTIES = (4, 9, 19, 39)
 def lost_sales(demand: Demand, penalty: float, lead_time: int, room: float = 1.0) -> Inventory:
     """A case of "Old and new methods for lost-sales inventory systems" (Zipkin).
 
-    That paper shows that the best policy keeps the position, and each order, within the critical
-    quantiles of the demand over `lead_time + 1` periods and over one. `room` scales the demand
-    that those limits are taken for, to leave a robust policy free too.
+    The best policy keeps the position within the critical quantile of the demand over
+    `lead_time + 1` periods, and each order within that of one period, so these are the limits.
+    `room` scales the demand that they are taken for, to leave a robust policy free too.
     """
     ratio = penalty / (penalty + 1)
 
