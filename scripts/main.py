@@ -24,7 +24,7 @@ from ambigym.scripts.commands import (
     sweep,
 )
 from ambigym.scripts.commands.compare import control, newsvendor, prediction
-from ambigym.scripts.commands.reproduce import bands, drpp, robust_mdp, scaling
+from ambigym.scripts.commands.reproduce import bands, drpp, inventory, robust_mdp, scaling
 
 
 def _group(summary: str | None, *modules: ModuleType) -> typer.Typer:
@@ -56,7 +56,9 @@ def _app() -> typer.Typer:
     app = _group(summary, restock, plan, backtest, solve, forecast, order, portfolio, sweep)
     app.callback()(_before_any_command)
     app.add_typer(_group(compare.__doc__, newsvendor, prediction, control), name="compare")
-    app.add_typer(_group(reproduce.__doc__, robust_mdp, drpp, bands, scaling), name="reproduce")
+    app.add_typer(
+        _group(reproduce.__doc__, robust_mdp, drpp, bands, scaling, inventory), name="reproduce"
+    )
     return app
 
 
