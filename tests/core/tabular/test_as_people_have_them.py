@@ -12,8 +12,8 @@ from scipy import sparse
 from support.tabular import dense, random_arrays
 
 from ambigym import MDP, InputError
-from ambigym.ambiguity import Interval
-from ambigym.planners import solve
+from ambigym.ambiguity import Confidence, Interval
+from ambigym.planners import solve, worst_case
 
 # A forest of two ages, to leave (0) or cut (1), as [action, state, next state].
 FOREST = np.array([[[0.1, 0.9], [0.1, 0.9]], [[1, 0], [1, 0]]])
@@ -173,3 +173,25 @@ def test_intervals_survive_json(doubt):
     model = Interval.from_csv(MACHINE, 0.5)[0]
     restored = Interval.from_dict(json.loads(json.dumps(doubt.to_dict())))
     assert solve(model, restored).values.tolist() == solve(model, doubt).values.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:.* is set to None", "ignore:`eval_env`", "ignore:the log has")
+def test_a_real_minari_dataset_bounds_a_policy(tmp_path, monkeypatch):
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    env = minari.DataCollector(gym.make("FrozenLake-v1", desc=["SF", "HG"]))
+    env.action_space.seed(0)
+    for seed in range(40):
+        env.reset(seed=seed)
+        while not any(env.step(env.action_space.sample())[2:4]):
+            pass
+    dataset = env.create_dataset("lake/random-v0")
+    logged, truth = MDP.from_dataset(dataset, 0.9), MDP.from_env(env.unwrapped, 0.9)
+    assert logged.counts.sum() == dataset.total_steps
+    assert logged.terminal.tolist() == truth.terminal.tolist()
+    doubt, policy = Confidence(rewards=(0, 1)), [2, 1, 0, 0]
+    least, true = (
+        worst_case(logged, doubt, policy).lower[0],
+        worst_case(truth, None, policy).values[0],
+    )
+    assert least < true < worst_case(logged, doubt, policy, nature="optimistic").upper[0]

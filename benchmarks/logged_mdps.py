@@ -1,6 +1,6 @@
 """How often the promise from a log breaks, and what it costs beside plain exact intervals.
 
-    python benchmarks/confidence.py [LOGS]
+    python benchmarks/logged_mdps.py [LOGS]
 
 All logs are synthetic. A promise is broken if the plan's true value is below `lower` in any state.
 """
