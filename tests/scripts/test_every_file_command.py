@@ -24,6 +24,7 @@ DEMAND, MEASURED = history(RNG.poisson(4, (45, 2))), history(RNG.normal(0, 0.05,
 COMMANDS = {
     "plan": (DEMAND, COSTS),
     "backtest": (DEMAND, COSTS),
+    "restock": (DEMAND, COSTS),
     "order": (DEMAND, ()),
     "portfolio": (MEASURED, ("--bandwidth", 0.02, "--slack", 0.1, "--radius", 0.01)),
     "forecast": (MEASURED, ("--states", ",".join(NAMES))),
