@@ -8,7 +8,7 @@ import numpy as np
 
 from ambigym._types import Floats
 from ambigym.reading.cells import DATE_RANGE, MONTH_NAMED, YEAR_FIRST, YEAR_LAST, in_english
-from ambigym.reading.periods import Dates, period_numbers, period_starts
+from ambigym.reading.periods import DateArray, period_numbers, period_starts
 
 _NO_MONTH = re.compile(r"\d{4}-(?:1[3-9]|[2-9]\d)-|$")
 _ZONE = re.compile(r"(?<=\d)\s*(?:Z|(?:UTC|GMT)?\s*[+-]\d\d(?::?\d\d)?|UTC|GMT)$")
@@ -20,7 +20,7 @@ _EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
 _UNIX_SECONDS = (3e8, 4e9)  # 1979 to 2096
 
 
-def iso_moments(texts: Any, style: str = "ISO8601") -> Dates:
+def iso_moments(texts: Any, style: str = "ISO8601") -> DateArray:
     """The times in UTC, with NaT for text that is none."""
     import pandas as pd
 
@@ -28,7 +28,7 @@ def iso_moments(texts: Any, style: str = "ISO8601") -> Dates:
     return np.array(times.tz_localize(None).as_unit("us"))
 
 
-def written_moments(texts: Sequence[str], order: str) -> Dates:
+def written_moments(texts: Sequence[str], order: str) -> DateArray:
     """The times in UTC of dates in any form, with the day or the month first as `order` says."""
     written = np.array([_year_first(text, order) for text in texts], dtype=object)
     moments = iso_moments(written)
@@ -66,7 +66,7 @@ def _year_first(text: str, order: str) -> str:
     return ""
 
 
-def numbered_starts(years: Any, numbers: Any, period: str) -> Dates | None:
+def numbered_starts(years: Any, numbers: Any, period: str) -> DateArray | None:
     """The first days of week, month or quarter `numbers` of `years`; None if there is no such.
 
     Weeks are those of ISO 8601: the first of a year holds 4 January.
@@ -83,7 +83,7 @@ def numbered_starts(years: Any, numbers: Any, period: str) -> Dates | None:
     return period_starts(running, period) if np.all(running < first(years + 1)) else None
 
 
-def digit_dates(values: Floats, *, weeks: bool = False) -> tuple[Dates, str | None] | None:
+def digit_dates(values: Floats, *, weeks: bool = False) -> tuple[DateArray, str | None] | None:
     """Numbers such as 20240131, 202401 and 2024 as dates, with the period that they state."""
     if not np.all(np.isfinite(values)) or np.any(values != np.rint(values)):
         return None
@@ -102,7 +102,7 @@ def digit_dates(values: Floats, *, weeks: bool = False) -> tuple[Dates, str | No
     return (days, None) if sound else None
 
 
-def serial_moments(values: Floats) -> Dates | None:
+def serial_moments(values: Floats) -> DateArray | None:
     """Excel's days since 1900, or Unix seconds or milliseconds, as times."""
     if _within(values, *_EXCEL_DAYS):
         return np.asarray(_EXCEL_EPOCH + np.rint(values * 86_400).astype("timedelta64[s]"))

@@ -27,7 +27,7 @@ from ambigym.reading.date_cells import (
     written_moments,
 )
 from ambigym.reading.names import PERIOD_UNITS, name_key
-from ambigym.reading.periods import Dates, distinct_days, find_period, period_numbers
+from ambigym.reading.periods import DateArray, distinct_days, find_period, period_numbers
 from ambigym.reading.table import Table
 
 _ORDERS = ("day-first", "month-first")
@@ -46,13 +46,15 @@ class Times(NamedTuple):
     """
 
     ranks: Ints
-    moments: Dates | None = None
-    local: Dates | None = None
+    moments: DateArray | None = None
+    local: DateArray | None = None
     stated: str | None = None
     doubt: str | None = None
 
     @classmethod
-    def at(cls, moments: Dates, stated: str | None = None, local: Dates | None = None) -> "Times":
+    def at(
+        cls, moments: DateArray, stated: str | None = None, local: DateArray | None = None
+    ) -> "Times":
         moments = moments.astype("datetime64[us]")
         return cls(ranks_of(moments), moments, moments if local is None else local, stated)
 
@@ -176,7 +178,7 @@ def _coded_times(texts: list[str], unit: str | None) -> Times | None:
     return None
 
 
-def _likely_orders(readings: dict[str, Dates], codes: Ints) -> list[str]:
+def _likely_orders(readings: dict[str, DateArray], codes: Ints) -> list[str]:
     """The readings of dates such as 01/02/2024 that the rows themselves leave open."""
     ways = list(readings)
     first, last = readings[ways[0]], readings[ways[-1]]
@@ -188,13 +190,13 @@ def _likely_orders(readings: dict[str, Dates], codes: Ints) -> list[str]:
     return ways
 
 
-def _runs_one_way(moments: Dates) -> bool:
+def _runs_one_way(moments: DateArray) -> bool:
     """Whether time only runs forwards down the rows, or only backwards."""
     steps = np.diff(moments.astype(np.int64))
     return bool(np.all(steps >= 0) or np.all(steps <= 0))
 
 
-def _is_calendar(moments: Dates) -> bool:
+def _is_calendar(moments: DateArray) -> bool:
     """Whether these are mostly days or weeks in a row, or the first days of months."""
     days = distinct_days(moments)
     if (period := find_period(days)) in ("day", "week"):

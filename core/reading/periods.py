@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ambigym._types import Bools, Floats, Ints
 
-Dates: TypeAlias = NDArray[np.datetime64]
+DateArray: TypeAlias = NDArray[np.datetime64]
 
 PERIODS = ("day", "week", "month", "quarter", "year")  # shortest first
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -18,7 +18,7 @@ _MOSTLY = 0.6
 _SECONDS_IN = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 
 
-def period_numbers(dates: Dates, period: str) -> Ints:
+def period_numbers(dates: DateArray, period: str) -> Ints:
     """The running number of the period that each date is in. A week starts on Monday."""
     if period in _MONTHS_IN:
         return dates.astype("datetime64[M]").astype(np.int64) // _MONTHS_IN[period]
@@ -26,24 +26,24 @@ def period_numbers(dates: Dates, period: str) -> Ints:
     return days if period == "day" else (days + _EPOCH_WEEKDAY) // 7
 
 
-def period_starts(numbers: Ints, period: str) -> Dates:
+def period_starts(numbers: Ints, period: str) -> DateArray:
     """The first day of each period that `period_numbers` numbered."""
     if period in _MONTHS_IN:
         return (numbers * _MONTHS_IN[period]).astype("datetime64[M]").astype("datetime64[D]")
     return (numbers if period == "day" else 7 * numbers - _EPOCH_WEEKDAY).astype("datetime64[D]")
 
 
-def distinct_days(dates: Dates) -> Dates:
+def distinct_days(dates: DateArray) -> DateArray:
     return np.unique(dates.astype("datetime64[D]"))
 
 
-def within_days(moments: Dates) -> bool:
+def within_days(moments: DateArray) -> bool:
     """Whether some day has more than one of these times."""
     distinct = np.unique(moments)
     return len(distinct_days(distinct)) < len(distinct)
 
 
-def usual_step(moments: Dates) -> float | None:
+def usual_step(moments: DateArray) -> float | None:
     """The seconds that mostly lie between these times, or None if they come unevenly."""
     steps, counts = np.unique(np.diff(np.unique(moments)), return_counts=True)
     if not len(steps) or counts.max() < _MOSTLY * counts.sum():
@@ -61,7 +61,7 @@ def counted(amount: float, noun: str) -> str:
     return f"{amount:,.10g} {noun}{'' if amount == 1 else 's'}"
 
 
-def find_period(moments: Dates) -> str | None:
+def find_period(moments: DateArray) -> str | None:
     """The one of `PERIODS` that these times step by, though some may be absent; else None."""
     days = distinct_days(moments)
     if len(days) < 2 or within_days(moments):
@@ -80,7 +80,7 @@ def find_period(moments: Dates) -> str | None:
     return None
 
 
-def closed_weekdays(days: Dates) -> list[int]:
+def closed_weekdays(days: DateArray) -> list[int]:
     """The weekdays (Monday is 0) that none of `days` falls on, if they span two weeks or more."""
     numbers = period_numbers(days, "day")
     if np.ptp(numbers) < 11:
@@ -88,7 +88,7 @@ def closed_weekdays(days: Dates) -> list[int]:
     return sorted(set(range(7)) - set(((numbers + _EPOCH_WEEKDAY) % 7).tolist()))
 
 
-def absent_periods(days: Dates, period: str) -> Dates:
+def absent_periods(days: DateArray, period: str) -> DateArray:
     """The periods between the first and last of `days` that have none, but for closed weekdays."""
     numbers = period_numbers(days, period)
     absent = np.setdiff1d(np.arange(numbers.min(), numbers.max()), numbers)
@@ -97,7 +97,7 @@ def absent_periods(days: Dates, period: str) -> Dates:
     return period_starts(absent, period)
 
 
-def whole_periods(days: Dates, numbers: Ints, period: str) -> Bools:
+def whole_periods(days: DateArray, numbers: Ints, period: str) -> Bools:
     """Which of the periods `numbers` lie within the time that the sorted `days` cover.
 
     A few days without a row at either end are allowed where they are usual, as a weekend is.

@@ -13,7 +13,7 @@ from ambigym.reading.formats import check_size
 from ambigym.reading.ledger import Ledger
 from ambigym.reading.periods import (
     PERIODS,
-    Dates,
+    DateArray,
     distinct_days,
     find_period,
     period_numbers,
@@ -31,7 +31,7 @@ class Tally(NamedTuple):
     known_sums: dict[str, Floats]
 
 
-def calendar_dates(source: str, times: Times | None, period: str) -> Dates:
+def calendar_dates(source: str, times: Times | None, period: str) -> DateArray:
     """The dates that sort rows into a `period`. Rows that have none are refused."""
     if times is None or times.local is None:
         raise InputError(

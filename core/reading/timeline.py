@@ -14,7 +14,7 @@ from ambigym.reading.dates import Times
 from ambigym.reading.names import listing
 from ambigym.reading.periods import (
     WEEKDAYS,
-    Dates,
+    DateArray,
     closed_weekdays,
     counted,
     duration,
@@ -77,7 +77,7 @@ class History(Table):
         return self.roles.counted or self.roles.quantity is not None
 
     @property
-    def moments(self) -> Dates | None:
+    def moments(self) -> DateArray | None:
         """Each row's time in UTC, or None without dates. Bare clock times are on 1 January 1970."""
         return None if self.times is None else self.times.moments
 
@@ -90,7 +90,7 @@ class History(Table):
         return self.times.stated or (None if local is None else find_period(local))
 
     @property
-    def starts(self) -> Dates | None:
+    def starts(self) -> DateArray | None:
         """Each row's day (a month's first), or None without dates of the calendar."""
         if self.times is None or self.times.local is None:
             return None

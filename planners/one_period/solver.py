@@ -17,7 +17,7 @@ from ambigym.planners.one_period import newsvendor, portfolio
 from ambigym.planners.one_period.decision import Allocation, Decision, Order
 from ambigym.planners.one_period.expectation import MAX_NODES
 
-Problem: TypeAlias = SinglePeriodNewsvendor | Portfolio
+OnePeriodProblem: TypeAlias = SinglePeriodNewsvendor | Portfolio
 Doubt: TypeAlias = ShapeBand | KernelBand | KolmogorovSmirnov | MeanVariance | Wasserstein
 
 MAX_PROGRAM = 2_000_000
@@ -33,7 +33,7 @@ def decide(
     problem: Portfolio, doubt: Doubt | ArrayLike, *, nodes: int = ..., seed: Seed = ...
 ) -> Allocation: ...
 def decide(
-    problem: Problem, doubt: Doubt | ArrayLike, *, nodes: int = 2000, seed: Seed = 0
+    problem: OnePeriodProblem, doubt: Doubt | ArrayLike, *, nodes: int = 2000, seed: Seed = 0
 ) -> Decision:
     """Find the choice whose worst expected loss over a set of distributions is least.
 

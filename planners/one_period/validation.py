@@ -14,7 +14,7 @@ from ambigym._types import Floats, Seed
 from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.bands.samples import generator, sample_points
 from ambigym.planners.one_period.decision import Allocation, Decision, Order
-from ambigym.planners.one_period.solver import Doubt, Problem, decide
+from ambigym.planners.one_period.solver import Doubt, OnePeriodProblem, decide
 
 Chosen = TypeVar("Chosen", bound=Decision, covariant=True)
 ParameterGrid = Mapping[str, Iterable[Any]]
@@ -53,7 +53,7 @@ def hold_out(
     seed: Seed = ...,
 ) -> HoldOut[Allocation]: ...
 def hold_out(
-    problem: Problem,
+    problem: OnePeriodProblem,
     samples: ArrayLike,
     build: Callable[..., Doubt],
     grid: ParameterGrid,
