@@ -1,4 +1,7 @@
-"""Parametric planning on the newsvendor. `--quick` skips the printed algorithm (minutes)."""
+"""Parametric planning on the newsvendor, all on synthetic shops.
+
+Name some of `PARTS` to run only those. `--quick` skips the printed algorithm, which takes minutes.
+"""
 
 import os
 import subprocess
@@ -18,6 +21,25 @@ from ambigym.scripts.studies.robust_mdp.instances import design
 
 TERMS = {"price": 10, "cost": 5, "holding": 1, "stockout": 5}
 COMMAND = [sys.executable, "-m", "ambigym"]
+# Mean, dispersion, samples, interval, discount and stockout cost.
+LARGE_SHOPS = [
+    (1500, 0.1, 28, "likelihood", 0.95, 5),
+    (1500, 0.1, 28, "wald", 0.99, 0),
+    (2500, 0.02, 100, "likelihood", 0.9, 5),
+    (2000, 0.05, 365, "likelihood", 0.99, 0),
+    (1000, 0.3, 14, "likelihood", 0.95, 0),
+    (600, 0.5, 60, "likelihood", 0.95, 5),
+    (100, 0.3, 20, "likelihood", 0.99, 5),
+]
+SMALL_SHOPS = [
+    (6, 0.2, 10, "wald", 0.9, 5),
+    (6, 0.2, 10, "likelihood", 0.9, 5),
+    (6, 0.5, 28, "likelihood", 0.9, 0),
+    (3, 0.3, 10, "wald", 0.5, 5),
+    (4, 1.0, 20, "likelihood", 0.95, 5),
+    (7, 0.4, 10, "likelihood", 0.95, 0),
+    (5, 0.1, 10, "wald", 0.99, 5),
+]
 
 
 def against_the_printed_algorithm():
@@ -50,14 +72,39 @@ def cost_of_the_certificate():
     report("  widest relative distance between the bounds", max(gaps), "", at_most=1e-4)
 
 
-def large_shop():
-    """Runs in a process of its own, so that the peak memory is this solve's."""
-    shop = Newsvendor(capacity=500, demand=NegativeBinomial(200, 0.1), discount=0.99, **TERMS)
-    taken = seconds(partial(solve, shop, Parametric(samples=28)), repeats=3)
-    report("capacity 500, negative binomial, discount 0.99", taken, "s", at_most=2)
+def _shop(capacity, mean, dispersion, discount, stockout):
+    demand, terms = NegativeBinomial(mean, dispersion), TERMS | {"stockout": stockout}
+    return Newsvendor(capacity=capacity, demand=demand, discount=discount, **terms)
+
+
+def _time_shops(what, capacity, rectangular, cases):
+    """Time one solve of each shop, after a small one that loads the kernels."""
+    solve(_shop(70, 2, 0.2, 0.9, 5), Parametric(samples=30))
+    solve(_shop(4, 2, 0.2, 0.9, 5), Parametric(samples=5, rectangular=rectangular))
+    times = []
+    for mean, dispersion, samples, interval, discount, stockout in cases:
+        doubt = Parametric(samples=samples, rectangular=rectangular, interval=interval)
+        start = time.perf_counter()
+        converged = solve(_shop(capacity, mean, dispersion, discount, stockout), doubt).converged
+        times.append(time.perf_counter() - start)
+        assert converged
+        report(
+            f"  mean {mean}, dispersion {dispersion}, {samples} samples, {interval}", times[-1], "s"
+        )
+    report(f"{what}: median", np.median(times), "s")
+    report("  worst", max(times), "s")
+
+
+def large_shops():
+    """Runs in a process of its own, so that the peak memory is these solves'."""
+    _time_shops("capacity 4,000, negative binomial", 4000, "sa", LARGE_SHOPS)
     with open("/proc/self/status") as status:
         peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
-    report("  peak memory of the process", peak / 1024, "MB", at_most=500)
+    report("  peak memory of the process", peak / 1024, "MB", at_most=800)
+
+
+def shared_budgets():
+    _time_shops('capacity 14, negative binomial, "s"', 14, "s", SMALL_SHOPS)
 
 
 def start_up():
@@ -79,11 +126,19 @@ def start_up():
         report(f"first run, compilation included: {what}", first, "s", at_most=20)
 
 
+PARTS = {
+    "certificate": cost_of_the_certificate,
+    "large": large_shops,
+    "shared": shared_budgets,
+    "start": start_up,
+    "printed": against_the_printed_algorithm,
+}
+
 if __name__ == "__main__":
-    if "--large" in sys.argv:
-        large_shop()
+    options = [argument for argument in sys.argv[1:] if argument not in PARTS]
+    named = [argument for argument in sys.argv[1:] if argument in PARTS]
+    if len(named) == 1:
+        PARTS[named[0]]()
     else:
-        cost_of_the_certificate()
-        subprocess.run([sys.executable, __file__, "--large"], check=True)
-        start_up()
-        against_the_printed_algorithm()
+        for name in named or PARTS:
+            subprocess.run([sys.executable, __file__, name, *options], check=True)

@@ -10,7 +10,9 @@ planners work in these two numbers, so one kernel serves them all.
 
 from __future__ import annotations
 
+import copy
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -42,9 +44,13 @@ class Family(Demand):
 
     @abstractmethod
     def information(self, samples: int = 1) -> Floats:
-        """Fisher information in so many samples, `[..., parameter, parameter]`.
+        """The Fisher information: how sharply data pin the parameters down.
 
-        It is infinite on the boundary: a mean of 0, or a `p` of 1.
+        Args:
+            samples: The number of observations.
+
+        Returns:
+            `[..., parameter, parameter]`. It is infinite at a mean of 0, or a `p` of 1.
         """
 
     @abstractmethod
@@ -66,7 +72,14 @@ class Family(Demand):
         return np.stack([arguments[name] for name in self.parameter_names], axis=-1)
 
     def with_parameters(self, parameters: ArrayLike) -> Self:
-        """The member of this family with other `parameters`, laid out `[..., parameter]`."""
+        """Another member of this family.
+
+        Args:
+            parameters: `[..., parameter]`, in the order of `parameter_names`.
+
+        Returns:
+            The member, or an array of them. A binomial keeps its trials.
+        """
         array = np.atleast_1d(finite_array("parameters", parameters))
         if array.shape[-1] != len(self.parameter_names):
             raise InputError(
@@ -132,8 +145,16 @@ class Family(Demand):
 class Binomial(Family):
     """Each of `trials` customers buys with probability `p`.
 
-    >>> Binomial.fit([3, 5, 4], trials=10)
-    Binomial(trials=10, p=0.4)
+    Args:
+        trials: The number of customers, which is taken as known.
+        p: A number, or one for each pair, `[state, action]`.
+
+    Raises:
+        InputError: If `trials` is below 1, or `p` is not between 0 and 1.
+
+    Examples:
+        >>> Binomial.fit([3, 5, 4], trials=10)
+        Binomial(trials=10, p=0.4)
     """
 
     parameter_names = ("p",)
@@ -144,7 +165,15 @@ class Binomial(Family):
 
     @classmethod
     def fit(cls, samples: ArrayLike, *, trials: int) -> Self:
-        """The maximum-likelihood fit to the samples along the last axis."""
+        """The maximum-likelihood fit.
+
+        Args:
+            samples: `[..., sample]`, whole numbers, 0 or more.
+            trials: The number of customers, which no sample may pass.
+
+        Returns:
+            One distribution for each row of samples.
+        """
         counts, trials = observed_counts(samples), integer("trials", trials, at_least=1)
         require("samples", counts, counts <= trials, f"be at most trials = {trials}")
         return cls(trials, counts.mean(axis=-1) / trials)
@@ -193,10 +222,17 @@ class Binomial(Family):
 
 
 class Poisson(Family):
-    """Demand whose mean and variance are both `rate`.
+    """Demand whose mean and variance are equal.
 
-    >>> Poisson.fit([3, 5, 4]).information(samples=3)
-    array([[0.75]])
+    Args:
+        rate: The mean: a number, or one for each pair, `[state, action]`.
+
+    Raises:
+        InputError: If `rate` is negative.
+
+    Examples:
+        >>> Poisson.fit([3, 5, 4]).information(samples=3)
+        array([[0.75]])
     """
 
     parameter_names = ("rate",)
@@ -206,7 +242,14 @@ class Poisson(Family):
 
     @classmethod
     def fit(cls, samples: ArrayLike) -> Self:
-        """The maximum-likelihood fit to the samples along the last axis."""
+        """The maximum-likelihood fit.
+
+        Args:
+            samples: `[..., sample]`, whole numbers, 0 or more.
+
+        Returns:
+            One distribution for each row of samples.
+        """
         return cls(observed_counts(samples).mean(axis=-1))
 
     @property
@@ -231,10 +274,18 @@ class Poisson(Family):
 
 
 class NegativeBinomial(Family):
-    """Demand with variance `mean + dispersion * mean**2`. Dispersion 0 is the Poisson.
+    """Demand that varies more than a Poisson's, as real demand mostly does.
 
-    >>> float(NegativeBinomial(mean=10, dispersion=0.2).variance)
-    30.0
+    Args:
+        mean: A number, or one for each pair, `[state, action]`.
+        dispersion: Likewise. The variance is `mean + dispersion * mean**2`, so 0 is the Poisson.
+
+    Raises:
+        InputError: If either is negative, or their shapes do not match.
+
+    Examples:
+        >>> float(NegativeBinomial(mean=10, dispersion=0.2).variance)
+        30.0
     """
 
     parameter_names = ("mean", "dispersion")
@@ -251,9 +302,14 @@ class NegativeBinomial(Family):
 
     @classmethod
     def fit(cls, samples: ArrayLike) -> Self:
-        """The maximum-likelihood fit to the samples along the last axis.
+        """The maximum-likelihood fit.
 
-        Samples whose variance is no more than their mean get dispersion 0.
+        Args:
+            samples: `[..., sample]`, whole numbers, 0 or more.
+
+        Returns:
+            One distribution for each row of samples. Its dispersion is 0 where their variance is no
+            more than their mean.
         """
         counts = observed_counts(samples)
         return cls(counts.mean(axis=-1), np.apply_along_axis(_likeliest_dispersion, -1, counts))
@@ -321,3 +377,12 @@ def _likeliest_dispersion(counts: Ints) -> float:
 def with_moments(family: Family, mean: Floats, dispersion: Floats) -> Family:
     """The members of `family`'s kind that have this mean and, if it is free, this dispersion."""
     return family._with_moments(mean, dispersion)
+
+
+def rearranged(family: Family, arrange: Callable[[Floats], Floats]) -> Family:
+    """`family` with `arrange` applied to each array of parameters. A view is not copied."""
+    result = copy.copy(family)
+    for name, value in vars(family).items():
+        if isinstance(value, np.ndarray):
+            setattr(result, name, arrange(value))
+    return result

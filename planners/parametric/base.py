@@ -71,9 +71,8 @@ class ExogenousOperator(NominalOperator):
         outcomes = self._outcomes
         terms = self.discount * float(np.abs(values).max()) + abs(outcomes.gain) * outcomes.width
         self.rounding = room + 2 * EPSILON * terms
-        return low - 2 * EPSILON * (terms + np.abs(low)), high + 2 * EPSILON * (
-            terms + np.abs(high)
-        )
+        lower = low - 2 * EPSILON * (terms + np.abs(low))
+        return lower, high + 2 * EPSILON * (terms + np.abs(high))
 
     def chain(self) -> Chain:
         state, action, share = self._played()

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,16 @@ from ambigym._types import Floats
 from ambigym.models.truncation import EPSILON
 
 _MOST_CUTS = 1_000
+_REPLY_SHARE = 0.1  # of the gap that is left, which a reply may be off by
 
-#: Given a policy and an accuracy: a lower bound on its worst value, and the row of nature's reply.
-Answer = Callable[[Floats, float], tuple[float, Floats]]
+
+class Verdict(NamedTuple):
+    """A policy, a lower bound on its worst value, and the reply that nature found to it."""
+
+    policy: Floats
+    low: float
+    row: Floats  # each action's value under the reply, from above
+    reply: Floats
 
 
 class Game:
@@ -75,30 +82,49 @@ def _probabilities(weights: Floats) -> Floats:
 
 
 def cutting_planes(
-    answer: Answer, rows: Floats, policy: Floats, high: float, accuracy: float, deadline: float
-) -> tuple[Floats, float]:
-    """Improve `policy` until its worst value is within `accuracy` of the best policy's.
+    judge: Callable[[Floats, float], Verdict],
+    rows: Floats,
+    policy: Floats,
+    high: float,
+    accuracy: float,
+    shrink: float,
+    deadline: float,
+) -> tuple[Verdict, float]:
+    """Improve `policy` until its worst value is close to the best policy's.
 
-    Returns it, and an upper bound on the latter that is `high` or less. `rows` are replies already
-    known. Each trial lies between the best policy so far and the game's, which damps the zigzag of
-    plain cutting planes. No trial starts after `deadline`, on the monotonic clock.
+    Each trial lies between the best policy so far and the game's, which damps the zigzag of plain
+    cutting planes.
+
+    Args:
+        judge: finds nature's reply to a policy, to within an accuracy.
+        rows: `[reply, action]`, replies that are already known.
+        policy: `[action]`, the first trial.
+        high: an upper bound on the best policy's worst value.
+        accuracy: a gap between the bounds that is small enough.
+        shrink: so is this share of the first gap.
+        deadline: no trial starts after this time on the monotonic clock.
+
+    Returns:
+        The best policy found, and an upper bound that is `high` or less.
     """
     game, step = Game(len(policy)), 0.5
     game.add(rows)
     high = min(high, game.solve()[1])
-    low, row = answer(policy, max(accuracy / 4, (high - float((rows @ policy).min())) / 50))
+    gap = high - float((rows @ policy).min())
+    best = latest = judge(policy, max(accuracy / 2, gap * _REPLY_SHARE))
+    accuracy = max(accuracy, shrink * (high - best.low))
     for _ in range(_MOST_CUTS):
-        game.add(row[None])
+        game.add(latest.row[None])
         proposal, bound = game.solve()
         high = min(high, bound)
-        if high - low <= accuracy or time.monotonic() > deadline:
+        if high - best.low <= accuracy or time.monotonic() > deadline:
             break
-        trial = policy + step * (proposal - policy)
-        trial_low, row = answer(trial, max(accuracy / 4, (high - low) / 50))
-        cuts_off = row @ proposal < bound - accuracy / 4
-        if trial_low > low:
-            policy, low = trial, trial_low
+        trial = best.policy + step * (proposal - best.policy)
+        latest = judge(trial, max(accuracy / 2, (high - best.low) * _REPLY_SHARE))
+        cuts_off = latest.row @ proposal < bound - accuracy / 4
+        if latest.low > best.low:
+            best = latest
         elif not cuts_off and step == 1:
             break  # the replies are too coarse to say more
         step = 0.3 if cuts_off else min(1.0, 2 * step)
-    return policy, high
+    return best, high

@@ -60,7 +60,7 @@ def count_inside(shares: Floats) -> float:
     """A lower bound on the points inside, given `[action, option]`, without listing any."""
     ways = np.zeros(_BINS + 1)
     ways[0] = 1
-    for steps in np.ceil(shares * _BINS - 1e-10).astype(int):
+    for steps in np.ceil(np.minimum(shares, 2) * _BINS - 1e-10).astype(int):
         extended = np.zeros_like(ways)
         for step in steps[steps <= _BINS]:
             extended[step:] += ways[: _BINS + 1 - step]

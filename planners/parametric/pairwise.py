@@ -2,17 +2,24 @@
 
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from ambigym._types import Floats, Ints
-from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.parametric import Parametric, state_budgets
 from ambigym.models.exogenous import ExogenousModel
-from ambigym.models.families import Family, with_moments
+from ambigym.models.families import Family, rearranged, with_moments
 from ambigym.planners.nominal import mixed_bounds
 from ambigym.planners.parametric.kernels.reply import DISPERSION, MEAN, VALUE
 from ambigym.planners.parametric.kernels.sweeps import LOW, ROUNDING, choose_actions, search_curves
 from ambigym.planners.parametric.searching import SearchingOperator
+from ambigym.planners.parametric.workspace import new_work
+from ambigym.planners.tabular import blocks
+
+# Threads take runs of curves in turn. The runs are fixed, so that the threads change no result.
+_RUN = 128
+_LEAST_COUNTS_A_THREAD = 50_000
 
 
 class PairwiseOperator(SearchingOperator):
@@ -28,7 +35,10 @@ class PairwiseOperator(SearchingOperator):
         policy: Floats | None,
         optimistic: bool,
     ) -> None:
-        super().__init__(model, ambiguity, policy, optimistic, slots=1)
+        budget = np.zeros((1, 1)) if ambiguity is None else state_budgets(ambiguity, model)
+        budget = budget if np.ptp(budget) else budget[:1]
+        super().__init__(model, ambiguity, policy, optimistic, budget, slots=1)
+        self._works = [self._work]  # one for each thread
         self._shares_a_budget = ambiguity is not None and ambiguity.rectangular == "s"
         # Where all pairs have one set, those that share a row of outcomes also share a curve.
         self._curves_are_rows = self._pairs.regions.size == 1
@@ -51,7 +61,17 @@ class PairwiseOperator(SearchingOperator):
         """Search those of `curves` that this sweep has not."""
         payoffs, accuracy = self._sweep
         curves = curves[self._found[LOW, curves] == -np.inf]
-        search_curves(self._work, payoffs, self._pairs, curves, accuracy, self._found)
+        runs, width = range(0, len(curves), _RUN), self._outcomes.width
+        worthwhile = min(len(runs), len(curves) * width // _LEAST_COUNTS_A_THREAD)
+        threads = max(min(numba.config.NUMBA_NUM_THREADS, worthwhile), 1)
+        self._works += [new_work(self._family, width) for _ in range(threads - len(self._works))]
+
+        def search(thread: int, _: int) -> None:
+            for start in runs[thread::threads]:
+                run = curves[start : start + _RUN]
+                search_curves(self._works[thread], payoffs, self._pairs, run, accuracy, self._found)
+
+        blocks.run(search, [(thread, thread + 1) for thread in range(threads)])
 
     def _played_bounds(self) -> tuple[Floats, Floats]:
         state, action, share = self._played()
@@ -66,7 +86,10 @@ class PairwiseOperator(SearchingOperator):
     def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         self._begin_sweep(values, accuracy)
         (payoffs, accuracy), high = self._sweep, np.empty(self.states)
-        self._chosen = np.zeros(self.states, np.int64)
+        if self._chosen is None:
+            self._chosen = self._allowed.argmax(axis=1)
+        # Most of the last choices will stand, and these searches can run in threads.
+        self._search(np.unique(self._curve[self._played()[:2]]))
         choose_actions(self._work, payoffs, self._pairs, accuracy, self._found, self._chosen, high)
         return self._widened(self._played_bounds()[0], high, values, self._room())
 
@@ -95,5 +118,4 @@ class PairwiseOperator(SearchingOperator):
             return with_moments(family, mean, dispersion)
         # Every pair gets its worst member, so that nature's model is harsh on other agents too.
         self._search(np.arange(self._found.shape[1]))
-        mean, dispersion = map(self._by_pair, self._found[[MEAN, DISPERSION]])
-        return with_moments(family, mean, dispersion)
+        return rearranged(with_moments(family, *self._found[[MEAN, DISPERSION]]), self._by_pair)

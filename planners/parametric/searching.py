@@ -6,7 +6,7 @@ import numpy as np
 
 from ambigym._checks import InputError
 from ambigym._types import Floats, Ints
-from ambigym.ambiguity.parametric import Parametric, model_family, state_budgets
+from ambigym.ambiguity.parametric import Parametric, model_family
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.planners.parametric.base import ExogenousOperator, Moves
 from ambigym.planners.parametric.kernels.moves import describe_moves, look_ahead
@@ -19,7 +19,8 @@ _LARGEST_PAYOFF = 1e150  # the bounds on curvature multiply payoffs by up to 1e1
 class SearchingOperator(ExogenousOperator):
     """Lays the model and the set out for the kernels. With no set, nature has no budget.
 
-    The kernels always minimise, so for an optimistic nature they see the payoffs negated.
+    The kernels always minimise, so for an optimistic nature they see the payoffs negated. `budget`
+    says how far each set reaches, and broadcasts to `[state, action]`.
     """
 
     relative_tolerance = 1e-6
@@ -30,14 +31,12 @@ class SearchingOperator(ExogenousOperator):
         ambiguity: Parametric | None,
         policy: Floats | None,
         optimistic: bool,
+        budget: Floats,
         slots: int,
     ) -> None:
         super().__init__(model, policy)
         outcomes, self._sign = self._outcomes, -1.0 if optimistic else 1.0
         self._family = family = model_family(model)
-        budget = np.zeros((1, 1)) if ambiguity is None else state_budgets(ambiguity, model)
-        if np.ptp(budget) == 0:
-            budget = budget[:1]
         shape = np.broadcast_shapes(budget.shape, family.shape)
         regions = set_regions(family, ambiguity, budget).reshape(shape)
         if ambiguity is None:

@@ -6,19 +6,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from ambigym._types import Floats, Ints
-from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.parametric import Parametric, state_budgets
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.models.families import Family, with_moments
 from ambigym.models.truncation import EPSILON
-from ambigym.planners.parametric.game import cutting_planes
+from ambigym.planners.parametric.game import Verdict, cutting_planes
 from ambigym.planners.parametric.kernels.bisection import bisect
-from ambigym.planners.parametric.kernels.reply import DISPERSION, MEAN, VALUE, Branching, reply
+from ambigym.planners.parametric.kernels.layout import PICK
+from ambigym.planners.parametric.kernels.reply import (
+    DISPERSION,
+    MEAN,
+    VALUE,
+    Branching,
+    Question,
+    reply,
+)
+from ambigym.planners.parametric.kernels.search import ROUNDINGS
 from ambigym.planners.parametric.kernels.sweeps import load_state, revalue
 from ambigym.planners.parametric.pairwise import PairwiseOperator
 from ambigym.planners.parametric.searching import SearchingOperator
 
 _MOST_NODES = 2000
 _MOST_KEPT_REPLIES = 100
+# While policy iteration goes on, a state's gap need only shrink about as fast as the values settle.
+_SHRINK_BETWEEN_POLICIES = 0.1
 
 
 class SharedBudgetOperator(SearchingOperator):
@@ -40,11 +51,15 @@ class SharedBudgetOperator(SearchingOperator):
         deadline: float = math.inf,
     ) -> None:
         actions = model.actions
-        super().__init__(model, ambiguity, policy, optimistic, slots=actions)
+        budgets = state_budgets(ambiguity, model)
+        # With one estimate, the largest set holds those of all states, so they can share curves.
+        reach = budgets if model.demand.shape else budgets.max(keepdims=True)
+        super().__init__(model, ambiguity, policy, optimistic, reach, slots=actions)
+        self._budgets = budgets.ravel().tolist()
         self._ambiguity, self._deadline = ambiguity, deadline
         self._found = np.zeros((3, *self._allowed.shape))
         self._found[MEAN], self._found[DISPERSION] = self._family.mean, self._family.dispersion
-        self._actions, self._by_slot = np.empty(actions, np.int64), np.empty((3, actions))
+        self._all_picks = np.zeros(actions, PICK)
         self._branching = Branching(
             nodes=np.empty((_MOST_NODES, 2, actions)),
             bounds=np.empty(_MOST_NODES),
@@ -54,21 +69,31 @@ class SharedBudgetOperator(SearchingOperator):
         )
         # Nature's latest replies in each state that has needed cutting planes.
         self._replies: dict[int, list[Floats]] = {}
+        self._in_policy_iteration = False
 
     def _states(self, values: Floats) -> Iterator[tuple[int, Ints]]:
-        """Load each state's curves in turn; yield it and the action in each slot."""
+        """Make each state in turn the one in hand; yield it and its allowed actions."""
         payoffs, self._room = self._payoffs(values), 0.0
-        for state in range(self.states):
-            count = load_state(self._work, payoffs, self._pairs, state, self._actions)
-            yield state, self._actions[:count]
-            played = self._work.curves[:count][self._policy[state, self._actions[:count]] > 0]
-            summing = EPSILON * (count + 2) * np.abs(played["value"])
-            self._room = max(self._room, 2 * float((played["rounding"] + summing).max()))
+        for state, allowed in enumerate(self._allowed):
+            actions = allowed.nonzero()[0]
+            self._picks, self._budget = self._all_picks[: len(actions)], self._budgets[state]
+            load_state(self._work, payoffs, self._pairs, state, self._picks)
+            yield state, actions
+            self._room = max(self._room, self._room_of(self._policy[state, actions]))
+
+    def _room_of(self, policy: Floats) -> float:
+        """About how much the bounds on a policy allow for rounding, in the state in hand."""
+        curves, slots = self._work.curves, self._picks["slot"]
+        summing = (
+            EPSILON * (len(policy) + 2) * np.abs(curves["value"][slots] + self._picks["offset"])
+        )
+        return 2 * float((curves["rounding"][slots] + summing) @ policy)
 
     def _answer(self, shares: Floats, accuracy: float) -> tuple[float, float, Floats]:
-        """Nature's reply in the loaded state: bounds on its value, and what it picks by slot."""
-        low, high = reply(self._work, self._branching, shares, accuracy, self._by_slot)
-        return low, high, self._by_slot[:, : len(shares)].copy()
+        """Nature's reply in the state in hand: bounds on its value, and what she picks."""
+        question, found = Question(self._picks, shares, self._budget), np.empty((3, len(shares)))
+        accuracy = max(accuracy, ROUNDINGS * self._room_of(shares))
+        return *reply(self._work, self._branching, question, accuracy, found), found
 
     def _given(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         accuracy, (low, high) = self._accuracy(accuracy, values), np.empty((2, self.states))
@@ -77,35 +102,50 @@ class SharedBudgetOperator(SearchingOperator):
             low[state], high[state], self._found[:, state, actions] = answer
         return self._widened(*self._unsigned(low, high), values, self._room)
 
+    def follow(self, values: Floats, accuracy: float) -> Floats:
+        self._in_policy_iteration = True
+        return super().follow(values, accuracy)
+
     def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        rough = self._in_policy_iteration or accuracy == math.inf
+        shrink, self._in_policy_iteration = _SHRINK_BETWEEN_POLICIES * rough, False
         accuracy, (low, high) = self._accuracy(accuracy, values), np.empty((2, self.states))
         for state, actions in self._states(values):
-            shares = np.empty(len(actions))
-            high[state] = bisect(self._work, accuracy / 8, shares)[1]
-            low[state], _, found = self._answer(shares, accuracy / 4)
-            if high[state] - low[state] > accuracy:
-                if state in self._replies:
-                    shares = self._policy[state, actions]
-                shares, high[state] = self._search(state, shares, found, high[state], accuracy)
-                low[state], _, found = self._answer(shares, accuracy / 4)
-            self._policy[state, actions], self._found[:, state, actions] = shares, found
+            verdict, high[state] = self._solve_state(state, actions, accuracy, shrink)
+            self._policy[state, actions], low[state], _, self._found[:, state, actions] = verdict
         return self._widened(low, high, values, self._room)
 
-    def _search(
-        self, state: int, shares: Floats, found: Floats, high: float, accuracy: float
-    ) -> tuple[Floats, float]:
-        """Cutting planes from `shares`. Replies from earlier sweeps are still in the set."""
-        replies = self._replies[state] = self._replies.get(state, [])[-_MOST_KEPT_REPLIES:]
-        replies.append(found)
-        known = np.array(replies)
-        revalue(self._work, known)
+    def _judge(self, policy: Floats, accuracy: float) -> Verdict:
+        low, _, found = self._answer(policy, accuracy)
+        return Verdict(policy, low, found[VALUE], found)
 
-        def cut(trial: Floats, accuracy: float) -> tuple[float, Floats]:
-            low, _, found = self._answer(trial, accuracy)
-            replies.append(found)
-            return low, found[VALUE]
+    def _solve_state(
+        self, state: int, actions: Ints, accuracy: float, shrink: float
+    ) -> tuple[Verdict, float]:
+        """The best policy of the state in hand, and an upper bound on its worst value."""
+        # Replies from earlier sweeps are still in the set.
+        replies = self._replies.get(state, [])[-_MOST_KEPT_REPLIES:]
+        known = np.array(replies).reshape(-1, 3, len(actions))
+        revalue(self._work, self._picks, known)
+        rows, policy = known[:, VALUE], np.empty(len(actions))
+        high = bisect(self._work, self._picks, self._budget, accuracy / 8, policy)[1]
+        accuracy = max(accuracy, 2 * ROUNDINGS * self._room_of(policy))
+        if (rows @ policy).min(initial=high) >= high - accuracy:  # none of them refutes PBS
+            verdict = self._judge(policy, accuracy / 2)
+            if high - verdict.low <= accuracy:
+                return verdict, high
+            replies.append(verdict.reply)
+            rows = np.vstack([rows, verdict.row])
+        if state in self._replies:
+            policy = self._policy[state, actions]
+        self._replies[state] = replies
 
-        return cutting_planes(cut, known[:, VALUE], shares, high, accuracy, self._deadline)
+        def judge(trial: Floats, accuracy: float) -> Verdict:
+            verdict = self._judge(trial, accuracy)
+            replies.append(verdict.reply)
+            return verdict
+
+        return cutting_planes(judge, rows, policy, high, accuracy, shrink, self._deadline)
 
     def pair_bounds(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         """Each action alone faces the whole of its state's budget."""
@@ -129,6 +169,8 @@ class BisectionOperator(SharedBudgetOperator):
         accuracy, (low, high) = self._accuracy(accuracy, values), np.empty((2, self.states))
         for state, actions in self._states(values):
             shares = np.empty(len(actions))
-            low[state], high[state] = bisect(self._work, accuracy, shares)
+            low[state], high[state] = bisect(
+                self._work, self._picks, self._budget, accuracy, shares
+            )
             self._policy[state, actions] = shares
         return self._widened(low, high, values, self._room)

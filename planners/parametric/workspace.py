@@ -9,11 +9,13 @@ from ambigym._types import Floats
 from ambigym.ambiguity.parametric import Parametric, set_axes, set_budget
 from ambigym.models.families import Binomial, Family
 from ambigym.models.truncation import EPSILON
-from ambigym.planners.parametric.kernels.layout import CELL, CURVE, ENTRY, SCRATCH, Memo, Work
+from ambigym.planners.parametric.kernels.layout import CELL, CURVE, ENTRY, KNOT, SCRATCH, Memo, Work
 from ambigym.planners.parametric.kernels.masses import WAYS
 
 # By the number of parameters. A search that fills them returns wider bounds, still true.
+# A few slots, which all states then search, get four times as many.
 _MOST_CELLS = {1: 2048, 2: 16384}
+_MOST_KNOTS = 1024
 _MOST_MEMO_ENTRIES = 1024
 _MOST_MEMO_NUMBERS = 2**23
 
@@ -23,11 +25,12 @@ def new_work(family: Family, width: int, slots: int = 1) -> Work:
     entries = _MOST_MEMO_ENTRIES
     while entries > WAYS and entries * 2 * width > _MOST_MEMO_NUMBERS:
         entries //= 2
-    cells = _MOST_CELLS[len(family.parameter_names)]
+    cells = _MOST_CELLS[len(family.parameter_names)] * (4 if 1 < slots <= 32 else 1)
     return Work(
         curves=np.zeros(slots, CURVE),
         tables=np.empty((slots, SCRATCH + 1, width + 1)),
         cells=np.empty((slots, cells), CELL),
+        knots=np.empty((slots, _MOST_KNOTS), KNOT),
         queue=np.empty(cells, np.int64),
         priorities=np.empty(cells),
         memo=Memo(np.zeros(entries, ENTRY), np.empty((entries, 2, width)), np.zeros(1, np.int64)),

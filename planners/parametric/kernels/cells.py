@@ -13,18 +13,20 @@ import math
 from typing import Any
 
 from ambigym.models.truncation import EPSILON
-from ambigym.planners.parametric.kernels.costs import cost, cost_sag
+from ambigym.planners.parametric.kernels.costs import affordable, cost, cost_sag
 from ambigym.planners.parametric.kernels.curvature import (
     convex_slope,
     dispersion_bend,
     measure_bends,
 )
 from ambigym.planners.parametric.kernels.curves import expect
-from ambigym.planners.parametric.kernels.layout import PAYOFF, Work, compiled
+from ambigym.planners.parametric.kernels.layout import PAYOFF, Work, compiled, inner
 from ambigym.planners.parametric.kernels.masses import masses
 
+_NARROW = 0.1
 
-@compiled
+
+@inner
 def _measure(work: Work, slot: int, corner: Any, mean: float, dispersion: float) -> None:
     curve, table = work.curves[slot], work.tables[slot]
     index = masses(work.memo, mean, dispersion)
@@ -33,17 +35,17 @@ def _measure(work: Work, slot: int, corner: Any, mean: float, dispersion: float)
     corner.slope, corner.slope_error = convex_slope(curve, table, work.memo, index)
 
 
-@compiled
+@inner
 def _copy(source: Any, target: Any) -> None:
     target.value, target.slope, target.slope_error = source.value, source.slope, source.slope_error
 
 
-@compiled
+@inner
 def _slope_change(near: Any, far: Any) -> float:
     return float(abs(far.slope - near.slope) + near.slope_error + far.slope_error)
 
 
-@compiled
+@inner
 def draw_line(work: Work, slot: int, cell: Any) -> None:
     """Set the cell's line, and what it gives away, from its box and corners."""
     curve, mean0, mean1 = work.curves[slot], cell.mean0, cell.mean1
@@ -61,12 +63,11 @@ def draw_line(work: Work, slot: int, cell: Any) -> None:
         near_cost += near_dispersion_cost
         dispersion_rise = max(cost(axis, far) - near_dispersion_cost, 0.0)
         cell.dispersion_sag = cost_sag(axis, near, far, dispersion_rise)
-        means, dispersions = (
-            (min(mean0, mean1), max(mean0, mean1)),
-            (min(near, far), max(near, far)),
-        )
-        bend = dispersion_bend(curve, work.tables[slot], work.memo, means, dispersions)
-        cell.dispersion_error = bend * (far - near) ** 2 / 8
+        if cell.dispersion_bend == math.inf:
+            means = min(mean0, mean1), max(mean0, mean1)
+            box = means, (min(near, far), max(near, far))
+            cell.dispersion_bend = dispersion_bend(curve, work.tables[slot], work.memo, *box)
+        cell.dispersion_error = cell.dispersion_bend * (far - near) ** 2 / 8
 
     # Interpolating the corners gives a plane plus `twist s t`, for s and t from 0 to 1. A negative
     # twist is shared out between the two slopes, since `s t <= (s + t) / 2`.
@@ -92,7 +93,7 @@ def draw_line(work: Work, slot: int, cell: Any) -> None:
     cell.children = 0
 
 
-@compiled
+@inner
 def _measure_far_mean(work: Work, slot: int, cell: Any) -> None:
     _measure(work, slot, cell.corner10, cell.mean1, cell.dispersion0)
     if cell.dispersion1 == cell.dispersion0:
@@ -103,8 +104,14 @@ def _measure_far_mean(work: Work, slot: int, cell: Any) -> None:
 
 @compiled
 def cover(work: Work, slot: int) -> None:
-    """Give a loaded curve its first cells: one for each quadrant that is not empty."""
+    """Give a curve its first cells, one for each quadrant that is not empty, unless it has some.
+
+    If earlier searches have used up half of the room, start afresh.
+    """
     curve = work.curves[slot]
+    if 0 < curve.cells <= work.cells.shape[1] // 2:
+        return
+    curve.cells = 0
     means, dispersions = curve.mean_axis, curve.dispersion_axis
     measure_bends(curve, work.tables[slot])
     for quadrant in range(2 if dispersions.high == dispersions.low else 4):
@@ -116,6 +123,7 @@ def cover(work: Work, slot: int) -> None:
         curve.cells += 1
         cell.mean0, cell.mean1 = means.centre, mean
         cell.dispersion0, cell.dispersion1 = dispersions.centre, dispersion
+        cell.dispersion_bend = math.inf
         _measure(work, slot, cell.corner00, cell.mean0, cell.dispersion0)
         _measure(work, slot, cell.corner01, cell.mean0, cell.dispersion1)
         _measure_far_mean(work, slot, cell)
@@ -123,7 +131,7 @@ def cover(work: Work, slot: int) -> None:
     curve.roots = curve.cells
 
 
-@compiled
+@inner
 def budget_worth(cell: Any, price: float, spent: float, value: float) -> float:
     """What a unit of sag in the cost takes off the bound, given that `spent` bought `value`."""
     sag = cell.mean_sag + cell.dispersion_sag
@@ -133,7 +141,7 @@ def budget_worth(cell: Any, price: float, spent: float, value: float) -> float:
     return float(max(price, cell.steepness, (value - cell.corner00.value) / max(sag, 1e-200)))
 
 
-@compiled
+@inner
 def _mean_gives_away_more(cell: Any, worth: float) -> bool:
     along_mean = cell.mean_error + worth * cell.mean_sag
     along_dispersion = worth * cell.dispersion_sag
@@ -143,7 +151,15 @@ def _mean_gives_away_more(cell: Any, worth: float) -> bool:
     return bool(along_mean >= along_dispersion + cell.dispersion_error)
 
 
-@compiled
+@inner
+def _is_narrow(cell: Any) -> bool:
+    """Whether the mean, and the variance over the mean, change little across the cell."""
+    mean, variance_ratio = cell.mean0, 1 + cell.dispersion0 * cell.mean0
+    along_dispersion = abs(cell.dispersion1 - cell.dispersion0) * mean < _NARROW * variance_ratio
+    return bool(along_dispersion and abs(cell.mean1 - mean) < _NARROW * mean)
+
+
+@inner
 def split(work: Work, slot: int, index: int, worth: float) -> bool:
     """Halve a cell along the axis that gives away more, where a unit of budget counts as `worth`.
 
@@ -158,6 +174,8 @@ def split(work: Work, slot: int, index: int, worth: float) -> bool:
         return False
     cells[first] = cells[first + 1] = cell
     near, far = cells[first], cells[first + 1]
+    if not _is_narrow(cell):  # Otherwise its bound on the bend is nearly as good as their own.
+        near.dispersion_bend = far.dispersion_bend = math.inf
     if along_mean:
         near.mean1 = far.mean0 = middle
         _measure_far_mean(work, slot, near)
@@ -177,7 +195,7 @@ def split(work: Work, slot: int, index: int, worth: float) -> bool:
     return True
 
 
-@compiled
+@inner
 def _progress(cell: Any, budget: float) -> tuple[float, float]:
     """How much of each piece of the line `budget` pays for, from 0 to 1."""
     if budget < cell.cost1:
@@ -209,7 +227,7 @@ def budget_to_reach(cell: Any, level: float) -> float:
     return float(cell.cost0)
 
 
-@compiled
+@inner
 def member_on_line(curve: Any, cell: Any, budget: float) -> tuple[float, float]:
     """The mean and dispersion on the line at `budget`, pulled in until `budget` truly pays."""
     first, second = _progress(cell, budget)
@@ -217,13 +235,4 @@ def member_on_line(curve: Any, cell: Any, budget: float) -> tuple[float, float]:
     along_mean, along_dispersion = (first, second) if cell.mean_first else (second, first)
     mean = cell.mean0 + along_mean * (cell.mean1 - cell.mean0)
     dispersion = cell.dispersion0 + along_dispersion * (cell.dispersion1 - cell.dispersion0)
-    means, dispersions = curve.mean_axis, curve.dispersion_axis
-    power = 0.5  # exact for a quadratic cost; flatter ones need more
-    while True:
-        needed = cost(means, mean) + cost(dispersions, dispersion)
-        if needed <= budget or needed <= 0:
-            return mean, dispersion
-        share = math.pow(budget / needed * (1 - 1e-14), power)
-        mean = means.centre + share * (mean - means.centre)
-        dispersion = dispersions.centre + share * (dispersion - dispersions.centre)
-        power *= 2
+    return affordable(curve, mean, dispersion, budget)

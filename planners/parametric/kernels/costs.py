@@ -1,5 +1,6 @@
 """What a move along one axis takes of the budget, and how far that cost can sag below a chord."""
 
+import math
 from typing import Any
 
 from ambigym.ambiguity import axes
@@ -36,3 +37,18 @@ def cost_sag(axis: Any, near: float, far: float, rise: float) -> float:
                 return rise
             bend = max(bend, abs(axis.inner / inner / inner - axis.outer / outer / outer))
     return min(rise, float(axis.weight * bend) * (far - near) ** 2 / 8)
+
+
+@compiled
+def affordable(curve: Any, mean: float, dispersion: float, budget: float) -> tuple[float, float]:
+    """This member, pulled toward the estimate until `budget` pays for it."""
+    means, dispersions = curve.mean_axis, curve.dispersion_axis
+    power = 0.5  # exact for a quadratic cost; flatter ones need more
+    while True:
+        needed = cost(means, mean) + cost(dispersions, dispersion)
+        if needed <= budget or needed <= 0:
+            return mean, dispersion
+        share = math.pow(budget / needed * (1 - 1e-14), power)
+        mean = means.centre + share * (mean - means.centre)
+        dispersion = dispersions.centre + share * (dispersion - dispersions.centre)
+        power *= 2

@@ -9,15 +9,25 @@ Payoffs are measured from that of a typical count, and every probability has a s
 So the error of `g` follows `Σ f |b|`: a huge payoff counts only as far as it is likely.
 """
 
+import math
 from typing import Any
 
 from ambigym._types import Floats
 from ambigym.models.truncation import EPSILON, NEGLIGIBLE
-from ambigym.planners.parametric.kernels.layout import PAYOFF, Memo, Work, compiled, vectorised
-from ambigym.planners.parametric.kernels.masses import MASS, TAIL, masses
+from ambigym.planners.parametric.kernels.layout import (
+    PAYOFF,
+    Memo,
+    Work,
+    compiled,
+    inner,
+    vectorised,
+)
+from ambigym.planners.parametric.kernels.masses import MASS, TAIL, masses, sum_the_tail
 
 #: `load` takes payoffs with up to this relative error, and the bounds allow for it.
 PAYOFF_ERROR = 2 * EPSILON
+#: A tail is summed from its terms where its error would be this many times all the rest.
+TAIL_SHARE = 100
 
 
 @vectorised
@@ -37,17 +47,22 @@ def expect(curve: Any, payoffs: Floats, memo: Memo, index: int) -> tuple[float, 
     start, stop = min(entry.start, cutoff), min(entry.stop, cutoff)
     total, size = weighted_sums(rows[MASS, start:stop], payoffs[start:stop])
     # In all three families, E[X - mean; X >= c] = c f(c) variance / mean.
-    above_mean = cutoff * rows[MASS, cutoff] * entry.variance_ratio
-    tail, past_cutoff = rows[TAIL, cutoff], entry.key0 - cutoff
-    total += tail * payoffs[cutoff] + curve.slope * (above_mean + past_cutoff * tail)
+    above_mean, past_cutoff = (
+        cutoff * rows[MASS, cutoff] * entry.variance_ratio,
+        entry.key0 - cutoff,
+    )
     tail_payoff = abs(payoffs[cutoff]) + abs(curve.slope * past_cutoff)
+    if entry.tail_error * tail_payoff > TAIL_SHARE * entry.error * size:
+        sum_the_tail(memo, index)
+    tail = rows[TAIL, cutoff]
+    total += tail * payoffs[cutoff] + curve.slope * (above_mean + past_cutoff * tail)
     size += tail * tail_payoff + abs(curve.slope) * above_mean
     relative = entry.error + curve.estimate_error + 2 * PAYOFF_ERROR
     error = relative * size + entry.tail_error * tail_payoff + curve.fixed_rounding
-    return curve.base + total, error
+    return curve.baseline + total, error
 
 
-@compiled
+@inner
 def _bounds_at(work: Work, slot: int, mean: float, dispersion: float) -> tuple[float, float]:
     index = masses(work.memo, mean, dispersion)
     value, error = expect(work.curves[slot], work.tables[slot, PAYOFF], work.memo, index)
@@ -73,13 +88,6 @@ def offer(
     return value
 
 
-@compiled
-def choose_estimate(curve: Any) -> None:
-    """Choose the estimate, which costs nothing."""
-    curve.at_mean, curve.at_dispersion = curve.mean_axis.centre, curve.dispersion_axis.centre
-    curve.spent, curve.value = 0.0, curve.nominal
-
-
 @vectorised
 def _measure_from(base: float, payoffs: Floats, measured: Floats) -> float:
     """Subtract `base` from the payoffs, and return the sum of what is left, without its signs."""
@@ -101,8 +109,7 @@ def load(work: Work, slot: int, region: Any, payoffs: Floats, slope: float) -> N
     mean, dispersion = curve.mean_axis.centre, curve.dispersion_axis.centre
     curve.cutoff, curve.slope = len(payoffs) - 1, slope
     curve.typical = int(min(mean + 0.5, curve.cutoff))
-    curve.base = payoffs[curve.typical]
-    size = _measure_from(curve.base, payoffs, work.tables[slot, PAYOFF]) + abs(slope)
-    curve.fixed_rounding = 2 * PAYOFF_ERROR * abs(curve.base) + NEGLIGIBLE * size
-    curve.nominal, curve.rounding = _bounds_at(work, slot, mean, dispersion)
-    choose_estimate(curve)
+    curve.baseline = payoffs[curve.typical]
+    size = _measure_from(curve.baseline, payoffs, work.tables[slot, PAYOFF]) + abs(slope)
+    curve.fixed_rounding = 2 * PAYOFF_ERROR * abs(curve.baseline) + NEGLIGIBLE * size
+    curve.nominal = offer(work, slot, mean, dispersion, 0.0, math.inf)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ambigym._types import Floats
 from ambigym.models.truncation import EPSILON, SMALL_TAIL
-from ambigym.planners.parametric.kernels.layout import Memo, compiled
+from ambigym.planners.parametric.kernels.layout import Memo, compiled, inner
 
 #: The two rows of a member's entry: `P(X = count)` and `P(X >= count)`.
 MASS, TAIL = range(2)
@@ -22,7 +22,7 @@ _LEAST_MASS = 1e-200
 _LIFT, _LEAST_LOG = 128.0, -500.0
 
 
-@compiled
+@inner
 def look_up(memo: Memo, key0: float, key1: float, key2: float, key3: float) -> tuple[int, bool]:
     """The entry of this key, and whether it is filled. If not, it was the longest unused one."""
     first = np.float64(key0 + 0.7 * key2).view(np.int64) % 1_000_003
@@ -51,29 +51,33 @@ def masses(memo: Memo, mean: float, dispersion: float) -> int:
     return index
 
 
-@compiled
-def fill(entry: Any, rows: Floats, mean: float, dispersion: float) -> None:
-    """Work out a member's rows from `f(x + 1) = f(x) odds (intercept + growth x) / (x + 1)`."""
-    last = rows.shape[1] - 1
-    for count in range(last + 1):
-        rows[MASS, count] = 0.0
+@inner
+def _recurrence(mean: float, dispersion: float) -> tuple[float, float, float]:
+    """The three numbers of `f(x + 1) = f(x) odds (intercept + growth x) / (x + 1)`."""
     if dispersion < 0:  # From the trials, since `1 + dispersion * mean` cancels where p is near 1.
         trials = float(round(-1 / dispersion))
-        if mean >= trials:
-            _fill_certain(entry, rows, int(trials))
-            return
-        odds, intercept, growth = mean / (trials - mean), trials, -1.0
-        entry.variance_ratio = (trials - mean) / trials
-        log_first = -trials * math.log1p(odds)
+        return mean / (trials - mean), trials, -1.0
+    return mean / (1 + dispersion * mean), 1.0, dispersion
+
+
+@compiled
+def fill(entry: Any, rows: Floats, mean: float, dispersion: float) -> None:
+    """Work out a member's rows. The last tail is found by subtraction; see `sum_the_tail`."""
+    last = rows.shape[1] - 1
+    if dispersion < 0 and mean >= round(-1 / dispersion):
+        _fill_certain(entry, rows, round(-1 / dispersion))
+        return
+    odds, intercept, growth = _recurrence(mean, dispersion)
+    if dispersion < 0:
+        entry.variance_ratio, log_first = 1 / (1 + odds), -intercept * math.log1p(odds)
     else:
-        entry.variance_ratio = 1 + dispersion * mean
-        odds, intercept, growth = mean / entry.variance_ratio, 1.0, dispersion
         scale = max(dispersion * mean, 1e-100)
-        log_first = -mean * (math.log1p(scale) / scale)
+        entry.variance_ratio, log_first = 1 + scale, -mean * (math.log1p(scale) / scale)
 
     count, lifts = 0, max(np.ceil((_LEAST_LOG - log_first) / _LIFT), 0.0)
     mass = math.exp(log_first + _LIFT * lifts)
     while lifts > 0 and count <= last:
+        rows[MASS, count] = 0.0
         mass *= odds * (intercept + growth * count) / (count + 1)
         count += 1
         if mass > math.exp(_LEAST_LOG + _LIFT):
@@ -85,28 +89,44 @@ def fill(entry: Any, rows: Floats, mean: float, dispersion: float) -> None:
         between += mass if count else 0.0
         mass *= odds * (intercept + growth * count) / (count + 1)
         count += 1
-    entry.stop = count
+    entry.stop, entry.next_mass = count, mass
+    for count in range(entry.stop, last + 1):
+        rows[MASS, count] = 0.0
 
-    any_demand = -math.expm1(log_first)
-    tail = any_demand - between
-    subtracted = tail > SMALL_TAIL * any_demand
-    if not subtracted:
-        tail = 0.0
-        while mass > _LEAST_MASS:
-            ratio = odds * (intercept + growth * count) / (count + 1)
-            # The ratios move steadily toward `odds * growth`: the rest is below a geometric series.
-            if mass <= EPSILON * tail * (1 - max(ratio, odds * growth)):
-                break
-            tail, mass, count = tail + mass, mass * ratio, count + 1
-    for index in range(last, -1, -1):
-        tail += rows[MASS, index]
-        rows[TAIL, index] = tail
     # No ratio passes e^65, so a yet smaller `f(0)` leaves nothing but zeros.
-    entry.error = EPSILON * (4 * min(-log_first, 750.0 + 65 * last) + 5 * count + 8)
-    entry.tail_error = entry.error * any_demand if subtracted else 0.0
+    entry.error = EPSILON * (4 * min(-log_first, 750.0 + 65 * last) + 5 * entry.stop + 8)
+    any_demand = -math.expm1(log_first) if mass > _LEAST_MASS or entry.stop < mean else 0.0
+    entry.tail_error = entry.error * any_demand
+    _fill_tails(rows, max(any_demand - between, 0.0))
+
+
+@inner
+def _fill_tails(rows: Floats, past_the_last: float) -> None:
+    tail = past_the_last
+    for count in range(rows.shape[1] - 1, -1, -1):
+        tail += rows[MASS, count]
+        rows[TAIL, count] = tail
 
 
 @compiled
+def sum_the_tail(memo: Memo, index: int) -> None:
+    """If a member's last tail is small, sum it from its terms, which leaves no `tail_error`."""
+    entry, rows = memo.entries[index], memo.rows[index]
+    if not entry.tail_error * SMALL_TAIL > entry.error * rows[TAIL, rows.shape[1] - 1]:
+        return
+    odds, intercept, growth = _recurrence(entry.key0, entry.key1)
+    tail, mass, count = 0.0, entry.next_mass, entry.stop
+    while mass > _LEAST_MASS:
+        ratio = odds * (intercept + growth * count) / (count + 1)
+        # The ratios move steadily toward `odds * growth`, so the rest is below a geometric series.
+        if mass <= EPSILON * tail * (1 - max(ratio, odds * growth)):
+            break
+        tail, mass, count = tail + mass, mass * ratio, count + 1
+    entry.error, entry.tail_error = entry.error + 5 * EPSILON * (count - entry.stop), 0.0
+    _fill_tails(rows, tail)
+
+
+@inner
 def _fill_certain(entry: Any, rows: Floats, demand: int) -> None:
     for count in range(rows.shape[1]):
         rows[MASS, count], rows[TAIL, count] = count == demand, count <= demand

@@ -45,7 +45,7 @@ def describe_moves(
         elif rows[pair] == rows[pair - 1]:
             reward[pair] = reward[pair - 1]
             continue
-        load_row(work, slot, region, payoffs, rows[pair], 0.0)
+        load_row(work, slot, region, payoffs, rows[pair])
         value = offer(work, slot, mean, dispersion, 0.0, np.inf)
         reward[pair] = payoffs.sign * (value - work.curves[slot].rounding)
 

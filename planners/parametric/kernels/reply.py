@@ -9,16 +9,18 @@ bound closes the gap. Each of its *nodes* holds every action's spending between 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from ambigym._types import Floats
 from ambigym.models.truncation import EPSILON
-from ambigym.planners.parametric.kernels.curves import choose_estimate
-from ambigym.planners.parametric.kernels.layout import Work, compiled
-from ambigym.planners.parametric.kernels.search import cheapest
+from ambigym.planners.parametric.kernels.frontier import cheapest_on_frontier
+from ambigym.planners.parametric.kernels.layout import Work, compiled, inner
+from ambigym.planners.parametric.kernels.picks import pick_chosen, pick_estimate
 
 _MOST_PRICES = 100
-#: The rows of a reply, each by slot. `VALUE` is an upper bound on the curve at that member.
+#: The rows of a reply, each by action. `VALUE` is an upper bound on the action's value there.
 MEAN, DISPERSION, VALUE = range(3)
 # The two limits of a node, and the two rows of an allocation.
 _LEAST, _MOST = range(2)
@@ -28,72 +30,82 @@ _SPENT, _BOUGHT = range(2)
 class Branching(NamedTuple):
     """Scratch space for branch and bound."""
 
-    nodes: Floats  # [node, least or most, slot]
+    nodes: Floats  # [node, least or most, action]
     bounds: Floats  # [node]
-    under: Floats  # an allocation that is under the budget, [spent or bought, slot]
+    under: Floats  # an allocation that is under the budget, [spent or bought, action]
     over: Floats  # and one that is over it
-    mixed: Floats  # [slot], the spending between the two that meets the budget
+    mixed: Floats  # [action], the spending between the two that meets the budget
 
 
-@compiled
+class Question(NamedTuple):
+    """What nature replies to: a state's actions, the policy's share of each, and her budget."""
+
+    picks: NDArray[Any]
+    policy: Floats
+    budget: float
+
+
+@inner
 def _allocate(
-    work: Work, policy: Floats, price: float, least: Floats, most: Floats, accuracy: float
+    work: Work, question: Question, price: float, least: Floats, most: Floats, accuracy: float
 ) -> tuple[float, float, float]:
     """Buy each action's cheapest member at `price`.
 
     Returns that price's lower bound, the spending, and an upper bound on the policy's value there.
     """
-    bound = -price * work.curves[0].budget
+    bound, bound_size = -price * question.budget, price * question.budget
     spent = value = value_size = 0.0
-    bound_size = -bound
-    for slot in range(len(policy)):
-        share, curve = policy[slot], work.curves[slot]
+    for action in range(len(question.policy)):
+        share, pick = question.policy[action], question.picks[action]
         if share > 0:
-            term = cheapest(work, slot, price / share, least[slot], most[slot], accuracy, -math.inf)
+            limits = least[action], most[action]
+            term = cheapest_on_frontier(work, pick.slot, price / share, *limits, accuracy)
+            term += pick.offset
+            pick_chosen(work, pick)
             bound, bound_size = bound + share * term, bound_size + share * abs(term)
-            value, value_size = value + share * curve.value, value_size + share * abs(curve.value)
-            spent += curve.spent
+            value, value_size = value + share * pick.value, value_size + share * abs(pick.value)
+            spent += pick.spent
         else:
-            choose_estimate(curve)  # a member left by an earlier search is not paid for
-    rounding = EPSILON * (len(policy) + 2)
+            pick_estimate(work, pick)  # a member left by an earlier search is not paid for
+    rounding = EPSILON * (len(question.policy) + 2)
     return bound - rounding * bound_size, spent, value + rounding * value_size
 
 
-@compiled
-def _note(work: Work, count: int, allocation: Floats) -> None:
-    for slot in range(count):
-        allocation[_SPENT, slot] = work.curves[slot].spent
-        allocation[_BOUGHT, slot] = work.curves[slot].value
+@inner
+def _note(picks: NDArray[Any], allocation: Floats) -> None:
+    for action in range(len(picks)):
+        allocation[_SPENT, action] = picks[action].spent
+        allocation[_BOUGHT, action] = picks[action].value
 
 
-@compiled
+@inner
 def _best_price(
-    work: Work, branching: Branching, policy: Floats, node: int, enough: float, accuracy: float
+    work: Work, branching: Branching, question: Question, node: int, enough: float, accuracy: float
 ) -> tuple[float, float]:
     """The best price's bound for a node, or one above `enough`.
 
     The price is the slope between an allocation under the budget and one over it, and what it buys
     replaces one of them. Also returns the weight on the latter at which their mix meets the budget.
     """
-    count, budget = len(policy), work.curves[0].budget
+    picks, budget = question.picks, question.budget
     least, most = branching.nodes[node, _LEAST], branching.nodes[node, _MOST]
-    _, under, under_value = _allocate(work, policy, 0.0, least, least, math.inf)
-    _note(work, count, branching.under)
-    _note(work, count, branching.over)
+    _, under, under_value = _allocate(work, question, 0.0, least, least, math.inf)
+    _note(picks, branching.under)
+    _note(picks, branching.over)
     over, over_value = budget + 1, under_value
     bound, price, mix, gap = -math.inf, 0.0, 0.0, math.inf
     for _ in range(_MOST_PRICES):
-        priced, spent, value = _allocate(work, policy, price, least, most, max(gap, accuracy) / 8)
+        priced, spent, value = _allocate(work, question, price, least, most, max(gap, accuracy) / 3)
         bound = max(bound, priced)
         if value + price * spent >= under_value + price * under:
             if gap <= accuracy:
                 break
         elif spent <= budget:
             under, under_value = spent, value
-            _note(work, count, branching.under)
+            _note(picks, branching.under)
         else:
             over, over_value = spent, value
-            _note(work, count, branching.over)
+            _note(picks, branching.over)
         price = max(under_value - over_value, 0.0) / (over - under)
         mix = max(budget - under, 0.0) / (over - under) if price > 0 else 0.0
         gap = under_value - price * (budget - under) - bound
@@ -102,43 +114,42 @@ def _best_price(
     return bound, mix
 
 
-@compiled
-def _most_overpromised(
-    work: Work, branching: Branching, policy: Floats, mix: float
-) -> tuple[int, float]:
-    """The slot whose mix of two members promised most beyond what its budget bought; or -1."""
+@inner
+def _most_overpromised(branching: Branching, question: Question, mix: float) -> tuple[int, float]:
+    """The action whose mix of two members promised most beyond what its budget bought; or -1."""
     under, over, worst, most = branching.under, branching.over, -1, 0.0
-    for slot in range(len(policy)):
-        promised = (1 - mix) * under[_BOUGHT, slot] + mix * over[_BOUGHT, slot]
-        shortfall = policy[slot] * (work.curves[slot].value - promised)
-        if shortfall > most and under[_SPENT, slot] != over[_SPENT, slot]:
-            worst, most = slot, shortfall
+    for action in range(len(question.policy)):
+        promised = (1 - mix) * under[_BOUGHT, action] + mix * over[_BOUGHT, action]
+        shortfall = question.policy[action] * (question.picks[action].value - promised)
+        if shortfall > most and under[_SPENT, action] != over[_SPENT, action]:
+            worst, most = action, shortfall
     return worst, most
 
 
-@compiled
-def _branch(branching: Branching, count: int, node: int, new: int, slot: int, mix: float) -> float:
-    """Split `node` at the spending of `slot`. `new` gets the upper part; return its least cost."""
+@inner
+def _branch(
+    branching: Branching, count: int, node: int, new: int, action: int, mix: float
+) -> float:
+    """Split `node` by what `action` spends. `new` gets the upper part; return its least cost."""
     nodes, under, over = branching.nodes, branching.under[_SPENT], branching.over[_SPENT]
-    cut = under[slot] + min(max(mix, 0.05), 0.95) * (over[slot] - under[slot])
+    cut = under[action] + min(max(mix, 0.05), 0.95) * (over[action] - under[action])
     least = 0.0
     for other in range(count):
-        nodes[new, _LEAST, other] = cut if other == slot else nodes[node, _LEAST, other]
+        nodes[new, _LEAST, other] = cut if other == action else nodes[node, _LEAST, other]
         nodes[new, _MOST, other] = nodes[node, _MOST, other]
         least += nodes[new, _LEAST, other]
-    nodes[node, _MOST, slot], branching.bounds[new] = cut, branching.bounds[node]
+    nodes[node, _MOST, action], branching.bounds[new] = cut, branching.bounds[node]
     return least
 
 
 @compiled
 def reply(
-    work: Work, branching: Branching, policy: Floats, accuracy: float, found: Floats
+    work: Work, branching: Branching, question: Question, accuracy: float, found: Floats
 ) -> tuple[float, float]:
-    """Bounds on the worst value of `policy` over the loaded curves. `found` attains the upper."""
-    count, budget = len(policy), work.curves[0].budget
-    nodes, bounds, mixed = branching.nodes, branching.bounds, branching.mixed
-    for slot in range(count):
-        nodes[0, _LEAST, slot], nodes[0, _MOST, slot] = 0.0, budget
+    """Bounds on the policy's worst value. `found` is filled with a reply that attains the upper."""
+    count, nodes, bounds = len(question.policy), branching.nodes, branching.bounds
+    for action in range(count):
+        nodes[0, _LEAST, action], nodes[0, _MOST, action] = 0.0, question.budget
     bounds[0], used = -math.inf, 1
     best = closed = math.inf  # the best reply's value, and the least bound of a closed node
     for _ in range(2 * len(nodes)):
@@ -148,29 +159,26 @@ def reply(
                 node = other
         if bounds[node] >= best - accuracy:
             break
-        for slot in range(count):
-            if 2 * work.curves[slot].cells > work.cells.shape[1]:
-                work.curves[slot].cells = 0  # earlier searches left too little room: start afresh
-        bound, mix = _best_price(work, branching, policy, node, best - accuracy, accuracy)
+        bound, mix = _best_price(work, branching, question, node, best - accuracy, accuracy)
         bounds[node] = bound = max(bound, bounds[node])
         if bound >= best - accuracy:
             continue
-        for slot in range(count):
-            under, over = branching.under[_SPENT, slot], branching.over[_SPENT, slot]
-            mixed[slot] = under + mix * (over - under)
-        value = _allocate(work, policy, 0.0, mixed, mixed, accuracy / 4)[2]
+        for action in range(count):
+            under, over = branching.under[_SPENT, action], branching.over[_SPENT, action]
+            branching.mixed[action] = min(under + mix * (over - under), question.budget)
+        value = _allocate(work, question, 0.0, branching.mixed, branching.mixed, accuracy / 4)[2]
         if value < best:
             best = value
-            for slot in range(count):
-                curve = work.curves[slot]
-                found[MEAN, slot], found[DISPERSION, slot] = curve.at_mean, curve.at_dispersion
-                found[VALUE, slot] = curve.value
-        slot, shortfall = _most_overpromised(work, branching, policy, mix)
+            for action in range(count):
+                pick = question.picks[action]
+                found[MEAN, action], found[DISPERSION, action] = pick.at_mean, pick.at_dispersion
+                found[VALUE, action] = pick.value
+        action, shortfall = _most_overpromised(branching, question, mix)
         # A gap that no action's share explains is the cells' own, and branching cannot close it.
-        futile = slot < 0 or 4 * count * shortfall < value - bound
+        futile = action < 0 or 4 * count * shortfall < value - bound
         if bound >= best - accuracy or futile or used == len(nodes):
             closed, bounds[node] = min(closed, bound), math.inf
-        elif _branch(branching, count, node, used, slot, mix) <= budget:
+        elif _branch(branching, count, node, used, action, mix) <= question.budget:
             used += 1
     for node in range(used):
         closed = min(closed, bounds[node])

@@ -17,14 +17,14 @@ from ambigym.planners.parametric.kernels.cells import (
     split,
 )
 from ambigym.planners.parametric.kernels.curves import expect, offer
-from ambigym.planners.parametric.kernels.layout import PAYOFF, SCRATCH, Work, compiled
+from ambigym.planners.parametric.kernels.layout import PAYOFF, SCRATCH, Work, compiled, inner
 from ambigym.planners.parametric.kernels.masses import masses
 
-# Bounds can come no closer than about this many times the room for rounding in one value.
-_ROUNDINGS = 8
+#: Bounds can come no closer than about this many times the room for rounding in one value.
+ROUNDINGS = 8
 
 
-@compiled
+@inner
 def _enqueue(work: Work, queued: int, index: int, bound: float) -> int:
     """Put a cell in its place in the queue, and return the queue's new length."""
     place = queued
@@ -38,7 +38,7 @@ def _enqueue(work: Work, queued: int, index: int, bound: float) -> int:
     return queued + 1
 
 
-@compiled
+@inner
 def _best_budget(cell: Any, price: float, least: float, most: float) -> float:
     """The budget from `least` to `most` at which the line plus `price * budget` is lowest."""
     budget = cell.cost0
@@ -57,8 +57,7 @@ def cheapest(
     The curve's chosen member brings that sum within `accuracy` of the bound, or down to `enough`.
     """
     curve, cells = work.curves[slot], work.cells[slot]
-    if curve.cells == 0:
-        cover(work, slot)
+    cover(work, slot)
     best = curve.value + price * curve.spent if least <= curve.spent <= most else math.inf
     queued, first, count = 0, 0, curve.roots
     while True:
@@ -81,13 +80,13 @@ def cheapest(
                 mean, dispersion = member_on_line(curve, cell, spent)
                 value = offer(work, slot, mean, dispersion, spent, best - price * spent)
                 best = min(best, value + price * spent)
-                close = best - bound <= accuracy + _ROUNDINGS * curve.rounding
+                close = best - bound <= accuracy + ROUNDINGS * curve.rounding
                 if close or not split(work, slot, index, budget_worth(cell, price, spent, value)):
                     return float(min(bound, best))
         first, count = cell.first_child, cell.children
 
 
-@compiled
+@inner
 def _split_unseen(
     work: Work, slot: int, index: int, price: float, spent: float, accuracy: float
 ) -> bool:
@@ -114,12 +113,12 @@ def minimise(work: Work, slot: int, accuracy: float, enough: float) -> float:
     curve.spent = curve.budget
     if curve.dispersion_axis.low == curve.dispersion_axis.high:
         bound = _bound_from_ends(work, slot)
-        if curve.value - bound <= accuracy + _ROUNDINGS * curve.rounding or curve.value <= enough:
+        if curve.value - bound <= accuracy + ROUNDINGS * curve.rounding or curve.value <= enough:
             return bound
     return cheapest(work, slot, 0.0, curve.budget, curve.budget, accuracy, enough)
 
 
-@compiled
+@inner
 def _bound_from_ends(work: Work, slot: int) -> float:
     """A lower bound on `g` where only the mean moves. It is exact if the payoffs have one peak.
 
@@ -137,7 +136,7 @@ def _bound_from_ends(work: Work, slot: int) -> float:
     return bound
 
 
-@compiled
+@inner
 def _lower_to_one_peak(payoffs: Floats, cutoff: int, slope: float, lowered: Floats) -> None:
     """Lower the payoffs until they only fall away from the highest."""
     peak = cutoff
@@ -161,8 +160,7 @@ def project(work: Work, slot: int, level: float, most: float, accuracy: float) -
     brings `g` within `accuracy` of the level.
     """
     curve, cells = work.curves[slot], work.cells[slot]
-    if curve.cells == 0:
-        cover(work, slot)
+    cover(work, slot)
     queued, first, count = 0, 0, curve.roots
     while True:
         for index in range(first, first + count):
@@ -177,7 +175,7 @@ def project(work: Work, slot: int, level: float, most: float, accuracy: float) -
         if cell.children == 0 and not _split_unseen(work, slot, index, 0.0, spent, accuracy):
             mean, dispersion = member_on_line(curve, cell, spent)
             value = offer(work, slot, mean, dispersion, spent, math.inf)
-            close = value - level <= accuracy + _ROUNDINGS * curve.rounding
+            close = value - level <= accuracy + ROUNDINGS * curve.rounding
             if close or not split(work, slot, index, budget_worth(cell, 0.0, spent, value)):
                 return float(spent)
         first, count = cell.first_child, cell.children

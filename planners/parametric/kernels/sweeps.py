@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ambigym._types import Bools, Floats, Ints
 from ambigym.planners.parametric.kernels.curves import load, offer, value_at
-from ambigym.planners.parametric.kernels.layout import SCRATCH, Work, compiled
+from ambigym.planners.parametric.kernels.layout import SCRATCH, Work, compiled, inner
 from ambigym.planners.parametric.kernels.reply import DISPERSION, MEAN, VALUE
 from ambigym.planners.parametric.kernels.search import minimise
 
@@ -38,30 +38,30 @@ class Pairs(NamedTuple):
     regions: NDArray[Any]  # broadcasts to [state, action]
 
 
-@compiled
+@inner
 def _row(payoffs: Payoffs, pairs: Pairs, state: int, action: int) -> int:
     return min(state * pairs.rows_per_state + action, len(payoffs.cutoff) - 1)
 
 
-@compiled
+@inner
 def _region(pairs: Pairs, state: int, action: int) -> Any:
     states, actions = pairs.regions.shape
     return pairs.regions[min(state, states - 1), min(action, actions - 1)]
 
 
 @compiled
-def load_row(work: Work, slot: int, region: Any, payoffs: Payoffs, row: int, offset: float) -> None:
-    """Load the curve of one row of outcomes, with `offset` added to its payoffs."""
+def load_row(work: Work, slot: int, region: Any, payoffs: Payoffs, row: int) -> None:
+    """Load the curve of one row of outcomes."""
     start, stop = payoffs.start[row], payoffs.start[row] + payoffs.cutoff[row] + 1
     reward, successor = payoffs.reward[start:stop], payoffs.successor[start:stop]
     ahead, by_count = payoffs.discounted_values, work.tables[slot, SCRATCH, : len(reward)]
     for count in range(len(reward)):
-        payoff = reward[count] + ahead[np.uint64(successor[count])] + payoffs.gain * count + offset
+        payoff = reward[count] + ahead[np.uint64(successor[count])] + payoffs.gain * count
         by_count[count] = payoffs.sign * payoff
     load(work, slot, region, by_count, payoffs.sign * payoffs.slope)
 
 
-@compiled
+@inner
 def _load_curve(work: Work, payoffs: Payoffs, pairs: Pairs, curve: int, found: Floats) -> int:
     """Load a curve, choose the member that it had last time if that is lower, and return the slot.
 
@@ -70,32 +70,38 @@ def _load_curve(work: Work, payoffs: Payoffs, pairs: Pairs, curve: int, found: F
     slot: Any = np.int64(0)  # a literal 0 would compile each callee a second time
     state, action = divmod(curve, pairs.allowed.shape[1])
     row = curve if pairs.regions.size == 1 else _row(payoffs, pairs, state, action)
-    load_row(work, slot, _region(pairs, state, action), payoffs, row, 0.0)
+    load_row(work, slot, _region(pairs, state, action), payoffs, row)
     _try_member(work, slot, found, curve)
     return int(slot)
 
 
-@compiled
+@inner
 def _try_member(work: Work, slot: int, found: Floats, curve: int) -> None:
     loaded, mean, dispersion = work.curves[slot], found[MEAN, curve], found[DISPERSION, curve]
     if mean != loaded.at_mean or dispersion != loaded.at_dispersion:
         offer(work, slot, mean, dispersion, loaded.budget, loaded.value)
 
 
-@compiled
+@inner
 def _keep(loaded: Any, found: Floats, curve: int, low: float) -> None:
     found[MEAN, curve], found[DISPERSION, curve] = loaded.at_mean, loaded.at_dispersion
     found[VALUE, curve], found[LOW, curve] = loaded.value, low
     found[ROUNDING, curve] = loaded.rounding
 
 
-@compiled
+@inner
 def _search_curve(
-    work: Work, payoffs: Payoffs, pairs: Pairs, curve: int, accuracy: float, found: Floats
+    work: Work,
+    payoffs: Payoffs,
+    pairs: Pairs,
+    curve: int,
+    neighbour: int,
+    accuracy: float,
+    found: Floats,
 ) -> None:
     slot = _load_curve(work, payoffs, pairs, curve, found)
-    if pairs.regions.size == 1 and curve > 0:
-        _try_member(work, slot, found, curve - 1)  # often as good, and its rows are remembered
+    if pairs.regions.size == 1:
+        _try_member(work, slot, found, neighbour)  # often as good, and its rows are remembered
     _keep(work.curves[slot], found, curve, minimise(work, slot, accuracy, -math.inf))
 
 
@@ -104,8 +110,9 @@ def search_curves(
     work: Work, payoffs: Payoffs, pairs: Pairs, curves: Ints, accuracy: float, found: Floats
 ) -> None:
     """Bound the least value of each of `curves`, over its own whole budget."""
-    for curve in curves:
-        _search_curve(work, payoffs, pairs, curve, accuracy, found)
+    for index in range(len(curves)):
+        neighbour = curves[max(index - 1, 0)]
+        _search_curve(work, payoffs, pairs, curves[index], neighbour, accuracy, found)
 
 
 @compiled
@@ -124,8 +131,9 @@ def choose_actions(
     it had last time, it beats the best lower bound of the state.
     """
     for curve in range(found.shape[1]):
-        slot = _load_curve(work, payoffs, pairs, curve, found)
-        _keep(work.curves[slot], found, curve, -math.inf)
+        if found[LOW, curve] == -math.inf:
+            slot = _load_curve(work, payoffs, pairs, curve, found)
+            _keep(work.curves[slot], found, curve, -math.inf)
     (states, actions), lows, highs = pairs.allowed.shape, found[LOW], found[VALUE]
     curves_per_state = pairs.rows_per_state if pairs.regions.size == 1 else actions
     for state in range(states):
@@ -147,27 +155,35 @@ def choose_actions(
                     rival, rival_high = curve, high
             if rival_high <= best_low:
                 break
-            _search_curve(work, payoffs, pairs, rival, accuracy, found)
+            _search_curve(work, payoffs, pairs, rival, max(rival - 1, 0), accuracy, found)
         highest[state] = best_high
 
 
 @compiled
-def load_state(work: Work, payoffs: Payoffs, pairs: Pairs, state: int, actions: Ints) -> int:
-    """Load the state's allowed actions into the first slots, list them, and return their count."""
-    count: Any = np.int64(0)
+def load_state(work: Work, payoffs: Payoffs, pairs: Pairs, state: int, picks: NDArray[Any]) -> None:
+    """Set out the state's allowed actions in `picks`, and load their curves.
+
+    If every row has a slot and all pairs have one set, state 0 loads the curves for all states.
+    """
+    rows, count = len(payoffs.cutoff), 0
+    shared = pairs.regions.size == 1 and rows <= len(work.curves)
+    if shared and state == 0:
+        for row in range(rows):
+            load_row(work, row, pairs.regions[0, 0], payoffs, row)
     for action in range(pairs.allowed.shape[1]):
         if pairs.allowed[state, action]:
-            region, row = _region(pairs, state, action), _row(payoffs, pairs, state, action)
-            load_row(work, count, region, payoffs, row, pairs.offset[action])
-            actions[count] = action
+            row, pick = _row(payoffs, pairs, state, action), picks[count]
+            pick.slot, pick.offset = row if shared else action, payoffs.sign * pairs.offset[action]
+            if not shared:
+                load_row(work, action, _region(pairs, state, action), payoffs, row)
             count += 1
-    return int(count)
 
 
 @compiled
-def revalue(work: Work, replies: Floats) -> None:
-    """Value earlier replies, `[reply, row, slot]`, on the loaded curves."""
+def revalue(work: Work, picks: NDArray[Any], replies: Floats) -> None:
+    """Value earlier replies, `[reply, row, action]`, on the loaded curves."""
     for index in range(len(replies)):
-        for slot in range(replies.shape[2]):
-            mean, dispersion = replies[index, MEAN, slot], replies[index, DISPERSION, slot]
-            replies[index, VALUE, slot] = value_at(work, slot, mean, dispersion)
+        for action in range(len(picks)):
+            mean, dispersion = replies[index, MEAN, action], replies[index, DISPERSION, action]
+            value = value_at(work, picks[action].slot, mean, dispersion)
+            replies[index, VALUE, action] = value + picks[action].offset
