@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-os.environ["NUMBA_DISABLE_JIT"] = "1"
+os.environ["NUMBA_DISABLE_JIT"] = os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
 _MOST_SECONDS = 600  # a break that makes a search endless is caught too
 
 
@@ -31,7 +31,7 @@ def _is_caught(file: str, old: str, new: str, tests: list[str]) -> bool:
     loader.get_code = get_code
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     signal.alarm(_MOST_SECONDS)
-    os._exit(pytest.main(["-xq", "--tb=no", "-p", "no:cacheprovider", *tests]))
+    os._exit(pytest.main(["-xq", "--tb=no", "--assert=plain", "-p", "no:cacheprovider", *tests]))
 
 
 def run(

@@ -7,7 +7,9 @@ The cost is a sum over two axes, mean and dispersion. On each, a move of `d` cos
 
 with `excess(m, d) = d - m log(1 + d / m)`. For the mean, `inner = mean`,
 `outer = mean + 1 / dispersion` and `weight = 2 samples` give twice the log-likelihood ratio in each
-family. For the dispersion, `outer` just above `inner` gives the ratio of a variance estimate.
+family. For the dispersion, `inner = dispersion + 1 / mean` is the variance over the squared mean.
+As `outer` falls to `inner`, the cost tends to a multiple of `log(v) + 1 / v - 1`, where `v` is the
+factor by which the variance moves: the likelihood ratio of a variance estimate.
 """
 
 from dataclasses import dataclass
@@ -23,6 +25,8 @@ Real = TypeVar("Real", float, Floats)
 
 # Stand-ins for 0 and infinity that keep `excess` at its limits, `d` and 0.
 _TINY, _HUGE = 1e-200, 1e200
+#: How far the dispersion's `outer` lies above its `inner`, as a share.
+VARIANCE_STEP = 0.001
 
 
 def excess(scale: Real, move: Real) -> Real:
@@ -99,7 +103,7 @@ def cost_axes(family: Family, samples: int, likelihood: bool) -> tuple[Axis, Axi
     free = information > 1e-100  # samples that are all zero say nothing of dispersion
     weight = np.where(free, information, 1)
     inner = dispersion + 1 / np.where(free, mean, 1)
-    outer = inner * 1.001
+    outer = inner * (1 + VARIANCE_STEP)
     return mean_axis, Axis(
         centre=dispersion,
         # Either way the cost is `information * move**2` near the estimate.

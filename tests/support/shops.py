@@ -4,6 +4,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from ambigym import Binomial, NegativeBinomial, Newsvendor, Poisson
+from ambigym.ambiguity.axes import VARIANCE_STEP
 
 
 def shop(demand, capacity=5, **changes):
@@ -53,6 +54,19 @@ def pair_value(model, values, stock, order, mean, dispersion):
     )
 
 
+def policy_value(model, policy):
+    """The policy's value in a shop with a demand for each pair, by value iteration."""
+    values, change = np.zeros(model.states), np.inf
+    means, dispersions = model.demand.mean, model.demand.dispersion
+    while change > 1e-11:
+        updated = np.zeros(model.states)
+        for pair in zip(*np.nonzero(policy), strict=True):
+            value = pair_value(model, values, *pair, means[pair], dispersions[pair])
+            updated[pair[0]] += policy[pair] * value
+        values, change = updated, np.abs(updated - values).max()
+    return values
+
+
 def distance(estimate, doubt, mean, dispersion):
     """The budget that parameters take, from the definitions."""
     centre, fitted, samples = float(estimate.mean), float(estimate.dispersion), doubt.samples
@@ -71,10 +85,12 @@ def distance(estimate, doubt, mean, dispersion):
     information = estimate.information(samples)[1, 1]
     if doubt.interval == "wald":
         return spent + information * (dispersion - fitted) ** 2
-    ratio = (1 + dispersion * centre) / (1 + fitted * centre)
-    weight = information * ((1 + fitted * centre) / centre) ** 2
-    # The product's variance ratio differs from this limit by up to a thousandth.
-    return spent + 2 * weight * (np.log(ratio) + 1 / ratio - 1) * 1.001
+    # The likelihood ratio of a variance `dispersion + 1 / mean`, as the difference of two
+    # log-likelihood gaps whose scales are a thousandth apart. Near the estimate it is Wald's cost.
+    move, inner = dispersion - fitted, fitted + 1 / centre
+    outer = inner * (1 + VARIANCE_STEP)
+    gaps = outer * np.log1p(move / outer) - inner * np.log1p(move / inner)
+    return spent + 2 * information * gaps / (1 / inner - 1 / outer)
 
 
 def members(estimate, doubt, budget):
@@ -92,8 +108,8 @@ def members(estimate, doubt, budget):
     return mean[inside], dispersion[inside], np.maximum(spent[inside], 0)
 
 
-def frontiers(model, doubt, values, stock, steps):
-    """`[action, j]`: the least value that `j / steps` of the budget buys, from above."""
+def frontiers(model, doubt, values, stock, steps, sign=1):
+    """`[action, j]`: the least `sign * value` that `j / steps` of the budget buys, from above."""
     actions = np.flatnonzero(model.allowed[stock])
     freedom = len(model.demand.parameter_names) * (len(actions) if doubt.rectangular == "s" else 1)
     budget = stats.chi2.ppf(1 - doubt.alpha, freedom)
@@ -101,7 +117,7 @@ def frontiers(model, doubt, values, stock, steps):
     for row, order in zip(table, actions, strict=True):
         mean, dispersion, spent = members(model.demand.at(stock, order), doubt, budget)
         step = np.ceil(spent / budget * steps - 1e-9).astype(int)
-        np.minimum.at(row, step, pair_value(model, values, stock, order, mean, dispersion))
+        np.minimum.at(row, step, sign * pair_value(model, values, stock, order, mean, dispersion))
     return actions, np.minimum.accumulate(table, axis=1)
 
 

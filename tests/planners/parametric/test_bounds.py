@@ -25,7 +25,7 @@ def assert_nature_is_inside(model, doubt, plan):
     freedom = len(model.demand.parameter_names)
     if doubt.rectangular == "s":
         spent, freedom = spent.sum(axis=1), freedom * model.allowed.sum(axis=1)
-    assert np.all(spent <= 1.002 * stats.chi2.ppf(0.95, freedom))
+    assert np.all(spent <= stats.chi2.ppf(0.95, freedom) + 1e-6)
     reached = worst_case(plan.nature, None, plan.policy).values
     assert reached == pytest.approx(plan.lower, rel=1e-4, abs=1e-4)
 
@@ -117,7 +117,11 @@ def test_worst_case_of_a_random_policy(family, rectangular):
     for stock, shares in enumerate(policy):
         table = shops.frontiers(model, doubt, worst.values, stock, 300)[1]
         row = shops.worst_allocation(table, shares) if rectangular == "s" else table[:, -1]
-        assert worst.lower[stock] - 1e-3 <= row @ shares <= worst.upper[stock] + 0.3
+        assert worst.lower[stock] - 1e-3 <= row @ shares
+    # Nature's reply is inside the set, so what it attains shows that `upper` is not too low.
+    attained = shops.policy_value(worst.nature, policy)
+    assert np.all(worst.lower - 1e-9 <= attained)
+    assert np.all(attained <= worst.upper + 1e-9)
 
 
 @pytest.mark.parametrize(("rectangular", "freedom"), [("sa", 1), ("s", 6)])
