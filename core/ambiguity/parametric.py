@@ -14,21 +14,37 @@ from ambigym.models.families import Family, with_moments
 
 @dataclass(frozen=True, kw_only=True)
 class Parametric:
-    """The parameters that `samples` observations cannot rule out at level `alpha`.
+    """The demand parameters that `samples` observations cannot rule out at level `alpha`.
 
     The model's demand is the estimate θ̂. With I its Fisher information, the set is
 
-        (θ - θ̂)ᵀ I (θ - θ̂) <= χ²(1 - alpha).
+        (θ - θ̂)ᵀ I (θ - θ̂) <= χ²(1 - alpha),
 
-    `rectangular="sa"` gives each (state, action) pair its own budget, with a degree of freedom
-    for each parameter. It is the set for one demand history. `"s"` lets the actions of a state
-    share one budget, with that many times the degrees of freedom; it is the set for estimates
-    made from separate samples of each pair.
+    and the right side is nature's *budget*. The level `1 - alpha` is a large-sample approximation,
+    and it assumes the right family and independent samples.
 
-    `interval="likelihood"` measures the distance by the likelihood ratio, which holds its level
-    better for small counts and is always used for an estimate on the boundary. For the negative
-    binomial it adds the ratio for the mean, at the fitted dispersion, to a variance ratio for the
-    dispersion. Either way the level `1 - alpha` is a large-sample approximation.
+    Args:
+        samples: The number of observations behind each estimate.
+        alpha: The chance that the set misses the truth.
+        rectangular: `"sa"` gives each (state, action) pair its own budget, with a degree of freedom
+            for each parameter; it is the set for one demand history. `"s"` lets the actions of a
+            state share one budget, with that many times the degrees of freedom; it is the set for
+            estimates made from separate samples of each pair.
+        interval: `"wald"` is the formula above. `"likelihood"` measures the distance by the
+            likelihood ratio, which holds its level better for small counts and is always used for
+            an estimate on the boundary. For the negative binomial it adds the ratio for the mean,
+            at the fitted dispersion, to a variance ratio for the dispersion.
+
+    Raises:
+        InputError: If `samples` is below 1, `alpha` is not between 0 and 1, or a choice is unknown.
+
+    Examples:
+        >>> from ambigym import Newsvendor, Poisson
+        >>> shop = Newsvendor(capacity=14, price=10, cost=5, holding=1, demand=Poisson(6),
+        ...                   discount=0.9)
+        >>> rates = Parametric(samples=24).draw(shop, np.random.default_rng(0), 1000).rate
+        >>> round(float(rates.min())), round(float(rates.max()))
+        (5, 7)
     """
 
     samples: int
@@ -45,11 +61,21 @@ class Parametric:
     def draw(
         self, model: ExogenousModel, rng: np.random.Generator, size: int | None = None
     ) -> Family:
-        """A random member of the set around `model.demand`, or `size` of them along a new axis.
+        """Draw a random member of the set.
 
-        The signed roots of the costs are uniform in their ball: for Wald's set, that is uniform
-        on the ellipsoid, with a parameter that leaves its range put back on the edge. An `"s"` set
-        gives one distribution a pair.
+        The signed roots of the costs are uniform in their ball. For Wald's set that is uniform on
+        the ellipsoid, with a parameter that leaves its range put back on the edge.
+
+        Args:
+            model: Its demand is the estimate.
+            rng: The source of chance.
+            size: If given, so many members along a new first axis.
+
+        Returns:
+            A demand distribution; for an `"s"` set, one for each pair.
+
+        Raises:
+            InputError: If the model's demand has no parameters.
         """
         family = model_family(model)
         count, batch = len(family.parameter_names), () if size is None else (size,)

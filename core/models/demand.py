@@ -55,7 +55,17 @@ class Demand(ABC):
         return np.shape(self.mean)
 
     def pmf(self, counts: ArrayLike) -> Floats:
-        """Probability of each count, with shape `(*self.shape, *counts.shape)`."""
+        """The probability mass function.
+
+        Args:
+            counts: Whole numbers, 0 or more, in any shape.
+
+        Returns:
+            The probability of each count, `[*self.shape, *counts.shape]`.
+
+        Raises:
+            InputError: If a count is not one, or the table would pass 50 million numbers.
+        """
         wanted = whole_counts("counts", counts)
         length = int(wanted.max(initial=0)) + 1
         if length * np.size(self.mean) > MAX_TABLE:
@@ -67,11 +77,27 @@ class Demand(ABC):
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Ints:
-        """Draw demands; `size` follows NumPy's rules."""
+        """Draw demands.
+
+        Args:
+            rng: The source of chance.
+            size: The shape of the result, which must end in `self.shape`; by default that shape.
+
+        Returns:
+            Whole numbers.
+        """
 
     @abstractmethod
     def at(self, state: ArrayLike, action: ArrayLike) -> Self:
-        """The distributions that apply at these pairs."""
+        """The distributions that apply at some pairs.
+
+        Args:
+            state: A state, or an array of them.
+            action: Likewise; the two broadcast against each other.
+
+        Returns:
+            One distribution for each pair, or this one if it serves all pairs.
+        """
 
     @abstractmethod
     def _table(self, length: int) -> Floats:
@@ -104,10 +130,17 @@ class Demand(ABC):
 
 
 class Empirical(Demand):
-    """Demand `x` has probability `probabilities[x]`.
+    """Demand given by a table. It has no parameters, so it takes no `Parametric` set.
 
-    >>> float(Empirical.fit([0, 2, 2, 4]).pmf(2))
-    0.5
+    Args:
+        probabilities: `[count]`, the probability of a demand of 0, 1, 2 and so on.
+
+    Raises:
+        InputError: If they are negative, or do not sum to 1.
+
+    Examples:
+        >>> float(Empirical.fit([0, 2, 2, 4]).pmf(2))
+        0.5
     """
 
     def __init__(self, probabilities: ArrayLike) -> None:
@@ -121,7 +154,14 @@ class Empirical(Demand):
 
     @classmethod
     def fit(cls, samples: ArrayLike) -> Self:
-        """The frequencies of the samples."""
+        """The frequencies of some samples.
+
+        Args:
+            samples: `[sample]`, whole numbers, 0 or more.
+
+        Returns:
+            The distribution that gives each sample the same weight.
+        """
         counts = observed_counts(samples)
         if counts.ndim != 1:
             raise InputError(f"samples must be one list of counts, not of shape {counts.shape}")

@@ -108,7 +108,14 @@ class ExogenousModel(ABC):
 
     @abstractmethod
     def with_demand(self, demand: Demand) -> Self:
-        """The same model under another distribution."""
+        """The same model under another distribution.
+
+        Args:
+            demand: One distribution, or one for each pair.
+
+        Returns:
+            A new model; this one is not changed.
+        """
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:

@@ -34,14 +34,30 @@ MAX_MONEY = 1e12
 class Newsvendor(ExogenousModel):
     """A shop that orders one product each period. States are stock levels, actions are orders.
 
-    `stockout` is charged once whenever the period ends with an empty shelf, also when demand was
-    met exactly. `backorder` is charged for each unit of unmet demand. With
-    `order_past_capacity=False`, orders that would not fit are not allowed.
+    The order arrives at once, and unmet demand is lost. For a lead time or a shelf life, see
+    `Inventory`.
 
-    >>> from ambigym import Poisson
-    >>> shop = Newsvendor(capacity=14, price=10, cost=5, holding=1, demand=Poisson(6), discount=0.9)
-    >>> shop.transition(stock=2, order=6, demand=5)
-    (3, 17.0)
+    Args:
+        capacity: The most stock, and the largest order; at most 4,000.
+        price: Earned for each unit sold.
+        cost: Paid for each unit ordered.
+        holding: Paid for each unit left at the end of a period.
+        stockout: Paid once if a period ends with an empty shelf, also when demand was met exactly.
+        backorder: Paid for each unit of unmet demand.
+        demand: One distribution, or one for each pair, with parameters `[state, action]`.
+        discount: What a reward one step later is worth, from 0 to 1. A discount of 1 needs a
+            `horizon`, or `objective="average"`.
+        order_past_capacity: Whether an order may pass the capacity. The rest is paid for and lost.
+
+    Raises:
+        InputError: If an amount is negative or past its limit, or `demand` has the wrong shape.
+
+    Examples:
+        >>> from ambigym import Poisson
+        >>> shop = Newsvendor(capacity=14, price=10, cost=5, holding=1, demand=Poisson(6),
+        ...                   discount=0.9)
+        >>> shop.transition(stock=2, order=6, demand=5)
+        (3, 17.0)
     """
 
     capacity: int
@@ -82,7 +98,16 @@ class Newsvendor(ExogenousModel):
         return (levels <= self.capacity - levels[:, None]) | self.order_past_capacity
 
     def transition(self, stock: Any, order: Any, demand: Any) -> tuple[Any, Any]:
-        """The next stock and the reward, for plain integers or arrays of signed ones."""
+        """Play one period. The arguments are integers, or arrays of signed ones that broadcast.
+
+        Args:
+            stock: The units held at the start.
+            order: The units ordered.
+            demand: The units asked for.
+
+        Returns:
+            The next stock, and the reward.
+        """
         # Operators alone, since NumPy's minimum would slow a single step several times over.
         overflow = stock + order - self.capacity
         shelf = stock + order - overflow * (overflow > 0)
@@ -124,5 +149,12 @@ class Newsvendor(ExogenousModel):
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
-        """The inverse of `to_dict`."""
+        """The inverse of `to_dict`.
+
+        Args:
+            content: What `to_dict` returned.
+
+        Returns:
+            The model.
+        """
         return cls(**{**content, "demand": demand_from_dict(content["demand"])})

@@ -20,20 +20,34 @@ Rule = Callable[[Ints, Ints, Ints], ArrayLike]
 
 
 class ParametricMDP(ExogenousModel):
-    """An MDP given by `next_state(state, action, count)` and `reward(state, action, count)`.
+    """A Markov decision process (MDP) whose only chance is one count a step, such as arrivals.
 
-    The count (arrivals, failures, orders) is drawn from `demand`. Both functions are called once,
-    on integer arrays of shape `[states, actions, cutoff + 1]`, so write them with NumPy. A count
-    above `cutoff` acts as `cutoff`; a binomial's defaults to its trials. `allowed[state, action]`
-    says which actions exist.
+    Both functions are called once, on integer arrays `[states, actions, cutoff + 1]`, so write them
+    with NumPy.
 
-    >>> from ambigym import Poisson
-    >>> queue = ParametricMDP(
-    ...     states=11, actions=4, demand=Poisson(1.5), cutoff=13, discount=0.9,
-    ...     next_state=lambda jobs, servers, arrivals: np.clip(jobs + arrivals - servers, 0, 10),
-    ...     reward=lambda jobs, servers, arrivals: -jobs - 2.0 * servers)
-    >>> queue.states
-    11
+    Args:
+        states: The number of states.
+        actions: The number of actions.
+        next_state: A function of `(state, action, count)`.
+        reward: Likewise.
+        demand: The count's distribution: one, or one for each pair.
+        discount: What a reward one step later is worth, from 0 to 1. A discount of 1 needs a
+            `horizon`, or `objective="average"`.
+        cutoff: A larger count acts as this one. For a binomial it is by default the trials.
+        allowed: `[state, action]`, which actions exist; by default all.
+
+    Raises:
+        InputError: If a function fails or gives no state or no finite reward, a state has no
+            action, or there are over 50 million outcomes.
+
+    Examples:
+        >>> from ambigym import Poisson
+        >>> queue = ParametricMDP(
+        ...     states=11, actions=4, demand=Poisson(1.5), cutoff=13, discount=0.9,
+        ...     next_state=lambda jobs, servers, count: np.clip(jobs + count - servers, 0, 10),
+        ...     reward=lambda jobs, servers, count: -jobs - 2.0 * servers)
+        >>> queue.states
+        11
     """
 
     def __init__(
@@ -127,7 +141,14 @@ class ParametricMDP(ExogenousModel):
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
-        """The inverse of `to_dict`."""
+        """The inverse of `to_dict`.
+
+        Args:
+            content: What `to_dict` returned.
+
+        Returns:
+            The model.
+        """
         states, actions, width = np.shape(content["next_state"])
         return cls(
             states=states,
