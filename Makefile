@@ -1,6 +1,6 @@
 PYTHON ?= python3
 # Add `rl` to test with Stable-Baselines3. It brings PyTorch, so install the build you want first.
-EXTRAS ?= test,lint,dask
+EXTRAS ?= test,lint,docs,dask
 
 BIN := .venv/bin
 SOURCE := core planners envs agents evaluation workflows scripts
@@ -10,7 +10,7 @@ FILES := $(shell find $(SOURCE) -name '*.py' | sort | cksum | cut -d ' ' -f 1)
 INSTALLED := .venv/installed-$(EXTRAS)
 LINKED := build/linked-$(FILES)
 
-.PHONY: demo test lint record install benchmarks clean
+.PHONY: demo test lint docs record install benchmarks clean
 
 demo: install
 	$(BIN)/ambigym plan examples/synthetic_demand.csv --price 10 --cost 5 --holding 1
@@ -25,6 +25,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p ambigym
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/mkdocs build --strict
 
 # Adds new public names, flags, ids and JSON keys to what later releases must keep.
 record: install
