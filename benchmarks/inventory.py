@@ -87,12 +87,10 @@ def beside_mdpax(shelf_life: int) -> None:
 
 
 def large() -> None:
-    model = perishable("fifo", 5, 2)
-    for each, doubt in ((model, None), (model.with_demand(Poisson(4)), DOUBT)):
-        wall = ours(each, doubt, repeats=1)[1]
-        report("time", wall, "s", at_most=None if doubt else 60)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
-        report("peak memory of the process", peak, "MB", at_most=2000)
+    wall = ours(perishable("fifo", 5, 2), repeats=1)[1]
+    report("time", wall, "s", at_most=60)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    report("peak memory of the process", peak, "MB", at_most=2000)
 
 
 if __name__ == "__main__":

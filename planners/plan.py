@@ -9,6 +9,7 @@ import numpy as np
 from ambigym._checks import InputError, choice, finite_array, integer
 from ambigym._files import PathLike, load_json, save_json
 from ambigym._types import Floats
+from ambigym.models.inventory import Inventory, check_listable
 from ambigym.planners.problem import MODELS, Problem
 
 Objective: TypeAlias = Literal["discounted", "average"]
@@ -167,8 +168,11 @@ def _store(nature: Any) -> Any:
 def _restore(stored: Any) -> Any:
     if isinstance(stored, list):
         return tuple(_restore(model) for model in stored)
-    model: Any = MODELS[choice("class", stored["class"], MODELS)]
-    return model.from_dict(stored["model"])
+    kind: Any = MODELS[choice("class", stored["class"], MODELS)]
+    model = kind.from_dict(stored["model"])
+    if isinstance(model, Inventory):
+        check_listable(model)
+    return model
 
 
 def _check_shapes(policy: tuple[int, ...], nature: Any, values: set[tuple[int, ...]]) -> None:

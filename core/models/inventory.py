@@ -27,6 +27,7 @@ from ambigym._checks import InputError, choice, integer, number, require
 from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
 from ambigym.models.demand import MAX_COUNT, Demand, whole_counts
+from ambigym.models.merging import merged_outcomes
 from ambigym.models.newsvendor import MAX_MONEY
 from ambigym.models.registry import demand_from_dict
 from ambigym.models.stockroom import Stockroom
@@ -198,9 +199,8 @@ class Inventory:
         for phase, demand in enumerate(self.demands):
             cut = truncate(demand, len(counts))
             # The last count sells everything, and stands for all the larger ones.
-            mass = np.concatenate([cut.mass[..., :-1], cut.tail[..., -1:]], axis=-1)
+            mass = np.broadcast_to(cut.lumped, (room.size, self.actions, len(counts)))
             unmet = np.broadcast_to(cut.excess[..., -1], (room.size, self.actions))
-            mass = np.broadcast_to(mass, (room.size, self.actions, len(counts)))
             first = phase * room.size
             state, order = np.nonzero(allowed[first : first + room.size])
             for count in counts:
@@ -210,19 +210,9 @@ class Inventory:
                 if count == counts[-1]:
                     earned -= self.backorder * unmet[state, order]
                 pair = (first + state) * self.actions + order
-                possible = chance > 1e-300
-                key = pair * self.states + self.states_of(after)
-                parts.append((key[possible], chance[possible], earned[possible]))
+                parts.append((pair * self.states + self.states_of(after), chance, earned))
         keys, chances, earnings = map(np.concatenate, zip(*parts, strict=True))
-        keys, slot = np.unique(keys, return_inverse=True)
-        probability, income = np.bincount(slot, chances), np.bincount(slot, earnings)
-        starts = np.searchsorted(keys // self.states, np.arange(allowed.size + 1))
-        pattern, shape = (keys % self.states, starts), (allowed.size, self.states)
-        return (
-            sparse.csr_array((probability, *pattern), shape=shape),
-            sparse.csr_array((income / probability, *pattern), shape=shape),
-            allowed,
-        )
+        return *merged_outcomes(keys, chances, earnings, self.states, self.actions), allowed
 
     def to_dict(self) -> dict[str, Any]:
         """Return the model as plain data, ready for JSON."""

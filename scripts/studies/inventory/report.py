@@ -14,8 +14,8 @@ from ambigym.scripts.studies.inventory.cases import LOST_SALES_DEMANDS, MEAN, PE
 from ambigym.scripts.studies.inventory.trials import (
     RADIUS,
     SAMPLES,
-    Costs,
     LostSalesCase,
+    PolicyCosts,
     least_cost,
     lost_sales_costs,
     perishable_costs,
@@ -84,7 +84,7 @@ def reproduce(full: bool, jobs: int | None, scheduler: str | None) -> Report:
     )
 
 
-def _record(robust: bool, costs: Costs) -> dict[str, Any]:
+def _record(robust: bool, costs: PolicyCosts) -> dict[str, Any]:
     others = {"nominal_plan": costs.nominal_plan, **costs.rules}
     # The best is known only to the solver's tolerance.
     gaps = {name: max(cost / costs.best - 1, 0.0) for name, cost in others.items()}

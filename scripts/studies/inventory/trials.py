@@ -27,7 +27,7 @@ _LONG_SHELF = 150  # a constant order lets stock build up
 
 
 @dataclass(frozen=True)
-class Costs:
+class PolicyCosts:
     """Worst-case costs: of the best policy, of the one that trusts the model, and of each rule."""
 
     best: float
@@ -54,7 +54,7 @@ def least_cost(case: LostSalesCase) -> float:
     return -float(solve(case.model(), objective="average", tol=1e-4, progress=False).values[0])
 
 
-def lost_sales_costs(task: tuple[LostSalesCase, bool]) -> Costs:
+def lost_sales_costs(task: tuple[LostSalesCase, bool]) -> PolicyCosts:
     """The costs a period in one case, with the demand in doubt or known."""
     case, robust = task
     model = case.model(_ROOM)
@@ -67,7 +67,7 @@ def lost_sales_costs(task: tuple[LostSalesCase, bool]) -> Costs:
     return _costs(model, Parametric(samples=SAMPLES) if robust else None, "average", models)
 
 
-def perishable_costs(task: tuple[Literal["fifo", "lifo"], bool]) -> Costs:
+def perishable_costs(task: tuple[Literal["fifo", "lifo"], bool]) -> PolicyCosts:
     """The discounted costs from empty stock, with the demand in doubt or known."""
     issue, robust = task
     return _costs(perishable(issue), KL(RADIUS) if robust else None, "discounted", {})
@@ -75,7 +75,7 @@ def perishable_costs(task: tuple[Literal["fifo", "lifo"], bool]) -> Costs:
 
 def _costs(
     model: Inventory, doubt: Ambiguity, objective: Objective, models: dict[str, Inventory]
-) -> Costs:
+) -> PolicyCosts:
     plan = solve(model, doubt, objective=objective, progress=False)
     trusting = solve(model, objective=objective, progress=False)
     judged = worst_case(model, doubt, trusting, objective=objective, progress=False)
@@ -83,7 +83,7 @@ def _costs(
         rule: tune_rule(models.get(rule, model), doubt, rule, objective=objective, exhaustive=False)
         for rule in RULES
     }
-    return Costs(
+    return PolicyCosts(
         best=-float(plan.values[0]),
         nominal_plan=-float(judged.values[0]),
         rules={rule: -float(found.plan.values[0]) for rule, found in tuned.items()},
