@@ -53,7 +53,10 @@ def with_longer_lags(lags: Lags, log: LogRows) -> Lags:
     other = choose_lags(log, price=2.0)
     first = np.minimum(lags.dead_times, other.dead_times)
     last = np.maximum(np.add(lags.dead_times, lags.inputs), np.add(other.dead_times, other.inputs))
-    return Lags(max(lags.states, other.states), tuple(last - first), tuple(first))
+    both = Lags(max(lags.states, other.states), tuple(last - first), tuple(first))
+    # Two dead times that lie far apart span more rows than the log can fit slopes for.
+    size = log.states.shape[1] * both.states + sum(both.inputs)
+    return both if _STEPS_A_SLOPE / 2 * size <= len(log.steps(both.memory)) else lags
 
 
 def choose_lags(log: LogRows, longest: int = MAX_MEMORY, price: float | None = None) -> Lags:

@@ -112,7 +112,7 @@ def _notes(
 
 
 def _lags_in_words(lags: Lags, log: MeasuredLog) -> str:
-    parts = [f"the last {counted(lags.states, 'row')} of the states"]
+    parts = [f"{counted(lags.states, 'row')} of the states"]
     for name, count, dead_time in zip(log.inputs, lags.inputs, lags.dead_times, strict=True):
         wait = f" after a dead time of {counted(dead_time, 'step')}" if dead_time else ""
         parts.append(f"{counted(count, 'row')} of {name!r}{wait}")
@@ -123,7 +123,9 @@ def _timing_in_words(log: MeasuredLog) -> str:
     timing, runs = log.timing, np.count_nonzero(log.rows.ages == 0)
     text = "Each row counts as one step"
     if timing.step is not None:
-        text = f"A step is {timing.in_words(timing.step)} of {timing.time_name!r}"
+        uneven = log.read["period"] in ("month", "quarter", "year")
+        step = f"1 {log.read['period']}" if uneven else timing.in_words(timing.step)
+        text = f"A step is {step} of {timing.time_name!r}"
     if runs > 1:
         by = f" (by {timing.run_name!r}, and any holes)" if timing.run_name else ""
         text += f". The log has {runs:,} unbroken runs{by}, and no step or lag crosses between them"

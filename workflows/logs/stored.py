@@ -109,7 +109,7 @@ def _set(stored: Any, d: int, m: int) -> SetFit:
 def _student(stored: Any, d: int, m: int) -> StudentForecaster:
     lags, k = _lags(stored["lags"], d, m)
     c, models = np.shape(stored["coefficients"])[-1:] or (0,), len(DRIFT_RATES)
-    positive = _arrays(stored, floors=(d,), spreads=(d,), settings=(len(NoiseSettings._fields),))
+    positive = _arrays(stored, floors=(d,), spreads=(d,), settings=(len(NoiseSettings()),))
     for name, values in positive.items():
         require(name, values, values > 0, "be positive")
     return StudentForecaster(

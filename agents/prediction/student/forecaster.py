@@ -228,7 +228,7 @@ class StudentForecaster:
             trial.variances, trial.comovement = self.variances.copy(), self.comovement.copy()
             return float(moves @ moves) / 2 - trial._follow_variances(errors, doubts, *scratch)
 
-        start = np.zeros(len(NoiseSettings._fields))
+        start = np.zeros(len(NoiseSettings()))
         # Measured from the start, the loss and so the stopping rule are the same in any units.
         at_start = loss(start)
 

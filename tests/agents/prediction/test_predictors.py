@@ -194,3 +194,9 @@ def test_a_copy_for_an_environment_plays_its_own_forecast_there(kind):
     played = env.unwrapped.decode(agent.for_env(env).predict(observation)[0])
     assert played.cov == pytest.approx(agent.forecast(*np.split(observation, 2)).cov, rel=1e-4)
     assert agent.for_env(gym.make("CartPole-v1")) is agent
+
+
+def test_the_lower_bound_adds_up_the_worst_scores_of_the_steps_asked_for():
+    sets = [still(np.diag([1, k]), 2 * k, 0.5, 2) for k in (1, 2, 3)]
+    scores = [each.worst_score(EigDRPP(each).forecast([0, 0]), [0, 0]) for each in sets]
+    assert EigDRPP(sets).value_bounds(2).lower == pytest.approx(sum(scores[:2]))

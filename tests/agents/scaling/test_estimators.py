@@ -108,3 +108,14 @@ def test_scikit_learn_can_tune_a_local_regression_in_a_pipeline():
     )
     assert search.best_params_ == {"localregression__decay": 10}
     assert search.best_score_ > 0.95
+
+
+def test_an_odd_rank_is_not_rounded_up_on_both_sides():
+    y = np.arange(1.0, 201)
+    bound = ErrorBound(np.zeros_like, None, 0.1, 0.1, side="asymmetric").calibrate(y, y)
+    assert (bound.rank, bound.factors) == (15, (-7, 193))
+
+
+def test_a_prediction_beyond_a_limit_counts_as_one_on_it():
+    x = np.linspace(-3, 3, 300)
+    assert ErrorBound(lambda x: x, limits=(0, None)).calibrate(x, x.clip(0)).factor == 0

@@ -84,3 +84,10 @@ def test_the_quantile_bound_counts_from_its_own_end():
 def test_refusals(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_the_papers_rule_starts_where_its_lemma_is_proven():
+    least = (1 + 3**0.5) ** 2 * np.log(1e6) / 0.05
+    assert scaling_rank(int(least) + 1, 0.05, 1e-6, rule="paper") == 51
+    with pytest.raises(InputError, match="too few"):
+        scaling_rank(int(least), 0.05, 1e-6, rule="paper")

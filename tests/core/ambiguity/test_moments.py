@@ -39,6 +39,10 @@ def test_forecasts_whose_bound_is_not_met_still_get_the_exact_score():
     assert np.all(worst.bound <= worst.score)
     open_cases = np.flatnonzero(worst.score - worst.bound > 1e-6)
     assert 0 < len(open_cases) < 100
+    proven = 2 * (forecasts.log_peak - worst.bound) / 0.99  # at this level Markov's is the smaller
+    assert moments.region(forecasts, [0, 0], level=0.01).radius ** 2 == pytest.approx(
+        proven, rel=1e-9
+    )
     for case in open_cases[:8]:
         searched = searched_worst_score(moments, forecasts[case], [0, 0], rng)
         assert worst.score[case] == pytest.approx(searched, abs=1e-6)
@@ -194,3 +198,22 @@ def test_a_member_with_the_farthest_drift_reaches_the_edge_of_the_region():
     # Noise of mean 0 that is +k with probability p has variance 1 at k² = (1 − p) / p.
     assert region.contains([10 + np.sqrt(0.9 / 0.1)])
     assert region.half_widths == pytest.approx(10 + np.sqrt(10))
+
+
+def test_a_forecast_along_the_axes_has_the_density_of_its_covariance_in_any_drift_units():
+    moments = random_set(np.random.default_rng(0), 2, drift_units=[0.1, 30])
+    forecast = EigDRPP(moments).forecast([0, 0])
+    plain = Gaussian(forecast.mean, forecast.cov)
+    assert moments.worst_score(forecast, [0, 0]) == pytest.approx(
+        moments.worst_score(plain, [0, 0])
+    )
+
+
+@pytest.mark.parametrize("drift", [0, 9])
+def test_in_one_dimension_the_score_its_bound_and_the_papers_agree_off_centre(drift):
+    moments = MomentSet(lambda x, u: x, noise_cov=4, drift=drift, mean_radius=0.25, cov_ceiling=2)
+    forecast, error = Gaussian(-1, 5), 1 + drift**0.5
+    expected = -(np.log(2 * np.pi * 5) + (8 + 2 * error + error**2) / 5) / 2
+    worst = moments.worst_system(forecast, 0)
+    assert [worst.score, worst.bound] == pytest.approx([expected] * 2)
+    assert moments.published_score(forecast, 0) == pytest.approx(expected)
