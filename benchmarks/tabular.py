@@ -1,124 +1,113 @@
-"""Tabular solves against QuantEcon and Storm, and the bisection against the conic program.
+"""Structured models beside QuantEcon (nominal) and Storm (intervals), and time against length.
 
 Models are built before the clock starts, for the peers too. Our time includes the bounds and the
-worst-case model. Needs the packages in peers.txt.
+worst-case model. A peer is asked for the error that our bounds allow: 1e-6, or more where rounding
+keeps them wider. Needs the packages in peers.txt.
 """
 
-from collections.abc import Callable
+import argparse
+import math
+import statistics
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-import stormpy
-from _random_mdp import ACTIONS, DISCOUNT, ERROR, random_arrays
-from _timing import report, seconds
-from quantecon.markov import DiscreteDP
-from scipy.sparse import csr_array, csr_matrix
+from _tabular_peers import PeerRun, best_of_quantecon, in_turn, storm
+from _timing import report
+from tabular_models import DATA, LINES, builders
 
-from ambigym import MDP, Binomial, Newsvendor
+from ambigym import MDP
 from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
-from ambigym.planners import solve
+from ambigym.planners import Plan, solve
 
-STATES, WIDTH = 2000, 0.2
-
-
-def storm_solver(transitions: csr_array, rewards: np.ndarray) -> Callable[[], np.ndarray]:
-    """Storm has no discount, so each step jumps to a goal with probability 1 - discount."""
-    interval, models, goal = stormpy.Interval, stormpy.models, STATES
-    builder = stormpy.datastructures.SparseMatrixBuilder[interval](
-        force_dimensions=False, has_custom_row_grouping=True
-    )
-    for row in range(STATES * ACTIONS):
-        if row % ACTIONS == 0:
-            builder.new_row_group(row)
-        for entry in range(*transitions.indptr[row : row + 2]):
-            p = DISCOUNT * transitions.data[entry]
-            bounds = interval((1 - WIDTH) * p, (1 + WIDTH) * p)
-            builder.add_next_value(row, transitions.indices[entry], bounds)
-        builder.add_next_value(row, goal, interval(1 - DISCOUNT, 1 - DISCOUNT))
-    builder.new_row_group(STATES * ACTIONS)
-    builder.add_next_value(STATES * ACTIONS, goal, interval(1, 1))
-    labels = models.StateLabeling(STATES + 1)
-    for label, state in (("init", 0), ("goal", goal)):
-        labels.add_label(label)
-        labels.add_label_to_state(label, state)
-    earned = [interval(reward, reward) for reward in [*rewards.ravel(), 0.0]]
-    parts = models.SparseModelComponents[interval](
-        transition_matrix=builder.build(),
-        state_labeling=labels,
-        reward_models={
-            "": models.SparseRewardModel[interval](optional_state_action_reward_vector=earned)
-        },
-    )
-    model, question = models.SparseMdp[interval](parts), stormpy.parse_property('Rmax=? [F "goal"]')
-    environment = stormpy.Environment()
-    settings = environment.solver().min_max()
-    settings.method = stormpy.environments.MinMaxMethod.VALUE_ITERATION
-    # It stops on the last step's size, and the error is up to 1 / (1 - discount) times that.
-    settings.precision = stormpy.Rational(ERROR * (1 - DISCOUNT))
-    settings.relative_termination_criterion = False
-
-    def run() -> np.ndarray:
-        result = stormpy.model_checking(
-            model,
-            question,
-            uncertainty_resolution_mode=stormpy.UncertaintyResolutionMode.ROBUST,
-            environment=environment,
-        )
-        return np.array([result.get_value(state) for state in range(STATES)])
-
-    return run
+DISCOUNTS, WIDTH = (0.95, 0.99, 0.9999), 0.2
+SETS = [None, Interval.relative(WIDTH)]
+SETS += [kind(0.02, rectangular=s) for kind in (L1, ChiSquared, KL, Burg) for s in ("sa", "s")]
 
 
-def in_turn(*runs: Callable[[], object], rounds: int = 7) -> list[float]:
-    """Median warm seconds of each run. They alternate, so a busy spell slows them alike."""
-    times = [[seconds(run, 1) for run in runs] for _ in range(rounds)]
-    return np.median(times, axis=0).tolist()
+def cases(options: argparse.Namespace) -> Iterator[tuple[str, MDP]]:
+    for name, build in builders(options.data).items():
+        if not options.models or name in options.models:
+            model = build()
+            for discount in options.discounts:
+                yield f"{name}, {discount}", replace(model, discount=discount)
 
 
-def against_peers() -> None:
-    transitions, rewards = random_arrays(STATES)
-    ours = partial(solve, MDP.from_arrays(transitions, rewards, DISCOUNT), tol=ERROR)
-    pairs = np.divmod(np.arange(STATES * ACTIONS), ACTIONS)
-    peer = DiscreteDP(rewards.ravel(), csr_matrix(transitions), DISCOUNT, *pairs)
-    quantecon = partial(peer.solve, method="mpi", epsilon=ERROR)
-    difference = np.abs(quantecon().v - ours().values).max()
-    report("nominal: largest difference from QuantEcon", difference, "", at_most=2 * ERROR)
-    unit, nominal = in_turn(quantecon, ours, rounds=31)
-    report("nominal: QuantEcon, modified policy iteration", 1e3 * unit, "ms")
-    report("nominal: ambigym", 1e3 * nominal, "ms")
-    report("nominal: speed over QuantEcon's", unit / nominal, "x", at_least=1)
-
-    for kind in (L1, ChiSquared, KL, Burg):
-        for rectangular, target in (("sa", 8), ("s", 25)):
-            unit, taken = in_turn(quantecon, partial(ours, kind(0.2, rectangular=rectangular)))
-            what = f"{kind.__name__} {rectangular}, {1e3 * taken:.0f} ms: time over QuantEcon's"
-            report(what, taken / unit, "x", at_most=target if kind is L1 else None)
-
-    storm, robust = storm_solver(transitions, rewards), partial(ours, Interval.relative(WIDTH))
-    difference = np.abs(storm() - robust().values).max()
-    report("intervals: largest difference from Storm", difference, "", at_most=2 * ERROR)
-    theirs, taken = seconds(storm, 3, warm=False), seconds(robust)
-    report("intervals: Storm", 1e3 * theirs, "ms")
-    report("intervals: ambigym", 1e3 * taken, "ms")
-    report("intervals: speed over Storm's", theirs / taken, "x", at_least=10)
+def allowed_error(plan: Plan) -> float:
+    assert plan.converged
+    return max(float((plan.upper - plan.lower).max()), 1e-6)
 
 
-def bisection_against_program() -> None:
-    estimates = np.random.default_rng(0).binomial(140, 0.5, size=(15, 15)) / 140
-    demand = Binomial(trials=14, p=estimates)
-    shop = Newsvendor(
-        capacity=14, price=10, cost=5, holding=1, stockout=5, demand=demand, discount=0.5
-    )
-    ball = ChiSquared(samples=10, rectangular="s")
-    nbs, qp = (partial(solve, shop, ball, method=method) for method in ("nbs", "qp"))
-    difference = np.abs(nbs().values - qp().values).max()
-    report("capacity 14: largest difference of NBS from QP", difference, "", at_most=ERROR)
-    fast, slow = seconds(nbs, 31), seconds(qp, 3, warm=False)
-    report("capacity 14: QP", 1e3 * slow, "ms")
-    report("capacity 14: NBS", 1e3 * fast, "ms")
-    report("capacity 14: speed of NBS over QP's", slow / fast, "x", at_least=200)
+def compare(case: str, plan: Plan, ours: float, peer: PeerRun) -> float:
+    """Print a case, and return our speed over the peer's: a lower bound where it met the cap."""
+    if peer.values is not None:
+        difference = np.abs(peer.values - plan.values).max()
+        assert difference <= 2 * allowed_error(plan), f"{case}: the values differ by {difference}"
+    times = f"{1e3 * ours:.3g} ms against {1e3 * peer.seconds:.4g} ({peer.method})"
+    report(f"{case}: {times}", peer.seconds / ours, "x")
+    return peer.seconds / ours
+
+
+def against_quantecon(options: argparse.Namespace) -> None:
+    speeds = []
+    best_of_quantecon(LINES["queue"](10), 1e-6, cap=60)  # it compiles on first use
+    for case, model in cases(options):
+        plan = solve(model)
+        peer = best_of_quantecon(model, allowed_error(plan), options.cap)
+        if peer.again is None:
+            (ours,) = in_turn(partial(solve, model), rounds=3)
+        else:
+            rounds = int(np.clip(0.4 / peer.seconds, 3, 41))
+            ours, theirs = in_turn(partial(solve, model), peer.again, rounds=rounds)
+            peer = peer._replace(seconds=theirs)
+        speeds.append(compare(case, plan, ours, peer))
+    report("speed over QuantEcon's best: median", statistics.median(speeds), "x", at_least=2)
+    report("time over QuantEcon's best: worst", 1 / min(speeds), "x", at_most=1.2)
+
+
+def against_storm(options: argparse.Namespace) -> None:
+    speeds = []
+    for case, model in cases(options):
+        # Storm's rewards do not follow nature's choice of the next state.
+        model = MDP.from_arrays(model.transitions, model.expected_rewards, model.discount)
+        run = partial(solve, model, Interval.relative(WIDTH))
+        plan, (ours,) = run(), in_turn(run, rounds=3)
+        peer = storm(model, WIDTH, allowed_error(plan), options.cap)
+        speeds.append(compare(case, plan, ours, peer))
+    report("speed over Storm's: median", statistics.median(speeds), "x", at_least=10)
+    report("speed over Storm's: worst", min(speeds), "x", at_least=1)
+
+
+def against_length(options: argparse.Namespace) -> None:
+    """The power of the length that the time grows with: 1 is linear, and 2 quadratic.
+
+    The discount is so near 1 that a reward still counts at the far end.
+    """
+    powers = []
+    for name, build in LINES.items():
+        short, long = (replace(build(states), discount=1 - 1e-6) for states in (1000, 8000))
+        for ambiguity in SETS:
+            runs = [partial(solve, model, ambiguity) for model in (short, long)]
+            plans = [run() for run in runs]
+            assert all(plan.converged for plan in plans)
+            times = in_turn(*runs, rounds=1)
+            powers.append(math.log(times[1] / times[0], 8))
+            work = f"{plans[1].iterations} iterations, {1e3 * times[1]:.0f} ms"
+            report(f"{name}, {ambiguity}: {work}", powers[-1], "")
+    report("power of the length: median", statistics.median(powers), "")
+    report("power of the length: worst", max(powers), "", at_most=1.6)
 
 
 if __name__ == "__main__":
-    against_peers()
-    bisection_against_program()
+    parts = {"quantecon": against_quantecon, "storm": against_storm, "length": against_length}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--data", type=Path, default=DATA, help="the folder that holds mdp/")
+    parser.add_argument("--models", nargs="*", help="by default, all")
+    parser.add_argument("--discounts", nargs="*", type=float, default=DISCOUNTS)
+    parser.add_argument("--cap", type=float, default=3, help="seconds for a peer's solve")
+    chosen = parser.parse_args()
+    for part in [chosen.only] if chosen.only else parts:
+        parts[part](chosen)

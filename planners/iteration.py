@@ -33,14 +33,14 @@ _ROUNDING = 8 * float(np.finfo(float).eps)
 # Rounding excuses bounds that are wider than the default, up to this share of the largest value.
 _MOST_EXCUSED = 1e-4
 # The first policies are valued against one reply of nature, which is quick but may cycle. Later
-# ones are valued against her best reply, which makes the iteration converge.
+# ones are valued against its best reply, which makes the iteration converge.
 _QUICK_ITERATIONS = 8
 _MOST_REPLIES = 100
 _MOST_STALLS = 10
-# For the average reward: policy iterations in a row that may leave the bounds no closer, and the
-# most steps of value iteration that one leap may stand for.
-_MOST_IDLE = 50
-_LONGEST_LEAP = 1e10
+# For the average reward: the policy iterations, and then the steps of value iteration, that may
+# pass before the bounds are a tenth closer.
+_MOST_IDLE_POLICIES, _MOST_IDLE_STEPS = 50, 10_000
+_LONGEST_LEAP = 1e10  # steps of value iteration that one leap may stand for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,15 +167,17 @@ def iterate(operator: Operator, settings: Settings, start: Floats | None = None)
         )
         converged, gap = bool((gaps <= allowed).all()), float(gaps.max())
 
-        # A stall is no progress, with a residual that the update's own error explains. Each one
-        # halves the error that the next update is allowed.
-        stalls += gap >= best_gap and update.span <= 4 * update.noise / (1 - discount)
+        # No progress, with a residual that the update's own error explains, calls for more
+        # accuracy. It is a stall if the update was already asked for all that should be needed.
+        needed = float(allowed.min()) * (1 - discount) / 4
+        if gap >= best_gap and update.span <= 4 * update.noise / (1 - discount):
+            stalls += accuracy <= 2 * max(needed, update.rounding)
+            accuracy /= 1000
         best_gap = min(best_gap, gap)
         out_of_steps = iterations >= settings.max_iterations or stalls >= _MOST_STALLS
         if converged or out_of_steps or clock.expired():
             return _plan(operator, lower, upper, converged, iterations, values)
         clock.report(iterations, gap)
-        needed = float(allowed.min()) * (1 - discount) / 4
         accuracy = max(min(accuracy, update.span / 1000), needed / 2**stalls, update.rounding)
         if by_policy and stalls < _MOST_STALLS / 2:
             target = max(needed, update.span * min(1 - discount, 0.01))
@@ -192,7 +194,7 @@ def _iterate_average(operator: Operator, settings: Settings) -> Plan:
     by_policy = (settings.iteration or operator.iteration) == "policy"
     values = best_values = np.zeros(operator.states)
     residual = np.full(operator.states, math.inf)
-    accuracy = best_gap = gap_at_reset = math.inf
+    accuracy = best_gap = marked_gap = math.inf
     stalls, idle, iterations, leap = 0, 0, 0, 1.0
     while True:
         iterations += 1
@@ -202,20 +204,23 @@ def _iterate_average(operator: Operator, settings: Settings) -> Plan:
         slack = update.rounding + operator.rounding
         allowed = float(_allowed_gap(operator, settings, gain, slack)[0])
         stalls += gap >= best_gap and update.span <= 4 * update.noise
-        idle = idle + 1 if gap >= 0.999 * best_gap else 0
         if gap <= max(
             1.001 * best_gap, allowed
         ):  # of equal bounds, the later has the better policy
             best_values = values
-        if gap < 0.9 * gap_at_reset:
-            gap_at_reset, leap = gap, 1.0
+        idle += 1
+        if gap < 0.9 * marked_gap:
+            marked_gap, idle, leap = gap, 0, 1.0
         best_gap = min(best_gap, gap)
         out_of_steps = iterations >= settings.max_iterations or stalls >= _MOST_STALLS
-        if gap <= allowed or out_of_steps or leap > _LONGEST_LEAP or clock.expired():
+        stuck = leap > _LONGEST_LEAP or idle > _MOST_IDLE_STEPS + operator.states
+        if gap <= allowed or out_of_steps or stuck or clock.expired():
             break
         clock.report(iterations, gap)
         accuracy = max(min(accuracy, update.span / 1000), allowed / 4 / 2**stalls, update.rounding)
-        by_policy = by_policy and idle < _MOST_IDLE and stalls < _MOST_STALLS / 2
+        if by_policy and (idle >= _MOST_IDLE_POLICIES or stalls >= _MOST_STALLS / 2):
+            by_policy, values = False, best_values
+            continue
         previous, residual = residual, (update.low + update.high) / 2 - values
         if np.abs(residual - previous).max() <= 1e-6 * update.span + 2 * update.noise < gap / 8:
             leap *= 16

@@ -50,7 +50,7 @@ class Operator(ABC):
     def action_values(self, values: Floats, accuracy: float) -> Floats:
         """Each pair's reward plus its discounted next value, `[state, action]`.
 
-        Nature answers each action alone, with her whole budget. One that is not allowed has -inf.
+        Nature answers each action alone, with its whole budget. One that is not allowed has -inf.
         """
         raise NotImplementedError
 

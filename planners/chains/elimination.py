@@ -24,7 +24,7 @@ from ambigym.planners.chains.graph import (
 
 _HUB = 10  # times the mean number of links
 _MOST_FILL = 20_000_000
-_PRODUCTS_PER_ENTRY = 3  # elimination does this many in the time that a step takes for an entry
+_PRODUCTS_PER_ENTRY = 6  # elimination does this many in the time that a step takes for an entry
 _NEGLIGIBLE = 1e-150  # products of smaller factors are subnormal, which is slow
 
 

@@ -24,8 +24,9 @@ from ambigym.planners.chains.chain import Chain, ChainTable
 #: The share of a step that is taken at a discount of 1. Whole steps may circle in a periodic chain.
 DAMPING = 0.7
 _FEW_STATES = 64  # dense elimination then beats a few steps, and loads no compiler
-_ALMOST_ONE = 1 - 1e-10  # stands in for a discount of 1, at which the equations are singular
+ALMOST_ONE = 1 - 1e-10  # stands in for a discount of 1, at which the equations are singular
 _CHEAP_STEPS = 40  # about what it costs to prepare any other method
+_DEAR_STEPS = 400  # an elimination that costs more is put off until BiCGSTAB has failed
 _MOST_STEPS = 1000
 
 
@@ -50,24 +51,17 @@ def chain_values(chain: Chain, values: Floats, accuracy: float) -> Floats:
     if chain.table is not None and len(values) <= _FEW_STATES:
         table = chain.table()
         return _solve_directly(chain, table, partial(_solve_dense, table), accuracy)
-    best = Approximation(values, math.inf)
+    if chain.table is None:  # the one method that is left costs more, so be patient
+        values, span = step_while_fast(chain, values, accuracy, window=8, most=3 * _CHEAP_STEPS)
+        return values if span <= accuracy else _solve_by_products(chain, values, accuracy).values
     if chain.order is None:
-        best = step_while_fast(chain, values, accuracy)
-        if best.span <= accuracy:
-            return best.values
-    if chain.table is not None:
-        return _solve_slow_table(chain, chain.table(), best.values, accuracy)
-    return _solve_by_products(chain, best.values, accuracy, _MOST_STEPS).values
+        values, span = step_while_fast(chain, values, accuracy, window=3, most=_CHEAP_STEPS)
+        if span <= accuracy:
+            return values
+    return _solve_slow_table(chain, chain.table(), values, accuracy)
 
 
-def step_while_fast(chain: Chain, values: Floats, accuracy: float) -> Approximation:
-    """Step from `values` for as long as the span falls fast enough to reach `accuracy` soon."""
-    if chain.table is None:  # the methods that are left cost more, so be more patient
-        return _take_steps(chain, values, accuracy, window=8, most=3 * _CHEAP_STEPS)
-    return _take_steps(chain, values, accuracy, window=3, most=_CHEAP_STEPS)
-
-
-def _take_steps(
+def step_while_fast(
     chain: Chain, values: Floats, accuracy: float, window: int, most: int
 ) -> Approximation:
     """Up to `most` steps. Give up if, at the rate of the last `window`, as many would not do."""
@@ -105,17 +99,19 @@ def _solve_slow_table(chain: Chain, table: ChainTable, values: Floats, accuracy:
     if settles_within(_CHEAP_STEPS):
         return values
     elimination = Elimination(table)
-    steps = min(elimination.cost_in_steps / 2, _MOST_STEPS)
-    if steps > _CHEAP_STEPS:
-        if settles_within(steps):
-            return values
-        values, span = _solve_by_products(chain, values, accuracy, int(steps))
-        if span <= accuracy or elimination.cost_in_steps == math.inf:
+    cost = elimination.cost_in_steps
+    if cost > _CHEAP_STEPS and settles_within(min(cost, _MOST_STEPS)):
+        return values
+    if cost > _DEAR_STEPS:
+        values, span = _solve_by_products(chain, values, accuracy, int(min(cost / 4, _MOST_STEPS)))
+        if span <= accuracy or cost == math.inf:
             return values
     return _solve_directly(chain, table, elimination.solve, accuracy)
 
 
-def _solve_by_products(chain: Chain, values: Floats, accuracy: float, most: int) -> Approximation:
+def _solve_by_products(
+    chain: Chain, values: Floats, accuracy: float, most: int = _MOST_STEPS
+) -> Approximation:
     """BiCGSTAB on the residual, then steps: each up to `most` products with the transitions."""
     from scipy.sparse.linalg import LinearOperator, bicgstab
 
@@ -135,7 +131,7 @@ def _solve_by_products(chain: Chain, values: Floats, accuracy: float, most: int)
         guess = values + change
         if np.ptp(chain.step(guess) - guess) < np.ptp(residual):
             values = guess
-    return _take_steps(chain, values, accuracy, window=most // 4, most=most)
+    return step_while_fast(chain, values, accuracy, window=most // 4, most=most)
 
 
 def _solve_directly(
@@ -145,13 +141,13 @@ def _solve_directly(
     if chain.discount < 1:
         return solve(chain.discount, table.rewards)
     # Each pass removes most of the error that the stand-in for 1 left in the last.
-    values, span = _centred(solve(_ALMOST_ONE, table.rewards)), math.inf
+    values, span = _centred(solve(ALMOST_ONE, table.rewards)), math.inf
     while True:
         residual = _centred(chain.step(values) - values)
         previous, span = span, float(np.ptp(residual))
         if not accuracy < span < previous / 2:
             return values
-        values = _centred(values + solve(_ALMOST_ONE, residual))
+        values = _centred(values + solve(ALMOST_ONE, residual))
 
 
 def _solve_dense(table: ChainTable, discount: float, rewards: Floats) -> Floats:

@@ -11,7 +11,7 @@ from ambigym.planners.chains.chain import Positions
 
 BlockResult = TypeVar("BlockResult")
 
-# Below this many transitions a thread, starting it costs about as much as it saves.
+# A thread with fewer transitions than this costs about as much to start as it saves.
 MIN_TRANSITIONS = 400_000
 
 

@@ -47,14 +47,18 @@ def _gather(rows: Transitions, policy: Floats, table: ChainTable, first: int, la
             row, share = state * rows.actions + action, policy[state, action]
             if share == 0:
                 continue
-            if not len(rows.rewards):
+            part = slice(rows.starts[row], rows.starts[row + 1])
+            successors, probabilities = rows.successors[part], rows.probabilities[part]
+            for index in range(len(successors)):
+                table.successors[place + np.uint64(index)] = successors[index]
+            for index in range(len(successors)):
+                table.probabilities[place + np.uint64(index)] = share * probabilities[index]
+            place += np.uint64(len(successors))
+            if len(rows.rewards):  # nature's reply changes their mean
+                for entry in range(rows.starts[row], rows.starts[row + 1]):
+                    reward += share * rows.probabilities[entry] * rows.rewards[entry]
+            else:
                 reward += share * rows.expected[row]
-            for entry in range(rows.starts[row], rows.starts[row + 1]):
-                table.successors[place] = rows.successors[entry]
-                table.probabilities[place] = share * rows.probabilities[entry]
-                if len(rows.rewards):
-                    reward += table.probabilities[place] * rows.rewards[entry]
-                place += np.uint64(1)
         table.rewards[state] = reward
 
 

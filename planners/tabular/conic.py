@@ -92,8 +92,8 @@ class ConicOperator(RobustOperator):
             else:
                 self._policy[state, actions[np.argmax([value for value, _ in found])]] = 1
         lower, _ = self.reply(values, accuracy)
-        rough = compiled_lower - lower > accuracy
-        if rough.any():
-            self._policy[rough] = compiled_policy[rough]
+        falls_short = compiled_lower - lower > accuracy
+        if falls_short.any():
+            self._policy[falls_short] = compiled_policy[falls_short]
             lower, _ = self.reply(values, accuracy)
         return lower, upper

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ambigym._types import Floats, Ints
 from ambigym.planners.chains.chain import Positions
-from ambigym.planners.tabular.layout import Adversary, Transitions, routine
+from ambigym.planners.tabular.layout import Adversary, Transitions, outcome_worth, routine
 
 _SHORT = 48  # outcomes, up to which a mixed row is sorted by counting
 
@@ -64,9 +64,7 @@ def load(
     reply = desk.reply[first:last]
     previous, descents = -np.inf, 0
     for place in range(len(order)):
-        entry = order[place]
-        reward = rows.rewards[entry] if len(rows.rewards) else rows.expected[row]
-        worth = nature.sign * (reward + rows.discount * values[rows.successors[entry]])
+        worth = nature.sign * outcome_worth(rows, row, order[place], values)
         descents += worth < previous
         gaps[place] = previous = worth
     if 4 * descents > len(order) and len(order) <= _SHORT:
@@ -98,7 +96,7 @@ def _rank_sort(keys: Floats, order: Positions, spare_keys: Floats, spare_order: 
 
 @routine
 def _shell_sort(keys: Floats, order: Positions) -> None:
-    """In place, and nearly linear on the last sweep's order, unlike NumPy's sorts."""
+    """Sort in place. Unlike NumPy's sorts, it is nearly linear on a row that is nearly in order."""
     stride = 1
     while 12 * stride < len(keys) - 24:
         stride = 3 * stride + 1
@@ -114,11 +112,12 @@ def _shell_sort(keys: Floats, order: Positions) -> None:
 
 @routine
 def resolution(desk: Desk, slots: int) -> float:
-    """The width at which a search among these slots stops: at least a few roundings."""
+    """How close a search's bounds must come: the accuracy asked for, if rounding allows it."""
     width = 1e-120  # the squares of smaller gaps would underflow
     for slot in range(slots):
         span = desk.gaps[desk.edges[slot + 1] - 1]
         rounding = 4e-15 * span + 1e-15 * abs(desk.floor[slot])
+        # However little is asked for, the search must be close enough to choose actions by.
         width = max(width, rounding, min(desk.accuracy, 1e-4 * span))
     return width
 

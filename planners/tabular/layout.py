@@ -8,7 +8,7 @@ import numpy as np
 from numba.extending import overload
 
 from ambigym._compile import kernel
-from ambigym._types import Floats
+from ambigym._types import Bools, Floats
 from ambigym.planners.chains.chain import Positions
 
 Declaration = TypeVar("Declaration", bound=Callable[..., Any])
@@ -39,13 +39,15 @@ class Transitions(NamedTuple):
 
 
 class Adversary(NamedTuple):
-    """Nature's powers, and what she remembers from the last sweep to start the next."""
+    """Nature's powers, and what it remembers from the last sweep to start the next."""
 
     radii: Floats  # by row
     shared: bool  # one budget for all of a state's actions
-    sign: float  # 1 if she minimises, -1 if she maximises
+    sign: float  # 1 if it minimises, -1 if it maximises
     answers_all: bool  # with a budget for each action, answer those that are not played too
     order: Positions  # each row's entries, from worst to best
+    # By row, whether it has answered it; empty unless its reply depends only on that order.
+    answered: Bools
     tilts: Floats  # by row; see `Desk.tilt`
     drops: Floats  # by state: how far below the best nominal action the value lay
 
@@ -61,7 +63,7 @@ class Sweep(NamedTuple):
     policy: Floats  # [S, A]: given, or to fill
     lower: Floats
     upper: Floats
-    replies: Floats  # nature's probabilities, by entry; written only for the rows looked at
+    replies: Floats  # by entry: nature's last reply, or the nominal row until it has made one
     ceilings: Floats  # [S, A]; -inf where there is no such action
     rise: float
 
@@ -87,6 +89,13 @@ def by_class(declaration: Declaration) -> Declaration:
     options = {"error_model": "numpy", "forceinline": True, **_NO_COUNTS}
     overload(interpreted, strict=False, jit_options=options)(choose)
     return interpreted  # type: ignore[return-value]
+
+
+@routine
+def outcome_worth(rows: Transitions, row: int, entry: int, values: Floats) -> float:
+    """The reward of one outcome of a pair, plus its discounted next value."""
+    reward = rows.rewards[entry] if len(rows.rewards) else rows.expected[row]
+    return float(reward + rows.discount * values[rows.successors[entry]])
 
 
 @routine

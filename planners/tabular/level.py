@@ -1,6 +1,6 @@
 """The best mixture of a state's actions, when nature has one budget for them all.
 
-The state's value is the lowest level to which she can afford to push every action. This is the
+The state's value is the lowest level to which it can afford to push every action. This is the
 bisection of "Robust phi-divergence MDPs" (Ho, Petrik, Wiesemann), with Newton steps. Each trial
 yields a reply, which bounds the value from above. It also yields a policy, in proportion to the
 actions' marginal costs, and duality bounds what that policy earns from below.

@@ -55,7 +55,7 @@ def tabular_operator(
 
 
 def _without_zeros(model: MDP) -> MDP:
-    """An earlier plan's worst case may store zeros, and they are no part of its support."""
+    """Drop the zeros that a plan's worst case may store, to which nature may not move mass."""
     if model.transitions.data.min() > 0:
         return model
     pruned = MDP.from_arrays(model.transitions, model.rewards, model.discount)

@@ -19,12 +19,14 @@ from ambigym.planners.tabular.layout import (
     begin_choice,
     by_class,
     entry_point,
+    outcome_worth,
     routine,
     summing_routine,
 )
 from ambigym.planners.tabular.level import search_level
 from ambigym.planners.tabular.rounding import mixing_error, sum_error
 
+_TIE = 1e-13  # an action that can gain no more than this share of the value is not looked into
 # numba would compile a routine once more for each plain integer constant that it is given.
 _ZERO, _ONE = cast("tuple[int, int]", (np.int64(0), np.int64(1)))
 
@@ -69,11 +71,11 @@ def start_order(rows: Transitions, nature: Adversary, first: int, last: int) -> 
 
 
 @summing_routine
-def nominal_ceiling(rows: Transitions, row: int, values: Floats) -> float:
-    """The most that a pair is worth if nature does nothing, and so against a pessimist.
+def ceiling_under(member: Floats, rows: Transitions, row: int, values: Floats) -> float:
+    """The most that a pair is worth under one member of its set, and so against a pessimist.
 
-    The room counts every outcome in full, however rare, since the nominal row of an interval model
-    lies in its set only up to a rounding of each probability.
+    The room counts every outcome in full, however rare, since `member`, which is by entry, may lie
+    in the set only up to a rounding of each probability.
     """
     first, last = rows.starts[row], rows.starts[row + 1]
     total = size = 0.0
@@ -81,11 +83,26 @@ def nominal_ceiling(rows: Transitions, row: int, values: Floats) -> float:
         worth = rows.discount * values[rows.successors[entry]]
         if len(rows.rewards):
             worth += rows.rewards[entry]
-        total += rows.probabilities[entry] * worth
+        total += member[entry] * worth
         size += abs(worth)
     if not len(rows.rewards):
         total += rows.expected[row]
     return total + sum_error(last - first) * size
+
+
+@routine
+def reply_stands(nature: Adversary, rows: Transitions, row: int, values: Floats) -> bool:
+    """Whether nature's last reply to a pair is known to be its best at `values` too."""
+    first, last = rows.starts[row], rows.starts[row + 1]
+    if last - first < 2:
+        return True
+    if not (len(nature.answered) and nature.answered[row]):
+        return False
+    previous, in_order = -np.inf, True
+    for place in range(first, last):
+        worth = nature.sign * outcome_worth(rows, row, nature.order[place], values)
+        previous, in_order = worth, in_order & (worth >= previous)
+    return in_order
 
 
 @routine
@@ -101,8 +118,10 @@ def _given_policy(contest: Contest, rows: Transitions, sweep: Sweep, state: int)
                 load(rows, nature, desk, played, row, sweep.values)
                 desk.weight[played] = share
                 size += share * abs(desk.floor[played])
-        elif share > 0 or (nature.answers_all and rows.starts[row] < rows.starts[row + 1]):
-            low, high, error = _attack_row(contest, rows, sweep, row)
+        elif share > 0 or (
+            nature.answers_all and not reply_stands(nature, rows, row, sweep.values)
+        ):
+            low, high, error = pair_bounds(contest, rows, sweep, row)
             lower, upper, room = lower + share * low, upper + share * high, room + share * error
             size += share * max(abs(low), abs(high))
         played += share > 0
@@ -118,15 +137,17 @@ def _best_action(contest: Contest, rows: Transitions, sweep: Sweep, state: int) 
     """The best action when nature can spend the whole radius on each."""
     favourite = chosen = begin_choice(sweep, state)
     offset, ceilings = state * rows.actions, sweep.ceilings
-    lower, upper, room = _attack_row(contest, rows, sweep, offset + favourite)
+    lower, upper, room = pair_bounds(contest, rows, sweep, offset + favourite)
     ceilings[state, favourite] = upper
+    tie = min(contest.desk.accuracy / 4, _TIE * abs(lower))
     for action in range(rows.actions):
         if ceilings[state, action] > lower and action != favourite:
             if contest.nature.sign > 0:
-                ceilings[state, action] = nominal_ceiling(rows, offset + action, sweep.values)
-                if ceilings[state, action] <= lower:
+                ceiling = ceiling_under(sweep.replies, rows, offset + action, sweep.values)
+                if ceiling <= lower + tie:
+                    ceilings[state, action], upper = ceiling, max(upper, ceiling)
                     continue
-            low, high, error = _attack_row(contest, rows, sweep, offset + action)
+            low, high, error = pair_bounds(contest, rows, sweep, offset + action)
             if high > upper:
                 upper, room = high, error if low > upper else max(room, error)
             if low > lower:
@@ -151,7 +172,9 @@ def _best_mixture(contest: Contest, rows: Transitions, sweep: Sweep, state: int)
     top = ceilings[state, favourite] = desk.floor[0] + desk.mean[0] + room
     for action in range(rows.actions):
         if ceilings[state, action] > lower and action != favourite:
-            ceilings[state, action] = nominal_ceiling(rows, offset + action, sweep.values)
+            ceilings[state, action] = ceiling_under(
+                rows.probabilities, rows, offset + action, sweep.values
+            )
             if ceilings[state, action] > lower:
                 load(rows, nature, desk, slots, offset + action, sweep.values)
                 untouched = desk.floor[slots] + desk.mean[slots]
@@ -169,6 +192,19 @@ def _best_mixture(contest: Contest, rows: Transitions, sweep: Sweep, state: int)
         nature.tilts[desk.row[slot]] = desk.tilt[slot]
     sweep.lower[state], sweep.upper[state] = lower, upper
     return room
+
+
+@routine
+def pair_bounds(
+    contest: Contest, rows: Transitions, sweep: Sweep, row: int
+) -> tuple[float, float, float]:
+    """Bounds on a pair's value when nature has the whole radius for it, and the room in them."""
+    if rows.starts[row + 1] - rows.starts[row] == 1:
+        worth = outcome_worth(rows, row, rows.starts[row], sweep.values)
+        return worth, worth, 0.0
+    if len(contest.nature.answered):
+        contest.nature.answered[row] = True
+    return _attack_row(contest, rows, sweep, row)
 
 
 @routine

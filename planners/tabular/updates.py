@@ -6,14 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from ambigym._types import Floats
+from ambigym._types import Floats, Ints
+from ambigym.ambiguity.interval import Box
 from ambigym.planners.chains.chain import Chain
 from ambigym.planners.nominal import NominalOperator
 from ambigym.planners.tabular import blocks
 from ambigym.planners.tabular.chain import played_chain
 from ambigym.planners.tabular.desk import new_desk
+from ambigym.planners.tabular.in_place import (
+    Errand,
+    GeneralPlayer,
+    NominalPlayer,
+    PurePlayer,
+    sweep_in_place,
+)
 from ambigym.planners.tabular.layout import Adversary, Sweep, Transitions
 from ambigym.planners.tabular.nominal_sweeps import best_nominal, given_nominal
+from ambigym.planners.tabular.pace import Pace
 from ambigym.planners.tabular.robust_sweeps import (
     BestAction,
     BestMixture,
@@ -27,6 +36,7 @@ from ambigym.tabular.rows import read_only, with_data
 
 _TINY = 1e-100  # the updates square the values, so they cannot resolve much less
 _RISE_ROUNDING = 4e-15
+_FEW_STATES = 32  # plain policy iteration is then quick, and compiles less
 
 
 class TabularOperator(NominalOperator):
@@ -56,9 +66,17 @@ class TabularOperator(NominalOperator):
         ceilings = model.expected_rewards if by_pair else np.inf
         self._ceilings = np.where(model.allowed, ceilings, -np.inf)
         self._blocks = blocks.split(self._rows.starts[:: model.actions])
+        self._values = self._lower = self._ceilings_at  # of the last update
+        self._pace = Pace(self._rows, self._allowed, self.absolute_tolerance)
 
     def chain(self) -> Chain:
-        return played_chain(self._rows, self._policy)
+        return played_chain(self._played_rows(), self._policy, self._pace.order)
+
+    def follow(self, values: Floats, accuracy: float) -> Floats:
+        if self.states <= _FEW_STATES or not self._has_choices():
+            return super().follow(values, accuracy)
+        last = (self._values, self._lower)
+        return self._pace.advance(self.chain, self._sweep_in_place, *last, values, accuracy)
 
     def action_values(self, values: Floats, accuracy: float) -> Floats:
         onward = (self._model.transitions @ values).reshape(self._allowed.shape)
@@ -72,6 +90,24 @@ class TabularOperator(NominalOperator):
     def _given(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         return self._run(partial(given_nominal, self._rows), values)
 
+    def _played_rows(self) -> Transitions:
+        return self._rows
+
+    def _has_choices(self) -> bool:
+        return not self._is_given
+
+    def _sweep_in_place(self, errand: Errand) -> bool:
+        rows = errand.rows._replace(rewards=errand.rows.rewards[:0])  # their means are quicker
+        return self._sweep_choosing(NominalPlayer, errand._replace(rows=rows))
+
+    def _sweep_choosing(self, player: Callable[[Ints], Any], errand: Errand) -> bool:
+        """Sweep in place with a player that notes one action a state, and adopt those."""
+        choices = np.empty(self.states, dtype=np.int64)
+        settled = sweep_in_place(player(choices), errand)
+        self._policy[:] = 0
+        self._policy[np.arange(self.states), choices] = 1
+        return settled
+
     def _rise(self, values: Floats) -> float:
         """The most that any pair has gained since the ceilings were set, with room for rounding."""
         earlier, self._ceilings_at = self._ceilings_at, values.copy()
@@ -84,6 +120,7 @@ class TabularOperator(NominalOperator):
         lower, upper = np.empty((2, self.states))
         outputs = (self._policy, lower, upper, self._replies, self._ceilings)
         sweep = Sweep(read_only(values), *outputs, rise)
+        self._values, self._lower = values, lower
         self.rounding = max(blocks.run(partial(kernel, sweep), self._blocks))
         return lower, upper
 
@@ -107,32 +144,30 @@ class RobustOperator(TabularOperator):
         super().__init__(model, policy)
         transitions = model.transitions.nnz
         self.size += transitions
-        self._ball = ball
+        self._ball, self._replies = ball, self._rows.probabilities
         self._adversary = Adversary(
             radii=read_only(radii.ravel()),
             shared=shared,
             sign=-1.0 if optimistic else 1.0,
             answers_all=False,
             order=np.empty(transitions, dtype=np.uint32),
+            answered=np.zeros(radii.size if isinstance(ball, Box) else 0, dtype=bool),
             tilts=np.zeros(radii.size),
             drops=np.zeros(model.states),
         )
         blocks.run(partial(start_order, self._rows, self._adversary), self._blocks)
         widest = int(np.diff(self._rows.starts[:: model.actions]).max())
         self._desks = {first: new_desk(widest, model.actions) for first, _ in self._blocks}
-        self._values = np.zeros(model.states)
+        self._play: type[Contest] = GivenPolicy  # as in the last sweep
         # An optimist spends everything on one action, so only a pessimist calls for mixing.
         self._mixes = shared and not optimistic and policy is None
-
-    def chain(self) -> Chain:
-        rows = self._rows._replace(probabilities=read_only(self._replies))
-        return played_chain(rows, self._policy)
 
     def action_values(self, values: Floats, accuracy: float) -> Floats:
         """One sweep, in which each pair poses as a state with a single action."""
         policy = self._allowed.reshape(-1, 1).astype(float)
-        (lower, upper), replies = np.empty((2, len(policy))), np.empty(len(self._adversary.order))
-        sweep = Sweep(read_only(values), policy, lower, upper, replies, self._ceilings, 0.0)
+        lower, upper = np.empty((2, len(policy)))
+        self._own_replies()
+        sweep = Sweep(read_only(values), policy, lower, upper, self._replies, self._ceilings, 0.0)
         desk = self._desks[0]._replace(accuracy=float(accuracy))
         contest = GivenPolicy(self._ball, self._adversary._replace(shared=False), desk)
         robust_sweep(contest, self._rows._replace(actions=1), sweep, 0, len(policy))
@@ -144,9 +179,8 @@ class RobustOperator(TabularOperator):
         play, rise = (BestMixture, self._rise(self._values)) if self._mixes else (GivenPolicy, 0.0)
         self._sweep(play, self._values, 0.0, rise, answers_all=True)
         self._policy = policy
-        worst = with_data(self._model.transitions, self._replies)
-        self._replies = np.empty(0)  # the model keeps that array
-        return with_transitions(self._model, worst)
+        self._replies = read_only(self._replies)  # the model keeps that array
+        return with_transitions(self._model, with_data(self._model.transitions, self._replies))
 
     def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         play = BestMixture if self._mixes else BestAction
@@ -154,6 +188,22 @@ class RobustOperator(TabularOperator):
 
     def _given(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         return self._sweep(GivenPolicy, values, accuracy)
+
+    def _played_rows(self) -> Transitions:
+        return self._rows._replace(probabilities=read_only(self._replies))
+
+    def _has_choices(self) -> bool:
+        return True
+
+    def _sweep_in_place(self, errand: Errand) -> bool:
+        desk = self._desks[0]._replace(accuracy=errand.threshold / 4)
+        (lower, upper), ceilings = np.empty((2, self.states)), np.empty_like(self._ceilings)
+        outputs = (self._policy, lower, upper, self._replies, ceilings)
+        sweep = Sweep(read_only(errand.values), *outputs, 0.0)
+        contest = self._play(self._ball, self._adversary, desk)
+        if self._play is BestAction and self._adversary.sign > 0:
+            return self._sweep_choosing(partial(PurePlayer, contest, sweep), errand)
+        return sweep_in_place(GeneralPlayer(contest, sweep, self._play is not GivenPolicy), errand)
 
     def _sweep(
         self,
@@ -172,7 +222,11 @@ class RobustOperator(TabularOperator):
             desk = self._desks[first]._replace(accuracy=float(accuracy))
             return robust_sweep(play(self._ball, nature, desk), self._rows, sweep, first, last)
 
-        self._values = values
-        if not len(self._replies):
-            self._replies = np.empty(len(nature.order))
+        self._play = play
+        self._own_replies()
         return self._run(work, values, rise)
+
+    def _own_replies(self) -> None:
+        """Copy the replies before they are written, if a model holds them."""
+        if not self._replies.flags.writeable:
+            self._replies = self._replies.copy()

@@ -5,6 +5,7 @@ import numpy as np
 
 from ambigym import MDP
 from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
+from ambigym.planners.tabular.operators import tabular_operator
 
 BALLS = [ChiSquared, KL, Burg, L1]
 SETS = [
@@ -26,7 +27,15 @@ def random_arrays(seed, states=4, actions=3, density=0.7):
 
 
 def random_mdp(seed, discount=0.9, **shape):
-    return MDP.from_arrays(*random_arrays(seed, **shape), discount=discount)
+    return MDP.from_arrays(*random_arrays(seed, **shape), discount=discount, layout="SAS")
+
+
+def from_cube(transitions, rewards, discount):
+    return MDP.from_arrays(transitions, rewards, discount, layout="SAS")
+
+
+def operator(model, ambiguity, policy=None, optimistic=False):
+    return tabular_operator(model, ambiguity, method=None, optimistic=optimistic, policy=policy)
 
 
 def random_policy(model, seed):

@@ -8,13 +8,12 @@ import mpmath
 import numpy as np
 import pytest
 from mpmath import mpf
-from support.tabular import BALLS
+from scipy import sparse
+from support.tabular import BALLS, from_cube, operator
 
 from ambigym import MDP
 from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
 from ambigym.planners import solve, worst_case
-from ambigym.planners.iteration import Settings, induct
-from ambigym.planners.tabular.operators import tabular_operator
 
 pytestmark = pytest.mark.filterwarnings("ignore:not converged")
 every_kind = pytest.mark.parametrize("kind", [None, Interval, *BALLS])
@@ -76,7 +75,7 @@ def exact_mean(mass, payoffs, ambiguity, sign=1, share=1):
 def repeated(mass, payoffs, discount, actions=1):
     """Every action of every state is the same gamble, with its payoffs on the transitions."""
     shape = (len(mass), actions, len(mass))
-    model = MDP.from_arrays(np.broadcast_to(mass, shape), np.broadcast_to(payoffs, shape), discount)
+    model = from_cube(np.broadcast_to(mass, shape), np.broadcast_to(payoffs, shape), discount)
     return model, model.transitions.data[: len(mass)]
 
 
@@ -108,8 +107,7 @@ def test_a_gamble_on_the_values_of_the_next_states(kind, name):
         model, mass = repeated(mass, payoffs, 0.5)
         model = MDP.from_arrays(model.transitions, np.zeros((len(mass), 1)), 0.5)
         ambiguity = set_for(kind, move, chance)
-        operator = tabular_operator(model, ambiguity, method=None, optimistic=False, policy=None)
-        plan = induct(lambda _, operator=operator: operator, 1, Settings(), terminal=2 * payoffs)
+        plan = solve(model, ambiguity, horizon=1, terminal_values=2 * payoffs)
         assert_bounded(plan, exact_mean(mass, payoffs, ambiguity))
 
 
@@ -130,7 +128,7 @@ def test_two_gambles_that_share_a_budget(kind, name):
 def test_a_policy_whose_actions_cancel(ambiguity):
     for seed in range(8):
         shares, rewards, _, _ = gamble("cancelling", seed)
-        model = MDP.from_arrays(np.ones((1, 2, 1)), [rewards], 0.5)
+        model = from_cube(np.ones((1, 2, 1)), [rewards], 0.5)
         plan = worst_case(model, ambiguity, [shares])
         assert_bounded(plan, 2 * exact_mean(plan.policy[0], rewards, None))
 
@@ -142,29 +140,54 @@ def test_a_gamble_is_not_passed_over_for_its_rounded_mean(ambiguity):
         mass, payoffs, _, _ = gamble("cancelling", seed, copies=3)
         model, mass = repeated(mass, payoffs, 0)
         exact = exact_mean(mass, payoffs, None)
-        sure = float(exact + mpf(model.expected_rewards[0, 0])) / 2
         transitions = np.broadcast_to([np.eye(6)[0], mass], (6, 2, 6))
-        rewards = np.broadcast_to([np.full(6, sure), payoffs], (6, 2, 6))
-        for order in ([0, 1], [1, 0]):
-            plan = solve(MDP.from_arrays(transitions[:, order], rewards[:, order], 0), ambiguity)
-            assert plan.upper.min() >= max(exact, sure) - 1e-20
-            assert plan.lower.max() <= (exact if order[plan.policy[0].argmax()] else sure)
+        for sure in (float(exact + mpf(model.expected_rewards[0, 0])) / 2, -100):
+            rewards = np.broadcast_to([np.full(6, sure), payoffs], (6, 2, 6))
+            for order in ([0, 1], [1, 0]):
+                update = operator(from_cube(transitions[:, order], rewards[:, order], 0), ambiguity)
+                for _ in range(2):  # the second update meets the ceilings that the first left
+                    low, high = update.improve(np.zeros(6), 0)
+                    assert high[0] >= max(exact, sure) - 1e-20
+                    assert low[0] <= (exact if order[update.policy()[0].argmax()] else sure)
 
 
-def test_the_mass_that_intervals_leave_free_may_reach_a_jackpot():
-    for seed in range(12):
-        common = np.random.default_rng(seed).dirichlet(np.ones(5)) * (1 - 1e-13)
-        lower, upper = (np.broadcast_to([*common, rare], (6, 1, 6)) for rare in (0, 1e-12))
-        model, _ = repeated(np.append(common, 1e-13), np.array([0] * 5 + [1e13]), 0)
-        box = Interval(lower, upper)
-        assert_bounded(solve(model, box), 1e13 * (1 - mpmath.fsum(common)), width=1)
+@pytest.mark.parametrize("ambiguity", [None, L1(1e-40)], ids=repr)
+def test_many_terms_that_each_round_away(ambiguity):
+    mass, payoffs = np.array([0.5, *[2e-17] * 3000, 0.5]), np.array([*[1e12] * 3001, -1e12])
+    cells = (np.zeros(3002, dtype=int), np.arange(3002))
+    rows = (sparse.csr_array((data, cells), shape=(3002, 3002)) for data in (mass, payoffs))
+    model = MDP.from_arrays(*rows, 0)
+    low, high = operator(model, ambiguity).improve(np.zeros(3002), 0)
+    assert low[0] <= exact_mean(model.transitions.data[:3002], payoffs, None) <= high[0]
+
+
+@pytest.mark.parametrize("fixed", [False, True])
+def test_the_mass_that_intervals_leave_free_may_reach_a_jackpot(fixed):
+    """The common outcomes can take all the mass but a rounding, or all but 1e-13 and no less."""
+    for seed in range(25):
+        common = np.random.default_rng(seed).dirichlet(np.ones(5)) * (1 - 1e-13 * fixed)
+        exact = 1e13 * max(1 - mpmath.fsum(common), 0)
+        gamble_rows = ([*common * fixed, 0], [*common, 1e-12], [*common, 1e-13])
+        lower, upper, nominal = (np.broadcast_to([np.eye(6)[0], r], (6, 2, 6)) for r in gamble_rows)
+        rewards = np.broadcast_to([np.full(6, float(exact) - 1e-6), np.eye(6)[5] * 1e13], (6, 2, 6))
+        model, box = from_cube(nominal, rewards, 0), Interval(lower, upper)
+        for policy in (None, np.tile([0.0, 1], (6, 1))):
+            low, high = operator(model, box, policy).improve(np.zeros(6), 0)
+            assert exact - 1 < low[0] <= exact <= high[0] < exact + 1
+
+
+def test_ceilings_from_huge_values_do_not_hide_an_action_at_small_ones():
+    for rewards in np.random.default_rng(0).random((20, 1, 3)) / 4:
+        update = operator(from_cube(np.ones((1, 3, 1)), rewards, 0.9), None)
+        update.improve(np.array([1e15]), 0)
+        assert update.improve(np.zeros(1), 0)[1] == rewards.max()
 
 
 @every_kind
 def test_a_huge_penalty_on_an_action_that_is_not_played_costs_no_accuracy(kind):
     transitions = np.broadcast_to([0.3, 0.7], (2, 2, 2))
     rewards = np.broadcast_to([[-1e30, -2e30], [1, 2]], (2, 2, 2))
-    plan = solve(MDP.from_arrays(transitions, rewards, 0.9), set_for(kind, 0.01, 0.3))
+    plan = solve(from_cube(transitions, rewards, 0.9), set_for(kind, 0.01, 0.3))
     assert plan.converged
     assert (plan.upper - plan.lower).max() <= 1e-6
 

@@ -9,7 +9,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 from support import reference
-from support.tabular import BALLS, SETS, dense, exact_values, random_mdp, random_policy, spent
+from support.tabular import (
+    BALLS,
+    SETS,
+    dense,
+    exact_values,
+    from_cube,
+    random_mdp,
+    random_policy,
+    spent,
+)
 
 from ambigym import MDP, Binomial, InputError, Newsvendor, Poisson
 from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
@@ -100,7 +109,7 @@ def test_bounds_are_true_when_stopped_early(ambiguity):
 @every_set
 def test_shifting_rewards_below_zero_shifts_the_values(ambiguity):
     transitions, rewards = dense(model := random_mdp(4))
-    shifted = MDP.from_arrays(transitions, rewards - 100, discount=0.9)
+    shifted = from_cube(transitions, rewards - 100, discount=0.9)
     expected = solve(model, ambiguity).values - 1000
     np.testing.assert_allclose(solve(shifted, ambiguity).values, expected, rtol=0, atol=1e-6)
 
@@ -109,7 +118,7 @@ def test_shifting_rewards_below_zero_shifts_the_values(ambiguity):
 @pytest.mark.parametrize("horizon", [None, 5])
 def test_tiny_rewards_are_solved_as_closely_as_ordinary_ones(ambiguity, horizon):
     transitions, rewards = dense(model := random_mdp(4))
-    tiny = MDP.from_arrays(transitions, 1e-9 * rewards, discount=0.9)
+    tiny = from_cube(transitions, 1e-9 * rewards, discount=0.9)
     plan, expected = (solve(each, ambiguity, horizon=horizon) for each in (tiny, model))
     assert plan.converged
     np.testing.assert_allclose(1e9 * plan.values, expected.values, rtol=0, atol=1e-5)
@@ -119,7 +128,7 @@ def test_tiny_rewards_are_solved_as_closely_as_ordinary_ones(ambiguity, horizon)
 def test_a_state_without_actions_needs_no_intervals(by_transition):
     transitions = np.array([[[0.5, 0.5]], [[0, 0]]])
     rewards = np.ones_like(transitions) if by_transition else [[1], [0]]
-    model = MDP.from_arrays(transitions, rewards, discount=0.5)
+    model = from_cube(transitions, rewards, discount=0.5)
     plan = solve(model, Interval(0.8 * transitions, 1.2 * transitions))
     np.testing.assert_allclose(plan.values, [1 / (1 - 0.5 * 0.4), 0], atol=1e-6)
 
@@ -127,7 +136,7 @@ def test_a_state_without_actions_needs_no_intervals(by_transition):
 def gamble():
     """State 0 takes 1 and stays, or tosses a coin for state 1, which pays 6 at every step."""
     transitions = [[[1, 0], [0.5, 0.5]], [[0, 1], [0, 0]]]
-    return MDP.from_arrays(transitions, [[1, 0], [6, 0]], discount=0.5)
+    return from_cube(transitions, [[1, 0], [6, 0]], discount=0.5)
 
 
 @pytest.mark.parametrize(
@@ -156,7 +165,7 @@ def test_a_shared_budget_makes_the_policy_randomise():
     """Two fair coins for a prize of 1: nature can move a quarter of the mass, in all."""
     transitions, rewards = np.zeros((2, 3, 2, 3))
     transitions[0, :, 1:], rewards[0, :, 2] = 0.5, 1
-    model = MDP.from_arrays(transitions, rewards, discount=0.9)
+    model = from_cube(transitions, rewards, discount=0.9)
     plan = solve(model, L1(0.5, rectangular="s"))
     np.testing.assert_allclose(plan.policy[0], [0.5, 0.5])
     assert plan.values[0] == pytest.approx(3 / 8, abs=1e-6)
@@ -172,7 +181,7 @@ def test_a_slowly_mixing_ring_at_discount_0_999(states, slip, monkeypatch):
     step = sparse.eye_array(states, k=1) + sparse.eye_array(states, k=1 - states)
     transitions = (1 - slip) * step + slip * sparse.eye_array(states)
     rewards = -np.eye(states, 1)
-    plan = solve(MDP.from_arrays(transitions, rewards, discount=0.999))
+    plan = solve(from_cube(transitions, rewards, discount=0.999))
     exact = sparse.linalg.spsolve((sparse.eye_array(states) - 0.999 * transitions).tocsc(), rewards)
     assert plan.converged
     assert plan.iterations < 100
@@ -204,12 +213,12 @@ def test_the_conic_program_finds_the_policy_unaided(rectangular, nature):
 @pytest.mark.parametrize("radius", [1e-12, 0.3, 1e6])
 def test_the_conic_program_converges_past_the_solver_s_own_precision(radius):
     transitions, rewards = dense(random_mdp(0, states=6))
-    model = MDP.from_arrays(transitions, 1000 * rewards, discount=0.999)
+    model = from_cube(transitions, 1000 * rewards, discount=0.999)
     assert solve(model, ChiSquared(radius, rectangular="s"), method="qp").converged
 
 
 def test_bounds_that_rounding_keeps_wide_are_not_called_converged():
-    model = MDP.from_arrays(np.full((2, 1, 2), 0.5), [[0], [2]], discount=1 - 2.0**-45)
+    model = from_cube(np.full((2, 1, 2), 0.5), [[0], [2]], discount=1 - 2.0**-45)
     with pytest.warns(UserWarning, match="not converged"):
         plan = solve(model)
     assert plan.iterations < 100

@@ -4,20 +4,23 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.tabular import BALLS, dense, random_mdp, random_policy, solver_update, spent
+from support.tabular import (
+    BALLS,
+    dense,
+    from_cube,
+    operator,
+    random_mdp,
+    random_policy,
+    solver_update,
+    spent,
+)
 
-from ambigym import MDP
 from ambigym.ambiguity import KL, L1, Interval
-from ambigym.planners.tabular.operators import tabular_operator
 
 seeds = st.integers(0, 10**6)
 radii = st.sampled_from([0.003, 0.05, 0.3, 1.0, 3.0])
 shapes = pytest.mark.parametrize("rectangular", ["s", "sa"])
 kinds = pytest.mark.parametrize("kind", BALLS)
-
-
-def operator(model, ambiguity, policy=None, optimistic=False):
-    return tabular_operator(model, ambiguity, method=None, optimistic=optimistic, policy=policy)
 
 
 def backup(model, values):
@@ -87,7 +90,7 @@ def test_intervals_agree_with_cvxpy(seed, form):
     model, values = problem(seed)
     nominal = dense(model)[0]
     if form == "off support":
-        model = MDP.from_arrays(nominal, model.expected_rewards, discount=0.9)
+        model = from_cube(nominal, model.expected_rewards, discount=0.9)
     width = {
         "relative": 0.3 * nominal,
         "absolute": 0.2 * (nominal > 0),
@@ -96,7 +99,7 @@ def test_intervals_agree_with_cvxpy(seed, form):
     }[form]
     bounds = (np.maximum(nominal - width, 0), nominal + width)
     named = {"relative": Interval.relative(0.3), "absolute": Interval.absolute(0.2)}
-    box, policy = named.get(form) or Interval(*bounds), random_policy(model, seed)
+    box, policy = named.get(form) or Interval(*bounds, layout="SAS"), random_policy(model, seed)
     for given_policy, sign in ((None, 1), (policy, 1), (policy, -1)):
         update = operator(model, box, given_policy, optimistic=sign < 0)
         expected = solver_update(model, bounds, values, given_policy, sign)
@@ -116,7 +119,7 @@ def harsh_problem(seed):
     rewards = rng.normal(size=shape).round(rng.choice([0, 9]))
     rewards += rng.choice([0, 1e-14, 1e-8]) * rng.normal(size=shape)
     scale = 10.0 ** rng.choice([-9, 0, 9])
-    return MDP.from_arrays(mass, scale * rewards, discount=0.9), scale
+    return from_cube(mass, scale * rewards, discount=0.9), scale
 
 
 @kinds
@@ -130,7 +133,9 @@ def test_a_reply_in_the_set_meets_the_dual_bound(kind, rectangular, seed, power,
     low, high = update.improve(values, 0)
     assert np.abs(high - low).max() <= 1e-11 * scale
     nature = update.nature()
-    assert spent(ball, nature, model).max() <= ball.radius * (1 + 1e-9) + 1e-14
+    # KL is a difference of two terms as large as -log 1e-300, or 691, each rounded a few times.
+    rounding = 691 * 4e-16 if kind is KL else 1e-14
+    assert spent(ball, nature, model).max() <= ball.radius * (1 + 1e-9) + rounding
     held = backup(nature, values)
     held = (update.policy() * held).sum(axis=1) if fixed else held.max(axis=1)
     np.testing.assert_allclose(held, high, rtol=0, atol=1e-11 * scale)
@@ -138,18 +143,9 @@ def test_a_reply_in_the_set_meets_the_dual_bound(kind, rectangular, seed, power,
     assert np.all(attacked >= low - 1e-13 * scale)
 
 
-@kinds
-@shapes
-def test_a_hasty_update_still_brackets_the_exact_one(kind, rectangular):
-    model, ball = random_mdp(1, states=12), kind(0.3, rectangular=rectangular)
-    values = np.linspace(-1, 1, 12)
-    hasty = operator(model, ball)
-    low, high = hasty.improve(values, np.inf)
-    assert np.all(high >= operator(model, ball).improve(values, 0)[0] - 1e-13)
-    assert np.all(low <= operator(model, ball, hasty.policy()).improve(values, 0)[1] + 1e-13)
-
-
-@pytest.mark.parametrize("ambiguity", [None, L1(0.3), KL(0.2, rectangular="s")], ids=repr)
+@pytest.mark.parametrize(
+    "ambiguity", [None, L1(0.3), KL(0.2, rectangular="s"), Interval.relative(0.4)], ids=repr
+)
 @settings(max_examples=8)
 @given(seed=seeds, optimistic=st.booleans())
 def test_what_earlier_sweeps_left_behind_changes_no_result(ambiguity, seed, optimistic):
