@@ -19,7 +19,9 @@ _MOST_SECONDS = 600  # a break that makes a search endless is caught too
 def _is_caught(file: str, old: str, new: str, tests: list[str]) -> bool:
     """Run the tests in a child process, which compiles `file` with its text changed."""
     if child := os.fork():
-        return os.waitpid(child, 0)[1] != 0
+        code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        assert code < pytest.ExitCode.USAGE_ERROR, f"{tests} name no test"
+        return code != 0
     loader = importlib.machinery.SourceFileLoader
     original = loader.get_code
 
@@ -54,8 +56,9 @@ def run(
         assert source.count(old) == 1, f"{file} has changed: {old!r} is not there once"
         compile(source.replace(old, new), file, "exec")
     chosen = list(map(int, sys.argv[1:])) or range(len(listed))
-    for tests, file in {tuple(tests_of(listed[n][0])): listed[n][0] for n in chosen}.items():
-        assert not _is_caught(file, "", "", list(tests)), f"{tests} fail with nothing broken"
+    if not sys.argv[1:]:
+        for tests in {tuple(tests_of(file)) for file in breaks}:
+            assert not _is_caught("", "", "", list(tests)), f"{tests} fail with nothing broken"
     missed = 0
     for number in chosen:
         if not _is_caught(*listed[number], tests_of(listed[number][0])):

@@ -81,18 +81,17 @@ def _time_shops(what, capacity, rectangular, cases):
     """Time one solve of each shop, after a small one that loads the kernels."""
     solve(_shop(70, 2, 0.2, 0.9, 5), Parametric(samples=30))
     solve(_shop(4, 2, 0.2, 0.9, 5), Parametric(samples=5, rectangular=rectangular))
-    times = []
+    walls, cpus = [], []
     for mean, dispersion, samples, interval, discount, stockout in cases:
         doubt = Parametric(samples=samples, rectangular=rectangular, interval=interval)
-        start = time.perf_counter()
-        converged = solve(_shop(capacity, mean, dispersion, discount, stockout), doubt).converged
-        times.append(time.perf_counter() - start)
-        assert converged
-        report(
-            f"  mean {mean}, dispersion {dispersion}, {samples} samples, {interval}", times[-1], "s"
-        )
-    report(f"{what}: median", np.median(times), "s")
-    report("  worst", max(times), "s")
+        wall, cpu = time.perf_counter(), time.process_time()
+        assert solve(_shop(capacity, mean, dispersion, discount, stockout), doubt).converged
+        walls.append(time.perf_counter() - wall)
+        cpus.append(time.process_time() - cpu)
+        name = f"  mean {mean}, dispersion {dispersion}, {samples} samples, {interval}"
+        report(name, walls[-1], f"s, {cpus[-1]:.2f} s of CPU")
+    report(f"{what}: median", np.median(walls), f"s, {np.median(cpus):.2f} s of CPU")
+    report("  worst", max(walls), f"s, {max(cpus):.2f} s of CPU")
 
 
 def large_shops():

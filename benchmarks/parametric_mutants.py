@@ -191,19 +191,26 @@ BREAKS = {
 }
 
 
+# The quickest tests that catch a module's breaks: their file, and pytest's `-k`.
+CAUGHT_BY = {
+    ("masses", "curves"): ("masses", ""),
+    ("costs", "curvature"): ("curvature", ""),
+    ("cells",): ("searches", "term or line or every_cell or reaches"),
+    ("search",): ("searches", "Poisson and not (frontier or term or every) or least and 0.3"),
+    ("frontier",): ("searches", "frontier and (Poisson or 0.3)"),
+    ("bisection",): ("updates", "rough and pbs"),
+    ("reply",): ("updates", "reply or rounding and cancel and s]"),
+    ("sweeps", "searching", "shared_budget"): ("updates", "rough or earlier"),
+    ("expectation", "base", "discretised", "game"): ("updates", "rounding"),
+}
+
+
 def tests_of(file):
-    name = file.rpartition("/")[2].removesuffix(".py")
-    if name == "truncation":
+    module = file.rpartition("/")[2].removesuffix(".py")
+    if module == "truncation":
         return ["tests/core/models/test_truncation.py"]
-    if name in ("masses", "curves"):
-        return [TESTS + "test_masses.py"]
-    if name in ("costs", "curvature"):
-        return [TESTS + "test_curvature.py"]
-    if name in ("cells", "search", "frontier"):
-        return [TESTS + "test_searches.py"]
-    if name in ("expectation", "base", "discretised", "game"):
-        return [TESTS + "test_updates.py", "-k", "rounding or game"]
-    return [TESTS + "test_updates.py", "-k", "not (threads or compiler)"]
+    name, chosen = next(tests for modules, tests in CAUGHT_BY.items() if module in modules)
+    return [f"{TESTS}test_{name}.py", "-k", chosen]
 
 
 if __name__ == "__main__":

@@ -45,3 +45,13 @@ def test_each_member_of_an_array_is_as_accurate_as_alone():
         alone = truncate(NegativeBinomial(means[row, 0], dispersions[column]), 40)
         for ours, theirs in zip(together[:3], alone[:3], strict=True):
             assert ours[row, column] == pytest.approx(theirs, rel=1e-11, abs=NEGLIGIBLE)
+
+
+@pytest.mark.parametrize("width", [333, 420])
+def test_many_members_sum_only_their_small_tails(width):
+    rates = np.linspace(300, 301, 200)
+    found = truncate(Poisson(rates), width)
+    assert found.error.max() < 1e-8
+    for index in range(0, 200, 20):
+        tail = exact.mp.gammainc(width - 1, 0, rates[index], regularized=True)
+        assert abs(found.tail[index, -1] - tail) <= found.error[index] * tail

@@ -16,7 +16,7 @@ from ambigym.planners.parametric.kernels.curvature import (
     dispersion_bend,
     measure_bends,
 )
-from ambigym.planners.parametric.kernels.layout import BEND
+from ambigym.planners.parametric.kernels.layout import BEND, CONVEX_SLOPE
 from ambigym.planners.parametric.kernels.masses import masses
 from ambigym.planners.parametric.workspace import new_work
 
@@ -28,6 +28,10 @@ BOXES = [
     ((12.0, 30.0), (0.001, 0.001)),
     ((30.0, 30.0), (0.001, 0.3)),
     ((3.0, 9.0), (0.2, 0.6)),
+    ((0.01, 1.5), (0.001, 0.001)),
+    ((0.3, 0.3), (0.001, 6.0)),
+    ((0.1, 0.1), (5.0, 5.0)),
+    ((0.5, 0.5), (2.0, 2.0)),
     ((20.0, 20.0), (1.0, 1.0)),
     ((2.0, 40.0), (0.5, 30.0)),
 ]
@@ -93,6 +97,19 @@ def test_bends_allow_for_the_rounding_of_the_payoffs():
         exact.mp.mpf(b) * (1 + (-1) ** x * exact.mp.mpf(2) ** -51) for x, b in enumerate(payoffs)
     ]
     assert np.all(np.abs(exact_bends(wobbled, 1e9 / 3)) <= curve.table[BEND, :29])
+    convex = curve.record.slight_bends + curve.table[CONVEX_SLOPE, 30]
+    assert np.maximum(exact_bends(wobbled, 1e9 / 3), 0).sum() <= convex
+
+
+@pytest.mark.parametrize("mean", [150.3, 149.9, 150.1])
+@pytest.mark.parametrize(("kink", "width"), [(160, 700), (175, 177)])
+def test_the_slope_allows_for_the_error_of_the_probabilities(mean, kink, width):
+    curve = Curve(Poisson(mean), np.maximum(np.arange(width) - kink, 0), 1.0)
+    measure_bends(curve.record, curve.table)
+    index = masses(curve.memo, mean, 0.0)
+    ours, error = convex_slope(curve.record, curve.table, curve.memo, index)
+    truth = exact.mp.gammainc(kink, 0, mean, regularized=True)  # of `E max(X - kink, 0)`
+    assert abs(ours - truth) <= error < 1e-9
 
 
 @pytest.mark.parametrize(
@@ -145,7 +162,8 @@ def test_the_sag_of_each_cost(family, interval):
     record = Curve(family, [0], samples=4, interval=interval).record
     axes = cost_axes(family, 4, interval == "likelihood")
     for ours, axis in zip((record.mean_axis, record.dispersion_axis), axes, strict=True):
-        for end, shares in itertools.product((ours.low, ours.high), [(0, 1), (0, 0.1), (0.5, 1)]):
+        ends = ours.low, ours.high, float(axis.floor)
+        for end, shares in itertools.product(ends, [(0, 1), (0, 0.1), (0.5, 1)]):
             near, far = ours.centre + np.array(shares) * (end - ours.centre)
             costs = axis.cost(np.linspace(near, far, 41))
             assert cost(ours, far) == pytest.approx(costs[-1])

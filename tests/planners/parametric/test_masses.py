@@ -6,6 +6,7 @@ from support import exact
 from support.curves import Curve
 
 from ambigym import Binomial, NegativeBinomial, Poisson
+from ambigym.planners.parametric.kernels.curvature import dispersion_bend, measure_bends
 from ambigym.planners.parametric.kernels.curves import PAYOFF_ERROR
 from ambigym.planners.parametric.kernels.masses import MASS, TAIL, masses, sum_the_tail
 from ambigym.planners.parametric.kernels.search import minimise
@@ -53,6 +54,16 @@ def test_the_memo_tells_members_apart():
         assert first == pytest.approx((1 + dispersion * mean) ** (-1 / dispersion))
 
 
+def test_the_memo_tells_boxes_apart():
+    curve = Curve(NegativeBinomial(3, 0.3), [0, 1, 2, 2, 2])
+    measure_bends(curve.record, curve.table)
+    crowded = curve.memo._replace(entries=curve.memo.entries[:4], rows=curve.memo.rows[:4])
+    for box in [((1.0, m), (0.1, d)) for m, d in [(2.0, 0.2), (3.0, 0.2), (3.0, 0.9)]]:
+        empty = new_work(curve.family, 5).memo
+        bounds = [dispersion_bend(curve.record, curve.table, m, *box) for m in (crowded, empty)]
+        assert bounds[0] == bounds[1]
+
+
 @pytest.mark.parametrize(
     ("demand", "payoffs", "slope"),
     [
@@ -63,6 +74,9 @@ def test_the_memo_tells_members_apart():
         (Poisson(2.3), [0, 0, 0, 5], -3),
         (Poisson(150.3), [*np.linspace(-1e6, 0, 151), *[0] * 200], 0),
         (Poisson(150.3), [0] * 175 + [1e6], 0),
+        *((Poisson(mean), [0] * 160 + [1e6] * 20 + [0] * 500, 0) for mean in (150.3, 149.9)),
+        *((Poisson(mean), [1] * 150 + [0] + [1] * 80 + [90], 0) for mean in (150.3, 149.9, 150.1)),
+        (Poisson(150), [0] * 151, 1),
         (Poisson(1e-4), [0], 1),
         (Binomial(8, 1), [0] * 5, 0.1),
         (Binomial(7, 1 - 3e-13), [1e12] * 7 + [0], 0),

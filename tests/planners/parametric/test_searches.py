@@ -58,6 +58,22 @@ def test_every_cell_lies_below_its_curve_and_the_leaves_cover_the_set(curve):
     )
 
 
+def test_each_term_of_a_line_does_its_own_part(curve):
+    """The terms are loose, so in the test above one can cover for another."""
+    cheapest(curve.work, 0, 0.5, 0.0, curve.record.budget, 1.0, -np.inf)
+    for cell in curve.work.cells[0, : curve.record.cells]:
+        means, sides = np.array([cell.mean0, cell.mean1]), [cell.dispersion0, cell.dispersion1]
+        along = curve.value(means[:, None], np.linspace(*sides, 3))
+        assert np.all(np.diff(along, 2) / 2 <= cell.dispersion_error + 1e-7)
+        edges = (cell.corner00, cell.corner10), (cell.corner01, cell.corner11)
+        for side, (near, far) in zip(sides, edges, strict=True):
+            change = abs(far.slope - near.slope) + near.slope_error + far.slope_error
+            assert np.ptp(means) * change / 4 <= cell.mean_error
+            for corner, cost in zip((near, far), curve.cost(means, side), strict=True):
+                plane = height(cell, cost - cell.mean_sag - cell.dispersion_sag + 1e-9)
+                assert plane + cell.mean_error + cell.dispersion_error <= corner.value + 1e-7
+
+
 def test_a_line_is_not_rounded_above_its_corners():
     for seed in range(20):
         payoffs = np.random.default_rng(seed).normal() * 1e6 - np.arange(2)

@@ -124,7 +124,12 @@ def test_probabilities_that_sum_to_one_only_roughly():
     assert low[0] <= exact_pair_values(model, [0, 0])[0, 0] <= high[0]
 
 
-def test_a_games_bound_allows_for_rounding():
+def test_a_games_bound_needs_no_good_policy_nor_exact_rounding(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("ambigym.planners.parametric.game._probabilities", lambda w: np.eye(2)[0])
+        game = Game(2)
+        game.add(np.eye(2))
+        assert game.solve()[1] >= 0.5
     for seed in range(20):
         a, b, c, d = np.random.default_rng(seed).uniform(1, 2, 4) * [1, -1, -1, 1] + 1e6
         game = Game(2)
@@ -137,7 +142,7 @@ def test_a_games_bound_allows_for_rounding():
 @pytest.mark.parametrize(
     "model",
     [
-        shops.shop(Poisson(1.2), 3, price=5, cost=1, stockout=10),
+        shops.shop(Poisson(1.2), 3, price=5, cost=1, stockout=10, backorder=1),
         shops.shop(Binomial(3, 0.6), 3, cost=1, order_past_capacity=False),
         shops.random_shop(4, "poisson", per_pair=True, capacity=2, price=5, cost=1, stockout=10),
     ],
@@ -193,6 +198,16 @@ def test_a_reply_brackets_natures_best_split_of_the_budget(seed):
         ]
         assert low <= least
         assert policy @ attained <= high <= low + accuracy
+
+
+def test_earlier_replies_are_valued_anew():
+    model = shops.random_shop(4, "poisson", per_pair=True, capacity=1, price=5, cost=1)
+    used, fresh = (operator(model, "s", samples=4) for _ in range(2))
+    used.improve(np.array([-50.0, -50]), 0.01)
+    used._replies = {state: [used._found[:, state].copy()] for state in range(2)}
+    low, high = used.improve(np.array([-50.0, -50]) + 0.1, 0.01)
+    assert np.all(high >= fresh.improve(np.array([-50.0, -50]) + 0.1, 0.01)[0])
+    assert np.all(low <= high)
 
 
 def test_payoffs_that_would_overflow_are_refused():
