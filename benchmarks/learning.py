@@ -7,6 +7,7 @@ learner's deterministic policy closes. It is checked at intervals. A run stops o
 
 import argparse
 import itertools
+import sys
 import time
 from typing import Any
 
@@ -59,7 +60,9 @@ def train(name: str, learner: str, seed: int, reference: Any, env: Any) -> tuple
     while model.num_timesteps + interval <= most:
         model.learn(interval, reset_num_timesteps=False)
         fresh_seed = 1000 * model.num_timesteps + seed
-        if closed_gap(name, env, model, reference, seed) < AIM:
+        share = closed_gap(name, env, model, reference, seed)
+        print(f"  {name}, {learner}: {share:.0%} after {model.num_timesteps:,}", file=sys.stderr)
+        if share < AIM:
             continue
         if (confirmed := closed_gap(name, env, model, reference, fresh_seed)) >= AIM:
             return model, confirmed

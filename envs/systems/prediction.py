@@ -86,6 +86,8 @@ class PredictionEnv(UncertainSystemEnv):
     """
 
     _action_range: ClassVar[type[encoding.ActionRange]] = encoding.ActionRange
+    _always_expects: ClassVar[bool] = False
+    """Whether `info` has `expected_score` in every mode."""
 
     def __init__(
         self,
@@ -211,6 +213,10 @@ class PredictionEnv(UncertainSystemEnv):
                 found["expected_score"] = forecast.log_peak - attack.loss / 2
             else:
                 drift, shift = state["drift"][rows], state["shift"][rows]
+                if self._always_expects:
+                    found["expected_score"] = _expected_score(
+                        moments, forecast, center + drift, shift
+                    )
             reached = self._outcome(moments, center, drift, shift, noise["white"][rows])
             distance = forecast.squared_distance(self._bounded(reached))
             if "outline" in state:
@@ -233,7 +239,7 @@ class PredictionEnv(UncertainSystemEnv):
         x = state["x"]
         drift, shift = (state.get(name, np.zeros_like(x)) for name in ("drift", "shift"))
         info = {"next_state": x, "squared_distance": np.zeros(len(x))}
-        if self._replies:
+        if self._replies or self._always_expects:
             info["expected_score"] = np.zeros(len(x))
         return info | self._truth_info(self._schedule[0], state["drift_limit"], drift, shift)
 
@@ -254,6 +260,18 @@ class PredictionEnv(UncertainSystemEnv):
         picture.line(ring[:, 0] if ring.shape[1] > 1 else 0, ring[:, -1], ORANGE)
         picture.footer(f"{state_words(state['x'])}   orange: 90% forecast")
         return picture
+
+
+def _expected_score(
+    moments: MomentSet, forecast: Gaussian, drifted: Floats, shift: Floats
+) -> Floats:
+    """The mean log score, if the next state is `drifted` plus the widest noise of mean `shift`."""
+    # That noise has the covariance γ2 Σ̄ − shift shiftᵀ, and Σ̄ is a sum over the set's axes.
+    axes = moments.geometry.color(np.eye(moments.dimension))[:, None]
+    spread = moments.cov_ceiling * forecast.squared_distance(forecast.mean + axes).sum(axis=0)
+    spread -= forecast.squared_distance(forecast.mean + shift)
+    score: Floats = forecast.logpdf(drifted + shift) - spread / 2
+    return score
 
 
 def _outline(forecast: Gaussian) -> Floats:

@@ -184,8 +184,10 @@ class ScaledPredictionEnv(BoundedSystemEnv, PredictionEnv):
     the forecasts that the set makes sensible, and little more.
 
     ## Rewards
-    The log score less `score_baseline`, which is the best score that can be expected against the
-    set's widest Gaussian noise. So good forecasts earn about 0, in any units.
+    The expected log score under the step's true system, less `score_baseline`, the best that can be
+    expected against the set's widest Gaussian noise. So good forecasts earn about 0, in any units,
+    and the noise of one outcome does not drown what the forecast is worth. `info["log_score"]` is
+    the score of that outcome, and has the same mean as `info["expected_score"]`.
 
     ## End
     Terminated where the state or the control passes `observation_limit`, and truncated after
@@ -217,6 +219,7 @@ class ScaledPredictionEnv(BoundedSystemEnv, PredictionEnv):
 
     _kept_defaults = ("observation_limit", "controller")
     _action_range = NarrowActionRange
+    _always_expects = True
 
     def __init__(
         self,
@@ -260,12 +263,16 @@ class ScaledPredictionEnv(BoundedSystemEnv, PredictionEnv):
 
     @property
     def score_baseline(self) -> float:
-        """What is taken off each log score to give the reward."""
+        """What is taken off each expected log score to give the reward."""
         return float(self._baseline)
 
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         step = super()._advance(state, action, noise)
-        return self._ended(state, step, step.reward - self._baseline)
+        info = {**(step.info or {}), "log_score": step.reward}
+        return self._ended(state, step._replace(info=info), info["expected_score"] - self._baseline)
+
+    def _first_info(self, state: NamedRows) -> NamedRows:
+        return super()._first_info(state) | {"log_score": np.zeros(len(state["x"]))}
 
 
 def _largest(values: Floats, deviations: float) -> Floats:

@@ -48,8 +48,17 @@ def test_a_controller_has_the_same_costs():
 @pytest.mark.parametrize("moments", [PAPER, [PAPER, dataclasses.replace(PAPER, drift=9)]])
 def test_a_predictor_has_the_same_scores(kind, moments):
     scaled, agent = ScaledPredictionEnv(moments), kind(moments)
-    expected = returns(PredictionEnv(moments), agent) - scaled.horizon * scaled.score_baseline
-    assert returns(scaled, agent) == pytest.approx(expected, abs=1e-3)
+    scores = run_episodes(scaled, agent, episodes=20, record="log_score").records["log_score"]
+    assert scores.sum(axis=1) == pytest.approx(returns(PredictionEnv(moments), agent), abs=1e-3)
+
+
+@pytest.mark.parametrize("mode", ["lti", "adversarial"])
+def test_the_reward_of_a_forecast_is_the_mean_of_its_log_score(mode):
+    envs = gym.make_vec("ambigym/Prediction-v1", 20_000, mode=mode, noise="two-point")
+    envs.reset(seed=0)
+    _, rewards, *_, info = envs.step(np.tile([0.4, -0.3, 0.2, -0.5, 0.8], (20_000, 1)))
+    errors = info["log_score"] - envs.single.score_baseline - rewards
+    assert abs(errors.mean()) < 4 * errors.std() / np.sqrt(20_000)
 
 
 def test_a_portfolio_has_the_same_losses_and_promise():
