@@ -201,18 +201,19 @@ CAUGHT_BY = {
     ("bisection",): ("updates", "rough and pbs"),
     ("reply",): ("updates", "reply or rounding and cancel and s]"),
     ("sweeps", "searching", "shared_budget"): ("updates", "rough or earlier"),
-    ("expectation", "base", "discretised", "game"): ("updates", "rounding"),
+    ("expectation", "base"): ("updates", "nominal or underflow"),
+    ("discretised", "game"): ("updates", "lp] or game"),
 }
 
 
 def tests_of(file):
     module = file.rpartition("/")[2].removesuffix(".py")
     if module == "truncation":
-        return ["tests/core/models/test_truncation.py"]
+        return ["--noconftest", "tests/core/models/test_truncation.py"]
     name, chosen = next(tests for modules, tests in CAUGHT_BY.items() if module in modules)
-    return [f"{TESTS}test_{name}.py", "-k", chosen]
+    return ["--noconftest", f"{TESTS}test_{name}.py", "-k", chosen]
 
 
 if __name__ == "__main__":
-    heavy = "gymnasium", "highspy", "hypothesis", "mpmath", "numba", "scipy.stats", "typer"
+    heavy = "gymnasium", "highspy", "mpmath", "numba", "scipy.stats"
     run(BREAKS, tests_of, heavy)

@@ -19,6 +19,7 @@ from ambigym._checks import InputError
 from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
 from ambigym.models.demand import MAX_TABLE, Demand
+from ambigym.models.merging import merged_outcomes
 from ambigym.models.truncation import truncate
 
 
@@ -135,8 +136,6 @@ class ExogenousModel(ABC):
         Raises:
             InputError: states times actions times counts pass 50 million.
         """
-        from scipy.sparse import csr_array
-
         outcomes, allowed = self.outcomes(), self.allowed
         if self.states * self.actions * outcomes.width > MAX_TABLE:
             raise InputError(
@@ -153,16 +152,8 @@ class ExogenousModel(ABC):
         earned[..., -1] += outcomes.slope * demand.excess[..., -1]
         pairs = np.arange(allowed.size).reshape(*allowed.shape, 1)
         successor = outcomes.by_count(outcomes.successor)[outcomes.row]
-        keys = (pairs * self.states + successor)[mass > 1e-300]
-        keys, slot = np.unique(keys, return_inverse=True)
-        probability, income = (np.bincount(slot, part[mass > 1e-300]) for part in (mass, earned))
-        starts = np.searchsorted(keys // self.states, np.arange(allowed.size + 1))
-        pattern, shape = (keys % self.states, starts), (allowed.size, self.states)
-        return (
-            csr_array((probability, *pattern), shape=shape),
-            csr_array((income / probability, *pattern), shape=shape),
-            allowed,
-        )
+        keys = pairs * self.states + successor
+        return *merged_outcomes(keys, mass, earned, self.states, self.actions), allowed
 
     def _check_demand(self) -> None:
         if not isinstance(self.demand, Demand):

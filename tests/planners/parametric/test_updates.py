@@ -11,6 +11,7 @@ from support import exact, shops
 from ambigym import Binomial, Empirical, InputError, NegativeBinomial, ParametricMDP, Poisson
 from ambigym.ambiguity import Parametric
 from ambigym.planners import solve
+from ambigym.planners.parametric.expectation import Expectation
 from ambigym.planners.parametric.game import Game
 from ambigym.planners.parametric.operators import nominal_operator, parametric_operator
 
@@ -78,16 +79,17 @@ HARD = {
         two_actions(lambda s, a, x: BIG * (x - 60.3) + a, Poisson(60.3), 120),
         [0, 0],
     ),
-    "actions cancel": (two_actions(lambda s, a, x: BIG * (1.1 - 2.3 * a), Poisson(1.3)), [0, 0]),
-    "a count underflows": (
-        two_actions(lambda s, a, x: 1e140 * (x == 190), Poisson(1.3), 190),
+    "counts cancel the other way": (
+        two_actions(lambda s, a, x: BIG * (60.3 - x), Poisson(60.3), 120),
         [0, 0],
     ),
+    "actions cancel": (two_actions(lambda s, a, x: BIG * (1.1 - 2.3 * a), Poisson(1.3)), [0, 0]),
     "sales cancel holding": (
         shops.shop(Binomial(3, 1), 4, **FREE | {"price": BIG / 7, "holding": 3 * BIG / 7}),
         [0] * 5,
     ),
     "orders are dear": (shops.shop(Poisson(1.3), 2, **FREE | {"cost": BIG / 7}), [0, 0.1, 0.3]),
+    "orders are dearer": (shops.shop(Poisson(1.3), 2, **FREE | {"cost": BIG}), [0.7, 0.7, 0.7]),
     "shortage is dear": (shops.shop(Poisson(7.3), 2, **FREE | {"backorder": BIG}), [0, 0, 0]),
 }
 
@@ -116,6 +118,15 @@ def test_rounding_is_allowed_for(case, kind):
         truth = (table * policy).sum(axis=1)
         assert np.all(low <= truth)
         assert np.all(truth <= high)
+
+
+@pytest.mark.parametrize(("constant", "rare"), [(1e9 / 3, 0), (0, 1e140)])
+def test_an_expectation_allows_for_rounding_and_underflow(constant, rare):
+    demand = Poisson(1.3)
+    model = two_actions(lambda s, a, x: constant + rare * (x == 190), demand, cutoff=191)
+    ahead = constant / 7
+    (value,), (room,) = Expectation(model.outcomes(), demand, np.arange(1)).value(np.full(2, ahead))
+    assert abs(exact.mp.mpf(constant) + ahead + rare * exact.mass(demand, 190) - value) <= room
 
 
 def test_probabilities_that_sum_to_one_only_roughly():
