@@ -11,9 +11,9 @@ import numpy as np
 from _timing import report
 
 from ambigym import Inventory, NegativeBinomial, Poisson
-from ambigym.agents.restock.agent import RestockAgent
+from ambigym.agents import RestockAgent
 from ambigym.planners import solve, worst_case
-from ambigym.workflows.restocking.ordering import restock
+from ambigym.workflows import restock
 
 DAYS, HISTORIES = 365, 10
 MONEY = {"price": 10, "cost": 5, "holding": 0.5}

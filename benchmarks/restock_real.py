@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from _timing import report
 
-from ambigym.workflows.restocking.ordering import restock
+from ambigym.workflows import restock
 
 FRESH, LUMPY = ("bakery", "YAZ", "bike rentals"), ("car parts", "online retail")
 REFIT_DAYS = 91
@@ -42,12 +42,11 @@ def backtest(history: pd.DataFrame, **terms: object):
 
 
 def against(result, rule: str, what: str, target: float | None = None) -> None:
-    """Report restock's profit over that of the best method whose name starts with `rule`."""
+    """Report how much more restock earned than the best method whose name starts with `rule`."""
     ours, *others = result["methods"]
     best = max((m for m in others if m["name"].startswith(rule)), key=lambda m: m["profit"])
-    report(
-        f"{what}, of {best['name']}", 100 * ours["profit"] / best["profit"], "%", at_least=target
-    )
+    gain = 100 * (ours["profit"] / best["profit"] - 1)
+    report(f"{what}, over {best['name']}", gain, "%", at_least=target)
 
 
 def promises(result, least_share: float | None = None) -> None:
@@ -62,12 +61,12 @@ def one_period(data: dict[str, pd.DataFrame]) -> None:
     for name in FRESH:
         for price in (2, 10):
             result = backtest(data[name], price=price, shelf_life=1)
-            against(result, "same-weekday", f"{name}, price {price}", 100)
+            against(result, "same-weekday", f"{name}, price {price}", 0)
             promises(result, None if name == "bike rentals" else 60)
     for name, ahead in (("car parts", 6), ("car parts", 12), ("online retail", 28)):
         if 2 * ahead <= len(data[name]):
             result = backtest(data[name], price=10, shelf_life=1, ahead=ahead)
-            against(result, "quantile", f"{name}, {ahead} ahead", 97)
+            against(result, "quantile", f"{name}, {ahead} ahead", -3)
             promises(result)
 
 
@@ -87,7 +86,7 @@ def lead_times(data: dict[str, pd.DataFrame]) -> None:
                 if name in LUMPY:
                     terms |= {"price": 10, "ahead": 12 if name == "car parts" else None}
                 result = backtest(data[name], **terms)
-                against(result, "safety", f"{name}, lead {lead}, life {life}", 100)
+                against(result, "safety", f"{name}, lead {lead}, life {life}", 0)
                 promises(result)
 
 
@@ -120,7 +119,12 @@ def daily(data: dict[str, pd.DataFrame]) -> None:
             order = orders[..., column]
             theirs = (price * np.minimum(order, demand[:, start:]) - order).sum(axis=0).mean()
             ours = backtest(data[name], price=price, shelf_life=1, ahead=1)["methods"][0]["profit"]
-            report(f"{name}, price {price}, daily, of ETS", 100 * ours / theirs, "%", at_least=98)
+            report(
+                f"{name}, price {price}, daily, over ETS",
+                100 * (ours / theirs - 1),
+                "%",
+                at_least=-2,
+            )
 
 
 PARTS = {part.__name__: part for part in (one_period, holidays, lead_times, daily)}

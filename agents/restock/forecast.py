@@ -16,6 +16,7 @@ from ambigym._types import Bools, Floats, Ints
 from ambigym.agents.restock.kernels.quantiles import count_quantiles
 from ambigym.agents.restock.kernels.screening import FEWEST_SALES, WILD, screen
 from ambigym.agents.restock.kernels.smoothing import DISTANCES, Smoother, smooth
+from ambigym.agents.restock.others import Others
 from ambigym.agents.restock.special_days import SpecialDays
 from ambigym.agents.restock.timeline import Timeline
 
@@ -23,6 +24,7 @@ from ambigym.agents.restock.timeline import Timeline
 _ERRORS_KEPT = 200
 _ERROR_WEIGHTS = 0.5 ** (np.arange(_ERRORS_KEPT)[::-1] / 40)
 _FEWEST_ERRORS = 10
+_SLOW_SELLER = 2.0  # units a period
 _BLOCK = 8  # Errors are summed over this many periods, to see how far they move together.
 _CORRELATIONS = np.array([0.0, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8])
 _PATHS_SEED = 0  # Every item and date gets the same draws, so that results can be repeated.
@@ -54,13 +56,13 @@ class Outlook:
 
 
 def outlooks(
-    demand: Floats, file_demand: Floats, timeline: Timeline, origins: Ints, reach: int, paths: Ints
+    demand: Floats, others: Others, timeline: Timeline, origins: Ints, reach: int, paths: Ints
 ) -> Iterator[Outlook]:
     """The outlook after each of `origins` periods, from those periods alone.
 
     Args:
         demand: The item's, in whole steps [period]; NaN is unknown.
-        file_demand: That of all items together [period].
+        others: What the file's items show together.
         timeline: The periods, with at least `reach` after the last origin.
         origins: Ascending.
         reach: The periods that each outlook covers.
@@ -74,7 +76,7 @@ def outlooks(
         mended[first] = np.minimum(demand[first], WILD * np.sort(demand[first])[-2])
     for history, part in ((demand, slice(early)), (mended, slice(early, None))):
         if len(origins[part]):
-            forecaster = _Forecaster(history, file_demand, timeline, origins[part], reach)
+            forecaster = _Forecaster(history, others, timeline, origins[part], reach)
             yield from map(forecaster.outlook, range(len(origins[part])), paths[part].tolist())
 
 
@@ -82,12 +84,12 @@ class _Forecaster:
     """One pass through an item's history, which keeps what each origin needs."""
 
     def __init__(
-        self, demand: Floats, file_demand: Floats, timeline: Timeline, origins: Ints, reach: int
+        self, demand: Floats, others: Others, timeline: Timeline, origins: Ints, reach: int
     ) -> None:
         periods, phase = len(demand), timeline.phase
         self._timeline, self._origins, self._nearness = timeline, origins, _nearness(reach)
         demand = np.where(np.maximum.accumulate(demand > 0), demand, np.nan)  # not yet on sale
-        silence = _silence(timeline, file_demand)
+        silence = _silence(timeline, others.demand)
         tamed, off, self._closed, self._silent = screen(demand, phase, timeline.phases, silence)
         special = timeline.special[:periods] >= 0
         ordinary = np.where(off | special, np.nan, tamed)
@@ -100,7 +102,8 @@ class _Forecaster:
         smooth(
             Smoother.blank(timeline.phases),
             ordinary,
-            np.where(special, np.nan, file_demand),
+            np.where(special, np.nan, others.demand),
+            others.penalties,
             phase,
             *_earlier_years(ordinary, timeline),
             origins,
@@ -109,7 +112,7 @@ class _Forecaster:
             past,
         )
         self._special = SpecialDays(timeline, tamed, past[0], off)
-        self._typical = _running_mean(ordinary)
+        self._typical, self._squares = _running_mean(ordinary), _running_mean(ordinary**2)
         # A closed day is an error of the forecast only where it came unforeseen.
         foreseen = self._closed[np.arange(periods), phase[:periods]] | (self._silent[:-1] > 0)
         errors = np.where(foreseen & off | special, np.nan, tamed) - past
@@ -132,6 +135,8 @@ class _Forecaster:
             scales[d], shapes[d] = scale, shape
         growth = _variance_shape(means, typical)
         variances = self._nearness @ scales * growth
+        if typical < _SLOW_SELLER:  # Its mean falls by selling less often, not less at a time.
+            variances = np.maximum(variances, means * (self._squares[origin - 1] / typical - means))
         modelled = count_quantiles(means, variances, *_shares(paths))
         seen = means[:, None] + np.sqrt(growth)[:, None] * (self._nearness @ shapes)
         count = self._errors[0].before(origin)

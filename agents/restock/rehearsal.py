@@ -7,6 +7,7 @@ import numpy as np
 
 from ambigym._types import Floats, Ints
 from ambigym.agents.restock.forecast import Outlook, outlooks
+from ambigym.agents.restock.others import Others
 from ambigym.agents.restock.promise import REMEMBERED, Rehearsals
 from ambigym.agents.restock.terms import ItemTerms
 from ambigym.agents.restock.timeline import Timeline
@@ -23,17 +24,22 @@ class Setting:
 
     Attributes:
         timeline: The periods.
-        file_demand: The demand of all items together [period]; NaN if there is only one.
+        others: What they show together.
         ahead: The periods that a plan covers.
         rehearsed: After how many periods each rehearsal plans, ascending; the last is today.
         replanned: The same for a backtest, whose plans follow each other without overlap.
     """
 
     timeline: Timeline
-    file_demand: Floats
+    others: Others
     ahead: int
     rehearsed: Ints
     replanned: Ints
+
+    @property
+    def today(self) -> int:
+        """The periods of the history."""
+        return int(self.rehearsed[-1])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,7 +98,7 @@ def plan_restocking(setting: Setting, demand: Floats, terms: ItemTerms) -> Resto
     origins = np.union1d(setting.rehearsed, setting.replanned)
     paths = np.where(origins == today, _PATHS_TODAY, _PATHS_REHEARSED)
     reach = reach_for(terms, ahead)
-    views = outlooks(demand, setting.file_demand, setting.timeline, origins, reach, paths)
+    views = outlooks(demand, setting.others, setting.timeline, origins, reach, paths)
 
     rehearsed, replanned = set(setting.rehearsed.tolist()), set(setting.replanned.tolist())
     profits, past_levels, sold, wanted = [], [np.zeros((3, 0))], 0.0, 0.0

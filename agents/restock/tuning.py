@@ -90,15 +90,15 @@ def _one_period_levels(terms: ItemTerms, outlook: Outlook, ahead: int) -> Floats
     profits = terms.price * sales(options) - terms.cost * options - terms.order_cost * (options > 0)
     orders = best = options[profits.argmax(axis=0), np.arange(len(demand))]
     if terms.fill_rate is not None:
-        needed = terms.fill_rate * demand[:_TUNED_ON].mean(axis=1).sum()
 
         def raised(rank: float) -> Floats:
             return np.asarray(np.maximum(best, packed(demand[:, int(rank)])))
 
-        def enough(rank: float) -> bool:
-            return bool(sales(raised(rank))[:_TUNED_ON].sum() >= needed)
+        def sold(rank: float) -> float:
+            return float(sales(raised(rank))[:_TUNED_ON].sum())
 
-        orders = raised(_least(enough, 0, paths - 1))
+        wanted = demand[:_TUNED_ON].mean(axis=1).sum()
+        orders = raised(_least_to_fill(terms.fill_rate, wanted, sold, 0, paths - 1))
     up_to, caps = orders, np.full(len(orders), np.inf)
     if lead:
         # All that is held or on order will have expired, so the level leaves the order to the cap.
@@ -135,15 +135,14 @@ def _searched_levels(terms: ItemTerms, outlook: Outlook, ahead: int) -> Floats:
         return levels
 
     if terms.fill_rate is not None:
-        needed, empty = terms.fill_rate * demand[lead:].sum(), terms.without_stock()
+        wanted, empty = demand[lead:].sum(), terms.without_stock()
 
-        def enough(safety: float) -> bool:
-            run = follow(empty, levels_of(needs, horizon, safety), demand)
-            return bool(run.sold_late.sum() >= needed)
+        def sold(safety: float) -> float:
+            return float(follow(empty, levels_of(needs, horizon, safety), demand).sold_late.sum())
 
-        if not enough(safety):
+        if sold(safety) < terms.fill_rate * wanted:
             cap = np.inf
-            safety = _least(enough, max(safety, -4.0), 8 * steps[0])
+            safety = _least_to_fill(terms.fill_rate, wanted, sold, max(safety, -4), 8 * steps[0])
     coming = _needs(terms, outlook.means, outlook.spreads, outlook.correlation)
     return levels_of(coming, ahead, safety)
 
@@ -178,11 +177,18 @@ def _needs(terms: ItemTerms, means: Floats, spreads: Floats, correlation: float)
     return Needs(*between(0, end), *between(lead, end))
 
 
-def _least(enough: Callable[[float], bool], low: float, high: float) -> float:
-    """The least value from `low` to `high` that is enough, or else `high`."""
-    if enough(low):
+def _least_to_fill(
+    share: float, wanted: float, sold: Callable[[float], float], low: float, high: float
+) -> float:
+    """The least value from `low` to `high` at which `share` of what is `wanted` is `sold`.
+
+    If stock expires between deliveries, none may do. It is then that share of what can be sold.
+    """
+    most = sold(high)
+    needed = share * (wanted if most >= share * wanted else most)
+    if sold(low) >= needed:
         return low
     for _ in range(10):
         middle = (low + high) / 2
-        low, high = (low, middle) if enough(middle) else (middle, high)
+        low, high = (low, middle) if sold(middle) >= needed else (middle, high)
     return high

@@ -48,7 +48,7 @@ def backtest_report(results: Sequence[WindowResult], windowing: Windowing, alpha
             f"{nominal['kept']:.1%}."
         ),
         tables=tables,
-        records=ResultTable("Windows", WindowResult._fields, results),
+        records=ResultTable("Windows", list(WindowResult.__annotations__), results),
         plots=[Plot("Promises, and what followed", partial(_draw, results), size=(10, 3.3))],
         notes=[
             f"Each plan is fitted on {windowing.window} periods and acts on the next "

@@ -25,7 +25,7 @@ _METHOD_COLUMNS = {
 def backtest_report(shop: ShopPlan) -> Report:
     """The methods over all items and by item, and the promises of the same periods."""
     setting = shop.setting
-    since, end = int(setting.replanned[0]), len(setting.file_demand)
+    since, end = int(setting.replanned[0]), setting.today
     judged = setting.rehearsed >= since
     promised, came = shop.promised[:, judged], shop.came[:, judged]
     scores = [item.scores for item in shop.planned.values()]

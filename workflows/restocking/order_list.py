@@ -68,7 +68,7 @@ def _amount(value: float) -> float | None:
 
 def _item(shop: ShopPlan, row: int, name: str) -> dict[str, Any]:
     plan, terms = shop.planned[name].plan, shop.items[name].terms
-    today, dates = len(shop.setting.file_demand), shop.setting.timeline.dates
+    today, dates = shop.setting.today, shop.setting.timeline.dates
     ahead = shop.setting.ahead
     days = [None] * ahead if dates is None else dates[today : today + ahead].astype(str).tolist()
     by_period = zip(days, plan.forecast[0].tolist(), plan.levels.T.tolist(), strict=True)
@@ -209,6 +209,8 @@ def _troubles(shop: ShopPlan, item: _Item) -> Iterator[str]:
         yield "a sale of {} does not pay: the price is no more than the cost"
     if terms.fill_rate and plan.fill_rate < terms.fill_rate - 0.02:
         yield "the fill rate of {} falls short of its target in the periods ahead"
+    elif terms.fill_rate and plan.rehearsed_fill_rate < terms.fill_rate - 0.02:
+        yield "at earlier dates the fill rate of {} fell short of its target, as it may again"
     if terms.lead_time >= shop.setting.ahead:
         yield "an order of {} arrives too late to count in the profit: raise --ahead"
 

@@ -72,7 +72,7 @@ def _rivals(setting: Setting, terms: ItemTerms) -> Iterator[tuple[str, Rival]]:
         yield f"same-{name} quantile", partial(_same_phase, timeline.phase, covered, service)
     for window in windows:
         yield f"quantile of the last {window}", partial(_recent, window, covered, service)
-    yield "quantile of all", partial(_recent, len(setting.file_demand), covered, service)
+    yield "quantile of all", partial(_recent, setting.today, covered, service)
     yield "safety stock", partial(_safety_stock, windows[1], covered, service)
     yield "safety stock at 95%", partial(_safety_stock, windows[1], covered, 0.95)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ambigym._checks import InputError, integer
 from ambigym._types import Floats
+from ambigym.agents.restock.others import Others
 from ambigym.agents.restock.rehearsal import Setting, rehearsal_dates
 from ambigym.agents.restock.seasons import common_season
 from ambigym.agents.restock.terms import LARGEST, MOST_PERIODS, ItemTerms
@@ -68,7 +69,7 @@ def file_setting(
     future = max(reach_for(item.terms, ahead) for item in items.values())
     return Setting(
         timeline=_timeline(history, [d[:since] for d in demands], future, season, country),
-        file_demand=_total(demands),
+        others=Others.of(demands),
         ahead=ahead,
         rehearsed=rehearsal_dates(periods, ahead, since),
         replanned=np.arange(since, periods, ahead),
@@ -92,10 +93,3 @@ def _timeline(
             f"{len(history):,} periods say little about a season of {season}", stacklevel=2
         )
     return Timeline.undated(len(history) + future, season or common_season(demands))
-
-
-def _total(demands: list[Floats]) -> Floats:
-    """The demand of all items together. A lone item has no others to learn from."""
-    if len(demands) == 1:
-        return np.full(len(demands[0]), np.nan)
-    return np.where(np.isnan(demands).all(axis=0), np.nan, np.nansum(demands, axis=0))

@@ -26,6 +26,8 @@ _LEVEL_FADE = 0.5 ** (1 / _LEVEL_LIVES)
 _LEVELS, _TRENDS = len(_LEVEL_FADE), 2
 _FASTEST_LEVEL, _MIDDLE_LEVEL, _SLOW_LEVEL, _STEADY_LEVEL = 0, 3, 4, 5
 _TREND_FADE = 0.98
+#: The half-life of a plain level that moves as fast as each level does.
+MEMORIES = np.append(_LEVEL_LIVES[:-_TRENDS], _LEVEL_LIVES[-_TRENDS:] / 3)
 # Half-lives in seasons. The factors are: none, the item's recent and lasting ones, and the file's.
 _SEASON_FADE = 0.5 ** (1 / np.array([1.0, 6, 40, 15]))
 _SEASONS, _LASTING, _OF_FILE = len(_SEASON_FADE), 2, 3
@@ -39,8 +41,7 @@ _PRIOR = np.append(
     np.full(len(_SAME_PHASE_LIVES), 2.0),
 )
 # How far each is thrown by one large sale. The lumpier the item, the more this counts against it.
-_AS_SHORT_AS = np.append(_LEVEL_LIVES[:-_TRENDS], _LEVEL_LIVES[-_TRENDS:] / 3)
-_JUMPINESS = 4 / np.append(np.tile(_AS_SHORT_AS, _SHAPES), _SAME_PHASE_LIVES)
+_JUMPINESS = 4 / np.append(np.tile(MEMORIES, _SHAPES), _SAME_PHASE_LIVES)
 _SHARPNESS = 0.5 / DISTANCES**0.2  # Errors of far forecasts overlap, and so prove less.
 _CHANGED = 8.0  # Page's running sum of errors passes this about once in 10,000 steady periods.
 _LOSS_FADE = 0.5 ** (1 / 200)
@@ -82,6 +83,7 @@ def smooth(
     state: Smoother,
     demand: Floats,
     file_demand: Floats,
+    file_penalties: Floats,
     phase: Ints,
     yearly: Floats,
     yearly_known: Ints,
@@ -96,6 +98,7 @@ def smooth(
         state: A blank smoother.
         demand: The item's [period]. NaN is not learned from.
         file_demand: That of all items together [period].
+        file_penalties: What the file holds against each of `MEMORIES` [period, memory].
         phase: Each period's place in the season, the future's too.
         yearly: The demand of earlier years around each period, the future's too; NaN if none.
         yearly_known: How many periods must have passed for each entry of `yearly` to be known.
@@ -107,13 +110,16 @@ def smooth(
     periods, distances, ring = len(demand), len(DISTANCES), DISTANCES[-1]
     pending, guesses = np.zeros((distances, ring, len(_PRIOR))), np.zeros(len(_PRIOR))
     losses, weights = np.zeros((distances, len(_PRIOR))), np.zeros((distances, len(_PRIOR)))
-    noise = np.zeros((distances, 2))
+    noise, penalties = np.zeros((distances, 2)), np.zeros(_LEVELS)
     origin, started = 0, False
     for t in range(periods + 1):
-        # The squared coefficient of variation, to 0 for an item that has not been scored.
-        lumpiness = noise[0, 0] / (noise[0, 1] * state.levels[0, _SLOW_LEVEL] ** 2 + 1e-9)
+        # The squared coefficient of variation, or 0 for an item that has not been scored.
+        slow = state.levels[0, _SLOW_LEVEL]
+        lumpiness = min(noise[0, 0] / (noise[0, 1] * slow**2 + 1e-9), 5.0)
+        for memory in range(_LEVELS * started):  # The file counts for items that sell few units.
+            penalties[memory] = file_penalties[t - 1, memory] * min(lumpiness, 1) / (1 + slow**2)
         for d in range(distances * started):
-            _weigh(losses[d], _SHARPNESS[d], min(lumpiness, 5.0), weights[d])
+            _weigh(losses[d], _SHARPNESS[d], lumpiness, penalties, weights[d])
             target = t + DISTANCES[d] - 1
             if target < periods:
                 year = yearly[target] if yearly_known[target] <= t else np.nan
@@ -179,10 +185,14 @@ def _guess(state: Smoother, phase: int, year: float, distance: int, guesses: Flo
 
 
 @kernel()
-def _weigh(losses: Floats, sharpness: float, lumpiness: float, weights: Floats) -> None:
+def _weigh(
+    losses: Floats, sharpness: float, lumpiness: float, penalties: Floats, weights: Floats
+) -> None:
     least, total = np.inf, 0.0
     for index in range(len(losses)):
-        weights[index] = sharpness * losses[index] + lumpiness * _JUMPINESS[index]
+        memory = index % _LEVELS if index < _SHAPES * _LEVELS else _SLOW_LEVEL
+        doubt = lumpiness * _JUMPINESS[index] + penalties[memory]
+        weights[index] = sharpness * losses[index] + doubt
         least = min(least, weights[index])
     for index in range(len(losses)):
         weights[index] = _PRIOR[index] * np.exp(least - weights[index])

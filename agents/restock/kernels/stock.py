@@ -12,7 +12,7 @@ import numpy as np
 from ambigym._compile import kernel
 from ambigym._types import Floats
 
-#: The rows of what `run_levels` returns: totals over the periods.
+# The rows of what `run_levels` returns: totals over the periods.
 PROFIT, SOLD, EXPIRED, SOLD_LATE = range(4)
 
 _UNCAPPED = 5.0  # A cap this many standard deviations above the mean is no cap.

@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 
 from ambigym import InputError, Inventory, Poisson
-from ambigym.agents.restock.agent import RestockAgent
+from ambigym.agents import RestockAgent
 from ambigym.agents.restock.terms import ItemTerms
 from ambigym.agents.restock.tuning import follow
 from ambigym.evaluation import run_episodes
 from ambigym.planners import solve, worst_case
-from ambigym.workflows.restocking.ordering import restock
+from ambigym.workflows import restock
 
 MONEY = {"price": 10, "cost": 5, "holding": 0.5}
 WEEK = np.array([3, 3, 4, 4, 6, 9, 4])

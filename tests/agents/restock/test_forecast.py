@@ -3,6 +3,7 @@ import pytest
 
 from ambigym import InputError
 from ambigym.agents.restock.forecast import outlooks
+from ambigym.agents.restock.others import Others
 from ambigym.agents.restock.promise import Rehearsals, promises
 from ambigym.agents.restock.seasons import season_of
 from ambigym.agents.restock.timeline import Timeline
@@ -15,12 +16,11 @@ def days(count, country=None, first=MONDAY):
     return Timeline.dated(first + np.arange(count), "day", 60, None, country)
 
 
-def forecast(demand, timeline=None, origin=None, others=np.nan):
+def forecast(demand, timeline=None, origin=None, others=()):
     demand = np.asarray(demand, float)
-    origins, others = np.array([origin or len(demand)]), np.zeros(len(demand)) + others
-    (outlook,) = outlooks(
-        demand, others, timeline or days(len(demand)), origins, 28, np.array([64])
-    )
+    origins, timeline = np.array([origin or len(demand)]), timeline or days(len(demand))
+    file = Others.of([demand, *others])
+    (outlook,) = outlooks(demand, file, timeline, origins, 28, np.array([64]))
     return outlook
 
 
@@ -53,7 +53,7 @@ def test_closed_weekdays_get_nothing_and_a_break_leaves_the_level():
     assert outlook.means[:6] == pytest.approx(50, rel=0.08)
     assert not forecast(demand, origin=123).stopped
     assert forecast(demand, origin=132).stopped
-    assert not forecast(demand, origin=132, others=demand).stopped  # The whole shop is shut.
+    assert not forecast(demand, origin=132, others=[demand]).stopped  # The whole shop is shut.
 
 
 def test_holidays_are_learned_by_name():
@@ -85,15 +85,26 @@ def test_one_wild_value_moves_little(place):
 def test_a_new_item_borrows_the_files_weekdays():
     others = sample(np.tile(500 * WEEK, 20))
     demand = np.r_[np.zeros(137), 40 * WEEK[4:]]
-    means = forecast(demand, others=others).means
+    means = forecast(demand, others=[others]).means
     assert means[5] > 1.2 * means[0] > 20
+
+
+def test_a_slow_seller_forgets_as_fast_as_the_files_items_come_and_go():
+    fading = np.r_[np.tile([1, 0, 2, 0], 8), np.zeros(12)]
+    ends = np.random.default_rng(0).integers(10, 60, (200, 1))
+    steady, dying = sample(np.full((200, 44), 0.5)), sample(0.5 * (np.arange(44) < ends))
+    slow, fast = (forecast(fading, others=others).means.mean() for others in (steady, dying))
+    assert fast < 0.7 * slow
 
 
 @pytest.mark.parametrize("origin", [3, 40, 400, 740])
 def test_a_forecast_never_depends_on_later_periods(origin):
-    demand, others = sample(np.tile(20 * WEEK, 110)), sample(np.tile(90 * WEEK, 110), seed=1)
+    demand, others = (
+        sample(np.tile(20 * WEEK, 110)),
+        sample(np.outer([90, 0.4], np.tile(WEEK, 110))),
+    )
     demand[[1, 100, 355, 465, 720]] = 900, 0, 0, 0, 0
-    early = forecast(demand[:origin], days(origin, "GB"), others=others[:origin])
+    early = forecast(demand[:origin], days(origin, "GB"), others=others[:, :origin])
     late = forecast(demand, days(len(demand), "GB"), origin, others)
     assert np.array_equal(early.quantiles, late.quantiles)
     assert early.correlation == late.correlation

@@ -124,6 +124,12 @@ def test_a_target_fill_rate_is_met_and_not_much_more(life):
     assert 0.967 < run.sold_late.sum() / demand[1:].sum() < 0.98
 
 
+@pytest.mark.parametrize("life", [1, 2])
+def test_a_target_out_of_reach_does_not_pile_up_stock(life):
+    terms = ItemTerms(**MONEY, review_period=7, shelf_life=life, fill_rate=0.9)
+    assert best_levels(terms, poisson_outlook(40), 1)[1, 0] == pytest.approx(40 * life, rel=0.1)
+
+
 @pytest.mark.parametrize("life", [1, 3, None])
 def test_nothing_is_ordered_at_a_loss(life):
     terms = ItemTerms(price=3.0, cost=4.0, holding=0.1, shelf_life=life)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ambigym import InputError
-from ambigym.workflows.restocking.ordering import restock
+from ambigym.workflows import restock
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
