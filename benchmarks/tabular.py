@@ -14,9 +14,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from _tabular_models import DATA, LINES, builders
 from _tabular_peers import PeerRun, best_of_quantecon, in_turn, storm
 from _timing import report
-from tabular_models import DATA, LINES, builders
 
 from ambigym import MDP
 from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval

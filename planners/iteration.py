@@ -108,13 +108,18 @@ class _Update:
 
 
 def _allowed_gap(operator: Operator, settings: Settings, values: Floats, slack: float) -> Floats:
-    """How far apart the bounds on `values` may end, if rounding moves each of them by `slack`."""
+    """How far apart the bounds on `values` may end, if rounding moves each of them by `slack`.
+
+    The result has one number if that serves all states.
+    """
     if settings.tol is not None:
-        return np.full(len(values), settings.tol)
+        return np.array([settings.tol])
     sizes = np.abs(values)
     excused = min(32 * slack, _MOST_EXCUSED * float(sizes.max()))
-    relative = operator.relative_tolerance * np.maximum(sizes, 1)
-    return np.maximum(relative, max(operator.absolute_tolerance, excused))
+    absolute = max(operator.absolute_tolerance, excused)
+    if not operator.relative_tolerance:
+        return np.array([absolute])
+    return np.maximum(operator.relative_tolerance * np.maximum(sizes, 1), absolute)
 
 
 def _plan(

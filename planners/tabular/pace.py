@@ -21,6 +21,7 @@ _FAST_UPDATE = 0.25  # the same for an update and the valuation before it
 _MOST_SLOW_UPDATES = 3
 _FIRST_SWEEPS, _MOST_SWEEPS, _MOST_SWEEPS_IN_LINE = 4, 8, 64
 _MOST_ERRANDS = 200  # then plain policy iteration goes on, which is proven to converge
+_FEW_LINKS = 32  # for a state, over all of its actions
 _NARROW = 16  # places between linked states, up to which elimination beats any sweeps of a chain
 
 
@@ -71,7 +72,7 @@ class Pace:
         self._slow_updates += self._span > _FAST_UPDATE * previous
         values = after.copy()
         if self._route is None:
-            if self._slow_updates < _MOST_SLOW_UPDATES:
+            if self._slow_updates < _MOST_SLOW_UPDATES and not self._looks_slow():
                 most = 3 + math.log(accuracy / max(self._span, accuracy)) / math.log(_FAST_STEP)
                 guess, span = step_while_fast(chain(), guess, accuracy, window=3, most=int(most))
                 if span <= accuracy:
@@ -95,3 +96,12 @@ class Pace:
         if sweep_in_place(errand) and self._discount < 1:
             return values
         return chain_values(chain(), values, max(accuracy / 10, finest))
+
+    def _looks_slow(self) -> bool:
+        """Whether states have few links and one is never left: steps are then not worth a try."""
+        rows, states = self._rows, np.arange(len(self._allowed))
+        if len(rows.successors) > _FEW_LINKS * len(states):
+            return False
+        starts = rows.starts[:: rows.actions]
+        first, last = rows.successors[starts[:-1]], rows.successors[starts[1:] - 1]
+        return bool(((first == states) & (last == states)).any())
