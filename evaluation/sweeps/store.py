@@ -1,7 +1,8 @@
 """Finished rows, one JSON line each, on disk before the next is taken.
 
-The first line names the format. A run that is killed while it writes leaves a last line without
-its line end, and the next run cuts that off. Of two rows for one cell, the later counts.
+The first line names the format, `ambigym.sweep-rows` or `ambigym.bench-rows`.
+A run that is killed while it writes leaves a last line without its line end, and the next run cuts
+that off. Of two rows for one cell, the later counts.
 """
 
 import json
@@ -14,7 +15,6 @@ from typing import Any, BinaryIO
 
 from ambigym._checks import InputError
 
-FORMAT = "ambigym.sweep-rows"
 FORMAT_VERSION = 1
 
 
@@ -31,15 +31,16 @@ class RowStore:
 class _RowFile(RowStore):
     """The rows of an unbuffered file that this process alone has open."""
 
-    def __init__(self, path: Path, file: BinaryIO) -> None:
+    def __init__(self, path: Path, file: BinaryIO, kind: str) -> None:
         super().__init__()
-        self._path, self._file = path, file
+        self._path, self._file, self._kind = path, file, kind
+        self._format = f"ambigym.{kind}-rows"
         file.seek(0)
         if first := file.readline(1000):
             self._check_format(first)
             self._load()
         else:
-            self._write({"format": FORMAT, "format_version": FORMAT_VERSION})
+            self._write({"format": self._format, "format_version": FORMAT_VERSION})
 
     def add(self, row: dict[str, Any]) -> None:
         self._write(row)
@@ -47,8 +48,10 @@ class _RowFile(RowStore):
 
     def _check_format(self, line: bytes) -> None:
         header = _parse(line)
-        if header.get("format") != FORMAT or not line.endswith(b"\n"):
-            raise InputError(f"{self._path} is not a sweep's rows file: give --rows another name")
+        if header.get("format") != self._format or not line.endswith(b"\n"):
+            raise InputError(
+                f"{self._path} is not a {self._kind}'s rows file: give --rows another name"
+            )
         if header.get("format_version") != FORMAT_VERSION:
             raise InputError(
                 f"{self._path} has format version {header.get('format_version')!r}, and this "
@@ -80,12 +83,14 @@ class _RowFile(RowStore):
                 self._file.truncate(size)
             raise InputError(
                 f"cannot write {self._path}: {error.strerror}. Its {len(self.rows):,} rows are "
-                "kept: mend that, and run the sweep again to resume"
+                f"kept: mend that, and run the {self._kind} again to resume"
             ) from None
 
 
 @contextmanager
-def open_store(path: Path | None, inputs: Iterable[Path] = ()) -> Iterator[RowStore]:
+def open_store(
+    path: Path | None, inputs: Iterable[Path] = (), kind: str = "sweep"
+) -> Iterator[RowStore]:
     """The rows in `path`, which must be none of the study's `inputs`; no path stores nothing."""
     if path is None:
         yield RowStore()
@@ -102,11 +107,11 @@ def open_store(path: Path | None, inputs: Iterable[Path] = ()) -> Iterator[RowSt
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     with file:
-        _lock(path, file)
-        yield _RowFile(path, file)
+        _lock(path, file, kind)
+        yield _RowFile(path, file, kind)
 
 
-def _lock(path: Path, file: BinaryIO) -> None:
+def _lock(path: Path, file: BinaryIO, kind: str) -> None:
     """The system frees the lock when the process ends, however it ends."""
     try:
         if sys.platform == "win32":
@@ -120,7 +125,7 @@ def _lock(path: Path, file: BinaryIO) -> None:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         raise InputError(
-            f"another sweep is writing {path}: wait for it, or give --rows another name"
+            f"another {kind} is writing {path}: wait for it, or give --rows another name"
         ) from None
     except OSError:
         pass  # Some network file systems have no locks.
