@@ -9,6 +9,8 @@ from ambigym.agents.inventory.rules import (
     ReorderAgent,
 )
 from ambigym.agents.inventory.tuning import TunedRule, tune_rule
+from ambigym.agents.learning.q_learning import q_learning
+from ambigym.agents.learning.robust_model import robust_model_learning
 from ambigym.agents.one_period.decision_agent import DecisionAgent
 from ambigym.agents.prediction.adaptive import AdaptiveDRPP
 from ambigym.agents.prediction.controllers import LQRAgent, RobustLQRAgent, ZeroAgent
@@ -59,7 +61,9 @@ __all__ = [
     "ZeroAgent",
     "diagnose",
     "fit_moments",
+    "q_learning",
     "quantile_bound",
+    "robust_model_learning",
     "sample_size",
     "scaling_rank",
     "tune_rule",

@@ -1,0 +1,1 @@
+"""Learners for small problems, which see only `reset` and `step`."""
