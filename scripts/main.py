@@ -13,6 +13,7 @@ from ambigym._version import __version__
 from ambigym.scripts._output import tell
 from ambigym.scripts.commands import (
     backtest,
+    bench,
     compare,
     forecast,
     order,
@@ -53,7 +54,7 @@ def _before_any_command(
 
 def _app() -> typer.Typer:
     summary = "Plans, forecasts and decisions with a worst-case guarantee."
-    app = _group(summary, restock, plan, backtest, solve, forecast, order, portfolio, sweep)
+    app = _group(summary, restock, plan, backtest, solve, forecast, order, portfolio, sweep, bench)
     app.callback()(_before_any_command)
     app.add_typer(_group(compare.__doc__, newsvendor, prediction, control), name="compare")
     app.add_typer(

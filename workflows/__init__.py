@@ -1,6 +1,7 @@
 """From a user's data to an answer: one function for each command that reads a file."""
 
 from ambigym.reporting.report import Report
+from ambigym.workflows.benchmarking.running import bench
 from ambigym.workflows.demand.steady import backtest, plan
 from ambigym.workflows.logs.forecasting import forecast
 from ambigym.workflows.mdp.solving import solve
@@ -12,6 +13,7 @@ from ambigym.workflows.sweeping import sweep
 __all__ = [
     "Report",
     "backtest",
+    "bench",
     "forecast",
     "order",
     "plan",

@@ -1,0 +1,1 @@
+"""The robust RL benchmark: fixed tasks with exact scores, and statistics over training seeds."""

@@ -1,0 +1,1 @@
+"""Running the robust RL benchmark, and its report."""
