@@ -165,7 +165,10 @@ def test_threads_give_what_one_gives(monkeypatch):
     alone = solve(model, DOUBT)
     monkeypatch.setattr(blocks, "MIN_TRANSITIONS", 10)
     monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 3)
-    assert np.array_equal(solve(model, DOUBT).lower, alone.lower)
+    together = solve(model, DOUBT)
+    assert np.array_equal(together.policy, alone.policy)
+    # Each thread remembers its own tails, summed or subtracted, so the last digits may differ.
+    assert together.lower == pytest.approx(alone.lower, abs=1e-10)
 
 
 @pytest.mark.parametrize("objective", ["discounted", "average"])
