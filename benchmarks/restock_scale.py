@@ -61,7 +61,7 @@ def restock(path: Path, *engine: str) -> Measured:
                 family = [run, *run.children(recursive=True)]
                 peak = max(peak, sum(process.memory_info().rss for process in family))
                 cpu |= {process.pid: sum(process.cpu_times()[:2]) for process in family}
-            time.sleep(0.1)
+            time.sleep(0.25)
     if run.returncode:
         raise SystemExit(f"ambigym restock failed on {path}")
     return Measured(time.perf_counter() - start, sum(cpu.values()), peak / 1e6, output)
@@ -77,15 +77,17 @@ def main() -> None:
     parts = ("volume", "dask", "tenfold")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=parts)
-    parts = parser.parse_args().part or parts
+    parser.add_argument("--items", type=int, default=1_000, help="the targets are for 1,000")
+    arguments = parser.parse_args()
+    parts, items = arguments.part or parts, arguments.items
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         restock(write_demand(folder / "few.csv", 2))  # Compiles the kernels on a first run.
-        usual = restock(path := write_demand(folder / "usual.csv", 1_000), "--jobs", "2")
-        show("1,000 items", usual)
+        usual = restock(path := write_demand(folder / "usual.csv", items), "--jobs", "2")
+        show(f"{items:,} items", usual)
         if "volume" in parts:
-            large = write_demand(folder / "large.csv", 1_000, volume=1e6)
-            show("1,000 items of a million times the volume", restock(large, "--jobs", "2"))
+            large = write_demand(folder / "large.csv", items, volume=1e6)
+            show(f"{items:,} items of a million times the volume", restock(large, "--jobs", "2"))
         if "dask" in parts:
             from distributed import LocalCluster
 
@@ -94,11 +96,14 @@ def main() -> None:
                 on_dask = restock(path, "--scheduler", cluster.scheduler_address)
             if on_dask.items() != usual.items():
                 raise SystemExit("the results on Dask differ")
-            report("1,000 items on two Dask workers, with the same results", on_dask.seconds, "s")
+            report(
+                f"{items:,} items on two Dask workers, with the same results", on_dask.seconds, "s"
+            )
         if "tenfold" in parts:
-            many = restock(write_demand(folder / "many.csv", 10_000), "--jobs", "2")
-            show("10,000 items", many, target=False)
-            report("  time, of 1,000 items'", many.seconds / usual.seconds, "x")
+            many = restock(write_demand(folder / "many.csv", 10 * items), "--jobs", "2")
+            show(f"{10 * items:,} items", many, target=False)
+            report("  time, of a tenth as many", many.seconds / usual.seconds, "x")
+            report("  processor time, likewise", many.cpu_seconds / usual.cpu_seconds, "x")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ambigym._types import Bools, Floats, Ints
 from ambigym.agents.restock.kernels.quantiles import count_quantiles
-from ambigym.agents.restock.kernels.screening import FEWEST_SALES, WILD, screen
+from ambigym.agents.restock.kernels.screening import FEWEST_SALES, screen, tame
 from ambigym.agents.restock.kernels.smoothing import DISTANCES, Smoother, smooth
 from ambigym.agents.restock.others import Others
 from ambigym.agents.restock.special_days import SpecialDays
@@ -70,10 +70,12 @@ def outlooks(
     """
     # A wild value among the first sales shows only once they are all known.
     first = np.flatnonzero(demand > 0)[:FEWEST_SALES]
-    early, mended = 0, demand
-    if len(first) == FEWEST_SALES and demand[first].max() > WILD * np.sort(demand[first])[-2]:
-        early, mended = int(np.searchsorted(origins, first[-1], "right")), demand.copy()
-        mended[first] = np.minimum(demand[first], WILD * np.sort(demand[first])[-2])
+    early, mended = 0, demand.copy()
+    if len(first) == FEWEST_SALES:
+        *_, second, largest = first[np.argsort(demand[first])]
+        mended[largest] = tame(demand[largest], demand[second])
+        if mended[largest] < demand[largest]:
+            early = int(np.searchsorted(origins, first[-1], "right"))
     for history, part in ((demand, slice(early)), (mended, slice(early, None))):
         if len(origins[part]):
             forecaster = _Forecaster(history, others, timeline, origins[part], reach)

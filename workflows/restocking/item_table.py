@@ -1,9 +1,10 @@
 """Each item's terms: its row of the `--items` table, and else the flags."""
 
 import math
+import re
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -13,9 +14,11 @@ from ambigym._checks import InputError
 from ambigym._files import Source
 from ambigym._types import Floats
 from ambigym.agents.restock.terms import ItemTerms, checked_term
+from ambigym.agents.restock.timeline import PERIODS_A_YEAR
 from ambigym.reading.names import ITEM_NAMES, listing, name_key
 from ambigym.reading.reader import read_table
 from ambigym.reading.table import Table
+from ambigym.reading.timeline import History
 
 #: Where no holding cost is given, keeping a unit for a year costs this share of its cost.
 YEARLY_HOLDING = 0.25
@@ -29,11 +32,11 @@ _ALSO_CALLED = {
     "review_period": ("review",),
     "shelf_life": (),
     "order_cost": (),
-    "pack_size": ("pack", "case size"),
-    "min_order": ("minimum order", "minimum", "moq"),
+    "pack_size": ("pack", "case size", "case pack", "pack qty"),
+    "min_order": ("minimum order", "minimum", "moq", "min order qty", "minimum order quantity"),
     "fill_rate": ("target fill rate",),
-    "on_hand": ("stock on hand", "stock", "in stock"),
-    "on_order": ("stock on order", "ordered"),
+    "on_hand": ("stock on hand", "stock", "in stock", "qty on hand", "quantity on hand"),
+    "on_order": ("stock on order", "ordered", "qty on order", "quantity on order"),
 }
 
 
@@ -49,22 +52,20 @@ class ItemTable:
         source: A table with a row for each item and a column for each term, if there is one.
         history: The demand, whose columns the items are.
         defaults: The terms that were given for all items, by name; None where not given.
-        periods_a_year: For the default holding cost.
     """
 
     def __init__(
         self,
         source: Source | None,
-        history: Table,
+        history: History,
         defaults: Mapping[str, Any],
-        periods_a_year: int,
     ) -> None:
         self._defaults = {
             term: checked_term(term, value, flag(term))
             for term, value in defaults.items()
             if value is not None
         }
-        self._periods_a_year = periods_a_year
+        self._periods_a_year = PERIODS_A_YEAR[history.period or "day"]
         self._table = None if source is None else read_table(source)
         self._rows: dict[str, list[int]] = defaultdict(list)
         self._columns: dict[str, str] = {}
@@ -94,7 +95,7 @@ class ItemTable:
         given.setdefault("holding", YEARLY_HOLDING * given["cost"] / self._periods_a_year)
         return ItemTerms(**given)
 
-    def _index(self, table: Table, history: Table) -> None:
+    def _index(self, table: Table, history: History) -> None:
         self._columns = {
             term: table.find(term, *others)
             for term, others in _ALSO_CALLED.items()
@@ -107,13 +108,15 @@ class ItemTable:
                 f"{', '.join(_ALSO_CALLED)}. Its columns are: {listing(table.names)}"
             )
         for term, column in self._columns.items():
+            _check_unit(table, term, column, history.period or "day")
             with suppress(InputError):  # Then each cell is read alone, and costs only its item.
                 self._numbers[term] = table.numbers(column, "nan")
         keys, names = _item_names(table, rest, history)
-        for row, name in enumerate(names):
-            if history.has(name):
-                self._rows[history.find(name)].append(row)
-        if unknown := [name for name in names if name and not history.has(name)]:
+        found = list(map(_finder(history), names))
+        for row, name in enumerate(found):
+            if name is not None:
+                self._rows[name].append(row)
+        if unknown := [name for name, own in zip(names, found, strict=True) if name and not own]:
             warnings.warn(
                 f"{table.source}: {history.source} has no sales of {listing(unknown, 5)}, so "
                 "there is no order for them",
@@ -143,12 +146,42 @@ class ItemTable:
         return own
 
 
-def _item_names(table: Table, columns: list[str], history: Table) -> tuple[list[str], list[str]]:
+def _check_unit(table: Table, term: str, column: str, period: str) -> None:
+    """Refuse a heading such as "lead time (weeks)" where the history counts days."""
+    if term in ("holding", "lead_time", "review_period", "shelf_life"):
+        unit = re.search(
+            r"[(\[].*?(hour|day|daily|week|wk|month|quarter|year|annu|%)", column.lower()
+        )
+        if unit and unit[1].replace("daily", "day").replace("wk", "week") != period:
+            wanted = f"money a {period}" if term == "holding" else f"{period}s"
+            raise InputError(
+                f"{table.source}: the column {column!r} must be in {wanted}, since the history "
+                f"counts {period}s. Convert it and its heading, or change --period"
+            )
+
+
+def _finder(history: History) -> Callable[[str], str | None]:
+    """Finds an item's name in `history`, also where a spreadsheet has dropped its leading zeros."""
+    by_number = defaultdict(list)
+    for name in filter(str.isdigit, history.names):
+        by_number[name.lstrip("0")].append(name)
+
+    def find(name: str) -> str | None:
+        if history.has(name):
+            return history.find(name)
+        same = by_number.get(name.lstrip("0"), []) if name else []
+        return same[0] if len(same) == 1 else None
+
+    return find
+
+
+def _item_names(table: Table, columns: list[str], history: History) -> tuple[list[str], list[str]]:
     """The columns that name the items best, and the names. Several are joined as "S1 / mug"."""
+    find = _finder(history)
     by_heading = sorted(columns, key=lambda name: name_key(name) not in ITEM_NAMES)
     choices = [[name] for name in by_heading] + [columns[:2], columns[1::-1], columns[:3]]
     named = [
         (keys, [" / ".join(cells) for cells in zip(*map(table.text, keys), strict=True)])
         for keys in choices
     ]
-    return max(named, key=lambda choice: sum(map(history.has, set(choice[1][:50]))))
+    return max(named, key=lambda choice: sum(map(bool, map(find, set(choice[1][:50])))))

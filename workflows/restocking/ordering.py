@@ -98,7 +98,6 @@ def restock(
         (True, 0)
     """
     # These load numba, which `import ambigym.workflows` must not.
-    from ambigym.agents.restock.timeline import PERIODS_A_YEAR
     from ambigym.workflows.restocking import backtest_report, item_table, order_list, planning, shop
 
     alpha = number("--alpha", alpha, at_least=0.001, at_most=0.5)
@@ -120,7 +119,7 @@ def restock(
         "on_hand": on_hand,
         "on_order": on_order,
     }
-    table = item_table.ItemTable(items, history, defaults, PERIODS_A_YEAR[history.period or "day"])
+    table = item_table.ItemTable(items, history, defaults)
 
     left_out, names = LeftOut(), {name: name for name in history.select(column)}
     series = left_out.each(lambda name: history.series(name, gaps), names)

@@ -10,8 +10,9 @@ from ambigym._types import Bools, Floats, Ints
 
 #: The sales that must be known before one of them can be called wild, or a zero a closed day.
 FEWEST_SALES = 5
-#: A sale counts as at most this many times the second largest of the recent ones.
-WILD = 4.0
+# A sale counts as at most the first of these times the second largest of the recent ones. Past the
+# second it is a slip, and counts as that sale.
+_WILD, _SLIP = 4.0, 100.0
 
 _RECENT_SALES = 40
 _CLOSED_AFTER = 3  # A weekday is closed once it has sold nothing this many times running.
@@ -42,7 +43,7 @@ def screen(
         silent[t + 1] = silent[t]
         if demand[t] > 0:
             if sales >= FEWEST_SALES:
-                tamed[t] = min(demand[t], WILD * _second_largest(recent))
+                tamed[t] = tame(demand[t], _second_largest(recent))
             if run <= _LONGEST_WEEKEND:
                 for earlier in range(t - run, t):
                     zeros_running[phase[earlier]] += demand[earlier] == 0
@@ -61,6 +62,12 @@ def screen(
             for each in range(phases):
                 closed[t + 1, each] = zeros_running[each] >= _CLOSED_AFTER
     return tamed, off, closed, silent
+
+
+@kernel()
+def tame(sale: float, second_largest: float) -> float:
+    """What `sale` counts as, beside sales whose second largest is given."""
+    return second_largest if sale > _SLIP * second_largest else min(sale, _WILD * second_largest)
 
 
 @kernel()

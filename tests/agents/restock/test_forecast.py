@@ -79,7 +79,9 @@ def test_a_date_that_was_closed_in_both_years_is_closed_again():
 def test_one_wild_value_moves_little(place):
     demand = sample(np.full(60, 7))
     demand[place] = 100_000
-    assert np.median(forecast(demand).quantiles) == pytest.approx(7, abs=2)
+    quantiles = forecast(demand).quantiles
+    assert np.median(quantiles) == pytest.approx(7, abs=1)
+    assert quantiles.max() < 18
 
 
 def test_a_new_item_borrows_the_files_weekdays():

@@ -70,6 +70,13 @@ def test_an_items_table_gives_terms_and_a_bad_row_costs_only_its_item():
     assert all(word in " ".join(report.warnings) for word in ("'cake'", "'supplier'", "'jam'"))
 
 
+def test_item_codes_match_without_their_leading_zeros():
+    sales = SALES.set_axis(["007", "012", "x"], axis=1)
+    terms = {"code": [7, 12], "Qty on Hand": [1, 2], "lead time (days)": [1, 1]}
+    report = restock(sales, **MONEY, items=terms, ahead=7)
+    assert [item["terms"]["on_hand"] for item in report["items"]] == [1, 2, 0]
+
+
 def test_fractions_and_any_volume():
     columns = {"kg": SALES["tea"] / 40, "small": SALES["tea"], "huge": SALES["bun"] * 10**9}
     found = by_name(restock(pd.DataFrame(columns), **MONEY, shelf_life=1, ahead=7))
@@ -134,6 +141,7 @@ def test_the_promise_holds_on_a_falling_trend():
         ({"ahead": 60, "backtest": True}, "too few for --ahead 60"),
         ({"review_period": 5, "backtest": True}, "multiple of the review period"),
         ({"country": "DE", "dates": "ignore"}, "dated days"),
+        ({"items": {"item": ["bun"], "Lead time (weeks)": [2]}}, "must be in days"),
         ({"items": {"item": ["bun"]}}, "some of price"),
     ],
 )
