@@ -78,10 +78,11 @@ def test_a_date_that_was_closed_in_both_years_is_closed_again():
 @pytest.mark.parametrize("place", [0, 2, 30, 59])
 def test_one_wild_value_moves_little(place):
     demand = sample(np.full(60, 7))
+    clean = forecast(demand).quantiles
     demand[place] = 100_000
     quantiles = forecast(demand).quantiles
     assert np.median(quantiles) == pytest.approx(7, abs=1)
-    assert quantiles.max() < 18
+    assert quantiles.max() <= 1.2 * clean.max()
 
 
 def test_a_new_item_borrows_the_files_weekdays():
