@@ -16,7 +16,7 @@ from ambigym.reading.formats import HistoryFormat
 from ambigym.reporting.report import Report
 from ambigym.workflows.logs.measured_log import MeasuredLog
 from ambigym.workflows.logs.report import log_report
-from ambigym.workflows.logs.stored import StoredPredictor, digest_of
+from ambigym.workflows.logs.stored import StoredPredictor, digest_of, ending_of
 from ambigym.workflows.recording import workflow
 
 _SAME_STEP = 0.15  # months differ by a tenth
@@ -50,7 +50,7 @@ def forecast(
         lags: "auto" chooses the lags and dead times. A number takes that many rows of each column.
         ahead: How many steps after the last row to forecast: by default 1, or one a planned row.
         planned: A table with the inputs of the rows after the last. They may instead end the log,
-            as rows without states. Where they end, the last is held.
+            as rows without states. Each holds from its time, if it has one, and the last stays.
         run: The column that labels the runs, or "none". By default one called run, episode, batch,
             trial, experiment or trajectory.
         gaps: What to do with a row that has an empty cell: "refuse", "skip" or "zero".
@@ -100,7 +100,7 @@ def forecast(
     else:
         fitted, result = stored.predictor, _run_stored(stored, log, level, ahead)
     if save is not None:
-        seen = len(log.lines), digest_of(log.rows)
+        seen = len(log.lines), digest_of(log.rows.states), ending_of(log.rows.states)
         step = log.timing.step if stored is None else stored.step
         StoredPredictor(fitted, log.states, log.inputs, step, *seen).save(save)
     return log_report(result, log, fitted, was_saved=stored is not None)

@@ -11,12 +11,16 @@ from numpy.typing import NDArray
 from ambigym._checks import InputError, choice
 from ambigym._files import Source
 from ambigym._types import Bools, Floats, Ints
+from ambigym.agents.prediction.student.paths import MAX_AHEAD
+from ambigym.reading.date_column import with_clock, with_date_column
+from ambigym.reading.dates import read_times
 from ambigym.reading.formats import HistoryFormat, TableFormat
 from ambigym.reading.history import read_log
 from ambigym.reading.reader import read_table
+from ambigym.reading.table import Table
 from ambigym.reading.timeline import History
 from ambigym.systems.lags import LogRows
-from ambigym.workflows.logs.timing import Timing, find_timing
+from ambigym.workflows.logs.timing import STEP_TOLERANCE, Timing, elapsed, find_timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,8 @@ class MeasuredLog:
         timing: What was found about the table's times and runs.
         planned: [k, m], the inputs of the rows that are yet to come.
         read: What the reader says of the table.
+        unmeasured: How many rows at the table's end have inputs and no states.
+        broken_end: The place of the last row before those, if it was left out for a gap.
     """
 
     rows: LogRows
@@ -42,6 +48,8 @@ class MeasuredLog:
     timing: Timing
     planned: Floats
     read: dict[str, Any]
+    unmeasured: int
+    broken_end: str | None
 
     @classmethod
     def of(
@@ -70,30 +78,35 @@ class MeasuredLog:
         kept = _without_gaps(table, names, values, order, gaps)
         starts = (timing.starts[:end] | np.append(True, ~kept[:-1]))[kept]
         values = np.nan_to_num(values[kept])
-        return cls(
+        log = cls(
             rows=LogRows.of_runs(values[:, :d], values[:, d:], starts),
             states=state_names,
             inputs=input_names,
             lines=table.lines[order][kept],
             times=None if timing.times is None else timing.times[:end][kept],
             timing=timing,
-            planned=planned,
+            planned=planned[:0],
             read=table.summary,
+            unmeasured=len(planned),
+            broken_end=None if kept[-1:].all() else table.where(int(order[-1])),
         )
+        if len(planned):
+            return log._followed_by(planned, None if timing.times is None else timing.times[end:])
+        return log
 
     def with_plan(self, source: Source, layout: HistoryFormat) -> Self:
         """This log, followed by the rows of inputs in another table."""
         if not self.inputs:
             raise InputError("--planned gives the inputs to come, so it needs --inputs")
-        if len(self.planned):
+        if self.unmeasured:
             raise InputError(
-                f"the log ends with {len(self.planned):,} rows of planned inputs: remove them, or "
+                f"the log ends with {self.unmeasured:,} rows of planned inputs: remove them, or "
                 "leave out --planned"
             )
         text = {each.name: getattr(layout, each.name) for each in fields(TableFormat)}
         plan_layout = TableFormat(**text | {"sheet": None, "header": None})
         table = read_table(source, plan_layout, expected=self.inputs)
-        return replace(self, planned=table.matrix(self.inputs))
+        return self._followed_by(table.matrix(self.inputs), self._times_in(table, layout.dates))
 
     def times_ahead(self, steps: int) -> NDArray[Any] | None:
         """The times of the steps after the last row."""
@@ -103,8 +116,59 @@ class MeasuredLog:
         if self.times.dtype.kind != "M":
             return np.asarray(last + self.timing.step * counts)
         if months := {"month": 1, "quarter": 3, "year": 12}.get(self.read["period"]):
-            return np.asarray((last.astype("M8[M]") + months * counts).astype(last.dtype))
+            return _months_later(last, months * counts)
         return np.asarray(last + (1e6 * self.timing.step * counts).round().astype("m8[us]"))
+
+    def _times_in(self, plan: Table, dates: str | None) -> NDArray[Any] | None:
+        """The times of a plan's rows, if it has the log's column of times and they can be read."""
+        name = self.timing.time_name
+        if self.times is None or name is None or not plan.has(name):
+            return None
+        if self.times.dtype.kind != "M":
+            return plan.numbers(name)
+        plan = with_clock(with_date_column(plan, name))
+        return read_times(plan, plan.find(name), dates).local
+
+    def _followed_by(self, inputs: Floats, times: NDArray[Any] | None) -> Self:
+        """This log with a plan. Where `times` skip steps or are out of order, they are followed."""
+        if self.broken_end:
+            raise InputError(
+                f"{self.broken_end} has a gap, so the planned inputs do not follow on from the "
+                "last whole row: fill it in"
+            )
+        coming, step = self.times_ahead(MAX_AHEAD), self.timing.step
+        if times is None or self.times is None or coming is None or step is None:
+            return replace(self, planned=inputs)
+        given, wanted = (elapsed(each, self.times[-1]) / step for each in (times, coming))
+        if (np.abs(np.diff(given, prepend=0) - 1) < STEP_TOLERANCE).all():
+            return replace(self, planned=inputs)
+        name = self.timing.time_name
+        if given.max() < STEP_TOLERANCE or len(np.unique(given)) < len(given):
+            warnings.warn(
+                f"the planned rows' {name!r} repeats or does not pass the log's last, so each row "
+                "is taken for one step, in the order given",
+                stacklevel=2,
+            )
+            return replace(self, planned=inputs)
+        warnings.warn(
+            f"the planned rows do not follow the log step by step in {name!r}, so each holds from "
+            "its time until the next (--dates ignore takes every row for a step)",
+            stacklevel=2,
+        )
+        order = given.argsort()
+        begun = np.searchsorted(given[order], wanted + STEP_TOLERANCE)
+        steps = 1 + np.count_nonzero(begun < len(given))
+        held = np.vstack([self.rows.inputs[-1], inputs[order]])
+        return replace(self, planned=held[begun[:steps]])
+
+
+def _months_later(moment: Any, months: Ints) -> NDArray[Any]:
+    """The same day and time in later months. A month's last day stays the last."""
+    day, month = moment.astype("M8[D]"), moment.astype("M8[M]")
+    days = (month + months + 1).astype("M8[D]") - 1
+    if (day + 1).astype("M8[M]") == month:
+        days = np.minimum(days, month + months + (day - month))
+    return np.asarray(days + (moment - day))
 
 
 def _planned_rows(missing: Bools, states: int) -> int:

@@ -95,6 +95,8 @@ def _notes(
         f"The lags, the model, the radii (mean {fitted.mean_radius:.3g}, covariance ceiling "
         f"{fitted.cov_ceiling:.3g}) and the recommendation come from {origin}.",
     ]
+    if log.unmeasured or log.broken_end:
+        notes.append(_end_in_words(log))
     if result.path is not None:
         notes.append(_path_in_words(result.path, log))
     if result.diagnosis is not None:
@@ -126,10 +128,20 @@ def _timing_in_words(log: MeasuredLog) -> str:
         uneven = log.read["period"] in ("month", "quarter", "year")
         step = f"1 {log.read['period']}" if uneven else timing.in_words(timing.step)
         text = f"A step is {step} of {timing.time_name!r}"
+    if timing.utc_offset:
+        hours, minutes = divmod(abs(timing.utc_offset), 60)
+        sign = "+" if timing.utc_offset > 0 else "-"
+        text += f". Times are in UTC{sign}{hours:02}:{minutes:02}, as in the last row"
     if runs > 1:
         by = f" (by {timing.run_name!r}, and any holes)" if timing.run_name else ""
         text += f". The log has {runs:,} unbroken runs{by}, and no step or lag crosses between them"
     return text + "."
+
+
+def _end_in_words(log: MeasuredLog) -> str:
+    last = "the last whole row" if log.times is None else _written(log.times[-1:])[0]
+    later = "have gaps" if log.broken_end else "have inputs and no states, and are taken for a plan"
+    return f"The steps to come are counted from {last}. The rows after it {later}."
 
 
 def _path_in_words(path: PathForecast, log: MeasuredLog) -> str:

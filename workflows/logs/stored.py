@@ -22,6 +22,8 @@ from ambigym.reporting.report import plain
 from ambigym.systems.lags import Lags, LogRows
 
 _KIND, _VERSION = "predictor", 1
+# A log's last rows mark its end in another log, if they differ enough not to recur by chance.
+_ENDING_ROWS, _FEWEST_DIFFERENT = 32, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class StoredPredictor:
         step: The time from row to row, in seconds for dates; None if the log had no times.
         rows_seen: How many rows that log had.
         digest: Their `digest_of`, by which that log is known again when it has grown.
+        ending: Its `ending_of`, by which it is known when it has also lost its oldest rows.
     """
 
     predictor: LogPredictor
@@ -43,10 +46,16 @@ class StoredPredictor:
     step: float | None
     rows_seen: int
     digest: str
+    ending: str | None
 
     def first_new_step(self, log: LogRows) -> int:
         """The row of `log` from which the first step starts that the predictor has not seen."""
-        return self.rows_seen - 1 if digest_of(log.head(self.rows_seen)) == self.digest else 0
+        if digest_of(log.states[: self.rows_seen]) == self.digest:
+            return self.rows_seen - 1
+        for end in range(_ENDING_ROWS, len(log.states) + 1) if self.ending else ():
+            if digest_of(log.states[end - _ENDING_ROWS : end]) == self.ending:
+                return end - 1
+        return 0
 
     def save(self, path: PathLike) -> None:
         """Write the file. It holds the fitted numbers, and no row of the log."""
@@ -68,15 +77,23 @@ class StoredPredictor:
                 None if step is None else number("step", step, above=0),
                 integer("rows_seen", document["rows_seen"], at_least=1),
                 str(document["digest"]),
+                document.get("ending"),
             )
         except (KeyError, TypeError, ValueError, OverflowError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise InputError(f"{path} is damaged: {cause}. Fit and save it again") from None
 
 
-def digest_of(log: LogRows) -> str:
+def digest_of(states: Floats) -> str:
     """A fingerprint of the states, which is the same on every machine."""
-    return hashlib.sha256(log.states.astype("<f8").tobytes()).hexdigest()
+    return hashlib.sha256(states.astype("<f8").tobytes()).hexdigest()
+
+
+def ending_of(states: Floats) -> str | None:
+    """The fingerprint of the last rows, or None if they are too few or too alike."""
+    last = states[-_ENDING_ROWS:]
+    telling = len(last) == _ENDING_ROWS and len(np.unique(last, axis=0)) >= _FEWEST_DIFFERENT
+    return digest_of(last) if telling else None
 
 
 def _predictor(stored: Any, d: int, m: int) -> LogPredictor:

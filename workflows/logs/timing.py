@@ -22,7 +22,7 @@ _RUN_NAMES = {
     for suffix in ("", "id", "no", "number")
 }
 _SHORTEST_MEAN_RUN = 3
-_TOLERANCE = 0.5  # of the usual interval: loggers jitter, and months differ
+STEP_TOLERANCE = 0.5  # of the usual interval: loggers jitter, and months differ
 _CLEAR_MAJORITY = 2 / 3
 _MANY_REPEATS = 0.25
 
@@ -33,10 +33,11 @@ class Timing(NamedTuple):
     Attributes:
         order: The table's rows, run by run and oldest first.
         starts: Whether a row begins a run or follows a hole.
-        times: Dates or numbers, if the table has them.
+        times: Dates or numbers, if the table has them. Dates are on the clock of the last row.
         step: The usual time from row to row, in seconds for dates.
         time_name: The column of the times.
         run_name: The column that labels the runs.
+        utc_offset: How many minutes that clock is ahead of UTC.
     """
 
     order: Ints
@@ -45,6 +46,7 @@ class Timing(NamedTuple):
     step: float | None = None
     time_name: str | None = None
     run_name: str | None = None
+    utc_offset: int = 0
 
     def in_words(self, interval: float) -> str:
         """An interval between these times, with its unit if that is known."""
@@ -65,7 +67,7 @@ def find_timing(
     starts = np.append(True, np.diff(runs[order]) != 0)
     if times is None:
         return Timing(order, starts, run_name=run_name)
-    clock = (times - times[0]) / np.timedelta64(1, "s") if times.dtype.kind == "M" else times
+    clock = elapsed(times, times[0])
     forwards = _oldest_first(order, runs, clock)
     if not np.array_equal(forwards, order):
         order = forwards
@@ -78,8 +80,17 @@ def find_timing(
     intervals = np.where(starts, np.nan, np.diff(clock[order], prepend=np.nan))
     if not (intervals > 0).any():
         return Timing(order, starts, run_name=run_name)
-    timing = Timing(order, starts, times[order], _usual(intervals), time_name, run_name)
+    offset = 0
+    if table.times is not None and table.times.local is not None:
+        offset = round((table.times.local[order[-1]] - times[order[-1]]) / np.timedelta64(1, "m"))
+        times = times + np.timedelta64(offset, "m")
+    timing = Timing(order, starts, times[order], _usual(intervals), time_name, run_name, offset)
     return timing._replace(starts=starts | _breaks(table, timing, intervals))
+
+
+def elapsed(times: NDArray[Any], since: Any) -> Floats:
+    """How long after `since` each of `times` is, in seconds for dates."""
+    return np.asarray((times - since) / (np.timedelta64(1, "s") if times.dtype.kind == "M" else 1))
 
 
 def _run_column(table: History, given: str | None, states: Collection[str]) -> str | None:
@@ -128,7 +139,7 @@ def _oldest_first(order: Ints, runs: Ints, clock: Floats) -> Ints:
 def _usual(intervals: Floats) -> float:
     """The middle of the largest group of like intervals. The plain median may be a hole."""
     lengths = np.sort(intervals[intervals > 0])
-    ends = np.searchsorted(lengths, (1 + _TOLERANCE) * lengths)
+    ends = np.searchsorted(lengths, (1 + STEP_TOLERANCE) * lengths)
     first = int(np.argmax(ends - np.arange(len(lengths))))
     return float(np.median(lengths[first : ends[first]]))
 
@@ -138,7 +149,7 @@ def _breaks(table: History, timing: Timing, intervals: Floats) -> Bools:
     assert timing.step is not None
     name, step = timing.time_name, timing.step
     restarts, repeats = intervals < 0, intervals == 0
-    uneven = (np.abs(intervals / step - 1) >= _TOLERANCE) & ~restarts
+    uneven = (np.abs(intervals / step - 1) >= STEP_TOLERANCE) & ~restarts
 
     def warn(rows: Bools, message: str) -> None:
         place = table.where(int(timing.order[rows.argmax()]))

@@ -102,6 +102,72 @@ def test_planned_inputs_may_be_a_table_or_end_the_log(cli, tmp_path):
     assert "held at their last values" in str(forecast(past, **COLUMNS, ahead=3))
 
 
+@pytest.mark.parametrize("dated", [False, True])
+def test_planned_inputs_act_at_their_own_times(dated):
+    log = frame(306)
+    if dated:
+        log["time"] = pd.date_range("2024-01-01", periods=306, freq="min", tz="Asia/Tokyo")
+    log.loc[299:, "u"] = [1, 1, 2, 2, 2, 3, 4]
+    past, plan = log[:300], log[300:].drop(columns="y")
+    expected = forecast(past, **COLUMNS, planned=plan)
+    assert (np.ravel(expected["path"]["inputs"]).tolist(), expected.warnings) == (
+        [1, 1, 2, 2, 2, 3],
+        [],
+    )
+    changes = plan.loc[[301, 304, 305]]
+    for table, planned in [
+        (past, plan[::-1]),
+        (past, changes),
+        (past, log[290:]),
+        (pd.concat([past, changes]), None),
+    ]:
+        report = forecast(table, **COLUMNS, planned=planned)
+        assert report["path"] == expected["path"]
+        assert "each holds from its time" in report.warnings[-1]
+    counted_anew = forecast(past, **COLUMNS, planned=plan.assign(time=log.time[:6].array))
+    assert counted_anew["path"] == expected["path"]
+    assert "in the order given" in counted_anew.warnings[0]
+
+
+def test_a_log_whose_last_rows_are_not_whole_says_where_the_steps_start():
+    log = frame()
+    log.loc[298:, "y"] = np.nan
+    assert "counted from 148.5. The rows after it have inputs" in str(forecast(log, **COLUMNS))
+    log.loc[298:, "u"] = np.nan
+    assert "counted from 148.5. The rows after it have gaps" in str(
+        forecast(log, **COLUMNS, gaps="skip")
+    )
+    with pytest.raises(InputError, match="row 299 has a gap, so the planned inputs"):
+        forecast(log, **COLUMNS, gaps="skip", planned={"u": [1, 2]})
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.date_range(end="2024-03-31", periods=103, freq="ME"),
+        pd.date_range(end="2024-03-01", periods=103, freq="MS") + pd.Timedelta(days=14),
+        pd.date_range(end="2024-03-31", periods=103, freq="QE"),
+        pd.date_range(end="2024-04-01", periods=103, freq="h", tz="Europe/Berlin"),
+    ],
+)
+def test_the_steps_ahead_go_on_in_the_logs_own_calendar_and_clock(times):
+    report = forecast(frame(100).assign(time=times[:100]), **COLUMNS, ahead=3)
+    found = pd.to_datetime([step["time"] for step in report["path"]["steps"]])
+    assert found.tolist() == times[100:].tz_localize(None).tolist()
+    assert ("UTC+02:00" in str(report)) == (times.tz is not None)
+
+
+def test_a_saved_predictor_skips_the_rows_that_it_has_seen_in_a_rolling_export(tmp_path):
+    log, saved = frame(350), tmp_path / "predictor.json"
+    forecast(log[:300], **COLUMNS, save=saved)
+    grown, rolled = (forecast(rows, predictor=saved) for rows in (log, log[200:]))
+    assert (rolled["scored_steps"], rolled["predictors"]) == (50, grown["predictors"])
+
+    log.loc[260:299, "y"] = 0  # A sensor at rest marks no place in another log.
+    forecast(log[:300], **COLUMNS, save=saved)
+    assert forecast(log[200:], predictor=saved)["scored_steps"] > 100
+
+
 def test_a_saved_predictor_goes_on_as_if_it_had_never_stopped(cli, tmp_path):
     log, saved = frame(401), tmp_path / "predictor.json"
     whole = forecast(log, **COLUMNS, holdout=0.5, ahead=4)
