@@ -29,6 +29,8 @@ from ambigym.models.inventory import Inventory, check_listable
 from ambigym.planners.agent_policy import observations_of, policy_of
 from ambigym.tabular.mdp import MDP
 
+_TRIAL_STEPS = 300
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ModelledEnv:
@@ -40,6 +42,7 @@ class ModelledEnv:
         observations: `[state, ...]`, what an agent sees in each state.
         masks: `[state, action]`, the masks that it is given.
         steps: Where episodes are cut short, if anywhere.
+        is_foreign: Whether `core` only stands in for the environment.
     """
 
     model: Any
@@ -47,6 +50,7 @@ class ModelledEnv:
     observations: NDArray[Any]
     masks: Bools
     steps: int | None
+    is_foreign: bool = False
 
     def policy(self, agent: Any, **how: Any) -> Floats:
         """What `agent` does in each state; `how` has the other keywords of `policy_of`."""
@@ -54,6 +58,11 @@ class ModelledEnv:
 
     def start(self, options: Mapping[str, Any] | None) -> Floats:
         """The chance of each first state, with these options of `reset`."""
+        if options and self.is_foreign:
+            raise InputError(
+                f"the env's tables do not say what the options {dict(options)!r} do, so no worst "
+                "case is exact: leave them out, and set its initial_state_distrib"
+            )
         return np.asarray(self.core.start_distribution(options))
 
     def under(self, nature: Any, steps: int) -> Env:
@@ -132,6 +141,7 @@ def _toy_text(core: Any, discount: float | None) -> ModelledEnv:
     if not (hasattr(core, "P") and hasattr(core, "initial_state_distrib")):
         raise _no_model(core)
     model = MDP.from_env(core, 1.0 if discount is None else discount)
+    _require_true_tables(core)
     # The terminal copies that the model adds are never asked about, so any observation will do.
     shown = np.minimum(np.arange(model.states), core.observation_space.n - 1)
     masks = model.allowed
@@ -143,8 +153,45 @@ def _toy_text(core: Any, discount: float | None) -> ModelledEnv:
             "action_mask(state), or make ambigym/TabularMDP-v0 from an MDP with those actions"
         )
     return ModelledEnv(
-        model=model, core=TabularMDPEnv(model), observations=shown, masks=masks, steps=None
+        model=model,
+        core=TabularMDPEnv(model),
+        observations=shown,
+        masks=masks,
+        steps=None,
+        is_foreign=True,
     )
+
+
+def _require_true_tables(core: Any) -> None:
+    """Refuse an env that is seen to leave its tables, as a subclass with its own `step` may."""
+    # Taxi's fickle passenger changes their mind too seldom for a short trial to show it.
+    fickle = getattr(core, "fickle_passenger", False)
+    if found := "its passenger is fickle" if fickle else _departure_from_tables(core):
+        raise InputError(
+            f"{type(core).__name__} does not follow its tables P and initial_state_distrib "
+            f"({found}), so no worst case is exact: bring them in line, or use stress_test"
+        )
+
+
+def _departure_from_tables(core: Any) -> str | None:
+    """The first event of a random walk to which the tables give no chance, in words."""
+    rng, ended = np.random.default_rng(0), True
+    for step in range(_TRIAL_STEPS):
+        if ended:
+            state, _ = core.reset(seed=step)
+            if not core.initial_state_distrib[state] > 0:
+                return f"it started in state {state}"
+        offered = core.P[state]
+        action = int(rng.choice(list(offered) if isinstance(offered, Mapping) else len(offered)))
+        reached, reward, terminated, truncated, _ = core.step(action)
+        if not any(
+            chance > 0 and (target, ends) == (reached, terminated) and np.isclose(earned, reward)
+            for chance, target, earned, ends in offered[action]
+        ):
+            ending = ", and ended" if terminated else ""
+            return f"action {action} led from {state} to {reached}, earned {reward:g}{ending}"
+        state, ended = reached, terminated or truncated
+    return None
 
 
 def _no_model(core: Any) -> InputError:

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import wrappers
+from gymnasium.envs.toy_text import FrozenLakeEnv
 from support.episodes import exact_values, shop
 
 from ambigym import MDP, InputError, Inventory, Poisson
@@ -182,6 +183,19 @@ class Doubled(NewsvendorEnv):
         return stock, 2 * reward, *rest
 
 
+class CostlyLake(FrozenLakeEnv):
+    def step(self, action):
+        state, reward, *rest = super().step(action)
+        return state, reward - 0.1, *rest
+
+
+class LakeFromTheMiddle(FrozenLakeEnv):
+    def reset(self, **arguments):
+        _, info = super().reset(**arguments)
+        self.s = 9
+        return self.s, info
+
+
 def noisy(env, rng=np.random.default_rng(0)):  # noqa: B008
     return wrappers.TransformObservation(env, lambda _: rng.integers(9), None)
 
@@ -194,6 +208,10 @@ def noisy(env, rng=np.random.default_rng(0)):  # noqa: B008
         (lambda env: wrappers.DelayObservation(env, 1), {}, "wrapper DelayObservation"),
         (noisy, {}, "wrapper TransformObservation"),
         (lambda _: Doubled(), {}, "Doubled has a step"),
+        (lambda _: CostlyLake(), {}, "does not follow its tables.*earned -0.1"),
+        (lambda _: LakeFromTheMiddle(), {}, "started in state 9"),
+        (lambda _: gym.make("Taxi-v4", fickle_passenger=True), {}, "passenger is fickle"),
+        (lambda _: "FrozenLake-v1", {"options": {"state": 14}}, "what the options"),
         (lambda _: "CartPole-v1", {}, "needs a finite model"),
         (lambda _: "CliffWalking-v1", {"agents": lambda state: 0}, "needs an end: give horizon"),
         (lambda _: NewsvendorEnv(nature=solve(SHOP, DOUBT).nature), {}, "from nature alone"),
