@@ -10,6 +10,7 @@ from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.planners.control.gains import bound_gain, robust_gain
+from ambigym.systems.columns import by_name
 from ambigym.systems.dynamics import control_count, one_point
 from ambigym.systems.regulator import QuadraticCost, quadratic_cost, regulator
 from ambigym.systems.schedule import Schedule
@@ -76,6 +77,8 @@ class LinearController:
         Returns:
             An action for each observation, and None.
         """
+        if not self._schedule.varies:
+            observation = by_name("observation", observation, self._schedule[0].state_names)
         x, _, _ = self._schedule.split(observation)
         control = self.feedforward - x @ self.gain.T
         action = (control / self.control_limit).clip(-1, 1).astype(np.float32)
@@ -146,6 +149,7 @@ class LQRAgent(LinearController):
         count = control_count(first.dynamics, first.dimension, controls)
         if count == 0:
             raise InputError("an LQR needs a control, and these dynamics take none")
+        set_point = by_name("set_point", set_point, first.state_names)
         cost = quadratic_cost(state_cost, control_cost, set_point, first.dimension, count)
         policy = regulator(first.dynamics, first.noise_mean, first.noise_cov, cost)
         self.gain, self.feedforward = policy.gain, policy.feedforward
@@ -163,8 +167,8 @@ class RobustLQRAgent(LinearController):
         moments: One set, with `LinearDynamics` of at most 100 states. Its drift may be constant,
             a `ProportionalDrift`, or that of `fit_moments`.
         horizon: The number of steps that the promise is for, at most 2,000.
-        initial_state: The start that it is for, `[d]`. By default the origin, or in `compare` the
-            environment's start.
+        initial_state: The start that it is for, `[d]`. By default the origin. `compare` and
+            `for_env` prove the promise again for the environment's start and cost.
         controls: The length m of a control, which the dynamics tell.
         state_cost: Q, `[d, d]`, or that multiple of the identity.
         control_cost: R, `[m, m]`, likewise.
@@ -201,6 +205,9 @@ class RobustLQRAgent(LinearController):
         max_drift: float | None = None,
     ) -> None:
         self.control_limit = number("control_limit", control_limit, above=0)
+        names = getattr(moments, "state_names", None)
+        initial_state = by_name("initial_state", initial_state, names)
+        set_point = by_name("set_point", set_point, names)
         found = robust_gain(
             moments,
             horizon=horizon,
@@ -217,15 +224,15 @@ class RobustLQRAgent(LinearController):
         self.promise, self.nature = found.promise, found.nature
         self.moments, self.horizon, self._max_drift = moments, int(horizon), max_drift
         self._schedule = Schedule(moments)
-        self._start = None if initial_state is None else one_point("initial_state", initial_state)
+        start = np.zeros(d) if initial_state is None else one_point("initial_state", initial_state)
         cost = quadratic_cost(state_cost, control_cost, set_point, d, m)
-        self._proven = cost, np.zeros(d) if self._start is None else self._start, -found.promise
+        self._proven = cost, start, -found.promise
 
     def _fit_to(self, env: Any) -> None:
         """The gain stays, and the promise becomes one about this environment's cost and start."""
         super()._fit_to(env)
         cost: QuadraticCost = env.cost
-        start = env.initial_state if self._start is None else self._start
+        start = env.initial_state
         proven_cost, proven_start, bound = self._proven
         if not all(map(np.array_equal, (*cost, start), (*proven_cost, proven_start))):
             found = bound_gain(

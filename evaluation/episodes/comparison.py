@@ -60,6 +60,8 @@ class Summary:
         attacked: With a `MomentSet`, the mean return under a nature that plans against the agent.
         clipped: In Control, with a promise or a set, the share of steps at the control's limit.
         clipped_under_attack: That share under the attack.
+        diverged: With `clipped`, the share of episodes that ended at `observation_limit`; under
+            the attack, if that is more.
     """
 
     name: str
@@ -81,6 +83,7 @@ class Summary:
     attacked: float | None = None
     clipped: float | None = None
     clipped_under_attack: float | None = None
+    diverged: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -246,7 +249,7 @@ def compare(
     """
     env = made(env) if isinstance(env, str) else env
     plain = made(env)  # A VecEnv is passed on as given, since agents may need its VecNormalize.
-    named = {name: fitted(agent, plain) for name, agent in named_agents(agents).items()}
+    named = {name: fitted(agent, plain, options) for name, agent in named_agents(agents).items()}
     episodes = integer("episodes", episodes, at_least=2, at_most=MAX_EPISODES)
     discount = discount_of(plain) if discount is None else discount
     discount = number("discount", discount, at_least=0, at_most=1)
@@ -274,7 +277,7 @@ def compare(
         raise InputError('nature="worst" needs ambiguity=, the set that nature chooses from')
     max_steps = min(filter(None, (max_steps, horizon)), default=None)
 
-    # A bound on a controller is void where its control is clipped, so that is counted.
+    # A bound on a controller is void where its control is clipped or its episode ends early.
     count_clips = bool(promised or assessment) and attribute_of(plain, "control_limit") is not None
     play = partial(
         run_episodes,
@@ -290,11 +293,10 @@ def compare(
     for name, agent in named.items():
         duel = assessment.agents[name].duel() if assessment and under_worst else (env, agent)
         run = play(*duel)
-        of_control[name] = {"clipped": _clipped(run)} if count_clips else {}
+        attacked = None
         if assessment and assessment.kind == "bound":
             attacked = run if under_worst else play(*assessment.agents[name].duel())
-            of_control[name]["attacked"] = float(attacked.returns.mean())
-            of_control[name]["clipped_under_attack"] = _clipped(attacked)
+        of_control[name] = _control_figures(run, attacked) if count_clips else {}
         returns[name] = run.returns
         cut_offs.append(_cut_off(run, discount, horizon))
         if name in promised:
@@ -351,8 +353,20 @@ def compare(
     )
 
 
-def _clipped(run: Episodes) -> float:
-    return float(run.records["clipped"].sum() / run.lengths.sum())
+def _control_figures(run: Episodes, attacked: Episodes | None) -> dict[str, float]:
+    """The fields of a `Summary` that only Control has."""
+
+    def clipped(played: Episodes) -> float:
+        return float(played.records["clipped"].sum() / played.lengths.sum())
+
+    figures = {
+        "clipped": clipped(run),
+        "diverged": max(float(np.mean(~each.truncated)) for each in (run, attacked or run)),
+    }
+    if attacked is not None:
+        figures["attacked"] = float(attacked.returns.mean())
+        figures["clipped_under_attack"] = clipped(attacked)
+    return figures
 
 
 def _cut_off(run: Episodes, discount: float, horizon: int | None) -> float:

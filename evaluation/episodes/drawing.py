@@ -60,15 +60,20 @@ def logarithmic_from(values: ArrayLike) -> float | None:
 def _draw_worst_cases(result: Fields, figure: Canvas) -> None:
     axis, agents = figure.subplots(), result["agents"]
     _name_rows(axis, agents)
-    _fit_scale(axis, [agent[key] for agent in agents for key in ("worst_case", "nominal")])
+    is_bound = result["worst_case_kind"] == "bound"
+    shown = ["worst_case", "nominal"] + ["attacked"] * is_bound
+    _fit_scale(axis, [agent[key] for agent in agents for key in shown])
     for row, agent in enumerate(agents):
         color, worst = COLORS[row % len(COLORS)], agent["worst_case"]
         axis.plot([worst, agent["nominal"]], [row, row], color=color, linewidth=1.5)
         axis.plot(agent["nominal"], row, "o", color=color, markerfacecolor="white")
         axis.plot(worst, row, "o", color=color, markersize=8)
+        if is_bound:  # Left of the bound, it shows that clipping or divergence has voided that.
+            axis.plot(agent["attacked"], row, "+", color="black", markersize=9)
         _write(axis, f"{short(worst)}, regret {short(agent['regret'])}", worst, row, "left")
     axis.axvline(result["optimum"], color="black", linewidth=0.8, linestyle=":")
-    axis.set_xlabel("expected return: ● worst case, ○ nominal; dotted: the best worst case")
+    marks = "● worst case, " + "+ under attack, " * is_bound + "○ nominal"
+    axis.set_xlabel(f"expected return: {marks}; dotted: the best worst case")
 
 
 def _draw_returns(result: Fields, returns: Mapping[str, Floats], figure: Canvas) -> None:

@@ -1,6 +1,8 @@
 """An agent as it plays in one environment: seeded, and with answers that the batch can take."""
 
+import copy
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from gymnasium import spaces
 from ambigym._checks import InputError
 from ambigym._types import Bools, Ints
 from ambigym.envs.base import ArrayEnv
+from ambigym.envs.systems.control import ControlEnv
 from ambigym.evaluation.episodes.batches import Batch, Env, attribute_of, spaces_of
 from ambigym.planners.agent_calls import Caller, checked_agent, is_stable_baselines
 from ambigym.planners.agent_policy import checked_probabilities
@@ -50,11 +53,14 @@ class Player:
         return np.asarray((running <= levels).sum(axis=1))
 
 
-def fitted(agent: Any, env: Env | Batch) -> Any:
+def fitted(agent: Any, env: Env | Batch, options: Mapping[str, Any] | None = None) -> Any:
     """`agent` in the units of `env`, if that is one of ours and the agent has `for_env`."""
     if not hasattr(agent, "for_env"):
         return agent
     core = attribute_of(env, "unwrapped")
+    if isinstance(core, ControlEnv) and options and "state" in options:
+        core = copy.copy(core)  # A controller's promise is for one start.
+        core.configure(initial_state=options["state"])
     return agent.for_env(core) if isinstance(core, ArrayEnv) else agent
 
 

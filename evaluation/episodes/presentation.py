@@ -27,6 +27,7 @@ def comparison_report(result: Fields, returns: Mapping[str, Floats], title: str)
         notes=[
             *_worst_case_notes(result),
             *_clipping_notes(result),
+            *_divergence_notes(result),
             *_nature_notes(result),
             *_episode_notes(result),
         ],
@@ -50,7 +51,14 @@ def _worst_case_finding(result: Fields) -> list[str]:
     what = "worst case" if result["worst_case_kind"] == "exact" else "bound on its worst case"
     figure = f"{best['worst_case']:{style}}"
     has = f"the best {what}, {figure}" if len(result["agents"]) > 1 else f"a {what} of {figure}"
-    return [f"{best['name']} has {has}, with a regret of {best['regret']:{style}}."]
+    finding = [f"{best['name']} has {has}, with a regret of {best['regret']:{style}}."]
+    if best["clipped"] or best["clipped_under_attack"] or best["diverged"]:
+        event = "Some of its episodes diverged" if best["diverged"] else "Its control was clipped"
+        finding.append(
+            f"{event}, which the bound does not cover: under attack its return is "
+            f"{best['attacked']:{style}}."
+        )
+    return finding
 
 
 def _finding(result: Fields, returns: Mapping[str, Floats]) -> str:
@@ -122,8 +130,8 @@ def _worst_case_notes(result: Fields) -> list[str]:
         meaning = (
             "A worst case is a proven lower bound on the agent's expected return over the set. "
             "The return under attack is simulated, with a nature that plans ahead against the "
-            "agent, and the true worst case lies between the two. Regret is the bound's distance "
-            f"from the best such bound found, {optimum}."
+            "agent, and unless the control is clipped, the true worst case lies between the two. "
+            f"Regret is the bound's distance from the best such bound found, {optimum}."
         )
     notes = [f"{meaning} Nominal is the expected return if the model is right."]
     if result["cut_off"] > _NOTABLE_CUT_OFF:
@@ -151,6 +159,20 @@ def _clipping_notes(result: Fields) -> list[str]:
     return [
         f"{rule}, so it does not cover these, which reached control_limit: {', '.join(found)}. "
         "Raise the limit, or the cost of control."
+    ]
+
+
+def _divergence_notes(result: Fields) -> list[str]:
+    found = [
+        f"{agent['name']} in {100 * agent['diverged']:.3g}% of episodes"
+        for agent in result["agents"]
+        if agent["diverged"]
+    ]
+    if not found:
+        return []
+    return [
+        "A bound, a promise or a nominal return is for episodes that run their course, so it does "
+        f"not cover these, which ended at observation_limit: {', '.join(found)}. Raise the limit."
     ]
 
 

@@ -50,12 +50,16 @@ def stress_report(result: Fields, title: str) -> Report:
     safest = max(result["worst"], key=lambda row: row["mean"])
     cell = zip(grid.parameters, grid.as_tuple(safest["value"]), strict=True)
     where = ", ".join(f"{name} = {_text(value)}" for name, value in cell)
+    figure = f"{safest['mean']:{style}}"
+    has = f"a worst mean return of {figure}"
+    if len(result["worst"]) > 1:
+        has = f"the highest worst mean return, {figure}"
     settings = {k: v for k, v in result.items() if k not in ("rows", "worst") and v is not None}
     return Report(
         kind="stress",
         title=title,
         finding=f"Over {len(grid.cells):,} settings of {result['parameter']}, {safest['name']} has "
-        f"the highest worst mean return, {safest['mean']:{style}}, at {where}.",
+        f"{has}, at {where}.",
         tables=[_worst_cells(grid, style), _means(grid, style)],
         plots=[_plot(grid)],
         notes=[

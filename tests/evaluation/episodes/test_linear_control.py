@@ -6,10 +6,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from ambigym import InputError
+from ambigym import InputError, LinearDynamics
 from ambigym.agents import LQRAgent, RandomAgent, RobustLQRAgent
 from ambigym.ambiguity import MomentSet
-from ambigym.envs import ControlEnv
+from ambigym.envs import ControlEnv, ScaledControlEnv
 from ambigym.evaluation import compare
 from ambigym.planners import bound_gain
 
@@ -45,6 +45,17 @@ def test_a_plain_linear_function_is_bounded_from_the_given_start_and_in_the_envs
     assert found.worst_case == pytest.approx(core.rewards_for(cost, 6), rel=1e-4)
 
 
+@pytest.mark.parametrize("planned_for", [None, (2, 1)])
+def test_a_promise_is_judged_for_the_start_that_the_episodes_have(planned_for):
+    agent, far = RobustLQRAgent(PAPER, horizon=4, initial_state=planned_for), (15, 12)
+    proven = bound_gain(PAPER, agent.gain, horizon=4, initial_state=far).promise
+    near = ControlEnv(horizon=4)
+    for env, options in [(near, {"state": far}), (ControlEnv(horizon=4, initial_state=far), None)]:
+        (found,) = compare(env, agent, episodes=50, options=options).agents
+        assert (found.promised, found.verdict) == (pytest.approx(proven), "kept")
+    assert near.initial_state.tolist() == [2, 1]
+
+
 def test_clipping_is_counted_and_said_to_void_the_promise():
     env = ControlEnv(control_limit=1)
     result = compare(env, {"robust": RobustLQRAgent(PAPER)}, ambiguity=PAPER, episodes=50)
@@ -52,7 +63,20 @@ def test_clipping_is_counted_and_said_to_void_the_promise():
     assert 0.5 < robust.clipped < robust.clipped_under_attack <= 1
     assert robust.attacked < robust.worst_case
     assert "does not cover" in " ".join(result.report().notes)
+    assert f"under attack its return is {robust.attacked:,.2f}" in result.report().finding
     assert compare(env, RobustLQRAgent(PAPER), episodes=50).agents[0].clipped == robust.clipped
+    assert robust.diverged == 0
+
+
+def test_episodes_that_end_early_are_counted_and_said_to_void_the_bound():
+    moments = MomentSet(LinearDynamics(0.9, 1), noise_cov=0.01, drift=1)
+    env = ScaledControlEnv(moments, observation_limit=5, cost_scale=1000)
+    result = compare(env, {"idle": lambda x: [0]}, ambiguity=moments, episodes=20)
+    idle = result["idle"]
+    assert (idle.diverged, idle.clipped_under_attack) == (1, 0)
+    assert idle.attacked < idle.worst_case
+    assert "episodes diverged" in result.report().finding
+    assert "idle in 100% of episodes" in " ".join(result.report().notes)
 
 
 @pytest.mark.parametrize(

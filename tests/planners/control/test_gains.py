@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -218,6 +219,16 @@ def test_a_fitted_set_gives_a_promise_that_the_true_system_keeps():
     agent = RobustLQRAgent(moments, **terms)
     earned = returns(agent, moments=MomentSet(truth, noise_cov=0.09), **terms).mean()
     assert 2 * earned < agent.promise < earned
+
+
+@pytest.mark.parametrize("kind", [LQRAgent, RobustLQRAgent])
+def test_named_states_are_matched_by_name(kind):
+    named, point = dataclasses.replace(PAPER, state_names=("a", "b")), pd.Series({"b": 5, "a": 1})
+    agent, expected = kind(named, set_point=point), kind(PAPER, set_point=[1, 5])
+    for observation, plain in [(point, [1, 5]), (point.to_frame().T, [[1, 5]])]:
+        assert np.array_equal(agent.predict(observation)[0], expected.predict(plain)[0])
+    if kind is RobustLQRAgent:
+        assert kind(named, initial_state=point).promise == kind(PAPER, initial_state=[1, 5]).promise
 
 
 def test_for_env_gives_the_same_control_and_a_promise_in_that_envs_rewards():
