@@ -2,7 +2,7 @@
 
 Minari stores `env.spec.to_json()`, and makes the environment again from it. Models and sets are
 written as tagged dictionaries, which the constructors read back. Only the classes that ambigym
-exports, and SciPy's distributions, are ever built from such a file.
+exports, SciPy's distributions and Series are ever built from such a file.
 """
 
 import dataclasses
@@ -16,11 +16,12 @@ from gymnasium.envs.registration import EnvSpec
 import ambigym
 from ambigym import ambiguity
 from ambigym._checks import InputError, choice
+from ambigym._lazy import pd
 from ambigym.systems.dynamics import Disagreement
 from ambigym.systems.planned_attack import PlannedAttack
 
 _FORMAT, _FORMAT_VERSION = "ambigym.argument", 1
-_SCIPY = "scipy.stats"
+_SCIPY, _SERIES = "scipy.stats", "pandas.Series"
 
 
 class StorableSpec(EnvSpec):
@@ -58,7 +59,7 @@ def stored(value: Any) -> Any:
         return {name: stored(entry) for name, entry in value.items()}
     if isinstance(value, Sequence):
         return [stored(entry) for entry in value]
-    if hasattr(value, "__array__"):
+    if hasattr(value, "__array__") and not _has_named_entries(value):
         return np.asarray(value).tolist()
     name, content = _described(value)
     return {"format": _FORMAT, "format_version": _FORMAT_VERSION, "type": name, "content": content}
@@ -74,7 +75,12 @@ def restored(value: Any) -> Any:
         raise InputError(f"a stored argument has format version {version!r}: upgrade ambigym")
     classes = _classes()
     try:
-        name, content = choice("a stored type", value["type"], [*classes, _SCIPY]), value["content"]
+        name, content = (
+            choice("a stored type", value["type"], [*classes, _SCIPY, _SERIES]),
+            value["content"],
+        )
+        if name == _SERIES:
+            return pd.Series(content["values"], index=content["names"])
         if name == _SCIPY:
             return _scipy_family(content["name"])(*content["args"], **content["kwds"])
         if hasattr(classes[name], "from_dict"):
@@ -86,6 +92,8 @@ def restored(value: Any) -> Any:
 
 def _described(value: Any) -> tuple[str, Any]:
     """The name of the value's type, and what it is built from."""
+    if _has_named_entries(value):
+        return _SERIES, {"names": list(value.index), "values": value.tolist()}
     if type(value).__module__.startswith(_SCIPY) and hasattr(value, "dist"):
         if type(value.dist) is type(_scipy_family(value.dist.name)):
             return _SCIPY, stored({"name": value.dist.name, "args": value.args, "kwds": value.kwds})
@@ -99,6 +107,12 @@ def _described(value: Any) -> tuple[str, Any]:
             if all(hasattr(value, argument) for argument in arguments):
                 return kind.__name__, {each: stored(getattr(value, each)) for each in arguments}
     raise TypeError(f"{value!r} cannot be written as JSON")
+
+
+def _has_named_entries(value: Any) -> bool:
+    """Whether `value` is a Series with text for labels, which a state is matched by."""
+    is_series = hasattr(value, "iloc") and value.ndim == 1
+    return is_series and all(isinstance(label, str) for label in value.index)
 
 
 def _classes() -> dict[str, Any]:

@@ -17,6 +17,7 @@ from ambigym.envs.settings import settable
 from ambigym.envs.systems.trial import TrialRun, span, trial_run
 from ambigym.envs.systems.uncertain_system import Mode, Noise, UncertainSystemEnv, state_words
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.systems.columns import by_name
 from ambigym.systems.planned_attack import PlannedAttack
 from ambigym.systems.points import PointFunction
 from ambigym.systems.regulator import AffinePolicy, QuadraticCost, quadratic_cost, regulator
@@ -116,6 +117,7 @@ class ControlEnv(UncertainSystemEnv):
         d = self._schedule.dimension
         if isinstance(nature, PlannedAttack) and nature.havens.shape[1] != d:
             raise InputError(f"nature, {nature}, was planned for another system than one of {d}")
+        set_point = by_name("set_point", set_point, self._schedule[0].state_names)
         self.state_cost, self.control_cost, self.set_point = quadratic_cost(
             state_cost, control_cost, set_point, d, self.controls
         )

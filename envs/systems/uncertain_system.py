@@ -19,6 +19,7 @@ from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.envs.base import ArrayEnv, NamedRows
 from ambigym.envs.picture import BLACK, BLUE, GREY, Picture, short
+from ambigym.systems.columns import by_name
 from ambigym.systems.dynamics import control_count, one_point
 from ambigym.systems.gaussian import squared_norm, times
 from ambigym.systems.planned_attack import PlannedAttack
@@ -70,7 +71,7 @@ class UncertainSystemEnv(ArrayEnv):
         self._deviations = np.sqrt(np.diag(first.noise_cov))
         if initial_state is None:
             initial_state = [2.0, 1.0] if self._as_printed else np.zeros(d)
-        self.initial_state = one_point("initial_state", initial_state, d)
+        self.initial_state = self._one_state("initial_state", initial_state)
         first.locate(self.initial_state, np.zeros(self.controls))  # a bad model fails here, early
         self.nature = nature
         if callable(nature):
@@ -98,12 +99,16 @@ class UncertainSystemEnv(ArrayEnv):
         """Whether the truth is a reply to the action, and so is not known before it."""
         return not callable(self.nature) and (self.mode == "adversarial" or bool(self.nature))
 
+    def _one_state(self, name: str, value: ArrayLike) -> Floats:
+        first = self._schedule[0]
+        return one_point(name, by_name(name, value, first.state_names), first.dimension)
+
     def _sizes(self) -> tuple[int, int]:
         """The lengths of an observation, without the step, and of an action."""
         return self._schedule.dimension, self.controls
 
     def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
-        start = one_point("state", options.get("state", self.initial_state), len(self._deviations))
+        start = self._one_state("state", options.get("state", self.initial_state))
         x = self._bounded(np.tile(start, (count, 1)))
         state = {"x": x, "system": self._uniforms(rng, count)}
         if self.render_mode is not None:

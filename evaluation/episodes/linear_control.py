@@ -15,6 +15,7 @@ from ambigym.evaluation.episodes.batches import Batch, Env
 from ambigym.evaluation.episodes.player import Player
 from ambigym.evaluation.episodes.wrapping import is_transparent, runs_on_arrays, step_limit, unwrap
 from ambigym.planners.control.gains import GainBound, bound_gain, robust_gain
+from ambigym.systems.columns import by_name
 from ambigym.systems.dynamics import one_point
 from ambigym.systems.regulator import AffinePolicy
 
@@ -41,7 +42,8 @@ class ControlProblem:
                 f"ambiguity has, and this one observes {self._env.observation_space}"
             )
         self.steps = min(filter(None, (step_limit(env), most_steps)))
-        self._start = one_point("state", (options or {}).get("state", self._env.initial_state), d)
+        start = (options or {}).get("state", self._env.initial_state)
+        self._start = one_point("state", by_name("state", start, moments.state_names), d)
         self._terms: dict[str, Any] = {
             "horizon": self.steps,
             "initial_state": self._start,

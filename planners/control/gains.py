@@ -10,6 +10,7 @@ from ambigym._checks import InputError, finite_array, integer
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.planners.control.priced_game import PricedBound, PricedGame
+from ambigym.systems.columns import by_name
 from ambigym.systems.dynamics import LinearDynamics, one_point
 from ambigym.systems.planned_attack import PlannedAttack
 from ambigym.systems.regulator import AffinePolicy, QuadraticCost, quadratic_cost, regulator
@@ -149,6 +150,8 @@ def _game(
         raise InputError("the dynamics take no control: give them a control_matrix")
     integer("the number of states", d, at_most=MAX_STATES)
     horizon = integer("horizon", horizon, at_least=1, at_most=MAX_HORIZON)
+    initial_state = by_name("initial_state", initial_state, moments.state_names)
+    set_point = by_name("set_point", set_point, moments.state_names)
     start = one_point("initial_state", np.zeros(d) if initial_state is None else initial_state, d)
     moments.locate(start, np.zeros(m))  # refuses a set whose parts differ in size
     cost = quadratic_cost(state_cost, control_cost, set_point, d, m)

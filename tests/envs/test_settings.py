@@ -5,6 +5,7 @@ import pickle
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
@@ -23,6 +24,7 @@ from ambigym import (
 from ambigym.agents import fit_moments
 from ambigym.ambiguity import KL, Interval, MomentSet, Parametric
 from ambigym.envs import ControlEnv, NewsvendorEnv, TabularMDPEnv
+from ambigym.planners import bound_gain
 
 SHOP, MACHINE = NewsvendorEnv().model, TabularMDPEnv().model
 QUIET_SHOP = SHOP.with_demand(Poisson(1))
@@ -122,6 +124,19 @@ def test_a_set_with_lags_is_stored_too():
     env = gym.make("ambigym/Control-v1", moments=lagged)
     again = gym.make(EnvSpec.from_json(env.spec.to_json()))
     assert data_equivalence(run(again.unwrapped), run(env.unwrapped))
+
+
+def test_a_state_with_names_is_matched_by_them_and_stored_with_them():
+    moments, point = dataclasses.replace(CALM, state_names=("a", "b")), pd.Series({"b": 5, "a": 1})
+    env = gym.make("ambigym/Control-v1", moments=moments, set_point=point, initial_state=point)
+    for each in (env, gym.make(EnvSpec.from_json(env.spec.to_json()))):
+        assert each.unwrapped.set_point.tolist() == each.reset()[0].tolist() == [1, 5]
+    assert env.reset(options={"state": point - 1})[0].tolist() == [0, 4]
+    named, placed = (
+        bound_gain(moments, np.diag([0.1, 0.5]), horizon=2, set_point=each, initial_state=each)
+        for each in (point, [1, 5])
+    )
+    assert named.promise == placed.promise
 
 
 def test_what_json_cannot_hold_or_must_not_build_is_refused():
