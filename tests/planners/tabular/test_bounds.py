@@ -8,7 +8,7 @@ import pytest
 from support.tabular import BALLS, dense, from_cube, operator, random_mdp, random_policy, spent
 
 from ambigym import MDP
-from ambigym.ambiguity import KL, Burg, Interval
+from ambigym.ambiguity import KL, Burg, ChiSquared, Interval
 from ambigym.tabular.mdp import with_transitions
 from ambigym.tabular.rows import with_data
 
@@ -52,8 +52,20 @@ def test_a_hasty_reply_lies_in_the_set(rectangular):
         model, ball = random_mdp(seed), KL(0.3, rectangular=rectangular)
         hasty = operator(model, ball)
         hasty.improve(np.zeros(4), np.inf)
+        if rectangular == "sa":  # a second search, which starts just off its answer
+            hasty.improve(1e-4 * (-1) ** seed * np.arange(4.0), np.inf)
         replies = with_transitions(model, with_data(model.transitions, hasty._replies))
         assert spent(ball, replies, model).max() <= 0.3 + CLOSE
+
+
+@pytest.mark.parametrize("kind", [ChiSquared, KL, Burg])
+@pytest.mark.parametrize("radius", [0.01, 1.2])
+def test_a_smooth_reply_spends_exactly_the_radius(kind, radius):
+    """At the larger radius, the χ² reply leaves the best outcome no mass."""
+    model = from_cube([[[0.2, 0.5, 0.3]]] * 3, [[[0, 1, 3]]] * 3, 0)
+    update = operator(model, kind(radius))
+    update.improve(np.zeros(3), 0)
+    np.testing.assert_allclose(spent(kind(radius), update.nature(), model), radius, rtol=1e-9)
 
 
 def test_a_hasty_update_does_not_take_a_small_mean_for_a_sure_one():

@@ -111,6 +111,15 @@ def test_a_gamble_on_the_values_of_the_next_states(kind, name):
         assert_bounded(plan, exact_mean(mass, payoffs, ambiguity))
 
 
+def test_a_radius_that_takes_most_of_a_jackpot_away():
+    """The tilt is then steep for the jackpot, and next to nothing for the mean."""
+    for seed in range(6):
+        mass, payoffs, _, chance = gamble("jackpot", seed)
+        model, mass = repeated(mass, payoffs, 0)
+        ball = KL(0.6 * chance)
+        assert_bounded(solve(model, ball), exact_mean(mass, payoffs, ball))
+
+
 @pytest.mark.parametrize("kind", BALLS)
 @every_gamble
 def test_two_gambles_that_share_a_budget(kind, name):
