@@ -173,7 +173,6 @@ BREAKS = {
             "return value, value + room",
             "return value - room, value",
         ),
-        ("room += EPSILON * np.abs(value)", "pass"),
         ("EPSILON * len(played) * np.abs(lows[state])", "0.0"),
     ],
     PLANNERS + "game.py": [
@@ -196,13 +195,13 @@ CAUGHT_BY = {
     ("masses", "curves"): ("masses", ""),
     ("costs", "curvature"): ("curvature", ""),
     ("cells",): ("searches", "term or line or every_cell or reaches"),
-    ("search",): ("searches", "Poisson and not (frontier or term or every) or least and 0.3"),
-    ("frontier",): ("searches", "frontier and (Poisson or 0.3)"),
+    ("search",): ("searches", "Poisson and not (frontier or term or every) or least or both"),
+    ("frontier",): ("searches", "frontier and (Poisson or 0.3 or room)"),
     ("bisection",): ("updates", "rough and pbs"),
-    ("reply",): ("updates", "reply or rounding and cancel and s]"),
+    ("reply",): ("updates", "reply or rough and shared-s]"),
     ("sweeps", "searching", "shared_budget"): ("updates", "rough or earlier"),
-    ("expectation", "base"): ("updates", "nominal or underflow"),
-    ("discretised", "game"): ("updates", "lp] or game"),
+    ("expectation", "base"): ("updates", "nominal or underflow or sales"),
+    ("discretised", "game"): ("updates", "lp] or game or grid"),
 }
 
 

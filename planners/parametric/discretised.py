@@ -45,7 +45,6 @@ class GridOperator(ExogenousOperator):
         """Bounds on each option's value, and the room in them, all `[state, action, option]`."""
         value, room = self._expectation.value(self.discount * values)
         value += self._outcomes.offset[:, None]
-        room += EPSILON * np.abs(value)
         return value - room, value + room, room
 
     def _played_room(self, room: Floats) -> float:

@@ -17,7 +17,7 @@ from ambigym.planners.parametric.kernels.curvature import (
     measure_bends,
 )
 from ambigym.planners.parametric.kernels.layout import BEND, CONVEX_SLOPE
-from ambigym.planners.parametric.kernels.masses import masses
+from ambigym.planners.parametric.kernels.masses import MASS, TAIL, masses
 from ambigym.planners.parametric.workspace import new_work
 
 BOXES = [
@@ -169,3 +169,15 @@ def test_the_sag_of_each_cost(family, interval):
             assert cost(ours, far) == pytest.approx(costs[-1])
             sag = (np.linspace(costs[0], costs[-1], 41) - costs).max()
             assert sag <= cost_sag(ours, near, far, costs[-1] - costs[0]) + 1e-9
+
+
+@pytest.mark.parametrize(("row", "width"), [(MASS, 200), (TAIL, 6)])
+def test_the_slope_allows_for_all_of_the_stated_error(row, width):
+    curve = Curve(Poisson(2), np.maximum(np.arange(width) - 5, 0), 1.0)
+    measure_bends(curve.record, curve.table)
+    index = masses(curve.memo, 2.0, 0.0)
+    entry, rows = curve.memo.entries[index], curve.memo.rows[index]
+    rows[row] -= 0.9 * (entry.error * rows[row] if row == MASS else entry.tail_error)
+    curve.record.slight_bends = 0  # the payoffs are exact
+    ours, error = convex_slope(curve.record, curve.table, curve.memo, index)
+    assert ours + error >= exact.mp.gammainc(5, 0, 2, regularized=True)

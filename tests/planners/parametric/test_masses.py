@@ -7,7 +7,7 @@ from support.curves import Curve
 
 from ambigym import Binomial, NegativeBinomial, Poisson
 from ambigym.planners.parametric.kernels.curvature import dispersion_bend, measure_bends
-from ambigym.planners.parametric.kernels.curves import PAYOFF_ERROR
+from ambigym.planners.parametric.kernels.curves import PAYOFF_ERROR, value_at
 from ambigym.planners.parametric.kernels.masses import MASS, TAIL, masses, sum_the_tail
 from ambigym.planners.parametric.kernels.search import minimise
 from ambigym.planners.parametric.workspace import new_work
@@ -94,3 +94,11 @@ def test_an_expectation_is_bracketed_though_its_payoffs_were_rounded(demand, pay
     assert high >= truth + PAYOFF_ERROR * size
     blurred = 0.1 if isinstance(demand, Binomial) and 0 < 1 - demand.p < 1e-9 else 1e-10
     assert high - low <= blurred * size + 1e-79 * np.abs(payoffs, dtype=float).sum()
+
+
+def test_a_tail_may_be_off_by_all_of_its_stated_error():
+    demand, payoffs = Poisson(2), [0] * 5 + [1]
+    curve = Curve(demand, payoffs, samples=None)
+    index = masses(curve.memo, 2.0, 0.0)
+    curve.memo.rows[index, TAIL] -= 0.9 * curve.memo.entries[index].tail_error
+    assert value_at(curve.work, 0, 2.0, 0.0) >= exact.expected(demand, payoffs)

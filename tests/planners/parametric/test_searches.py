@@ -7,10 +7,12 @@ import pytest
 from support.curves import Curve
 
 from ambigym import Binomial, NegativeBinomial, Poisson
+from ambigym.planners.parametric.kernels import search
 from ambigym.planners.parametric.kernels.cells import budget_to_reach, height
 from ambigym.planners.parametric.kernels.frontier import cheapest_on_frontier
 from ambigym.planners.parametric.kernels.search import cheapest, minimise, project
 
+best_budget = getattr(search._best_budget, "py_func", search._best_budget)
 VALLEY = [9, 3, -6, -8, 0, 9]
 CASES = [
     (Poisson(2.1), VALLEY, 0.0, 10, "wald"),
@@ -87,24 +89,24 @@ def test_a_line_is_not_rounded_above_its_corners():
         assert cell.corner00.value <= curve.record.nominal - 1.5 * curve.record.fixed_rounding
 
 
-@pytest.mark.parametrize("search", ["cells", "frontier", "crowded"])
-def test_the_cheapest_member_at_a_price(curve, search):
+@pytest.mark.parametrize("route", ["cells", "frontier", "crowded"])
+def test_the_cheapest_member_at_a_price(curve, route):
     _, _, costs, values = curve.members()
     budget, work = curve.record.budget, curve.work
-    if search == "crowded":  # With no room, the bounds are wider but true.
+    if route == "crowded":  # With no room, the bounds are wider but true.
         work = work._replace(cells=work.cells[:, :12].copy(), knots=work.knots[:, :3].copy())
     for accuracy in (np.inf, 1.0, 0.05):
         for price, *shares in [(0, 1, 1), (0.4, 0, 1), (3, 0, 1), (1, 0.3, 0.6), (0, 0.1, 0.1)]:
             least, most = np.multiply(shares, budget)
             question = float(price), least, most, accuracy
-            if search == "cells":
+            if route == "cells":
                 bound = cheapest(work, 0, *question, -np.inf)
             else:
                 bound = cheapest_on_frontier(work, 0, *question)
             assert bound <= (values + price * np.maximum(costs, least))[costs <= most].min() + 1e-7
             curve.assert_chosen_is_real()
             assert least <= curve.record.spent <= most
-            if search != "crowded":
+            if route != "crowded":
                 assert curve.record.value + price * curve.record.spent - bound <= accuracy + 1e-9
 
 
@@ -115,6 +117,30 @@ def test_the_least_value_in_the_set(curve):
         assert bound <= least + 1e-7
         assert curve.record.value <= max(bound + accuracy, enough) + 1e-9
         curve.assert_chosen_is_real()
+
+
+@pytest.mark.parametrize("samples", [None, 10])
+def test_the_least_of_constant_payoffs_has_room_for_rounding(samples):
+    curve = Curve(Poisson(2), [1e9 / 3] * 3, samples=samples)
+    assert minimise(curve.work, 0, 0.0, -np.inf) < 1e9 / 3 < curve.record.value
+
+
+def test_a_frontier_leaves_room_for_its_own_rounding():
+    curve = Curve(Poisson(2), [1e9 / 3] * 3)
+    question = 0.0, 0.0, curve.record.budget, np.inf
+    by_cells = cheapest(curve.work, 0, *question, -np.inf)
+    assert cheapest_on_frontier(curve.work, 0, *question) < by_cells
+
+
+def test_the_best_budget_is_found_on_both_pieces_of_a_line(curve):
+    budget = curve.record.budget
+    for price in (0.1, 0.5, 2.0):
+        cheapest(curve.work, 0, price, 0.0, budget, 1.0, -np.inf)
+        for cell in curve.work.cells[0, : curve.record.cells]:
+            costs = np.array([cell.cost0, cell.cost1, cell.cost2])
+            totals = [cell.value0, cell.value1, cell.value2] + price * costs
+            spent = best_budget(cell, price, -np.inf, np.inf)
+            assert height(cell, spent) + price * spent <= totals.min() + 1e-9
 
 
 def test_the_budget_that_reaches_a_level(curve):

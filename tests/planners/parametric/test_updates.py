@@ -89,7 +89,7 @@ HARD = {
         [0] * 5,
     ),
     "orders are dear": (shops.shop(Poisson(1.3), 2, **FREE | {"cost": BIG / 7}), [0, 0.1, 0.3]),
-    "orders are dearer": (shops.shop(Poisson(1.3), 2, **FREE | {"cost": BIG}), [0.7, 0.7, 0.7]),
+    "orders are dearer": (shops.shop(Poisson(1.3), 2, **FREE | {"cost": BIG}), [-0.7, -0.7, -0.7]),
     "shortage is dear": (shops.shop(Poisson(7.3), 2, **FREE | {"backorder": BIG}), [0, 0, 0]),
 }
 
@@ -199,8 +199,9 @@ def test_a_reply_brackets_natures_best_split_of_the_budget(seed):
     mass = shops.stats.poisson.pmf(np.arange(6), means[:, None])
     table = reward[:, -1:] + (reward[:, :-1] - reward[:, -1:]) @ mass.T
     least = shops.worst_allocation(table, policy) @ policy
-    for accuracy in (0.3, 0.01):
+    for accuracy in (3.0, 0.3, 0.01):
         update._accuracy = lambda accuracy, values: accuracy
+        update._branching.nodes[:] = np.nan
         (low,), (high,) = update.reply(np.zeros(1), accuracy)
         reply = update.nature().demand.rate[0]
         assert ((reply - 0.5) ** 2 / 0.5).sum() <= budget + 1e-9
@@ -209,6 +210,46 @@ def test_a_reply_brackets_natures_best_split_of_the_budget(seed):
         ]
         assert low <= least
         assert policy @ attained <= high <= low + accuracy
+        # The nodes leave out no split of the budget, and those left open count too.
+        limits, splits = update._branching.nodes[:200], budget * rng.dirichlet([1] * 3, (300, 1))
+        assert ((limits[:, 0] <= splits) & (splits <= limits[:, 1])).all(axis=2).any(axis=1).all()
+        assert low <= update._branching.bounds[0]
+
+
+def test_a_reply_sums_its_actions_with_room_for_rounding():
+    update = operator(two_actions(lambda *_: 0, Poisson(1)), "s", samples=5)
+    next(update._states(np.zeros(2)))
+    for share in np.linspace(0.1, 0.9, 9):
+        policy = np.array([share, 1 - share])
+        update._picks["offset"] = offsets = BIG * (1 - share), -BIG * share * 1.001
+        low, high, _ = update._answer(policy, 1.0)
+        assert low < exact.mp.fdot(policy, offsets) < high
+
+
+def test_a_grid_sums_its_actions_with_room_for_rounding():
+    update = operator(two_actions(lambda *_: 0, Poisson(1)), "s lp")
+    for share in np.linspace(0.1, 0.9, 9):
+        update._policy[:] = policy = np.array([share, 1 - share])
+        update._outcomes.offset[:] = offsets = BIG * (1 - share), -BIG * share * 1.001
+        low, high = update.reply(np.zeros(2), 1.0)
+        assert low[0] < exact.mp.fdot(policy, offsets) < high[0]
+
+
+def test_a_reply_spends_nothing_on_an_action_that_is_dropped():
+    update = operator(two_actions(lambda s, a, x: x, Poisson(1)), "s", samples=5)
+    next(update._states(np.zeros(2)))
+    assert update._answer(np.array([0.5, 0.5]), 0.1)[2][0, 1] < 1
+    assert update._answer(np.array([1.0, 0.0]), 0.1)[2][0, 1] == 1
+
+
+def test_a_rough_upper_bound_is_above_what_nature_leaves():
+    model = shops.shop(NegativeBinomial(2, 0.3), 2)
+    update = operator(model, "sa", samples=20)
+    high = update.improve(np.zeros(3), np.inf)[1]
+    for stock, order in zip(*np.nonzero(update.policy()), strict=True):
+        own = update.nature().demand.at(stock, order)
+        left = shops.pair_value(model, np.zeros(3), stock, order, own.mean, own.dispersion)
+        assert left <= high[stock] + 1e-9
 
 
 def test_earlier_replies_are_valued_anew():
@@ -216,8 +257,8 @@ def test_earlier_replies_are_valued_anew():
     used, fresh = (operator(model, "s", samples=4) for _ in range(2))
     used.improve(np.array([-50.0, -50]), 0.01)
     used._replies = {state: [used._found[:, state].copy()] for state in range(2)}
-    low, high = used.improve(np.array([-50.0, -50]) + 0.1, 0.01)
-    assert np.all(high >= fresh.improve(np.array([-50.0, -50]) + 0.1, 0.01)[0])
+    low, high = used.improve(np.zeros(2), 0.01)
+    assert np.all(high >= fresh.improve(np.zeros(2), 0.01)[0])
     assert np.all(low <= high)
 
 
