@@ -198,7 +198,7 @@ CAUGHT_BY = {
     ("search",): ("searches", "Poisson and not (frontier or term or every) or least or both"),
     ("frontier",): ("searches", "frontier and (Poisson or 0.3 or room)"),
     ("bisection",): ("updates", "rough and pbs"),
-    ("reply",): ("updates", "reply or rough and shared-s]"),
+    ("reply",): ("updates", "reply or branching or rough and shared-s]"),
     ("sweeps", "searching", "shared_budget"): ("updates", "rough or earlier"),
     ("expectation", "base"): ("updates", "nominal or underflow or sales"),
     ("discretised", "game"): ("updates", "lp] or game or grid"),

@@ -26,11 +26,13 @@ def new_work(family: Family, width: int, slots: int = 1) -> Work:
     while entries > WAYS and entries * 2 * width > _MOST_MEMO_NUMBERS:
         entries //= 2
     cells = _MOST_CELLS[len(family.parameter_names)] * (4 if 1 < slots <= 32 else 1)
+    # A frontier does not pay on a curve that is quick to search and serves one state alone.
+    knots = 2 if family.shape and len(family.parameter_names) == 1 else _MOST_KNOTS
     return Work(
         curves=np.zeros(slots, CURVE),
         tables=np.empty((slots, SCRATCH + 1, width + 1)),
         cells=np.empty((slots, cells), CELL),
-        knots=np.empty((slots, _MOST_KNOTS), KNOT),
+        knots=np.empty((slots, knots), KNOT),
         queue=np.empty(cells, np.int64),
         priorities=np.empty(cells),
         memo=Memo(np.zeros(entries, ENTRY), np.empty((entries, 2, width)), np.zeros(1, np.int64)),

@@ -11,6 +11,7 @@ from support import exact, shops
 from ambigym import Binomial, Empirical, InputError, NegativeBinomial, ParametricMDP, Poisson
 from ambigym.ambiguity import Parametric
 from ambigym.planners import solve
+from ambigym.planners.parametric import shared_budget
 from ambigym.planners.parametric.expectation import Expectation
 from ambigym.planners.parametric.game import Game
 from ambigym.planners.parametric.operators import nominal_operator, parametric_operator
@@ -291,3 +292,23 @@ for rectangular in ("sa", "s"):
     model = shops.shop(NegativeBinomial(1, 0.2), 2, stockout=0)
     compiled = [solve(model, Parametric(samples=30, rectangular=r)).values[0] for r in ("sa", "s")]
     assert list(map(float, printed.split())) == pytest.approx(compiled, abs=0.05)
+
+
+def test_branching_leaves_out_no_split_of_the_budget():
+    # Each action's value falls along an S as nature spends, so no price meets the budget.
+    model = two_actions(lambda s, a, x: -10.0 * (x >= 42), Poisson(20), cutoff=42)
+    update = shared_budget.SharedBudgetOperator(
+        model, Parametric(samples=1, alpha=1e-15, rectangular="s"), None, False
+    )
+    next(update._states(np.zeros(2)))
+    branched = 0
+    for budget in np.linspace(40, 60, 3).tolist():
+        update._budget, update._branching.nodes[:] = budget, np.nan
+        low = update._answer(np.array([0.5, 0.5]), 1e-2)[0]
+        limits = update._branching.nodes[:200]
+        splits = budget * np.random.default_rng(0).dirichlet([1] * 3, (300, 1))[..., :2]
+        assert ((limits[:, 0] <= splits) & (splits <= limits[:, 1])).all(axis=2).any(axis=1).all()
+        used = ~np.isnan(limits[:, 0, 0])
+        assert low <= update._branching.bounds[:200][used][:-1].min(initial=np.inf)
+        branched += used.sum() > 1
+    assert branched
