@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
+from ambigym.reporting.warning_log import show_held_warnings
+
 
 class Advance(Protocol):
     def __call__(self, steps: int = 1, /) -> None: ...
@@ -12,7 +14,12 @@ class Advance(Protocol):
 
 @contextmanager
 def progress_bar(label: str | None, total: int) -> Iterator[Advance]:
-    """A bar on standard error, if that is a terminal and there is a label. It leaves no trace."""
+    """A bar on standard error, if that is a terminal and there is a label. It leaves no trace.
+
+    A label marks long work, so the warnings so far are shown first.
+    """
+    if label is not None:
+        show_held_warnings()
     if label is None or not sys.stderr.isatty():
         yield lambda steps=1: None
         return
