@@ -138,7 +138,8 @@ class LogEvidence:
             states = named.shape[1]
             raise InputError(
                 f"successors has {states} states and {named.shape[0] // states} actions, and the "
-                f"model {model.states} and {model.actions}: give the log the same shape"
+                f"model {model.states} and {model.actions}: give the log the same shape. Both "
+                "must number alike any terminal copy of a state, such as MDP.from_env may add"
             )
         keys = self._keys(row_numbers(named), named.indices)
         if (foreign := np.setdiff1d(self._seen, keys)).size:
@@ -164,6 +165,8 @@ class LogEvidence:
                 raise InputError(
                     f"the log has rewards from {facts.least_reward:g} to {facts.most_reward:g}, "
                     f"outside rewards=({low:g}, {high:g}): widen that range"
+                    + " (a cost counts as a negative reward)"
+                    * (facts.most_reward <= 0 <= low)
                 )
             extreme = high if self._optimistic else low
             # A state that the log never left may be terminal, and then earns 0.

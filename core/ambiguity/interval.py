@@ -15,9 +15,15 @@ from ambigym._types import Bools, Floats
 from ambigym.reading.formats import TableFormat
 from ambigym.tabular.arrays import as_rows, is_sparse_list, list_rows
 from ambigym.tabular.mdp import MDP, from_listing, rewards_at, with_transitions
-from ambigym.tabular.rows import between, entries_at, pair_name, row_numbers, row_sums, with_data
-
-_ROUNDING = 1e-9
+from ambigym.tabular.rows import (
+    SUM_TOLERANCE,
+    between,
+    entries_at,
+    pair_name,
+    row_numbers,
+    row_sums,
+    with_data,
+)
 
 
 class Box(NamedTuple):
@@ -232,7 +238,7 @@ def _require(matrix: sparse.csr_array, holds: Bools, rule: str) -> None:
 
 
 def _require_members(least: Floats, most: Floats, rows: Bools, states: int) -> None:
-    empty = rows & ((least > 1 + _ROUNDING) | (most < 1 - _ROUNDING))
+    empty = rows & ((least > 1 + SUM_TOLERANCE) | (most < 1 - SUM_TOLERANCE))
     if empty.any():
         row = int(np.argmax(empty))
         raise InputError(

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import warnings
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from ambigym._checks import InputError, integer
 from ambigym._files import Source
 from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
+from ambigym.reading.cells import is_gap
+from ambigym.reading.column import Column
 from ambigym.reading.formats import TableFormat
 from ambigym.reading.names import listing as name_list
 from ambigym.reading.reader import read_table
 from ambigym.reading.table import Table
 from ambigym.tabular.arrays import forbidden_entries
-from ambigym.tabular.listing import Listing, warn_of_stranded
+from ambigym.tabular.listing import Listing, warn_of_stranded, with_end_states
 from ambigym.tabular.logs import list_log
 from ambigym.tabular.rows import (
     MAX_PAIRS,
@@ -36,24 +39,32 @@ _WITHOUT_HEADER = ("idstatefrom", "idaction", "idstateto", "probability", "rewar
 _HEADERS = {
     "state": (
         *("idstatefrom", "state", "from_state", "state_from", "from", "source", "s"),
-        *("obs", "observation"),
+        *("obs", "observation", "states", "observations"),
     ),
-    "action": ("idaction", "action", "a"),
+    "action": ("idaction", "action", "a", "act", "actions"),
     "next_state": (
         *("idstateto", "next_state", "to_state", "state_to", "to", "target", "next", "s'"),
-        *("s_next", "next_obs", "next_observation"),
+        *("s_next", "next_obs", "next_observation", "next_states", "next_observations"),
+        *("obs_next", "state_next", "new_obs", "new_state", "s_prime"),
     ),
-    "probability": ("probability", "prob", "p"),
+    "probability": ("probability", "prob", "p", "probabilities", "transition_probability"),
     "lower": ("lower", "lower_bound", "low", "p_min", "p_low"),
     "upper": ("upper", "upper_bound", "high", "p_max", "p_high"),
-    "reward": ("reward", "r"),
-    "cost": ("cost",),
-    "terminated": ("terminated", "terminal", "done"),
+    "reward": ("reward", "r", "rew", "rewards"),
+    "cost": ("cost", "costs"),
+    "terminated": (
+        *("terminated", "terminations", "terminateds", "terminal", "terminals", "is_terminal"),
+        *("done", "dones"),
+    ),
+    "truncated": (
+        *("truncated", "truncations", "truncateds", "timeout", "timeouts", "TimeLimit.truncated"),
+    ),
     "count": ("count", "counts"),
 }
-_LOG_LABELS = ("episode", "step", "t", "time", "date", "truncated", "index", "id")
+_LOG_LABELS = ("episode", "step", "t", "time", "date", "index", "id")
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False, "": False}
 _INFINITY = re.compile(r"\s*([-−+]?)(inf|infinity|∞)\s*", re.IGNORECASE)
+_NUMERAL = re.compile(r"\s*[+-]?[\d.]+(?:[eE][+-]?\d+)?\s*")
 _SPARE_IDS = 1000  # even a short file may skip some ids
 _MOST_STEPS = 50_000_000
 
@@ -85,19 +96,25 @@ def list_table(source: Source, layout: TableFormat | None, states: int | None) -
     """
     table = read_table(source, layout, expected=_WITHOUT_HEADER)
     columns = _find_columns(table)
-    places = _labels(table, "states", columns["state"], columns["next_state"])
-    moves = _labels(table, "actions", columns["action"])
+    if states is not None:
+        states = integer("states", states, at_least=1, at_most=MAX_STATES)
+    ends = _ends(table, columns)
+    if ends is not None:
+        table = _with_last_states(table, columns, ends)
+    places = _labels(table, "states", [columns["state"], columns["next_state"]], states or 0)
+    moves = _labels(table, "actions", [columns["action"]])
     check_size(places.total, moves.total, len(table))
     limits = None
     if "probability" in columns or "lower" in columns:
         if states is not None:
             raise InputError(f"{table.source} lists transitions: the number of states is for a log")
-        listing, limits = _list_transitions(table, columns, places, moves)
+        listing, limits = _list_transitions(table, columns, places, moves, ends)
     else:
-        listing = _list_steps(table, columns, places, moves, states)
+        listing = _list_steps(table, columns, places, moves, ends, states)
     names = places.names
     if names is not None:
-        names += tuple(f"(other {n})" for n in range(1, listing.states - len(names) + 1))
+        for kind, total in (("other", states or 0), ("end", listing.states)):
+            names += tuple(f"({kind} {n})" for n in range(1, total - len(names) + 1))
     listing = listing._replace(
         first_ids=(places.first, moves.first), state_names=names, action_names=moves.names
     )
@@ -124,20 +141,54 @@ def _find_columns(table: Table) -> dict[str, str]:
     labels = {table.find(name) for name in _LOG_LABELS if is_log and table.has(name)}
     if unused := [name for name in table.names if name not in {*columns.values(), *labels}]:
         read_as = " No column gives probabilities, so each row is one logged step." * is_log
+        if "probability" in columns and table.has("episode"):
+            read_as = (
+                f" If each row is a logged step, and {columns['probability']!r} the chance of its "
+                "action, remove that column."
+            )
         warnings.warn(f"{table.source}: left out {name_list(unused)}.{read_as}", stacklevel=4)
     return columns
 
 
-def _labels(table: Table, what: str, *columns: str) -> _Labels:
-    """Numbers count from 0 if a 0 appears, else from 1. Names count in order of appearance."""
-    if all(table.columns[name].kind == "number" for name in columns):
+def _ends(table: Table, columns: dict[str, str]) -> Bools | None:
+    """The rows that end an episode, if the table says. A time limit is no end."""
+    if "terminated" not in columns:
+        return None
+    ends = _truths(table, columns["terminated"])
+    if "truncated" in columns and columns["terminated"].casefold().startswith("done"):
+        ends &= ~_truths(table, columns["truncated"])
+    return ends
+
+
+def _with_last_states(table: Table, columns: dict[str, str], ends: Bools) -> Table:
+    """`table`, where an episode that ends with no next state ends in the state that it is in."""
+    origins, targets = (table.columns[columns[role]] for role in ("state", "next_state"))
+    if not (blank := ends & targets.where(is_gap)).any():
+        return table
+    filled = Column.of_text(np.where(blank, origins.cells, targets.cells), targets.lines)
+    return replace(table, columns=table.columns | {columns["next_state"]: filled})
+
+
+def _holds_ids(column: Column) -> bool:
+    """Whether the cells are numbers, and not names that look like them, such as (0,1) or 0_1."""
+    if column.kind != "number":
+        return False
+    return column.values is not None or bool(column.where(_NUMERAL.fullmatch).mean() >= 0.5)
+
+
+def _labels(table: Table, what: str, columns: list[str], stated: int = 0) -> _Labels:
+    """Numbers count from 0 if a 0 appears, else from 1. Names count in order of appearance.
+
+    `stated` is how many the user says there are.
+    """
+    if all(_holds_ids(table.columns[name]) for name in columns):
         ids = [table.integers(name) for name in columns]
         for name, column in zip(columns, ids, strict=True):
             table.require(name, column >= 0, "be at least 0")
             table.require(name, column <= MAX_PAIRS, f"be at most {MAX_PAIRS:,}")
         first = min(1, *(int(column.min()) for column in ids))
         total = max(int(column.max()) for column in ids) + 1 - first
-        if total > max(2 * len(table), _SPARE_IDS):
+        if total > max(2 * len(table), _SPARE_IDS, stated):
             raise InputError(
                 f"{table.source} has {len(table):,} rows, but its ids span {total:,} {what}: "
                 f"number the {what} from 0 or 1, without gaps"
@@ -186,7 +237,7 @@ def _forbids(cell: str, sign: int) -> bool:
 
 
 def _list_transitions(
-    table: Table, columns: dict[str, str], places: _Labels, moves: _Labels
+    table: Table, columns: dict[str, str], places: _Labels, moves: _Labels, ends: Bools | None
 ) -> tuple[Listing, tuple[sparse.csr_array, sparse.csr_array] | None]:
     (origins, targets), (actions,) = places.ids, moves.ids
     shape = places.total, moves.total
@@ -203,11 +254,9 @@ def _list_transitions(
         table.numbers(columns.get("probability") or columns["upper"]),
         _rewards(table, columns, may_forbid=True),
     )
-    if "terminated" in columns:
-        ends = _truths(table, columns["terminated"])
-        goes_on = origins[(targets != origins) | (outcomes.rewards != 0)]
-        rule = "be false where the next state has rows of its own: end in a state without rows"
-        table.require(columns["terminated"], ~(ends & np.isin(targets, goes_on)), rule)
+    if ends is not None:
+        outcomes, added = with_end_states(outcomes, ends, *shape)
+        shape = places.total + added, moves.total
     if (forbidden := forbidden_entries(outcomes, 0.0, *shape)).any():
         table, outcomes = table.take(np.flatnonzero(~forbidden)), outcomes.take(~forbidden)
 
@@ -259,26 +308,26 @@ def _with_limits(
 
 
 def _list_steps(
-    table: Table, columns: dict[str, str], places: _Labels, moves: _Labels, states: int | None
+    table: Table,
+    columns: dict[str, str],
+    places: _Labels,
+    moves: _Labels,
+    ends: Bools | None,
+    states: int | None,
 ) -> Listing:
     (origins, targets), (actions,) = places.ids, moves.ids
-    ends = np.zeros(len(table), dtype=bool)
-    if "terminated" in columns:
-        ends = _truths(table, columns["terminated"])
-        if table.has("truncated"):  # A column "done" may stand for both.
-            is_done = columns["terminated"].casefold() == "done"
-            ends &= ~(_truths(table, "truncated") & is_done)
-    steps: list[Any] = [origins, actions, _rewards(table, columns, may_forbid=False), targets, ends]
+    rewards, rows = _rewards(table, columns, may_forbid=False), np.arange(len(table))
     if "count" in columns:
         counts = table.integers(columns["count"])
         table.require(columns["count"], counts >= 0, "be at least 0")
         integer("the number of steps", counts.sum(dtype=float), at_least=1, at_most=_MOST_STEPS)
-        steps = [np.repeat(column, counts) for column in steps]
+        rows = np.repeat(rows, counts)
     shape = None
     if states is not None:
-        shape = integer("states", states, at_least=places.total, at_most=MAX_STATES), moves.total
+        shape = integer("states", states, at_least=places.total), moves.total
     names = places.names or range(places.first, places.first + places.total)
-    return list_log(steps[0], steps[1], steps[2], steps[3], steps[4], shape, names)
+    ends = None if ends is None else ends[rows]
+    return list_log(origins[rows], actions[rows], rewards[rows], targets[rows], ends, shape, names)
 
 
 def _truths(table: Table, name: str) -> Bools:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import gymnasium
@@ -151,6 +152,13 @@ class MDP:
             warnings.warn(
                 "the table gives intervals, and an MDP holds only one model within them: to plan "
                 "against all, use solve(*Interval.from_csv(path, discount))",
+                stacklevel=2,
+            )
+        if found.listing.counts is not None and any(found.listing.first_ids):
+            shifted = " and ".join(compress(("states", "actions"), found.listing.first_ids))
+            warnings.warn(
+                f"the log's {shifted} have no 0, so they count from 1: id 1 is number 0 in the "
+                "model and its policies. If 0 only never came up, use MDP.from_transitions",
                 stacklevel=2,
             )
         return from_listing(found.listing, discount)

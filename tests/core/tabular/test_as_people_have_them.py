@@ -107,7 +107,7 @@ def test_a_table_of_intervals_needs_no_probabilities(columns):
         (MACHINE.assign(upper=0.9), "row 3: 'upper' must be from lower to 1"),
         (MACHINE.assign(Probability=[0.7, 0.3, 0, 1, 1]), "must be from lower to upper"),
         (pd.concat([MACHINE, MACHINE[2:3]], ignore_index=True), "row 5 .* repeats a next state"),
-        (MACHINE.assign(done=[0, 1, 0, 0, 0]), "row 1: 'done' must be false"),
+        (MACHINE.assign(done=[0, 2, 0, 0, 0]), "row 1: 'done' must be true, false"),
         (NOMINAL, "no columns lower and upper"),
     ],
 )
@@ -195,3 +195,58 @@ def test_a_real_minari_dataset_bounds_a_policy(tmp_path, monkeypatch):
         worst_case(truth, None, policy).values[0],
     )
     assert least < true < worst_case(logged, doubt, policy, nature="optimistic").upper[0]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "observations actions rewards next_observations terminals timeouts",
+        "obs act rew obs_next terminated truncated",
+        "obs action reward new_obs dones TimeLimit.truncated",
+    ],
+)
+def test_a_log_is_read_under_the_names_of_other_libraries(header):
+    at_limit = "dones" in header
+    steps = [(0, 0, 1, 1, at_limit, True), (1, 0, 2, 0, True, False)]
+    model = MDP.from_csv(pd.DataFrame(steps, columns=header.split()), 0.5)
+    assert solve(model).values[:2] == pytest.approx([2, 2])
+
+
+@pytest.mark.parametrize("form", ["({},{})", "{}_{}", "{},{}"])
+def test_cells_of_a_grid_are_names(form):
+    start, goal = form.format(1, 0), form.format(1, 1)
+    table = {"s": [start, goal], "a": [0, 0], "next": [goal, goal], "p": [1, 1], "r": [1, 0]}
+    assert MDP.from_csv(table, 0.5).state_names == (start, goal)
+
+
+@pytest.mark.parametrize("states", [[0, 1], ["a", "b"]])
+def test_the_last_step_of_an_episode_needs_no_next_state(states):
+    log = {"s": states, "a": [0, 0], "r": [1, 2], "next": [states[1], None], "done": [0, 1]}
+    assert solve(MDP.from_csv(pd.DataFrame(log), 0.5)).values == pytest.approx([2, 2, 0])
+
+
+def test_a_toy_text_table_in_a_file_is_the_environment():
+    env = gym.make("CliffWalking-v1")
+    table = env.unwrapped.P
+    rows = [(s, a, *outcome) for s in table for a in table[s] for outcome in table[s][a]]
+    model = MDP.from_csv(pd.DataFrame(rows, columns=["s", "a", "p", "next", "r", "done"]), 0.9)
+    assert solve(model).values == pytest.approx(solve(MDP.from_env(env, 0.9)).values)
+
+
+@pytest.mark.filterwarnings("ignore:the log has no step")
+def test_a_short_log_of_many_states_says_that_it_counts_from_one():
+    log = {"s": [4, 5000], "a": [0, 0], "r": [1, 2], "next": [5000, 4]}
+    with pytest.warns(UserWarning, match="states have no 0, so they count from 1"):
+        assert MDP.from_csv(log, 0.5, states=10_000).states == 10_000
+
+
+def test_a_transition_with_an_interval_may_end_the_episode():
+    model, doubt = Interval.from_csv(MACHINE.assign(done=[0, 1, 0, 0, 0]), 0.5)
+    assert model.state_names == ("sound", "worn", "scrap", "(end 1)")
+    assert solve(model, doubt).lower[0] == pytest.approx((0.9 * 10 - 0.1 * 50) / (1 - 0.5 * 0.8))
+
+
+def test_intervals_in_single_precision_may_miss_one_by_a_rounding():
+    thirds = np.full((3, 1, 3), 1 / 3, dtype=np.float32)
+    doubt = Interval(thirds, thirds)
+    assert solve(doubt.centre(np.ones(3), 0.5), doubt).lower == pytest.approx(2, abs=1e-5)
