@@ -21,6 +21,9 @@ from ambigym.workflows.one_period.assets import asset_columns
 UNITS = ("fractions", "percent", "prices")
 # What data libraries write for a missing value.
 _MISSING_CODES = (-0.9999, -99, -99.9, -99.99, -99.999, -999, -999.9, -999.99, -9999, -99999)
+_WILD_RETURN = 0.25  # a typical return beyond this is more likely in other units
+_SPLIT = 1.9  # a price that moves by this factor in one step
+_FEWEST_TO_JUDGE = 10
 
 
 class ReturnHistory(NamedTuple):
@@ -51,16 +54,24 @@ def read_returns(
         read_log(source, replace(layout, period=None)), column
     )
     values = _without_codes(history, names)
+    if units == "percent":  # A cell such as 5% has been divided by 100 already.
+        signed = [history.columns[name].where(lambda text: "%" in text) for name in names]
+        values = np.where(np.column_stack(signed), 100 * values, values)
     missing = np.isnan(values)
     if are_closes and units == "fractions" and not np.any(values <= 0):
         units = "prices"
         warnings.warn(
             f"{history.source} has closing prices, so it is read with --units prices", stacklevel=2
         )
+    if units != "prices" and len(values) > 1 and missing[0].all():  # as after taking differences
+        history = history.take(np.arange(1, len(history)))
+        values, missing = values[1:], missing[1:]
+    _warn_of_other_dates(history, names)
     for name, own, absent in zip(names, values.T, missing.T, strict=True):
         if absent.all():
             raise InputError(f"{history.source}: column {name!r} has no values")
         _require_units(history, name, own, units)
+        _warn_of_units(history, name, own, units)
         if gaps == "refuse":
             remedy = "--gaps skip leaves such periods out, --gaps zero takes the asset as unmoved"
             history.require(name, ~absent, f"have a value ({remedy})")
@@ -129,6 +140,46 @@ def _require_units(table: Table, name: str, column: Floats, units: str) -> None:
             f"{table.source}: {name!r} is always positive and typically {np.nanmedian(column):g}, "
             "which is no plausible return: give --units prices or --units percent"
         )
+
+
+def _warn_of_units(table: Table, name: str, column: Floats, units: str) -> None:
+    """Warn of numbers that are possible in `units`, and more likely mean something else."""
+    rows = np.flatnonzero(~np.isnan(column))
+    known = column[rows]
+    if len(known) < _FEWEST_TO_JUDGE:
+        return
+    if units == "fractions" and (typical := np.median(np.abs(known))) > _WILD_RETURN:
+        warnings.warn(
+            f"{table.source}: {name!r} is read as typically moving by {typical:.0%} a period. If "
+            "that is wrong, give --units percent or --units prices",
+            stacklevel=3,
+        )
+    if units == "prices":
+        moves = np.abs(np.diff(np.log(known)))
+        if moves.max() > max(np.log(_SPLIT), 10 * np.median(moves)):
+            step = int(moves.argmax())
+            warnings.warn(
+                f"{table.where(int(rows[step + 1]), name)}: {name!r} goes from {known[step]:g} to "
+                f"{known[step + 1]:g}, which counts as a return. If that is a split or a slip, "
+                "give adjusted prices",
+                stacklevel=3,
+            )
+
+
+def _warn_of_other_dates(history: History, names: list[str]) -> None:
+    """Histories that were pasted side by side, each with its own dates, may not line up."""
+    for other in () if history.listed else history.roles.other_dates:
+        if other not in history.columns or history.date_name is None:
+            continue
+        has_assets = not set(history.names[history.names.index(other) :]).isdisjoint(names)
+        differs = np.not_equal(history.text(other), history.text(history.date_name))
+        if has_assets and differs.any():
+            warnings.warn(
+                f"{history.where(int(differs.argmax()))}: {other!r} and {history.date_name!r} "
+                "differ, and the row is still read as one period. If each asset has its own "
+                "dates, line them up, or give a row for each date and ticker",
+                stacklevel=3,
+            )
 
 
 def require_within(support: tuple[float, float], names: Sequence[str], returns: Floats) -> None:
