@@ -16,6 +16,7 @@ from ambigym.reading.roles import given_items
 from ambigym.reading.table import Table
 
 _QUANTITY_WORD = re.compile(r"^(?:sales|sold|qty|quantity|demand|units|menge|absatz)[ _:.-]+", re.I)
+_QUARTER = re.compile(r"(?:\d{2,4}[-_/ ]?)?q[- ]?[1-4](?:[-_/, ]+\d{2,4})?", re.I)
 
 
 def across_ledger(table: Table, layout: HistoryFormat) -> Ledger | None:
@@ -39,6 +40,7 @@ def across_ledger(table: Table, layout: HistoryFormat) -> Ledger | None:
     elif table.date_name in others and not given and len(headings) < len(others):
         return None
     _warn_of_columns_between(table, headings)
+    headings = _without_quarters(table, headings)
     table = table.take(named_rows(table, columns))
     names, items = item_codes(table, columns, np.zeros(len(table), dtype=np.int64))
     dates = Column.of_text(
@@ -57,6 +59,15 @@ def across_ledger(table: Table, layout: HistoryFormat) -> Ledger | None:
 def _period_of(heading: str) -> str:
     """The period in a heading such as "Sales W1"."""
     return _QUANTITY_WORD.sub("", heading)
+
+
+def _without_quarters(table: Table, headings: list[str]) -> list[str]:
+    """Among shorter periods, a quarter is their subtotal."""
+    quarters = [name for name in headings if _QUARTER.fullmatch(_period_of(name))]
+    if not 0 < 2 * len(quarters) < len(headings):
+        return headings
+    warnings.warn(f"{table.source}: left out {listing(quarters)} as subtotals", stacklevel=2)
+    return [name for name in headings if name not in quarters]
 
 
 def _warn_of_columns_between(table: Table, headings: list[str]) -> None:

@@ -60,6 +60,17 @@ MONTH_NAMED = re.compile(
 TIME_OF_DAY = re.compile(_CLOCK)
 _DAY = r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}"
 DATE_RANGE = re.compile(rf"({_DAY})(?:/| ?[-–] ?| to )(?:{_DAY})")
+_ANY_WEEKDAY = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|lun|mer|jeu|ven|dim)[a-z]*"
+    r"|mo|di|mi|do|fr|sa|so|ma|wo|vr|za|zo|mardi)\.?"
+)
+_BESIDE_WEEKDAY = re.compile(
+    rf"(?:{_ANY_WEEKDAY},? )?(\d+[-/.]\d+[-/.]\d+(?:,? {_CLOCK})?)"
+    rf"(?:,? {_ANY_WEEKDAY}| ?\([^\W\d]+\))?",
+    re.I,
+)
+_SPACED_DATE = re.compile(r"^(\d\d?)\. (\d\d?)\. (\d{4})")
+_JOINED_DATE = re.compile(rf"^(\d\d?)({_MONTH})(\d{{4}})(?::(?=\d)| |$)", re.I)
 _UNIT_LETTERS = {"q": "quarter", "m": "month", "": "month"}  # Any others stand for a week.
 _PERIOD_CODES = [
     re.compile(pattern, re.I)
@@ -139,9 +150,16 @@ def kind_of(cell: str) -> CellKind:
     if is_gap(cell):
         return "gap"
     forms = (YEAR_FIRST, YEAR_LAST, MONTH_NAMED, DATE_RANGE, *_PERIOD_CODES)
-    if any(form.fullmatch(cell) for form in forms):
+    date = plain_date(cell)
+    if any(form.fullmatch(date) for form in forms):
         return "date"
     return "number" if is_number(cell) or _WITH_UNIT.fullmatch(cell) else "text"
+
+
+def plain_date(cell: str) -> str:
+    """`cell` in a usual form, if it is like "Mon 04/03/2024", "4. 3. 2024" or "04MAR2024"."""
+    cell = _JOINED_DATE.sub(r"\1 \2 \3 ", _SPACED_DATE.sub(r"\1.\2.\3", cell)).rstrip()
+    return match[1] if (match := _BESIDE_WEEKDAY.fullmatch(cell)) else cell
 
 
 def is_period_heading(name: str) -> bool:

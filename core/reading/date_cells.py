@@ -103,7 +103,10 @@ def digit_dates(values: Floats, *, weeks: bool = False) -> tuple[DateArray, str 
 
 
 def serial_moments(values: Floats) -> DateArray | None:
-    """Excel's days since 1900, or Unix seconds or milliseconds, as times."""
+    """Excel's days since 1900, Unix seconds or milliseconds, or 20240131093000, as times."""
+    if _within(values, 1e10 * _YEARS[0], 1e10 * _YEARS[1]):
+        moments = iso_moments([f"{value:.0f}" for value in values], "%Y%m%d%H%M%S")
+        return None if np.isnat(moments).any() else moments
     if _within(values, *_EXCEL_DAYS):
         return np.asarray(_EXCEL_EPOCH + np.rint(values * 86_400).astype("timedelta64[s]"))
     for in_second in (1, 1000):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ambigym.reading.cells import TIME_OF_DAY, is_gap
 from ambigym.reading.column import Column
-from ambigym.reading.date_cells import digit_dates, numbered_starts
+from ambigym.reading.date_cells import digit_dates, numbered_starts, serial_moments
 from ambigym.reading.dates import label_numbers
 from ambigym.reading.names import DATE_NAMES, PERIOD_UNITS, name_key, words
 from ambigym.reading.table import Table
@@ -17,6 +17,7 @@ _OF_THE_SALE = re.compile(r"\b(?:order|ordered|created|purchase|sales?|sold|tran
 _OF_SOMETHING_ELSE = re.compile(
     r"paid|pay|ship|deliver|due|fulfil|cancel|refund|updat|modif|expir|birth|export|print|liefer"
 )
+_OF_A_MOMENT = re.compile(r"\b(?:date|timestamp)\b|datum$|^created(?: at| on)?$")
 _FEWEST_YEARS = 5  # Fewer numbers near 2000 may rise by one by chance.
 
 
@@ -78,11 +79,14 @@ def _digit_column(table: Table) -> str | None:
     """A column of numbers such as 202401: the first column, or one that is called so."""
     for place, (name, column) in enumerate(table.columns.items()):
         unit = PERIOD_UNITS.get(name_key(name))
-        called = unit is not None or "date" in words(name).split() or name.lower().endswith("datum")
+        is_moment = bool(_OF_A_MOMENT.search(words(name))) and "to date" not in words(name)
+        called = unit is not None or is_moment
         if column.kind != "number" or not (called or (place == 0 and len(table.columns) > 1)):
             continue
         values = column.parse(".")[0]
         if (dated := digit_dates(values, weeks=unit == "week")) is None:
+            if is_moment and serial_moments(values) is not None:
+                return name
             continue
         steps = np.diff(np.unique(values))
         if dated[1] == "year":

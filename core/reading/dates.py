@@ -1,6 +1,7 @@
 """When each row of a table is: its place in time, and its date where that is known."""
 
 import re
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ambigym.reading.cells import (
     YEAR_LAST,
     is_gap,
     period_code,
+    plain_date,
     quoted,
     time_of_year,
 )
@@ -31,6 +33,7 @@ from ambigym.reading.periods import DateArray, distinct_days, find_period, perio
 from ambigym.reading.table import Table
 
 _ORDERS = ("day-first", "month-first")
+_YEAR_AMONG_NUMBERS = re.compile(r"\d\D+(?:19|20)\d\d|(?:19|20)\d\d\D+\d")
 _YEAR_AND_NUMBER = re.compile(r"(\d{4})[-/](\d\d)")
 
 
@@ -86,6 +89,12 @@ def read_times(table: Table, name: str, order: str | None) -> Times:
         if not np.isnat(clock).any():
             return Times(codes, clock[codes])  # A clock comes round, so it does not order the rows.
     numbers = label_numbers(column)
+    if numbers is None and _YEAR_AMONG_NUMBERS.search(texts[0]):
+        warnings.warn(
+            f"{table.source}: {quoted(texts[0])} is not read as a date, so the rows are taken to "
+            "be oldest first. If they are not, write the dates as 2024-01-31",
+            stacklevel=2,
+        )
     months = unit == "month" or time_of_year(texts[0]) is not None
     return Times(codes if numbers is None else _label_ranks(numbers, months))
 
@@ -133,7 +142,7 @@ def _written_times(table: Table, name: str, order: str | None, unit: str | None)
     if YEAR_FIRST.fullmatch(texts[0]) and not np.isnat(moments := iso_moments(texts)).any():
         plain = without_zones(texts)
         return Times.at(moments, local=iso_moments(plain) if plain else None).take(codes)
-    texts = [tidy(text) for text in texts]
+    texts = [plain_date(tidy(text)) for text in texts]
     two_ways = [match for match in map(YEAR_LAST.search, texts) if match and not match.start()]
     if order is None and all(match[2] == "." for match in two_ways):
         order = "day-first"

@@ -25,7 +25,7 @@ from ambigym.reading.ledger import (
     named_rows,
     refuse_repeats,
     settle_returns,
-    warn_of_pooled_places,
+    warn_of_pooled_kinds,
 )
 from ambigym.reading.periods import (
     absent_periods,
@@ -38,7 +38,7 @@ from ambigym.reading.periods import (
 )
 from ambigym.reading.reader import read_table
 from ambigym.reading.table import Table
-from ambigym.reading.tally import calendar_dates, tally, without_part_periods
+from ambigym.reading.tally import calendar_dates, tally, warn_of_part_day, without_part_periods
 from ambigym.reading.timeline import History, Roles
 
 _FEWEST_TO_JUDGE = 4  # Fewer dates show no rhythm to depart from.
@@ -55,21 +55,28 @@ def read_history(source: Source, layout: HistoryFormat | None = None) -> History
     return history
 
 
-def read_log(source: Source, layout: HistoryFormat | None = None) -> History:
-    """Read measurements or returns over time. Rows are pooled only on request, by their mean."""
+def read_log(
+    source: Source, layout: HistoryFormat | None = None, *, in_runs: bool = False
+) -> History:
+    """Read measurements or returns over time. Rows are pooled only on request, by their mean.
+
+    With `in_runs`, times that repeat are those of several runs, and the rows keep their order.
+    """
     layout = layout or HistoryFormat()
     if layout.returns is not None:
         raise InputError("--returns is for returned goods in a history of demand: leave it out")
-    return _Reader(source, layout, is_demand=False).read()
+    return _Reader(source, layout, is_demand=False, in_runs=in_runs).read()
 
 
 class _Reader:
     """The steps from a table to a `History`, and what they have found so far."""
 
-    def __init__(self, source: Source, layout: HistoryFormat, *, is_demand: bool) -> None:
+    def __init__(
+        self, source: Source, layout: HistoryFormat, *, is_demand: bool, in_runs: bool = False
+    ) -> None:
         self.table, self.layout, self.is_demand = read_table(source, layout), layout, is_demand
         self.period = layout.period  # A list of sales is added up by day without being asked.
-        self.roles = Roles()
+        self.roles, self.in_runs = Roles(), in_runs
 
     @property
     def pools(self) -> bool:
@@ -90,7 +97,7 @@ class _Reader:
             if layout.dates != "ignore":
                 times = self._times(date)
                 self._notice_sales(times)
-        items = roles.item_columns(table, layout, times and self._dates_of(times))
+        items = roles.item_columns(table, layout, times and self._dates_of(times), self.in_runs)
         if times is None and (items or self.pools) and (date := date or period_column(table)):
             self.roles = replace(self.roles, date=date)
             times = self._times(date)
@@ -190,9 +197,11 @@ class _Reader:
         mean = bool(self.period) and not (self.is_demand or layout.count or layout.sum_repeats)
         if self.period and not mean:
             ledger = without_part_periods(ledger, self.period)
+        if lists_sales and self.period == "day":
+            warn_of_part_day(ledger)
         if self.pools:
             self.roles = replace(self.roles, pooling="averaged" if mean else "added up")
-            warn_of_pooled_places(ledger)
+            warn_of_pooled_kinds(ledger)
         table, times, known_sums = tally(
             ledger,
             self.roles.date or ("date" if self.roles.across else "period"),
@@ -208,6 +217,8 @@ class _Reader:
         if times is None or date is None:
             return history if self.layout.dates == "ignore" else _labels_forwards(history)
         repeats, steps = times.ranks.max() + 1 < len(table), np.diff(times.ranks)
+        if self.in_runs and repeats:
+            return history
         if not self.is_demand and times.local is None and (repeats or times.moments is not None):
             return history  # a log of several runs, or of clock times alone
         if repeats:

@@ -15,11 +15,13 @@ from ambigym.reading.column import Column
 from ambigym.reading.dates import Times, ranks_of
 from ambigym.reading.names import ITEM_NAMES, LABEL_NAMES, listing, meaning, name_key, words
 from ambigym.reading.roles import pair_count
+from ambigym.reading.statuses import other_movements, undone_rows
 from ambigym.reading.table import Table
 
 _JOINER = " / "
-_STATUS = re.compile(r"\b(?:status|state|type|typ|art)\b")
-_UNDONE = re.compile(r"\s*(?:refund(?:ed)?|return(?:ed)?|void(?:ed)?|cancell?ed|storn\w+)\s*", re.I)
+_VARIANT = re.compile(r"\b(?:variant|size|colou?r|größe|farbe)\b")
+_UNIT = re.compile(r"u ?o ?m|unit(?: of measure)?(?: code)?|me|(?:mengen)?einheit")
+_ROUNDED_CODE = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +112,12 @@ def named_rows(table: Table, columns: list[str]) -> Ints:
 def item_codes(table: Table, columns: list[str], periods: Ints | None) -> tuple[list[str], Ints]:
     """The items' names, and each row's item. "Tea" and "tea." are one, unless they share a date."""
     texts, codes = _joined_texts(table, columns)
+    if rounded := list(filter(_ROUNDED_CODE.search, texts)):
+        warnings.warn(
+            f"{table.source}: a spreadsheet has rounded codes such as {rounded[0]!r}, so several "
+            "items may count as one. Export them as text, or give --item with another column",
+            stacklevel=4,
+        )
     names, exact = _group(texts, texts, codes)
     keys = [unicodedata.normalize("NFKC", text).casefold().rstrip(".") for text in texts]
     merged_names, merged = _group(texts, keys, codes)
@@ -182,11 +190,13 @@ def refuse_repeats(ledger: Ledger) -> None:
     )
 
 
-def warn_of_pooled_places(ledger: Ledger) -> None:
-    """Say so if the sums run over several stores."""
+def warn_of_pooled_kinds(ledger: Ledger) -> None:
+    """Say so if an item's sums run over several stores, variants or units of measure."""
     table = ledger.table
     for name in table.names:
-        if meaning(name) == "place" and name not in (*ledger.item_columns, *ledger.names):
+        parts = meaning(name) == "place" or _UNIT.fullmatch(words(name))
+        is_variant = _VARIANT.search(words(name)) and table.columns[name].kind == "text"
+        if (parts or is_variant) and name not in (*ledger.item_columns, *ledger.names):
             codes = table.columns[name].distinct[1][ledger.rows]
             if pair_count(codes, ledger.items) > len(ledger.names):
                 warnings.warn(
@@ -194,25 +204,17 @@ def warn_of_pooled_places(ledger: Ledger) -> None:
                     f"{_item_flags([name, *ledger.item_columns])} to keep them apart",
                     stacklevel=2,
                 )
-                return
 
 
 def _item_flags(columns: Sequence[str]) -> str:
     return " ".join(f"--item {name if name.isidentifier() else repr(name)}" for name in columns)
 
 
-def undone_sales(ledger: Ledger) -> Bools:
-    """The entries whose row has a status such as "cancelled" or "refund", and an amount above 0."""
-    table, marked = ledger.table, np.zeros(len(ledger.table), dtype=bool)
-    for name, column in table.columns.items():
-        if _STATUS.search(words(name)) and name not in ledger.item_columns:
-            marked |= column.where(_UNDONE.fullmatch)
-    return marked[ledger.rows] & (ledger.values > 0)
-
-
 def settle_returns(ledger: Ledger, rule: str | None, summed: bool) -> tuple[Ledger, Bools]:
     """The entries after `rule` is applied to returned goods, and which of them were returns."""
-    origin, negative, undone = ledger.table.origin, ledger.values < 0, undone_sales(ledger)
+    table, origin, negative = ledger.table, ledger.table.origin, ledger.values < 0
+    details = [name for name in table.names if name not in ledger.item_columns]
+    undone = undone_rows(table, details)[ledger.rows] & (ledger.values > 0)
     returned = negative | undone
 
     def first(entries: Bools, what: str) -> str:
@@ -220,6 +222,9 @@ def settle_returns(ledger: Ledger, rule: str | None, summed: bool) -> tuple[Ledg
         more = f" (and {count - 1:,} more)" if count > 1 else ""
         return f"{origin.at(ledger.lines[entries].min())}{more} {what}"
 
+    if (moved := other_movements(table, details)[ledger.rows]).any():
+        what = "is a purchase, a transfer or the like, and counts as demand. Keep only the rows"
+        warnings.warn(first(moved, f"{what} of sales, with quantities above 0"), stacklevel=2)
     if rule == "refuse" and returned.any():
         raise InputError(
             first(returned, "is a return or a cancelled sale: give --returns skip to leave such ")

@@ -15,7 +15,7 @@ PERIOD_UNITS = {
     for unit, names in {
         "day": ("day", "jour", "día", "giorno", "dag"),
         "week": (
-            *("week", "weekno", "weeknumber", "yearweek", "woche", "kalenderwoche", "kw"),
+            *("week", "wk", "weekno", "weeknumber", "yearweek", "woche", "kalenderwoche", "kw"),
             *("semaine", "semana", "settimana"),
         ),
         "month": ("month", "yearmonth", "monat", "mois", "mes", "mês", "mese", "maand"),

@@ -45,10 +45,13 @@ def given_items(table: Table, layout: HistoryFormat) -> list[str] | None:
     return table.select(layout.item_columns)
 
 
-def item_columns(table: Table, layout: HistoryFormat, periods: Ints | None) -> list[str]:
+def item_columns(
+    table: Table, layout: HistoryFormat, periods: Ints | None, in_runs: bool
+) -> list[str]:
     """The columns that name each row's item; none unless the table is long.
 
-    `periods` numbers the rows' dates from 0, if they have any.
+    `periods` numbers the rows' dates from 0, if they have any. With `in_runs`, numbers that come
+    once on every date label the runs of a log, and are no item codes.
     """
     if (given := given_items(table, layout)) is not None:
         return given
@@ -66,7 +69,7 @@ def item_columns(table: Table, layout: HistoryFormat, periods: Ints | None) -> l
         varying = [name for name, _ in _varying_within(table, periods)]
         candidates = [name for name in varying if name in _called(table, DESCRIPTION_NAMES)]
         candidates = candidates or _likely_items(table, varying, periods)
-        if not (candidates or layout.sum_repeats):
+        if not (candidates or layout.sum_repeats or in_runs):
             suspects = _codes_within(table, periods)
     pooled = layout.sum_repeats or layout.period or (periods is not None and not dates_repeat)
     if suspects or len(candidates) > 1 or (layout.quantity and not (candidates or pooled)):

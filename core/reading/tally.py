@@ -22,6 +22,8 @@ from ambigym.reading.periods import (
 )
 from ambigym.reading.table import Table
 
+_FEWEST_DAYS = 10  # Fewer show no usual end of the day.
+
 
 class Tally(NamedTuple):
     """The table, when its rows are, and by item the sums that leave out its empty cells."""
@@ -69,6 +71,21 @@ def without_part_periods(ledger: Ledger, period: str) -> Ledger:
         stacklevel=2,
     )
     return ledger.take(np.isin(numbers, distinct[whole])) if enough else ledger
+
+
+def warn_of_part_day(ledger: Ledger) -> None:
+    """Say so if the last day's sales stop early, as in an export that was made in the morning."""
+    assert ledger.times.local is not None
+    moments = np.unique(ledger.times.local)
+    days = moments.astype("datetime64[D]")
+    clock = (moments - days) / np.timedelta64(1, "s")
+    *usual, last = clock[np.append(days[1:] != days[:-1], True)]
+    if len(usual) >= _FEWEST_DAYS and last < min(*usual, np.median(clock)):
+        warnings.warn(
+            f"{ledger.table.source}: the sales of {days[-1]} stop earlier than on any other day, "
+            "and still count as a whole day's. If the day is not over, remove its rows",
+            stacklevel=2,
+        )
 
 
 def tally(

@@ -84,3 +84,37 @@ def test_returns_are_compounded_by_period():
     weekly = CLOSE.iloc[[0, 4, 9, 14]].pct_change()[1:]
     np.testing.assert_allclose(read(CLOSE, "prices", period="week").returns, weekly)
     np.testing.assert_allclose(read(CLOSE.pct_change()[1:], period="week").returns, weekly)
+
+
+@pytest.mark.parametrize(
+    "written", ["%a %d/%m/%Y", "%Y-%m-%d %A", "%Y/%m/%d (%a)", "%d%b%Y", "%d. %m. %Y", "serial"]
+)
+def test_prices_that_come_newest_first_are_turned_round(tmp_path, written):
+    serial = (DAYS - pd.Timestamp("1899-12-30")).days
+    dates = pd.Index(serial if written == "serial" else DAYS.strftime(written), name="Trade Date")
+    returns = read(write(tmp_path, CLOSE.set_axis(dates)[::-1].to_csv()), "prices").returns
+    assert returns == pytest.approx(GROWTH[1:] - 1)
+
+
+def test_a_percent_sign_divides_once(tmp_path):
+    path = write(tmp_path, "a,b\n5%,2\n-1%,-3\n")
+    assert read(path, "percent").returns.ravel() == pytest.approx([0.05, 0.02, -0.01, -0.03])
+
+
+def test_the_empty_first_row_of_differences_and_a_last_row_of_means_are_left_out(tmp_path):
+    path = write(tmp_path, CLOSE.pct_change().to_csv() + "Average,0.1,0.1\nStd dev,0.2,0.2\n")
+    assert read(path).returns == pytest.approx(GROWTH[1:] - 1)
+
+
+@pytest.mark.parametrize(
+    ("table", "units", "said"),
+    [
+        (CLOSE / 80, "fractions", "give --units percent or --units prices"),
+        (CLOSE.div([1] * 8 + [4] * 7, axis=0), "prices", "line 10: .* a split"),
+        (CLOSE.assign(Day=DAYS.shift(1))[["AAA", "Day", "BRK.B"]], "prices", "its own dates"),
+        (CLOSE.set_axis(DAYS.strftime("%d|%m|%Y").rename("Date")), "prices", "not read as a date"),
+    ],
+)
+def test_what_is_likely_misread_gets_a_warning(tmp_path, table, units, said):
+    with pytest.warns(UserWarning, match=said):
+        read(write(tmp_path, table.to_csv()), units)

@@ -64,7 +64,7 @@ class MeasuredLog:
     ) -> Self:
         """Read a log. Rows at its end that have inputs and no state are taken for a plan."""
         choice("gaps", gaps, ("refuse", "skip", "zero"))
-        table = read_log(source, layout)
+        table = read_log(source, layout, in_runs=True)
         state_names = table.select(states)
         input_names = table.select(inputs) if inputs else []
         for name in input_names:

@@ -1,5 +1,6 @@
 """Rows among the data that are not data: empty rows, repeated headers, totals and footnotes."""
 
+import re
 import warnings
 
 import numpy as np
@@ -12,6 +13,14 @@ from ambigym.reading.names import TOTAL
 from ambigym.reading.origin import Origin
 
 _FEWEST_TERMS = 8  # A last row that is the sum of fewer positive numbers may be so by chance.
+# An item may be called "Total care" or "Max", so other words beside "total" must name a period.
+_PERIOD = r"(?:day|daily|(?:week|month|quarter|year)(?:ly)?|[\d/.-]{7,10})"
+_SUBTOTAL = re.compile(rf"\s*(?:{_PERIOD} (?:sub)?total|total (?:for )?{_PERIOD}):?\s*", re.I)
+_AVERAGE = re.compile(r"average|avg\.?|mean|median|mittelwert|durchschnitt|moyenne", re.I)
+_STATISTIC = re.compile(
+    rf"{_AVERAGE.pattern}|m(?:in|ax)(?:imum)?|count|variance|st(?:d|andard)?\.? ?(?:dev\w*\.?)?",
+    re.I,
+)
 
 
 def data_rows(origin: Origin, names: list[str], columns: list[Column]) -> Bools:
@@ -32,7 +41,10 @@ def data_rows(origin: Origin, names: list[str], columns: list[Column]) -> Bools:
         keep &= ~_rows_equal_to(columns, names)
         leave_out(_footnotes(columns, keep), "read as a note")
     for column in texts[:2]:
-        leave_out(column.where(TOTAL.fullmatch), "read as a total")
+        totals = column.where(lambda text: TOTAL.fullmatch(text) or _SUBTOTAL.fullmatch(text))
+        leave_out(totals, "read as a total")
+    if columns[0].values is None:
+        leave_out(_statistics(columns[0], keep), "read as a statistic of the rows above")
     leave_out(
         _unlabelled_total(columns, keep), "the sum of the rows above, so it is read as a total"
     )
@@ -59,6 +71,17 @@ def _footnotes(columns: list[Column], keep: Bools) -> Bools:
             break
         notes[row] = True
     return notes
+
+
+def _statistics(labels: Column, keep: Bools) -> Bools:
+    """The last rows, while they are labelled "Average", "Max" or the like, if one is an average."""
+    found = np.zeros_like(keep)
+    for row in np.flatnonzero(keep)[::-1]:
+        if not _STATISTIC.fullmatch(labels.cells[row].strip(" :")):
+            break
+        found[row] = True
+    has_average = any(_AVERAGE.search(label) for label in labels.cells[found])
+    return found & (has_average and set(labels.cells[found]).isdisjoint(labels.cells[~found]))
 
 
 def _unlabelled_total(columns: list[Column], keep: Bools) -> Bools:

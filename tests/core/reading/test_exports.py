@@ -14,6 +14,7 @@ from support.files import write
 from ambigym._checks import InputError
 from ambigym.reading.formats import HistoryFormat
 from ambigym.reading.history import read_history, read_log
+from ambigym.reporting.progress import progress_bar
 from ambigym.reporting.warning_log import recorded_warnings
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -418,3 +419,84 @@ def test_warnings_of_one_kind_become_one():
     assert [str(each.message) for each in shown] == seen
     assert seen[0].startswith("a.csv, line 0: 'n0' isn't 0.0 [and 29 more like this: line 1 'n1', ")
     assert seen[1:] == ["another line"]
+
+
+def daily(header, *rows):
+    return "\n".join([header, *(row.format(d=day.date()) for day in DAYS for row in rows)])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        daily("Date,Item,Qty,Status", "{d},mug,2,wc-completed", "{d},mug,7,wc-cancelled"),
+        daily("Date,Item,Qty,Type", "{d},mug,2,Invoice", "{d},mug,7,Credit Note"),
+        daily("Date,Item,Qty,Void?", "{d},mug,2,false", "{d},mug,7,true"),
+        daily(
+            "Name,Status,Date,Item,Qty",
+            *("#a{d},paid,{d},mug,1", "#a{d},,{d},mug,1"),
+            *("#b{d},refunded,{d},mug,3", "#b{d},,{d},mug,4"),
+        ),
+        daily("Date,Status,Item,Qty", "{d},refunded,mug,7", "{d},paid,mug,1", "{d},,mug,1"),
+        daily("Date,Item,Qty", "{d},mug,2", "{d} Total,,2"),
+        daily("Date,Item,Qty", "{d},mug,2", "{d},Day total,2"),
+    ],
+)
+def test_undone_sales_and_subtotals_are_no_demand(read, text):
+    assert read(text, period="day", returns="skip")[0] == {"mug": [2] * 6}
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (daily("Date,Type,Item,Qty", "{d},Sale,mug,2", "{d},Purchase,mug,30"), "is a purchase"),
+        (daily("Date,Item,Qty,UOM", "{d},mug,2,EA", "{d},mug,1,CASE"), "every 'UOM'"),
+        (daily("Date,Item,Size,Qty", "{d},tee,S,2", "{d},tee,L,1"), "every 'Size'"),
+        (daily("Date,EAN,Qty", "{d},4.00638E+12,2", "{d},4.00638E+12,1"), "rounded codes"),
+    ],
+)
+def test_sums_of_unlike_rows_get_a_warning(tmp_path, text, said):
+    with pytest.warns(UserWarning, match=said):
+        read_history(write(tmp_path, text), HistoryFormat(period="day"))
+
+
+@pytest.mark.parametrize("year", ["", " 2024"])
+def test_quarters_among_months_are_subtotals(read, year):
+    headings = ",".join(name + year for name in ["Jan", "Feb", "Mar", "Q1", "Apr"])
+    assert read(f"Item,{headings}\nmug,1,2,3,6,4\n")[0] == {"mug": [1, 2, 3, 4]}
+
+
+@pytest.mark.parametrize("stamp", [lambda t: int(t.timestamp()), lambda t: f"{t:%Y%m%d%H%M%S}"])
+def test_times_in_digits_date_the_sales(read, stamp):
+    rows = (f"{stamp(t.replace(tzinfo=datetime.UTC))},{item},1" for t, _, item in SALES)
+    assert read("\n".join(["created,item,qty", *rows]))[0] == SOLD
+
+
+def test_warnings_are_shown_before_long_work_starts():
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("always")
+        with recorded_warnings() as seen:
+            for line in (2, 3):
+                warnings.warn(f"line {line} is odd", stacklevel=1)
+            with progress_bar("Working", 1):
+                assert len(shown) == 1
+                warnings.warn("line 2 is odd", stacklevel=1)
+                warnings.warn("late", stacklevel=1)
+    assert seen == [str(each.message) for each in shown]
+    assert seen == ["line 2 is odd [and 1 more like this: line 3]", "late"]
+
+
+def test_a_last_day_that_is_not_over_gets_a_warning():
+    hours = pd.date_range("2024-01-01", periods=24 * 14, freq="h")
+    sales = pd.DataFrame({"date": hours, "item": "bun", "qty": 1})
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        read_history(sales, HistoryFormat(period="day"))
+        with pytest.raises(UserWarning, match="sales of 2024-01-14 stop earlier"):
+            read_history(sales[:-15], HistoryFormat(period="day"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_numbered_runs_that_share_their_times_keep_their_order():
+    times = pd.date_range("2024-01-01", periods=6, freq="min")
+    log = pd.DataFrame({"time": np.tile(times, 2), "run": np.repeat([1, 2], 6), "y": range(12)})
+    assert read_log(log, in_runs=True).numbers("y").tolist() == list(range(12))
