@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ambigym._checks import InputError
+from ambigym._checks import InputError, number
 from ambigym._types import Ints
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.models.demand import Demand
@@ -33,6 +33,7 @@ class Terms:
     def __post_init__(self) -> None:
         object.__setattr__(self, "family", family_name(self.family))
         # Refuse bad terms once, and not for each item.
+        number("discount", self.discount, at_least=0, below=1)
         self.shop(Poisson(1), 1 if self.capacity is None else self.capacity)
         self.doubt(FEWEST_SAMPLES)
         if self.trials is not None and self.family != "binomial":
