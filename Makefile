@@ -1,6 +1,8 @@
 PYTHON ?= python3
 # Add `rl` to test with Stable-Baselines3. It brings PyTorch, so install the build you want first.
 EXTRAS ?= test,lint,docs,dask
+# The benchmarks to run. Those left out train networks or run the tests, so they need .venv.
+ONLY ?= $(filter-out learning suite %_mutants,$(basename $(notdir $(wildcard benchmarks/[a-z]*.py))))
 
 BIN := .venv/bin
 SOURCE := core planners envs agents evaluation workflows scripts
@@ -36,8 +38,9 @@ record: install
 # The peers get an environment of their own, since they hold some dependencies back.
 benchmarks:
 	$(PYTHON) -m venv build/peers
-	build/peers/bin/pip install --quiet --requirement benchmarks/peers.txt .
-	set -e; for file in benchmarks/[a-z]*.py; do echo "$$file"; build/peers/bin/python "$$file"; done
+	build/peers/bin/pip install --quiet --requirement benchmarks/peers.txt '.[dask]'
+	build/peers/bin/pip install --quiet --no-deps mdpax==0.2.2
+	set -e; for name in $(ONLY); do echo "$$name"; build/peers/bin/python "benchmarks/$$name.py"; done
 
 install: $(INSTALLED) $(LINKED)
 

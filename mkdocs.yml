@@ -46,6 +46,7 @@ nav:
   - Agents and models:
       - environments.md
       - comparing.md
+      - suite.md
       - planners.md
       - inventory.md
       - mdps.md
@@ -75,9 +76,11 @@ nav:
       - Demand histories: benchmarks/demand.md
       - One-period orders: benchmarks/orders.md
       - The newsvendor: benchmarks/newsvendor.md
+      - Inventory: benchmarks/inventory.md
       - Tabular MDPs: benchmarks/tabular.md
       - A promise from a log: benchmarks/logged-mdps.md
       - Environments: benchmarks/environments.md
+      - Robust RL: benchmarks/suite.md
       - Forecasts: benchmarks/prediction.md
   - About:
       - departures.md

@@ -14,7 +14,18 @@ Option = TypeVar("Option")
 
 
 class InputError(ValueError):
-    """Input that ambigym refuses. The command prints the message and exits with 2."""
+    """Input that ambigym refuses. The command prints the message and exits with 2.
+
+    It is a `ValueError`, and its message names the value and the cause.
+
+    Examples:
+        >>> from ambigym import Poisson
+        >>> try:
+        ...     Poisson(-1)
+        ... except InputError as error:
+        ...     print(error)
+        rate must be at least 0, not -1.0
+    """
 
 
 def number(

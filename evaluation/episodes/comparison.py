@@ -20,7 +20,7 @@ from ambigym.ambiguity.registry import Ambiguity
 from ambigym.evaluation.episodes.batches import EnvLike, attribute_of, discount_of, made
 from ambigym.evaluation.episodes.player import fitted
 from ambigym.evaluation.episodes.presentation import comparison_report
-from ambigym.evaluation.episodes.promises import Verdict, judge, promises_of
+from ambigym.evaluation.episodes.promises import PromiseVerdict, judge, promises_of
 from ambigym.evaluation.episodes.rollout import MAX_EPISODES, Episodes, run_episodes
 from ambigym.evaluation.episodes.statistics import (
     Estimate,
@@ -76,7 +76,7 @@ class Summary:
     floor: float | None
     promised: float | None
     realised: float | None
-    verdict: Verdict | None
+    verdict: PromiseVerdict | None
     worst_case: float | None = None
     regret: float | None = None
     nominal: float | None = None

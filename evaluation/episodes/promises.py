@@ -19,7 +19,7 @@ from ambigym.evaluation.episodes.rollout import Episodes
 from ambigym.evaluation.episodes.statistics import mean_interval
 from ambigym.evaluation.episodes.wrapping import changes_rewards, parts
 
-Verdict: TypeAlias = Literal["kept", "within error", "broken"]
+PromiseVerdict: TypeAlias = Literal["kept", "within error", "broken"]
 
 _ROUNDING = 1e-9
 
@@ -36,7 +36,7 @@ class Judgement(NamedTuple):
 
     promised: float
     realised: float
-    verdict: Verdict
+    verdict: PromiseVerdict
 
 
 def promises_of(
@@ -96,7 +96,7 @@ def judge(promise: Promise, run: Episodes, discount: float, confidence: float) -
         realised = run.returns + tail * ahead
     surplus = mean_interval(realised - promised, confidence)
     rounding = _ROUNDING * np.abs(values).max()
-    verdict: Verdict = "within error"
+    verdict: PromiseVerdict = "within error"
     if surplus.low + unseen[0] >= -rounding:
         verdict = "kept"
     elif surplus.high + unseen[1] < -rounding:

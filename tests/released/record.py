@@ -1,6 +1,7 @@
 """Adds what is new to the record of the released surface: `make record`.
 
-An entry that is there is never rewritten, and neither is a stored file.
+An entry that is there is never rewritten, and neither is a stored file. Arguments are the command
+lines whose JSON keys to record; by default all.
 """
 
 import json
@@ -49,4 +50,5 @@ if __name__ == "__main__":
     extend("flags", surface.flags())
     extend("runs", {env_id: surface.seeded_run(env_id) for env_id in surface.env_ids()})
     extend("pickles", store_pickles())
-    extend("keys", {line: printed_keys(line) for line in samples.COMMAND_LINES})
+    lines = sys.argv[1:] or samples.COMMAND_LINES
+    extend("keys", {line: printed_keys(line) for line in lines})

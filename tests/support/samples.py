@@ -10,9 +10,13 @@ import ambigym
 from ambigym import agents, ambiguity, envs, evaluation, planners
 
 _COSTS = "--price 10 --cost 5 --holding 1"
+_LEVELS = {"reorder_point": 7, "order_up_to": 8, "cap": 3}
 # The test of each of these studies checks its keys, so that it runs once.
 SLOW_LINES = ["reproduce bands --repeats 2 --jobs 1", "reproduce scaling"]
 COMMAND_LINES = [
+    "restock demand.csv --price 10 --cost 5 --lead-time 1",
+    "restock demand.csv --price 10 --cost 5 --ahead 5 --backtest",
+    "bench --task machine-v1 --agent ambigym.agents:q_learning --seeds 2 --steps 50 --jobs 1",
     f"plan demand.csv {_COSTS}",
     f"backtest demand.csv {_COSTS}",
     "order demand.csv",
@@ -71,6 +75,10 @@ def calibrated(kind):
     return bound.calibrate(x[20:], y[20:])
 
 
+def learned(learner):
+    return learner(gym.make("ambigym/TabularMDP-v0"), 0, steps=300, discount=0.9)
+
+
 def pickled():
     """By name: how to build the object, and how to use it for numbers that must not change."""
     vector = partial(gym.make_vec, num_envs=2)
@@ -104,6 +112,12 @@ def pickled():
     return found | {
         "NominalPredictor": agent(lambda: agents.NominalPredictor(moments()), np.ones(4)),
         "LQRAgent": agent(lambda: agents.LQRAgent(moments()), np.ones(2)),
+        "RobustLQRAgent": agent(lambda: agents.RobustLQRAgent(moments(), horizon=3), np.ones(2)),
+        "CappedBaseStockAgent": agent(lambda: agents.CappedBaseStockAgent(level=8, cap=5), 4),
+        "ConstantOrderAgent": agent(lambda: agents.ConstantOrderAgent(4), 0),
+        "RestockAgent": agent(lambda: agents.RestockAgent({"schedule": [_LEVELS]}), [0, 2, 1]),
+        "q_learning": agent(partial(learned, agents.q_learning), 3),
+        "robust_model_learning": agent(partial(learned, agents.robust_model_learning), 3),
         "ZeroAgent": agent(agents.ZeroAgent, np.ones(2)),
         "PolicyAgent": agent(lambda: agents.PolicyAgent(plan(), seed=1), 0),
         "PolicyAgent-horizon": agent(lambda: agents.PolicyAgent(plan(horizon=3), seed=1), 0),
