@@ -1,7 +1,7 @@
 """The mean-CVaR portfolio, one period at a time."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -12,6 +12,7 @@ from ambigym._types import Floats
 from ambigym.bands.distributions import FactorReturns
 from ambigym.bands.problems import Portfolio
 from ambigym.bands.samples import sample_rows
+from ambigym.envs.base import NamedRows, Step
 from ambigym.envs.one_period.base import OnePeriodEnv, Sampler
 from ambigym.envs.picture import BLACK, BLUE, GREEN, RED, Picture, short
 from ambigym.envs.scales import rounded_up
@@ -179,7 +180,9 @@ class ScaledPortfolioEnv(PortfolioEnv):
     """`ambigym/Portfolio-v1`: `PortfolioEnv` at scales that a learner can take as they come.
 
     The last entry of the action times `max_threshold` is the threshold, and the reward is minus the
-    loss in units of `max_threshold`. The best choice is the same.
+    loss in units of `max_threshold`. For synthetic returns it is the expected loss, so that a
+    learner does not fit the noise of single periods; `info["loss"]` is the period's own. The best
+    choice is the same.
 
     Args:
         problem: As for `PortfolioEnv`.
@@ -239,6 +242,29 @@ class ScaledPortfolioEnv(PortfolioEnv):
             Minus each, over `max_threshold`.
         """
         return super().rewards_for(losses) / self.max_threshold
+
+    def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
+        step = super()._advance(state, action, noise)
+        info = {**(step.info or {}), "loss": -step.reward * self.max_threshold}
+        if callable(self._source):
+            step = step._replace(reward=self.rewards_for(self._expected_loss(self.decode(action))))
+        return step._replace(info=info)
+
+    def _first_info(self, state: NamedRows) -> NamedRows:
+        return super()._first_info(state) | {"loss": np.zeros(len(state["outcome"]))}
+
+    def _expected_loss(self, x: Floats) -> Floats:
+        """The mean of the problem's loss under the synthetic returns, which are normal."""
+        from scipy.special import ndtr
+
+        market, problem = FactorReturns(self.assets), cast("Portfolio", self.problem)
+        weights, threshold = x[:, :-1], x[:, -1]
+        mean = -weights @ market.mean
+        deviation = np.sqrt(((weights @ market.covariance) * weights).sum(axis=1))
+        z = (mean - threshold) / deviation
+        excess = deviation * (z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+        loss: Floats = mean + problem.risk_aversion * threshold + problem.tail_weight * excess
+        return loss
 
 
 class ScaledPortfolioVectorEnv(PortfolioVectorEnv):

@@ -70,6 +70,14 @@ def test_a_portfolio_has_the_same_losses_and_promise():
     assert new.promise * scaled.max_threshold == pytest.approx(old.promise)
 
 
+def test_the_reward_of_a_synthetic_portfolio_is_the_mean_of_its_loss():
+    envs = gym.make_vec("ambigym/Portfolio-v1", 50_000, assets=3)
+    envs.reset(seed=0)
+    _, rewards, *_, info = envs.step(np.tile([0.5, -0.5, 1, -0.3], (50_000, 1)))
+    realised = envs.single.rewards_for(info["loss"])
+    assert rewards == pytest.approx(realised.mean(), abs=4 * realised.std() / np.sqrt(50_000))
+
+
 @pytest.mark.parametrize("kind", [ScaledControlEnv, ScaledPredictionEnv])
 def test_divergence_ends_the_episode_and_never_raises(kind):
     env = kind(EXPLOSIVE, initial_state=1)
