@@ -25,8 +25,8 @@ class DecisionAgent:
 
     Examples:
         >>> from ambigym.envs import SinglePeriodNewsvendorEnv
-        >>> DecisionAgent(125, SinglePeriodNewsvendorEnv()).predict([80.0])[0]
-        array([0.], dtype=float32)
+        >>> DecisionAgent(150, SinglePeriodNewsvendorEnv(max_order=200)).predict([80.0])[0]
+        array([0.5], dtype=float32)
     """
 
     horizon: int | None = None
