@@ -24,7 +24,7 @@ class InputError(ValueError):
         ...     Poisson(-1)
         ... except InputError as error:
         ...     print(error)
-        rate must be at least 0, not -1.0
+        rate must lie between 0 and 1e+15, not -1.0
     """
 
 

@@ -76,4 +76,4 @@ def test_every_public_name_is_in_the_manual(package):
     manual = "\n".join(page.read_text() for page in PAGES)
     names = importlib.import_module(f"ambigym{package}").__all__
     names = [re.sub("(Vector)?Env$", "", name) for name in names]  # listed by their ids
-    assert [name for name in names if not re.search(rf"\b{name}\b", manual)] == []
+    assert [name for name in names if not re.search(rf"\b{name}(Env)?\b", manual)] == []

@@ -1,7 +1,7 @@
 """`History`: a table whose rows follow each other in time, and what it says of how it was read."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -143,6 +143,10 @@ class History(Table):
             "item_columns": list(self.roles.items),
             "quantity_column": self.roles.quantity,
         }
+
+    def summary_of(self, names: Iterable[str]) -> dict[str, Any]:
+        """`summary`, naming only these columns where each item has its own."""
+        return self.summary if self.roles.items else replace(self, items=list(names)).summary
 
     def _ends(self) -> tuple[str, str] | tuple[None, None]:
         local = None if self.times is None else self.times.local

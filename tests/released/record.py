@@ -36,7 +36,7 @@ def store_pickles():
         path = STORED / "pickles" / f"{name}.pickle"
         if not path.exists():
             path.write_bytes(pickle.dumps(build(), protocol=4))
-            answers[name] = use(pickle.loads(path.read_bytes()))
+        answers[name] = use(pickle.loads(path.read_bytes()))
     return answers
 
 

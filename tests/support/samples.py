@@ -75,8 +75,8 @@ def calibrated(kind):
     return bound.calibrate(x[20:], y[20:])
 
 
-def learned(learner):
-    return learner(gym.make("ambigym/TabularMDP-v0"), 0, steps=300, discount=0.9)
+def learned(learner, **options):
+    return learner(evaluation.suite_tasks()["machine-v1"].make_env(), 0, steps=300, **options)
 
 
 def pickled():
@@ -117,7 +117,12 @@ def pickled():
         "ConstantOrderAgent": agent(lambda: agents.ConstantOrderAgent(4), 0),
         "RestockAgent": agent(lambda: agents.RestockAgent({"schedule": [_LEVELS]}), [0, 2, 1]),
         "q_learning": agent(partial(learned, agents.q_learning), 3),
-        "robust_model_learning": agent(partial(learned, agents.robust_model_learning), 3),
+        "robust_model_learning": agent(
+            partial(
+                learned, agents.robust_model_learning, ambiguity=ambiguity.Interval.relative(0.1)
+            ),
+            3,
+        ),
         "ZeroAgent": agent(agents.ZeroAgent, np.ones(2)),
         "PolicyAgent": agent(lambda: agents.PolicyAgent(plan(), seed=1), 0),
         "PolicyAgent-horizon": agent(lambda: agents.PolicyAgent(plan(horizon=3), seed=1), 0),

@@ -195,6 +195,7 @@ class _SteadyFile:
         self.history = read_history(source, HistoryFormat.from_keywords(reading))
         self.left_out = LeftOut()
         names = {name: name for name in self.history.select(column)}
+        self._read = self.history.summary_of(names)
         self.series: dict[str, Series] = self.left_out.each(
             lambda name: self.history.series(name, gaps), names
         )
@@ -212,4 +213,4 @@ class _SteadyFile:
     def complete(self, report: Report) -> Report:
         """`report` with what was read and what was left out."""
         data = {**report.data, "left_out": self.left_out.report()}
-        return dataclasses.replace(report, data=data, read=self.history.summary)
+        return dataclasses.replace(report, data=data, read=self._read)

@@ -107,7 +107,7 @@ def order(
         label="Ordering",
     )
     report = order_report(list(items.values()), settings, left_out.report())
-    return replace(report, read=history.summary)
+    return replace(report, read=history.summary_of(names))
 
 
 def _demand(history: History, gaps: str, settings: OrderSettings, name: str) -> Series:

@@ -84,7 +84,7 @@ def read_returns(
         returns = values[1:] / values[:-1] - 1
     if gaps == "zero":
         returns = np.nan_to_num(returns)
-    summary = history.summary
+    summary = history.summary_of(names)
     if layout.period is not None:
         returns = _compounded(history, returns, layout.period)
         summary["text"] += (

@@ -145,4 +145,4 @@ def restock(
     else:
         report = order_list.order_list(shop_plan, table, country)
     data = {**report.data, "left_out": left_out.report()}
-    return dataclasses.replace(report, data=data, read=history.summary)
+    return dataclasses.replace(report, data=data, read=history.summary_of(names))
