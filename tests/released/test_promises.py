@@ -4,7 +4,9 @@ import json
 import pickle
 import shutil
 
+import gymnasium as gym
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from support import samples, surface
 from support.surface import STORED, recorded
 
@@ -57,6 +59,14 @@ def test_a_seed_gives_the_same_run(env_id):
 def test_a_pickle_goes_on_as_it_did(name):
     loaded = pickle.loads((STORED / "pickles" / f"{name}.pickle").read_bytes())
     assert_same(samples.pickled()[name][1](loaded), recorded("pickles")[name])
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("spec-*.json")), ids=lambda path: path.name)
+def test_a_stored_spec_makes_the_same_environment(path):
+    stored = json.loads(path.read_text())
+    env = gym.make(EnvSpec.from_json(json.dumps(stored["spec"])))
+    env.reset(seed=3)
+    assert_same(surface.play(env), stored["run"])
 
 
 @pytest.mark.parametrize("line", sorted(set(recorded("keys")) - set(samples.SLOW_LINES)))
