@@ -144,6 +144,7 @@ BREAKS = {
     ],
     KERNELS + "sweeps.py": [
         ("if rival_high <= best_low", "if best_low > -math.inf or rival < 0"),
+        ("at_best < assured", "at_best < assured + 1"),
         ("highest[state] = best_high", "highest[state] = best_low"),
         ("            low, high = -high, -low", "            low, high = -low, -high"),
         ("    if pairs.regions.size == 1:\n        _try", "    if True:\n        _try"),
@@ -185,6 +186,8 @@ BREAKS = {
     PLANNERS + "searching.py": [("(-high, -low)", "(-low, -high)")],
     PLANNERS + "shared_budget.py": [
         ("        revalue(self._work, self._picks, known)\n", ""),
+        ("[reply[:, 1:], estimate]", "[reply[:, 1:], reply[:, 1:2]]"),
+        ("not model.demand.shape and not np.ptp", "not np.ptp"),
         ("budgets.max(keepdims=True)", "budgets.min(keepdims=True)"),
     ],
 }

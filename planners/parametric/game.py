@@ -11,7 +11,7 @@ from ambigym._types import Floats
 from ambigym.models.truncation import EPSILON
 
 _MOST_CUTS = 1_000
-_REPLY_SHARE = 0.1  # of the gap that is left, which a reply may be off by
+_REPLY_SHARE = 0.25  # of the gap that is left, which a reply may be off by
 
 
 class Verdict(NamedTuple):

@@ -1,5 +1,6 @@
 """The update in which each (state, action) pair faces a whole budget alone."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -11,8 +12,15 @@ from ambigym.ambiguity.parametric import Parametric, state_budgets
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.models.families import Family, rearranged, with_moments
 from ambigym.planners.nominal import mixed_bounds
+from ambigym.planners.parametric.kernels.layout import Work
 from ambigym.planners.parametric.kernels.reply import DISPERSION, MEAN, VALUE
-from ambigym.planners.parametric.kernels.sweeps import LOW, ROUNDING, choose_actions, search_curves
+from ambigym.planners.parametric.kernels.sweeps import (
+    LOW,
+    ROUNDING,
+    choose_actions,
+    search_curves,
+    value_curves,
+)
 from ambigym.planners.parametric.searching import SearchingOperator
 from ambigym.planners.parametric.workspace import new_work
 from ambigym.planners.tabular import blocks
@@ -20,6 +28,9 @@ from ambigym.planners.tabular import blocks
 # Threads take runs of curves in turn. The runs are fixed, so that the threads change no result.
 _RUN = 128
 _LEAST_COUNTS_A_THREAD = 50_000
+# Each sweep of a rehearsal searches one curve in so many. It pays only with many curves.
+_REHEARSED_SPACINGS = 64, 64, 32, 16, 8, 4
+_LEAST_REHEARSED_CURVES = 512
 
 
 class PairwiseOperator(SearchingOperator):
@@ -47,6 +58,12 @@ class PairwiseOperator(SearchingOperator):
         self._found = np.zeros((ROUNDING + 1, curves))
         self._found[MEAN] = np.ravel(self._family.mean)
         self._found[DISPERSION] = np.ravel(self._family.dispersion)
+        # Where rows overlap, neighbouring curves are alike. Searches of a line are quick anyway.
+        alike = self._curves_are_rows and abs(self._outcomes.stride) == 1
+        slow = ambiguity is not None and len(self._family.parameter_names) == 2
+        large = curves >= _LEAST_REHEARSED_CURVES
+        self._rehearses = alike and slow and large and policy is None and self.discount < 1
+        self._rehearsed_accuracy = np.inf
 
     def _by_pair(self, by_curve: NDArray[Any]) -> NDArray[Any]:
         if self._curves_are_rows:
@@ -59,19 +76,30 @@ class PairwiseOperator(SearchingOperator):
 
     def _search(self, curves: Ints) -> None:
         """Search those of `curves` that this sweep has not."""
-        payoffs, accuracy = self._sweep
+        (payoffs, accuracy), pairs, found = self._sweep, self._pairs, self._found
+        self._in_threads(
+            curves, lambda work, run: search_curves(work, payoffs, pairs, run, accuracy, found)
+        )
+
+    def _value_the_rest(self) -> None:
+        """Bound each curve that this sweep has not searched by its last member."""
+        payoffs, pairs, found = self._sweep[0], self._pairs, self._found
+        curves = np.arange(found.shape[1])
+        self._in_threads(curves, lambda work, run: value_curves(work, payoffs, pairs, run, found))
+
+    def _in_threads(self, curves: Ints, kernel: Callable[[Work, Ints], None]) -> None:
+        """Call `kernel` on runs of those of `curves` that this sweep has not searched."""
         curves = curves[self._found[LOW, curves] == -np.inf]
         runs, width = range(0, len(curves), _RUN), self._outcomes.width
         worthwhile = min(len(runs), len(curves) * width // _LEAST_COUNTS_A_THREAD)
         threads = max(min(numba.config.NUMBA_NUM_THREADS, worthwhile), 1)
         self._works += [new_work(self._family, width) for _ in range(threads - len(self._works))]
 
-        def search(thread: int, _: int) -> None:
+        def take_runs(thread: int, _: int) -> None:
             for start in runs[thread::threads]:
-                run = curves[start : start + _RUN]
-                search_curves(self._works[thread], payoffs, self._pairs, run, accuracy, self._found)
+                kernel(self._works[thread], curves[start : start + _RUN])
 
-        blocks.run(search, [(thread, thread + 1) for thread in range(threads)])
+        blocks.run(take_runs, [(thread, thread + 1) for thread in range(threads)])
 
     def _played_bounds(self) -> tuple[Floats, Floats]:
         state, action, share = self._played()
@@ -83,14 +111,60 @@ class PairwiseOperator(SearchingOperator):
     def _room(self) -> float:
         return 2 * float(self._found[ROUNDING, self._curve[self._played()[:2]]].max())
 
-    def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        self._begin_sweep(values, accuracy)
+    def _choose_actions(self) -> Floats:
+        """Play the actions with the best lower bounds. Return each state's highest upper bound."""
         (payoffs, accuracy), high = self._sweep, np.empty(self.states)
+        assert self._chosen is not None
+        choose_actions(self._work, payoffs, self._pairs, accuracy, self._found, self._chosen, high)
+        return high
+
+    def _guess(self, values: Floats, accuracy: float, spacing: int) -> Floats:
+        """An update that proves nothing: a few curves are searched, and lend others their members.
+
+        Returns:
+            About what the update makes of each state's value.
+        """
+        self._begin_sweep(values, accuracy)
+        found, curves = self._found, np.arange(self._found.shape[1])
+        lender = np.minimum(curves // spacing * spacing + spacing // 2, curves[-1])
+        self._search(np.unique(lender))
+        found[MEAN], found[DISPERSION] = found[MEAN, lender], found[DISPERSION, lender]
+        self._value_the_rest()
+        found[LOW] = found[VALUE]  # as if all were searched, for this choice alone
+        updated = self._choose_actions()
+        found[LOW] = -np.inf
+        return updated
+
+    def follow(self, values: Floats, accuracy: float) -> Floats:
+        """The first call on a large model also rehearses the policy iteration, with guesses.
+
+        A proven sweep costs about the same at any accuracy. So the next ones are told to be as
+        accurate as the rehearsed values deserve, and few are needed.
+        """
+        values = super().follow(values, accuracy)
+        if self._rehearses:
+            self._rehearses = False
+            for spacing in _REHEARSED_SPACINGS:
+                span = float(np.ptp(self._guess(values, accuracy / 10, spacing) - values))
+                gap = self.relative_tolerance * max(float(np.abs(values).min()), 1)
+                enough = gap * (1 - self.discount)  # the span at which the driver stops, by default
+                accuracy = max(span / 100, enough / 4)
+                values = super().follow(values, accuracy)
+                if span <= 2 * enough:  # each sweep leaves about a quarter of the last one's span
+                    break
+            self._rehearsed_accuracy = accuracy
+        return values
+
+    def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         if self._chosen is None:
             self._chosen = self._allowed.argmax(axis=1)
+            if self._rehearses:
+                self._guess(values, accuracy, _REHEARSED_SPACINGS[0])
+        self._begin_sweep(values, min(accuracy, self._rehearsed_accuracy))
         # Most of the last choices will stand, and these searches can run in threads.
         self._search(np.unique(self._curve[self._played()[:2]]))
-        choose_actions(self._work, payoffs, self._pairs, accuracy, self._found, self._chosen, high)
+        self._value_the_rest()
+        high = self._choose_actions()
         return self._widened(self._played_bounds()[0], high, values, self._room())
 
     def _given(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:

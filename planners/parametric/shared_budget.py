@@ -9,10 +9,10 @@ from ambigym._types import Floats, Ints
 from ambigym.ambiguity.parametric import Parametric, state_budgets
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.models.families import Family, with_moments
-from ambigym.models.truncation import EPSILON
 from ambigym.planners.parametric.game import Verdict, cutting_planes
 from ambigym.planners.parametric.kernels.bisection import bisect
 from ambigym.planners.parametric.kernels.layout import PICK
+from ambigym.planners.parametric.kernels.picks import rounding_room
 from ambigym.planners.parametric.kernels.reply import (
     DISPERSION,
     MEAN,
@@ -28,8 +28,9 @@ from ambigym.planners.parametric.searching import SearchingOperator
 
 _MOST_NODES = 2000
 _MOST_KEPT_REPLIES = 100
+_MOST_LENT_REPLIES = 25
 # While policy iteration goes on, a state's gap need only shrink about as fast as the values settle.
-_SHRINK_BETWEEN_POLICIES = 0.1
+_SHRINK_BETWEEN_POLICIES = 0.02
 
 
 class SharedBudgetOperator(SearchingOperator):
@@ -70,6 +71,9 @@ class SharedBudgetOperator(SearchingOperator):
         # Nature's latest replies in each state that has needed cutting planes.
         self._replies: dict[int, list[Floats]] = {}
         self._in_policy_iteration = False
+        # Whether each state has the set and the curves of the one before, moved along by an action.
+        same_set = not model.demand.shape and not np.ptp(budgets)
+        self._shifts = same_set and self._outcomes.rows_per_state == 1 and self._allowed.all()
 
     def _states(self, values: Floats) -> Iterator[tuple[int, Ints]]:
         """Make each state in turn the one in hand; yield it and its allowed actions."""
@@ -82,12 +86,7 @@ class SharedBudgetOperator(SearchingOperator):
             self._room = max(self._room, self._room_of(self._policy[state, actions]))
 
     def _room_of(self, policy: Floats) -> float:
-        """About how much the bounds on a policy allow for rounding, in the state in hand."""
-        curves, slots = self._work.curves, self._picks["slot"]
-        summing = (
-            EPSILON * (len(policy) + 2) * np.abs(curves["value"][slots] + self._picks["offset"])
-        )
-        return 2 * float((curves["rounding"][slots] + summing) @ policy)
+        return rounding_room(self._work.curves, self._picks, policy)
 
     def _answer(self, shares: Floats, accuracy: float) -> tuple[float, float, Floats]:
         """Nature's reply in the state in hand: bounds on its value, and what she picks."""
@@ -119,12 +118,32 @@ class SharedBudgetOperator(SearchingOperator):
         low, _, found = self._answer(policy, accuracy)
         return Verdict(policy, low, found[VALUE], found)
 
+    def _lent_replies(self, state: int) -> list[Floats]:
+        """The latest replies of the state before, where they suit this one.
+
+        They lose their first action, and the new last one gets the estimate, so they cost no more.
+        """
+        if not self._shifts:
+            return []
+        lent = self._replies.get(state - 1, [])[-_MOST_LENT_REPLIES:]
+        estimate = np.zeros((3, 1))
+        estimate[MEAN], estimate[DISPERSION] = self._family.mean, self._family.dispersion
+        return [np.hstack([reply[:, 1:], estimate]) for reply in lent]
+
+    def _first_trial(self, state: int, actions: Ints, policy: Floats, rows: Floats) -> Floats:
+        """The state's last policy, or else `policy`; or the state before's, if `rows` favour it."""
+        if state in self._replies:
+            policy = self._policy[state, actions]
+        if self._shifts and state and (lent := np.append(self._policy[state - 1, 1:], 0)).any():
+            return max(policy, lent / lent.sum(), key=lambda trial: (rows @ trial).min())
+        return policy
+
     def _solve_state(
         self, state: int, actions: Ints, accuracy: float, shrink: float
     ) -> tuple[Verdict, float]:
         """The best policy of the state in hand, and an upper bound on its worst value."""
         # Replies from earlier sweeps are still in the set.
-        replies = self._replies.get(state, [])[-_MOST_KEPT_REPLIES:]
+        replies = self._replies.get(state, [])[-_MOST_KEPT_REPLIES:] + self._lent_replies(state)
         known = np.array(replies).reshape(-1, 3, len(actions))
         revalue(self._work, self._picks, known)
         rows, policy = known[:, VALUE], np.empty(len(actions))
@@ -136,8 +155,7 @@ class SharedBudgetOperator(SearchingOperator):
                 return verdict, high
             replies.append(verdict.reply)
             rows = np.vstack([rows, verdict.row])
-        if state in self._replies:
-            policy = self._policy[state, actions]
+        policy = self._first_trial(state, actions, policy, rows)
         self._replies[state] = replies
 
         def judge(trial: Floats, accuracy: float) -> Verdict:

@@ -25,9 +25,10 @@ def new_work(family: Family, width: int, slots: int = 1) -> Work:
     entries = _MOST_MEMO_ENTRIES
     while entries > WAYS and entries * 2 * width > _MOST_MEMO_NUMBERS:
         entries //= 2
-    cells = _MOST_CELLS[len(family.parameter_names)] * (4 if 1 < slots <= 32 else 1)
-    # A frontier does not pay on a curve that is quick to search and serves one state alone.
-    knots = 2 if family.shape and len(family.parameter_names) == 1 else _MOST_KNOTS
+    # More cells and a frontier do not pay on a curve that is quick to search and serves one state.
+    brief = bool(family.shape) and len(family.parameter_names) == 1
+    cells = _MOST_CELLS[len(family.parameter_names)] * (4 if 1 < slots <= 32 and not brief else 1)
+    knots = 2 if brief else _MOST_KNOTS
     return Work(
         curves=np.zeros(slots, CURVE),
         tables=np.empty((slots, SCRATCH + 1, width + 1)),

@@ -24,6 +24,7 @@ from ambigym.planners.parametric.kernels.layout import PAYOFF, Work, compiled, i
 from ambigym.planners.parametric.kernels.masses import masses
 
 _NARROW = 0.1
+_ROOM_FOR_A_SEARCH = 8192  # cells
 
 
 @inner
@@ -106,10 +107,10 @@ def _measure_far_mean(work: Work, slot: int, cell: Any) -> None:
 def cover(work: Work, slot: int) -> None:
     """Give a curve its first cells, one for each quadrant that is not empty, unless it has some.
 
-    If earlier searches have used up half of the room, start afresh.
+    If earlier searches have left too little room for another, start afresh.
     """
-    curve = work.curves[slot]
-    if 0 < curve.cells <= work.cells.shape[1] // 2:
+    curve, room = work.curves[slot], work.cells.shape[1]
+    if 0 < curve.cells <= max(room // 2, room - _ROOM_FOR_A_SEARCH):
         return
     curve.cells = 0
     means, dispersions = curve.mean_axis, curve.dispersion_axis

@@ -11,7 +11,7 @@ import math
 from ambigym.models.truncation import EPSILON
 from ambigym.planners.parametric.kernels.costs import affordable
 from ambigym.planners.parametric.kernels.curves import offer
-from ambigym.planners.parametric.kernels.layout import Work, compiled, inner
+from ambigym.planners.parametric.kernels.layout import ZERO, Work, compiled, inner
 from ambigym.planners.parametric.kernels.search import ROUNDINGS, cheapest
 
 _NARROWEST = 1e-9  # as a share of the budget
@@ -81,7 +81,7 @@ def cheapest_on_frontier(
             _place_knot(work, slot, index, index * curve.budget, math.inf)
         _draw_stretch(work, slot, curve.knots - 2, math.inf)
     while True:
-        bound, lowest, spent = math.inf, 0, least
+        bound, lowest, spent = math.inf, ZERO, least
         for index in range(curve.knots - 1):
             left, right = knots[index], knots[index + 1]
             if left.spent > most:

@@ -20,6 +20,8 @@ compiled = _kernel()
 inner = _kernel(no_cpython_wrapper=True)
 #: For sums over counts. Their error bounds hold in any order, so they may use vector instructions.
 vectorised = _kernel(fastmath={"reassoc", "contract"})
+#: For an index that kernels pass on. A literal 0 would compile each callee a second time.
+ZERO: Any = np.int64(0)
 
 
 def _record(*floats: str, **others: Any) -> np.dtype[Any]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ambigym._types import Floats, Ints
 from ambigym.planners.parametric.kernels.curves import offer, weighted_sums
-from ambigym.planners.parametric.kernels.layout import Work, compiled
+from ambigym.planners.parametric.kernels.layout import ZERO, Work, compiled
 from ambigym.planners.parametric.kernels.masses import MASS, TAIL, masses
 from ambigym.planners.parametric.kernels.sweeps import Payoffs, load_row
 
@@ -29,8 +29,7 @@ def describe_moves(
 
     `moments[member]` is a mean and a dispersion. `payoffs` must look ahead to values of 0.
     """
-    slot: Any = np.int64(0)
-    last = mass.shape[1] - 1
+    slot, last = ZERO, mass.shape[1] - 1
     for pair in range(len(rows)):
         own = member[pair]
         mean, dispersion = moments[own, 0], moments[own, 1]

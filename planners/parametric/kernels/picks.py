@@ -2,7 +2,11 @@
 
 from typing import Any
 
-from ambigym.planners.parametric.kernels.layout import Work, inner
+from numpy.typing import NDArray
+
+from ambigym._types import Floats
+from ambigym.models.truncation import EPSILON
+from ambigym.planners.parametric.kernels.layout import Work, compiled, inner
 
 
 @inner
@@ -19,3 +23,14 @@ def pick_estimate(work: Work, pick: Any) -> None:
     curve = work.curves[pick.slot]
     pick.at_mean, pick.at_dispersion = curve.mean_axis.centre, curve.dispersion_axis.centre
     pick.spent, pick.value, pick.rounding = 0.0, curve.nominal + pick.offset, curve.rounding
+
+
+@compiled
+def rounding_room(curves: NDArray[Any], picks: NDArray[Any], policy: Floats) -> float:
+    """About how much the bounds on a policy over these actions allow for rounding."""
+    room = 0.0
+    for action in range(len(policy)):
+        curve = curves[picks[action].slot]
+        summing = EPSILON * (len(policy) + 2) * abs(curve.value + picks[action].offset)
+        room += 2 * policy[action] * (curve.rounding + summing)
+    return room

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ambigym._types import Floats
 from ambigym.models.truncation import EPSILON
 from ambigym.planners.parametric.kernels.frontier import cheapest_on_frontier
-from ambigym.planners.parametric.kernels.layout import Work, compiled, inner
+from ambigym.planners.parametric.kernels.layout import ZERO, Work, compiled, inner
 from ambigym.planners.parametric.kernels.picks import pick_chosen, pick_estimate
 
 _MOST_PRICES = 100
@@ -150,10 +150,10 @@ def reply(
     count, nodes, bounds = len(question.policy), branching.nodes, branching.bounds
     for action in range(count):
         nodes[0, _LEAST, action], nodes[0, _MOST, action] = 0.0, question.budget
-    bounds[0], used = -math.inf, 1
+    bounds[0], used = -math.inf, ZERO + 1
     best = closed = math.inf  # the best reply's value, and the least bound of a closed node
     for _ in range(2 * len(nodes)):
-        node = 0
+        node = ZERO
         for other in range(used):
             if bounds[other] < bounds[node]:
                 node = other

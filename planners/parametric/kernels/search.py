@@ -17,7 +17,7 @@ from ambigym.planners.parametric.kernels.cells import (
     split,
 )
 from ambigym.planners.parametric.kernels.curves import expect, offer
-from ambigym.planners.parametric.kernels.layout import PAYOFF, SCRATCH, Work, compiled, inner
+from ambigym.planners.parametric.kernels.layout import PAYOFF, SCRATCH, ZERO, Work, compiled, inner
 from ambigym.planners.parametric.kernels.masses import masses
 
 #: Bounds can come no closer than about this many times the room for rounding in one value.
@@ -59,7 +59,7 @@ def cheapest(
     curve, cells = work.curves[slot], work.cells[slot]
     cover(work, slot)
     best = curve.value + price * curve.spent if least <= curve.spent <= most else math.inf
-    queued, first, count = 0, 0, curve.roots
+    queued, first, count = ZERO, 0, curve.roots
     while True:
         for index in range(first, first + count):
             if cells[index].cost0 <= most:
@@ -161,7 +161,7 @@ def project(work: Work, slot: int, level: float, most: float, accuracy: float) -
     """
     curve, cells = work.curves[slot], work.cells[slot]
     cover(work, slot)
-    queued, first, count = 0, 0, curve.roots
+    queued, first, count = ZERO, 0, curve.roots
     while True:
         for index in range(first, first + count):
             needed = budget_to_reach(cells[index], level)

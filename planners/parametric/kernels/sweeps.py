@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ambigym._types import Bools, Floats, Ints
 from ambigym.planners.parametric.kernels.curves import load, offer, value_at
-from ambigym.planners.parametric.kernels.layout import SCRATCH, Work, compiled, inner
+from ambigym.planners.parametric.kernels.layout import SCRATCH, ZERO, Work, compiled, inner
 from ambigym.planners.parametric.kernels.reply import DISPERSION, MEAN, VALUE
 from ambigym.planners.parametric.kernels.search import minimise
 
@@ -67,7 +67,7 @@ def _load_curve(work: Work, payoffs: Payoffs, pairs: Pairs, curve: int, found: F
 
     Where all pairs share a set, there is a curve for each row, and otherwise one for each pair.
     """
-    slot: Any = np.int64(0)  # a literal 0 would compile each callee a second time
+    slot = ZERO
     state, action = divmod(curve, pairs.allowed.shape[1])
     row = curve if pairs.regions.size == 1 else _row(payoffs, pairs, state, action)
     load_row(work, slot, _region(pairs, state, action), payoffs, row)
@@ -116,6 +116,14 @@ def search_curves(
 
 
 @compiled
+def value_curves(work: Work, payoffs: Payoffs, pairs: Pairs, curves: Ints, found: Floats) -> None:
+    """Bound each of `curves` from above, by the member that `found` has for it."""
+    for curve in curves:
+        slot = _load_curve(work, payoffs, pairs, curve, found)
+        _keep(work.curves[slot], found, curve, -math.inf)
+
+
+@compiled
 def choose_actions(
     work: Work,
     payoffs: Payoffs,
@@ -128,22 +136,24 @@ def choose_actions(
     """Find each state's action with the best lower bound, and the highest upper bound of any.
 
     Any one member bounds a curve from above. So a curve is searched only if, under the member that
-    it had last time, it beats the best lower bound of the state.
+    it had last time, it beats the best lower bound of the state. Every curve must have been
+    searched or valued, and `chosen` must start as allowed actions: the better, the quicker.
     """
-    for curve in range(found.shape[1]):
-        if found[LOW, curve] == -math.inf:
-            slot = _load_curve(work, payoffs, pairs, curve, found)
-            _keep(work.curves[slot], found, curve, -math.inf)
     (states, actions), lows, highs = pairs.allowed.shape, found[LOW], found[VALUE]
     curves_per_state = pairs.rows_per_state if pairs.regions.size == 1 else actions
+    floors, ceilings = (lows, highs) if payoffs.sign > 0 else (highs, lows)
     for state in range(states):
+        first, last = state * curves_per_state, len(lows) - 1
         while True:
+            kept = chosen[state]
+            assured = payoffs.sign * floors[min(first + kept, last)] + pairs.offset[kept]
             best_low = best_high = rival_high = -math.inf
-            rival = -1  # the most promising curve that has not been searched
+            rival = ZERO - 1  # the most promising curve that has not been searched
             for action in range(actions):
-                if not pairs.allowed[state, action]:
+                curve = min(first + action, last)
+                at_best = payoffs.sign * ceilings[np.uint64(curve)] + pairs.offset[action]
+                if at_best < assured or not pairs.allowed[state, action]:
                     continue
-                curve = min(state * curves_per_state + action, len(lows) - 1)
                 offset = payoffs.sign * pairs.offset[action]
                 low, high = lows[curve] + offset, highs[curve] + offset
                 if payoffs.sign < 0:

@@ -11,7 +11,7 @@ from support import exact, shops
 from ambigym import Binomial, Empirical, InputError, NegativeBinomial, ParametricMDP, Poisson
 from ambigym.ambiguity import Parametric
 from ambigym.planners import solve
-from ambigym.planners.parametric import shared_budget
+from ambigym.planners.parametric import pairwise, shared_budget
 from ambigym.planners.parametric.expectation import Expectation
 from ambigym.planners.parametric.game import Game
 from ambigym.planners.parametric.operators import nominal_operator, parametric_operator
@@ -312,3 +312,35 @@ def test_branching_leaves_out_no_split_of_the_budget():
         assert low <= update._branching.bounds[:200][used][:-1].min(initial=np.inf)
         branched += used.sum() > 1
     assert branched
+
+
+@pytest.mark.parametrize(
+    ("nature", "past"), [("pessimistic", True), ("pessimistic", False), ("optimistic", True)]
+)
+def test_a_rehearsal_saves_sweeps_and_leaves_the_bounds_true(monkeypatch, nature, past):
+    model = shops.shop(NegativeBinomial(200, 0.2), 520, discount=0.95, order_past_capacity=past)
+    doubt = Parametric(samples=20, interval="likelihood")
+    rehearsed = solve(model, doubt, nature=nature)
+
+    with pytest.warns(UserWarning, match="not converged"):
+        first = solve(model, doubt, nature=nature, max_iterations=1)
+    monkeypatch.setattr(pairwise, "_LEAST_REHEARSED_CURVES", np.inf)
+    plain = solve(model, doubt, nature=nature, tol=1e-3)
+    assert rehearsed.converged
+    assert rehearsed.iterations <= 3 < plain.iterations
+    assert not rehearsed.policy[~model.allowed].any()
+    for plan in (rehearsed, first):
+        assert np.all((plan.lower <= plain.upper) & (plain.lower <= plan.upper))
+
+
+@pytest.mark.parametrize(("per_pair", "past"), [(False, True), (True, True), (False, False)])
+def test_replies_lent_by_earlier_states_are_in_the_set(per_pair, past):
+    model = shops.random_shop(4, "poisson", per_pair=per_pair, order_past_capacity=past)
+    doubt, update = Parametric(samples=4, rectangular="s"), operator(model, "s", samples=4)
+    next(update._states(np.zeros(4)))
+    update._replies = {0: [update._answer(np.array([0.0, 1, 0, 0]), 0.01)[2]]}
+    lent = update._lent_replies(1)
+    assert len(lent) == (past and not per_pair)
+    for means, _, _ in lent:
+        spent = shops.distance(model.demand, doubt, means, 0).sum()
+        assert spent == pytest.approx(shops.stats.chi2.isf(0.05, 4))
