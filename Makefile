@@ -20,7 +20,7 @@ demo: install
 	$(BIN)/ambigym compare newsvendor --plot demo.png
 
 test: install
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet -rs --numprocesses auto --maxprocesses 4
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet -rsfE --disable-warnings --numprocesses auto --maxprocesses 4
 
 lint: install
 	$(BIN)/ruff check .

@@ -90,3 +90,11 @@ def test_stored_sweep_rows_are_reused_whole(path, cli, tmp_path):
     assert len(result["rows"]) == len(stored)
     assert all(stored[row["cell"]].items() <= row.items() for row in result["rows"])
     assert rows.read_bytes() == path.read_bytes()
+
+
+def test_stored_benchmark_rows_open_and_are_kept(cli, tmp_path):
+    stored = STORED / "bench-rows-v1.jsonl"
+    rows = shutil.copy(stored, tmp_path / "rows.jsonl")
+    (line,) = [line for line in samples.COMMAND_LINES if line.startswith("bench")]
+    assert len(cli(*line.split(), "--rows", rows, "--json").json["runs"]) == 2
+    assert rows.read_bytes().startswith(stored.read_bytes())
