@@ -1,6 +1,6 @@
 """Our two learners and PPO, trained in three ways, on every task of the suite.
 
-It takes about half an hour of one core, and resumes from its rows file. Needs the `rl` extra.
+It takes over twenty minutes of one core, and resumes from its rows file. Needs the `rl` extra.
 """
 
 import argparse

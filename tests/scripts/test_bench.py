@@ -114,6 +114,18 @@ def test_a_failed_run_stays_in_every_statistic():
     assert overall["curve"][-1]["iqm"] == 0.5
 
 
+def test_a_network_whose_rollout_passes_the_budget_is_stopped_and_judged():
+    sb3 = pytest.importorskip("stable_baselines3")
+
+    def train(env, seed):
+        model = sb3.PPO("MlpPolicy", env, gamma=env.discount, seed=seed, n_steps=64, device="cpu")
+        env.watch(model)
+        return model.learn(env.budget)
+
+    (run,) = small(train, tasks=["perishable-v1"], seeds=1)["runs"]
+    assert (run["error"], run["steps"], len(run["curve"])) == (None, 100, 11)
+
+
 def test_use_of_the_model_is_reported():
     def randomised(env, seed):
         env.randomise()
