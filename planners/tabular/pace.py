@@ -23,6 +23,7 @@ _FIRST_SWEEPS, _MOST_SWEEPS, _MOST_SWEEPS_IN_LINE = 4, 8, 64
 _MOST_ERRANDS = 200  # then plain policy iteration goes on, which is proven to converge
 _FEW_LINKS = 32  # for a state, over all of its actions
 _NARROW = 16  # places between linked states, up to which elimination beats any sweeps of a chain
+_LONG_LINE = 1000  # states; sweeps soon mend a shorter line, whatever they start from
 
 
 class Pace:
@@ -82,6 +83,10 @@ class Pace:
             self.order = route.states if widths > _NARROW * len(values) else None
             if self._discount < 1:  # from below, a state prefers the successors already refreshed
                 values += self._discount / (1 - self._discount) * least
+        elif self._is_long_line() and self._discount < 1 and least < -accuracy:
+            # Nature's new reply shows the values to be too high. A sweep would lower them from one
+            # end, so each state would turn to its unswept neighbour, and the line be won anew.
+            values = chain_values(chain(), values, accuracy / 10)
         # Sweeps often reach far more than is asked for at little cost, which saves whole updates.
         finest = min(accuracy, max(self._finest, 4e-15 * float(np.abs(values).max())))
         threshold = max(accuracy / 1000, finest) / 2
@@ -96,6 +101,9 @@ class Pace:
         if sweep_in_place(errand) and self._discount < 1:
             return values
         return chain_values(chain(), values, max(accuracy / 10, finest))
+
+    def _is_long_line(self) -> bool:
+        return self.order is None and len(self._allowed) > _LONG_LINE
 
     def _looks_slow(self) -> bool:
         """Whether states have few links and one is never left: steps are then not worth a try."""

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from ambigym import MDP
-from ambigym.ambiguity import L1, Interval
+from ambigym.ambiguity import KL, L1, Interval
 from ambigym.planners import solve, worst_case
 
 DOUBTS = [None, Interval.relative(0.2), L1(0.05, rectangular="s")]
@@ -42,6 +42,12 @@ def test_a_long_river_takes_few_iterations(ambiguity, objective):
     plan = solve(river(2000), ambiguity, objective=objective, max_iterations=12)
     assert plan.converged
     assert plan.policy[:, 1].min() > 0.99
+
+
+def test_values_that_a_stale_reply_flatters_do_not_turn_the_river_back():
+    plan = solve(replace(river(16_000), discount=1 - 1e-6), KL(0.02), max_iterations=9)
+    assert plan.converged
+    assert plan.policy[:, 1].min() == 1
 
 
 def test_nature_finds_the_far_trap_in_few_iterations():
