@@ -73,7 +73,47 @@ def ridge(states: int) -> MDP:
     return from_outcomes(successors, np.array([0.5, 0.5]), rewards)
 
 
-LINES = {"corridor": corridor, "river": river, "queue": queue, "ridge": ridge}
+def hills(states: int) -> MDP:
+    """A ring of rewards with many peaks. Lean left or right, for a fee, or drift."""
+    successors = (np.arange(states)[:, None, None] + [[-1, 0, 1]] * 3) % states
+    angles = 2 * np.pi * np.arange(states)[:, None] / states
+    heights = np.sin(angles * [1, 5, 17] + [0, 1, 2]) @ [0.2, 0.5, 0.3]
+    chances = np.array([[0.5, 0.2, 0.3], [0.4, 0.2, 0.4], [0.3, 0.2, 0.5]])
+    return from_outcomes(successors, chances, heights[:, None] - [0.05, 0, 0.05])
+
+
+def option(states: int) -> MDP:
+    """Optimal stopping: a price walks up and down, until one takes the payoff and ends it."""
+    successors = (np.arange(states)[:, None, None] + [[-1, 1]] * 2).clip(1, states - 1)
+    rewards = np.zeros((states, 2))
+    successors[:, 1], successors[0] = 0, 0
+    rewards[1:, 1] = np.maximum(np.linspace(-1, 1, states - 1), 0) ** 2
+    return from_outcomes(successors, np.array([0.3, 0.7]), rewards)
+
+
+def wear(states: int) -> MDP:
+    """A machine earns less as it wears. Run it, tend it, or replace it by a new one."""
+    successors = (np.arange(states)[:, None, None] + [[-1, 0, 2]] * 3).clip(0, states - 1)
+    successors[:, 2] = 0
+    chances = np.array([[0.1, 0.5, 0.4], [0.6, 0.2, 0.2], [1, 0, 0]])
+    rewards = 1 - np.arange(states)[:, None] / states - [0, 0.3, 20 * states]
+    return from_outcomes(successors, chances, rewards)
+
+
+def canal(states: int, lanes: int = 8) -> MDP:
+    """The queue with lanes, between which it wanders. Service costs more in the outer ones."""
+    length, lane = np.divmod(np.arange(states), lanes)
+    along = (length[:, None] + [-1, 1, 0, 0]).clip(0, length[-1])
+    across = (lane[:, None] + [0, 0, -1, 1]).clip(0, lanes - 1)
+    successors = np.repeat((along * lanes + across)[:, None], 2, axis=1)
+    chances = np.array([[0.2, 0.3, 0.25, 0.25], [0.5, 0.3, 0.1, 0.1]])
+    fees = np.outer(0.3 + 0.2 * lane / lanes, [0, 1])
+    return from_outcomes(successors, chances, -length[:, None] / length[-1] - fees)
+
+
+LINES = {
+    line.__name__: line for line in (corridor, river, queue, ridge, hills, option, wear, canal)
+}
 
 
 def builders(data: Path) -> dict[str, Callable[[], MDP]]:

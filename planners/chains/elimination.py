@@ -12,17 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ambigym._compile import kernel
-from ambigym._types import Bools, Floats, Ints
+from ambigym._types import Floats, Ints
 from ambigym.planners.chains.chain import ChainTable, Positions
-from ambigym.planners.chains.graph import (
-    Components,
-    Links,
-    enqueue_targets,
-    reversed_links,
-    strong_components,
-)
+from ambigym.planners.chains.graph import Components, Links, line_up
 
-_HUB = 10  # times the mean number of links
 _MOST_FILL = 20_000_000
 _PRODUCTS_PER_ENTRY = 6  # elimination does this many in the time that a step takes for an entry
 _NEGLIGIBLE = 1e-150  # products of smaller factors are subnormal, which is slow
@@ -54,11 +47,8 @@ class Elimination:
 
     def __init__(self, table: ChainTable) -> None:
         states, links = len(table.rewards), Links(table.starts, table.successors)
-        self._table, self._components = table, strong_components(links)
-        line, places = self._components.members.copy(), np.empty(states, dtype=np.uint32)
-        _line_up(links, reversed_links(links), self._components, np.zeros(states, dtype=bool), line)
-        own = np.arange(states)
-        places[line], firsts = own, own.copy()
+        self._table, (self._components, line, places, _) = table, line_up(links)
+        own, firsts = np.arange(states), np.arange(states)
         _find_firsts(links, self._components.label, places, firsts)
         self._envelope = Envelope(line, places, firsts, np.cumsum(own - firsts))
         # A state is in the front from its first neighbour's turn until its own.
@@ -73,39 +63,6 @@ class Elimination:
         table, triangles = self._table._replace(rewards=rewards), (lower, upper, pivots)
         _solve(table, discount, self._components, self._envelope, *triangles, sides, values)
         return values
-
-
-@kernel(_nrt=False)
-def _line_up(
-    links: Links, backward: Links, components: Components, waiting: Bools, line: Positions
-) -> None:
-    """The reverse Cuthill-McKee order of each component: breadth first from one of its ends."""
-    most_links = _HUB * 2 * len(links.targets) / len(line)
-    for component in range(len(components.starts) - 1):
-        first, last = components.starts[component], components.starts[component + 1]
-        if last - first < 3:
-            continue
-        members, queue = components.members[first:last], line[first:last]
-        for _ in range(2):  # the first search ends at a far state, and the second starts there
-            root, end = queue[-1], 0
-            for state in members:
-                degree = links.starts[state + 1] - links.starts[state]
-                degree += backward.starts[state + 1] - backward.starts[state]
-                # A hub, such as a restart, would make all states look close: it is put last.
-                waiting[state] = degree <= most_links
-                if not waiting[state]:
-                    queue[end], end = state, end + 1
-            for index in range(-1, len(members)):
-                state = root if index < 0 else members[index]
-                if waiting[state]:
-                    waiting[state], queue[end] = False, state
-                    head, end = end, end + 1
-                    while head < end:
-                        end = enqueue_targets(links, queue[head], waiting, queue, end)
-                        end = enqueue_targets(backward, queue[head], waiting, queue, end)
-                        head += 1
-        for place in range(len(queue) // 2):
-            queue[place], queue[-1 - place] = queue[-1 - place], queue[place]
 
 
 @kernel(_nrt=False)

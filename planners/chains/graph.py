@@ -1,4 +1,4 @@
-"""Compiled walks over the links between states: components, predecessors and breadth first."""
+"""Compiled walks over the links between states: components, predecessors and a narrow line."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,8 @@ import numpy as np
 from ambigym._compile import kernel
 from ambigym._types import Bools
 from ambigym.planners.chains.chain import Positions
+
+_HUB = 10  # times the mean number of links
 
 
 class Links(NamedTuple):
@@ -117,3 +119,64 @@ def enqueue_targets(links: Links, state: int, waiting: Bools, queue: Positions, 
             waiting[target], queue[end] = False, target
             end += 1
     return end
+
+
+class LineUp(NamedTuple):
+    """The states by component, and within each in an order that keeps linked states close.
+
+    Attributes:
+        components: the components, which keep their places.
+        states: the state at each place.
+        places: the place of each state.
+        is_hub: by state. A hub, such as a restart, would make all states look close. It is put
+            last in its component, far from most of its links.
+    """
+
+    components: Components
+    states: Positions
+    places: Positions
+    is_hub: Bools
+
+
+def line_up(links: Links) -> LineUp:
+    """The reverse Cuthill-McKee order of each component: breadth first from one of its ends."""
+    components, backward = strong_components(links), reversed_links(links)
+    line, places = components.members.copy(), np.empty_like(components.members)
+    ends = links.starts + backward.starts
+    is_hub = ends[1:] - ends[:-1] > _HUB * 2 * len(links.targets) // len(line)
+    _line_up(links, backward, components, is_hub, np.zeros_like(is_hub), line)
+    places[line] = np.arange(len(line), dtype=np.uint32)
+    return LineUp(components, line, places, is_hub)
+
+
+@kernel(_nrt=False)
+def _line_up(
+    links: Links,
+    backward: Links,
+    components: Components,
+    is_hub: Bools,
+    waiting: Bools,
+    line: Positions,
+) -> None:
+    for component in range(len(components.starts) - 1):
+        first, last = components.starts[component], components.starts[component + 1]
+        if last - first < 3:
+            continue
+        members, queue = components.members[first:last], line[first:last]
+        for _ in range(2):  # the first search ends at a far state, and the second starts there
+            root, end = queue[-1], 0
+            for state in members:
+                waiting[state] = not is_hub[state]
+                if is_hub[state]:
+                    queue[end], end = state, end + 1
+            for index in range(-1, len(members)):
+                state = root if index < 0 else members[index]
+                if waiting[state]:
+                    waiting[state], queue[end] = False, state
+                    head, end = end, end + 1
+                    while head < end:
+                        end = enqueue_targets(links, queue[head], waiting, queue, end)
+                        end = enqueue_targets(backward, queue[head], waiting, queue, end)
+                        head += 1
+        for place in range(len(queue) // 2):
+            queue[place], queue[-1 - place] = queue[-1 - place], queue[place]

@@ -24,7 +24,7 @@ from ambigym.planners.tabular.route import Route
 # Small components are cheap to finish: each may have this many sweeps more, up to so many updates.
 _SMALL_SWEEPS, _SMALL_UPDATES = 16, 1024
 _MOST_ROUNDS = 8  # between planner and nature, in one visit to a state
-_MOST_STEPS = 60  # of the search for one state's value
+MOST_STEPS = 60  # of the search for one state's value
 
 
 class Errand(NamedTuple):
@@ -139,23 +139,31 @@ def _refresh_pure(player: Any, errand: Errand, state: int) -> None:
 
 @routine
 def _refresh_general(player: Any, errand: Errand, state: int) -> None:
-    """Where the state may stay put, its update depends on its own value: search for the root.
-
-    Newton's steps alone can circle, since the update is neither convex nor concave.
-    """
+    """Where the state may stay put, its update depends on its own value: search for the root."""
     below, above = -np.inf, np.inf
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         value = errand.values[state]
         updated, staying = _update_afresh(player, errand.rows, state)
         residual = updated - errand.gain - value
         below, above = (value, above) if residual > 0 else (below, value)
         proposal = value + residual / (1 - errand.rows.discount * staying)
-        if below < proposal < above:
-            errand.values[state] = proposal
-        elif above - below < np.inf and abs(residual) > errand.threshold:
-            errand.values[state] = (below + above) / 2
+        if below < proposal < above or abs(residual) > errand.threshold:
+            errand.values[state] = next_trial(proposal, below, above)
         if staying == 0 or abs(residual) <= errand.threshold or errand.values[state] == value:
             break
+
+
+@routine
+def next_trial(proposal: float, below: float, above: float) -> float:
+    """Newton's `proposal` for a state's value, unless it leaves the bracket on the root.
+
+    Newton's steps alone can circle, since the update is neither convex nor concave.
+    """
+    if below < proposal < above:
+        return proposal
+    if above - below < np.inf:
+        return (below + above) / 2
+    return below if above == np.inf else above
 
 
 @routine

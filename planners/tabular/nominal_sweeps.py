@@ -4,6 +4,8 @@ Each fills `sweep.lower` and `sweep.upper`, which differ only by the room for ro
 the most such room.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from ambigym._types import Floats, Ints
@@ -12,6 +14,7 @@ from ambigym.planners.tabular.layout import (
     Transitions,
     begin_choice,
     entry_point,
+    routine,
     summing_routine,
 )
 from ambigym.planners.tabular.rounding import mixing_error, sum_error
@@ -82,3 +85,18 @@ def given_nominal(rows: Transitions, sweep: Sweep, first: int, last: int) -> flo
         sweep.lower[state], sweep.upper[state] = total - room, total + room
         most_room = max(most_room, room)
     return most_room
+
+
+@routine
+def _best_at(player: Any, rows: Transitions, sweep: Sweep, state: int) -> float:
+    return best_nominal(rows, player.favourites, sweep, state, state + 1)
+
+
+class _UnopposedFields(NamedTuple):
+    favourites: Ints  # scratch space, by state
+
+
+class Unopposed(_UnopposedFields):
+    """Stands in for a contest, where one state is updated at a time and nature has no say."""
+
+    update_state = staticmethod(_best_at)

@@ -6,6 +6,7 @@ place first improve the policy along a route, and the chain solver finishes what
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from ambigym.planners.chains.chain import Chain, Positions
 from ambigym.planners.chains.solver import ALMOST_ONE, chain_values, step_while_fast
 from ambigym.planners.tabular.in_place import Errand
 from ambigym.planners.tabular.layout import Transitions
-from ambigym.planners.tabular.route import Route, plan_route
+from ambigym.planners.tabular.line import Walk
+from ambigym.planners.tabular.route import Line, Route, plan_line, plan_route
 
 _FAST_STEP = 0.8  # the most of the residual's span that a step of a fast chain leaves
 _FAST_UPDATE = 0.25  # the same for an update and the valuation before it
@@ -23,7 +25,17 @@ _FIRST_SWEEPS, _MOST_SWEEPS, _MOST_SWEEPS_IN_LINE = 4, 8, 64
 _MOST_ERRANDS = 200  # then plain policy iteration goes on, which is proven to converge
 _FEW_LINKS = 32  # for a state, over all of its actions
 _NARROW = 16  # places between linked states, up to which elimination beats any sweeps of a chain
-_LONG_LINE = 1000  # states; sweeps soon mend a shorter line, whatever they start from
+_LONG_LINE = 1000  # states; sweeps soon mend a shorter line, and compile less
+_CHEAP_REACH = 9  # at which a walk costs about one errand; its cost grows with the cube
+_MOST_WEIGHTS = 50_000_000  # that a walk may store
+
+
+class Moves(NamedTuple):
+    """What an operator can do between two updates. The last two may change its policy."""
+
+    chain: Callable[[], Chain]  # the current policy's
+    sweep_in_place: Callable[[Errand], bool]  # says if it settled
+    walk_line: Callable[[Walk], None]
 
 
 class Pace:
@@ -43,28 +55,25 @@ class Pace:
         self._rows = rows if rows.discount < 1 else rows._replace(discount=ALMOST_ONE)
         self._finest = tolerance * (1 - rows.discount or 1) / 4
         self._span, self._slow_updates, self._errands = math.inf, 0, 0
+        self._unsettled = 0  # errands
         self._route: Route | None = None
+        self._width = math.inf  # the mean number of places that a change affects on the route
+        self._line: Line | None = None
         self.order: Positions | None = None
 
     def advance(
-        self,
-        chain: Callable[[], Chain],
-        sweep_in_place: Callable[[Errand], bool],
-        before: Floats,
-        after: Floats,
-        guess: Floats,
-        accuracy: float,
+        self, moves: Moves, before: Floats, after: Floats, guess: Floats, accuracy: float
     ) -> Floats:
         """Values whose residual should have a span within `accuracy`.
 
         Args:
-            chain: gives the current policy's chain.
-            sweep_in_place: runs an errand, which may change the policy, and says if it settled.
+            moves: the operator's.
             before: the values that the last update started from.
             after: its lower bounds.
             guess: the driver's estimate of the policy's values.
             accuracy: the span to reach.
         """
+        chain = moves.chain
         if self._errands >= _MOST_ERRANDS:
             return chain_values(chain(), guess, accuracy)
         residual = after - before
@@ -79,31 +88,43 @@ class Pace:
                 if span <= accuracy:
                     return guess
             self._route = route = plan_route(self._rows, self._allowed)
-            widths = int((route.last_affected - route.first_affected).sum())
-            self.order = route.states if widths > _NARROW * len(values) else None
+            self._width = float((route.last_affected - route.first_affected).mean())
+            self.order = route.states if self._width > _NARROW else None
             if self._discount < 1:  # from below, a state prefers the successors already refreshed
                 values += self._discount / (1 - self._discount) * least
-        elif self._is_long_line() and self._discount < 1 and least < -accuracy:
-            # Nature's new reply shows the values to be too high. A sweep would lower them from one
-            # end, so each state would turn to its unswept neighbour, and the line be won anew.
-            values = chain_values(chain(), values, accuracy / 10)
         # Sweeps often reach far more than is asked for at little cost, which saves whole updates.
         finest = min(accuracy, max(self._finest, 4e-15 * float(np.abs(values).max())))
         threshold = max(accuracy / 1000, finest) / 2
         gain = 0.0
         if self._discount == 1:  # the least residual at the discount that stands in for 1
             gain = float((residual - (1 - ALMOST_ONE) * after).min())
+        self._errands += 1
+        aim = max(accuracy / 10, finest)
+        if (line := self._line_to_walk()) is not None:
+            values = chain_values(chain(), values, aim)
+            moves.walk_line(Walk(self._rows, line, values, gain, threshold, self._span / 100))
+            return chain_values(chain(), values, aim)
         # Along a line a sweep visits few states, and a boundary between actions has far to go.
         most = _MOST_SWEEPS_IN_LINE if self.order is None else _MOST_SWEEPS
         sweeps = min(_FIRST_SWEEPS << self._slow_updates, most)
         errand = Errand(self._rows, self._route, values, gain, threshold, sweeps)
-        self._errands += 1
-        if sweep_in_place(errand) and self._discount < 1:
+        if moves.sweep_in_place(errand) and self._discount < 1:
             return values
-        return chain_values(chain(), values, max(accuracy / 10, finest))
+        self._unsettled += 1
+        return chain_values(chain(), values, aim)
 
-    def _is_long_line(self) -> bool:
-        return self.order is None and len(self._allowed) > _LONG_LINE
+    def _line_to_walk(self) -> Line | None:
+        """The line, once sweeps that did not settle have cost about what a walk along it would."""
+        states = len(self._allowed)
+        if states < _LONG_LINE or not self._unsettled:
+            return None
+        reach_paid_for = _CHEAP_REACH * self._unsettled ** (1 / 3)
+        # A wide route nearly always means a wide line, whose plan would be wasted.
+        if self._line is None and (self._width <= 2 * reach_paid_for or self._unsettled >= 8):
+            self._line = plan_line(self._rows)
+        if self._line is None or self._line.reach > min(reach_paid_for, _MOST_WEIGHTS / states):
+            return None
+        return self._line
 
     def _looks_slow(self) -> bool:
         """Whether states have few links and one is never left: steps are then not worth a try."""

@@ -1,4 +1,4 @@
-"""The order in which sweeps in place visit the states of an `MDP`."""
+"""The orders in which sweeps in place, and passes along a line, visit the states of an `MDP`."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from ambigym.planners.chains.graph import (
     Components,
     Links,
     enqueue_targets,
+    line_up,
     reversed_links,
     strong_components,
 )
@@ -37,10 +38,34 @@ class Route(NamedTuple):
     has_hubs: bool
 
 
+class Line(NamedTuple):
+    """The states in an order that keeps linked ones close.
+
+    Attributes:
+        states: the state at each place.
+        places: the place of each state.
+        reach: the most places that a link spans, unless it has a hub or leaves its component.
+    """
+
+    states: Positions
+    places: Positions
+    reach: int
+
+
+def plan_line(rows: Transitions) -> Line:
+    """The line through a model, over the links of all its actions."""
+    links = _links(rows)
+    components, states, places, is_hub = line_up(links)
+    sources = np.repeat(np.arange(len(states), dtype=np.uint32), np.diff(links.starts))
+    group = np.where(is_hub, -1 - np.arange(len(states)), components.label)
+    is_local = group[sources] == group[links.targets]
+    spans = np.abs(places[sources].astype(np.int32) - places[links.targets].astype(np.int32))
+    return Line(states, places, int(spans.max(where=is_local, initial=1)))
+
+
 def plan_route(rows: Transitions, allowed: Bools) -> Route:
     """The route through a model whose available actions are `allowed`."""
-    # Copies, since the walks are compiled for arrays that can be written.
-    links = Links(rows.starts[:: rows.actions].copy(), rows.successors.copy())
+    links = _links(rows)
     components = strong_components(links)
     queue, places, states, first, last = np.zeros((5, len(allowed)), dtype=np.uint32)
     waiting = np.ones(len(allowed), dtype=bool)
@@ -49,6 +74,11 @@ def plan_route(rows: Transitions, allowed: Bools) -> Route:
     route = Route(states, components.starts, first, last, has_hubs=False)
     cursors = components.starts.copy()
     return route._replace(has_hubs=_fill(route, links, components.label, queue, cursors, places))
+
+
+def _links(rows: Transitions) -> Links:
+    # Copies, since the walks are compiled for arrays that can be written.
+    return Links(rows.starts[:: rows.actions].copy(), rows.successors.copy())
 
 
 @entry_point

@@ -21,8 +21,9 @@ from ambigym.planners.tabular.in_place import (
     sweep_in_place,
 )
 from ambigym.planners.tabular.layout import Adversary, Sweep, Transitions
-from ambigym.planners.tabular.nominal_sweeps import best_nominal, given_nominal
-from ambigym.planners.tabular.pace import Pace
+from ambigym.planners.tabular.line import Walk, walk_line
+from ambigym.planners.tabular.nominal_sweeps import Unopposed, best_nominal, given_nominal
+from ambigym.planners.tabular.pace import Moves, Pace
 from ambigym.planners.tabular.robust_sweeps import (
     BestAction,
     BestMixture,
@@ -75,8 +76,8 @@ class TabularOperator(NominalOperator):
     def follow(self, values: Floats, accuracy: float) -> Floats:
         if self.states <= _FEW_STATES or not self._has_choices():
             return super().follow(values, accuracy)
-        last = (self._values, self._lower)
-        return self._pace.advance(self.chain, self._sweep_in_place, *last, values, accuracy)
+        moves = Moves(self.chain, self._sweep_in_place, self._walk_line)
+        return self._pace.advance(moves, self._values, self._lower, values, accuracy)
 
     def action_values(self, values: Floats, accuracy: float) -> Floats:
         onward = (self._model.transitions @ values).reshape(self._allowed.shape)
@@ -107,6 +108,18 @@ class TabularOperator(NominalOperator):
         self._policy[:] = 0
         self._policy[np.arange(self.states), choices] = 1
         return settled
+
+    def _walk_line(self, walk: Walk) -> None:
+        # So large a rise leaves no action out, and keeps the last best as the favourite.
+        earned = max(np.abs(walk.rows.rewards).max(initial=0), np.abs(walk.rows.expected).max())
+        rise = 4 * float(np.abs(walk.values).max() + earned / (1 - walk.rows.discount))
+        outputs = (self._policy, *np.empty((2, self.states)), self._replies, self._ceilings.copy())
+        sweep = Sweep(read_only(walk.values), *outputs, rise)
+        walk_line(self._contest(walk.threshold / 4), sweep, self._played_rows().probabilities, walk)
+
+    def _contest(self, accuracy: float) -> Any:
+        """What updates one state at a time, as the last sweep did."""
+        return Unopposed(np.empty(self.states, dtype=np.int64))
 
     def _rise(self, values: Floats) -> float:
         """The most that any pair has gained since the ceilings were set, with room for rounding."""
@@ -196,14 +209,16 @@ class RobustOperator(TabularOperator):
         return True
 
     def _sweep_in_place(self, errand: Errand) -> bool:
-        desk = self._desks[0]._replace(accuracy=errand.threshold / 4)
         (lower, upper), ceilings = np.empty((2, self.states)), np.empty_like(self._ceilings)
         outputs = (self._policy, lower, upper, self._replies, ceilings)
         sweep = Sweep(read_only(errand.values), *outputs, 0.0)
-        contest = self._play(self._ball, self._adversary, desk)
+        contest = self._contest(errand.threshold / 4)
         if self._play is BestAction and self._adversary.sign > 0:
             return self._sweep_choosing(partial(PurePlayer, contest, sweep), errand)
         return sweep_in_place(GeneralPlayer(contest, sweep, self._play is not GivenPolicy), errand)
+
+    def _contest(self, accuracy: float) -> Contest:
+        return self._play(self._ball, self._adversary, self._desks[0]._replace(accuracy=accuracy))
 
     def _sweep(
         self,
