@@ -57,8 +57,8 @@ def walk_line(contest: Any, sweep: Sweep, chances: Floats, walk: Walk) -> None:
     """
     reach = walk.line.reach
     padded, width = len(walk.values) + 2 * reach, 2 * reach + 1
-    by_place = np.zeros((padded, reach)), *np.zeros((2, padded))
-    work = _Work(*by_place, *np.empty((2, width)), np.empty((width, width)))
+    (offsets, changes), (row, echo) = np.zeros((2, padded)), np.empty((2, width))
+    work = _Work(np.zeros((padded, reach)), offsets, changes, row, echo, np.empty((width, width)))
     _move(sweep.policy, chances, walk, work, len(walk.values) - 1, 0)
     for onward in (1, -1):
         _pass(contest, sweep, chances, walk, work, onward)
@@ -147,9 +147,9 @@ def _read_row(policy: Floats, chances: Floats, walk: Walk, work: _Work, place: i
         share, row = rows.discount * policy[state, action], state * rows.actions + action
         if share > 0:
             for entry in range(rows.starts[row], rows.starts[row + 1]):
-                index = np.int64(line.places[rows.successors[entry]]) - place + line.reach
-                if 0 <= index < len(work.row):
-                    work.row[index] += share * chances[entry]
+                target = np.int64(line.places[rows.successors[entry]]) - place + line.reach
+                if 0 <= target < len(work.row):
+                    work.row[target] += share * chances[entry]
 
 
 @routine

@@ -113,7 +113,8 @@ class TabularOperator(NominalOperator):
         # So large a rise leaves no action out, and keeps the last best as the favourite.
         earned = max(np.abs(walk.rows.rewards).max(initial=0), np.abs(walk.rows.expected).max())
         rise = 4 * float(np.abs(walk.values).max() + earned / (1 - walk.rows.discount))
-        outputs = (self._policy, *np.empty((2, self.states)), self._replies, self._ceilings.copy())
+        lower, upper = np.empty((2, self.states))
+        outputs = (self._policy, lower, upper, self._replies, self._ceilings.copy())
         sweep = Sweep(read_only(walk.values), *outputs, rise)
         walk_line(self._contest(walk.threshold / 4), sweep, self._played_rows().probabilities, walk)
 
