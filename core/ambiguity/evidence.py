@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ambigym._arrays import sorted_unique
 from ambigym._checks import InputError
 from ambigym._types import Bools, Floats, Ints
 from ambigym.ambiguity.concentration import chance_limits, least_mean
@@ -115,7 +116,7 @@ class LogEvidence:
             self._keys(rows, worst_first[ranks]),
             self._keys(looping, looping // actions),
         )
-        keys = np.unique(np.concatenate(parts))
+        keys = sorted_unique(np.concatenate(parts))
         rows, successors = np.divmod(keys, self.states)
         lower, upper, rewards = np.zeros(len(keys)), self._ceiling[rows], self._pair_rewards[rows]
         seen = np.searchsorted(keys, self._seen)
@@ -142,7 +143,7 @@ class LogEvidence:
                 "must number alike any terminal copy of a state, such as MDP.from_env may add"
             )
         keys = self._keys(row_numbers(named), named.indices)
-        if (foreign := np.setdiff1d(self._seen, keys)).size:
+        if (foreign := np.setdiff1d(self._seen, keys, assume_unique=True)).size:
             row, successor = divmod(int(foreign[0]), self.states)
             raise InputError(
                 f"the log has a step from {pair_name(row, model.actions)} to state {successor}, "

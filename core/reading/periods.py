@@ -5,6 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ambigym._arrays import sorted_unique
 from ambigym._types import Bools, Floats, Ints
 
 DateArray: TypeAlias = NDArray[np.datetime64]
@@ -39,13 +40,13 @@ def distinct_days(dates: DateArray) -> DateArray:
 
 def within_days(moments: DateArray) -> bool:
     """Whether some day has more than one of these times."""
-    distinct = np.unique(moments)
+    distinct = sorted_unique(moments)
     return len(distinct_days(distinct)) < len(distinct)
 
 
 def usual_step(moments: DateArray) -> float | None:
     """The seconds that mostly lie between these times, or None if they come unevenly."""
-    steps, counts = np.unique(np.diff(np.unique(moments)), return_counts=True)
+    steps, counts = np.unique(np.diff(sorted_unique(moments)), return_counts=True)
     if not len(steps) or counts.max() < _MOSTLY * counts.sum():
         return None
     return float(steps[np.argmax(counts)] / np.timedelta64(1, "s"))

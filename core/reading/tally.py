@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ambigym._arrays import sorted_unique
 from ambigym._checks import InputError
 from ambigym._types import Floats, Ints
 from ambigym.reading.column import Column
@@ -76,7 +77,7 @@ def without_part_periods(ledger: Ledger, period: str) -> Ledger:
 def warn_of_part_day(ledger: Ledger) -> None:
     """Say so if the last day's sales stop early, as in an export that was made in the morning."""
     assert ledger.times.local is not None
-    moments = np.unique(ledger.times.local)
+    moments = sorted_unique(ledger.times.local)
     days = moments.astype("datetime64[D]")
     clock = (moments - days) / np.timedelta64(1, "s")
     *usual, last = clock[np.append(days[1:] != days[:-1], True)]

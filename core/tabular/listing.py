@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ambigym._arrays import sorted_unique
 from ambigym._checks import finite_array, require
 from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
@@ -54,7 +55,7 @@ def warn_of_stranded(
     origins: Ints, states: Ints, finding: str, names: Sequence[object] | None = None
 ) -> None:
     """Warn if some of `states` are not among `origins`."""
-    stranded = np.setdiff1d(states, origins)
+    stranded = sorted_unique(states[~np.isin(states, origins)])
     if stranded.size:
         more = f" and {stranded.size - 1:,} more" if stranded.size > 1 else ""
         first = stranded[0] if names is None else repr(names[stranded[0]])

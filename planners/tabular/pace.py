@@ -30,7 +30,7 @@ _CHEAP_REACH = 9  # at which a walk costs about one errand; its cost grows with 
 _MOST_WEIGHTS = 50_000_000  # that a walk may store
 
 
-class Moves(NamedTuple):
+class Tactics(NamedTuple):
     """What an operator can do between two updates. The last two may change its policy."""
 
     chain: Callable[[], Chain]  # the current policy's
@@ -62,18 +62,18 @@ class Pace:
         self.order: Positions | None = None
 
     def advance(
-        self, moves: Moves, before: Floats, after: Floats, guess: Floats, accuracy: float
+        self, tactics: Tactics, before: Floats, after: Floats, guess: Floats, accuracy: float
     ) -> Floats:
         """Values whose residual should have a span within `accuracy`.
 
         Args:
-            moves: the operator's.
+            tactics: the operator's.
             before: the values that the last update started from.
             after: its lower bounds.
             guess: the driver's estimate of the policy's values.
             accuracy: the span to reach.
         """
-        chain = moves.chain
+        chain = tactics.chain
         if self._errands >= _MOST_ERRANDS:
             return chain_values(chain(), guess, accuracy)
         residual = after - before
@@ -102,13 +102,13 @@ class Pace:
         aim = max(accuracy / 10, finest)
         if (line := self._line_to_walk()) is not None:
             values = chain_values(chain(), values, aim)
-            moves.walk_line(Walk(self._rows, line, values, gain, threshold, self._span / 100))
+            tactics.walk_line(Walk(self._rows, line, values, gain, threshold, self._span / 100))
             return chain_values(chain(), values, aim)
         # Along a line a sweep visits few states, and a boundary between actions has far to go.
         most = _MOST_SWEEPS_IN_LINE if self.order is None else _MOST_SWEEPS
         sweeps = min(_FIRST_SWEEPS << self._slow_updates, most)
         errand = Errand(self._rows, self._route, values, gain, threshold, sweeps)
-        if moves.sweep_in_place(errand) and self._discount < 1:
+        if tactics.sweep_in_place(errand) and self._discount < 1:
             return values
         self._unsettled += 1
         return chain_values(chain(), values, aim)

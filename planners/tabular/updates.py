@@ -23,7 +23,7 @@ from ambigym.planners.tabular.in_place import (
 from ambigym.planners.tabular.layout import Adversary, Sweep, Transitions
 from ambigym.planners.tabular.line import Walk, walk_line
 from ambigym.planners.tabular.nominal_sweeps import Unopposed, best_nominal, given_nominal
-from ambigym.planners.tabular.pace import Moves, Pace
+from ambigym.planners.tabular.pace import Pace, Tactics
 from ambigym.planners.tabular.robust_sweeps import (
     BestAction,
     BestMixture,
@@ -76,8 +76,8 @@ class TabularOperator(NominalOperator):
     def follow(self, values: Floats, accuracy: float) -> Floats:
         if self.states <= _FEW_STATES or not self._has_choices():
             return super().follow(values, accuracy)
-        moves = Moves(self.chain, self._sweep_in_place, self._walk_line)
-        return self._pace.advance(moves, self._values, self._lower, values, accuracy)
+        tactics = Tactics(self.chain, self._sweep_in_place, self._walk_line)
+        return self._pace.advance(tactics, self._values, self._lower, values, accuracy)
 
     def action_values(self, values: Floats, accuracy: float) -> Floats:
         onward = (self._model.transitions @ values).reshape(self._allowed.shape)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ambigym._arrays import sorted_unique
 from ambigym._types import Bools, Floats, Ints
 from ambigym.reading.names import bare_key
 from ambigym.reading.periods import duration
@@ -62,7 +63,7 @@ def find_timing(
     runs = np.zeros(len(table), np.int64) if run_name is None else _run_numbers(table, run_name)
     time_name, times = _times(table, states) if use_times else (None, None)
     # Sorting by dates that repeat, as the reader may have, shuffles the runs into each other.
-    repeats = times is not None and len(np.unique(times)) < len(times)
+    repeats = times is not None and len(sorted_unique(times)) < len(times)
     order = np.lexsort([table.lines if repeats else np.arange(len(table)), runs])
     starts = np.append(True, np.diff(runs[order]) != 0)
     if times is None:

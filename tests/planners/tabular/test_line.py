@@ -1,0 +1,95 @@
+"""Walks along a line: every change is exact, so a long chain takes few iterations."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+from support.lines import local_links, queue, ridge, shuffled
+from support.tabular import exact_values
+
+from ambigym import MDP
+from ambigym.ambiguity import Interval
+from ambigym.planners import solve
+from ambigym.planners.tabular.line import Walk
+from ambigym.planners.tabular.route import plan_line
+from ambigym.planners.tabular.updates import TabularOperator
+
+INTERVALS = Interval.relative(0.2)
+seeds, reaches = st.integers(0, 10**6), st.sampled_from([1, 2, 5])
+
+
+def walked(model, values):
+    """The values and the policy after one walk, which starts with the best replies to `values`."""
+    operator, values = TabularOperator(model, None), values.copy()
+    operator.improve(values, 0.0)
+    rows = operator._rows
+    operator._walk_line(Walk(rows, plan_line(rows), values, 0.0, threshold=1e-12, notable=1e-3))
+    return values, operator.policy()
+
+
+def line_of(model):
+    return plan_line(TabularOperator(model, None)._rows)
+
+
+def connected(seed, reach, actions):
+    """One component with no hub, so that every link is within the line's reach."""
+    rng = np.random.default_rng(seed)
+    moves = np.broadcast_to([-1, 1, -reach, reach], (40, actions, 4))
+    successors = (np.arange(40)[:, None, None] + moves).clip(0, 39)
+    chances = rng.dirichlet(np.ones(4), (40, actions))
+    return shuffled(successors, chances, rng.normal(size=(40, actions)), 0.999)
+
+
+@given(seed=seeds, reach=reaches)
+def test_one_walk_values_a_chain_exactly_from_any_start(seed, reach):
+    model = connected(seed, reach, actions=1)
+    values, policy = walked(model, np.random.default_rng(seed).normal(size=40))
+    np.testing.assert_allclose(values, exact_values(model, policy), rtol=0, atol=1e-7)
+
+
+@given(seed=seeds, reach=reaches)
+def test_a_walk_ends_on_the_exact_values_of_a_better_policy(seed, reach):
+    model = connected(seed, reach, actions=3)
+    first = exact_values(model, np.eye(3)[model.expected_rewards.argmax(axis=1)])
+    values, policy = walked(model, np.zeros(40))
+    assert (solve(model).upper + 1e-7 >= exact_values(model, policy)).all()
+    for _ in range(2):
+        values, policy = walked(model, values)
+    np.testing.assert_allclose(values, exact_values(model, policy), rtol=0, atol=1e-6)
+    assert (values >= first - 1e-6).all()
+
+
+def test_a_shuffled_queue_is_put_back_in_line_and_a_restart_does_not_widen_it():
+    model = queue(500)
+    assert line_of(model).reach == 1
+    to_first = sparse.csr_array((np.ones(1500), (np.arange(1500), np.zeros(1500))), (1500, 500))
+    restarting = MDP.from_arrays(0.99 * model.transitions + 0.01 * to_first, model.rewards, 0.9)
+    line = line_of(restarting)
+    assert line.reach <= 2
+    np.testing.assert_array_equal(line.places[line.states], np.arange(500))
+
+
+@pytest.mark.parametrize("ambiguity", [None, INTERVALS], ids=repr)
+@pytest.mark.parametrize("objective", ["discounted", "average"])
+def test_the_boundaries_of_a_long_queue_are_found_in_few_iterations(ambiguity, objective):
+    assert solve(queue(32_000), ambiguity, objective=objective, max_iterations=8).converged
+
+
+def test_nature_crosses_a_long_ridge_in_few_iterations():
+    assert solve(ridge(32_000, 1 - 1e-6), INTERVALS, max_iterations=8).converged
+
+
+@pytest.mark.parametrize("ambiguity", [None, INTERVALS], ids=repr)
+@settings(max_examples=10)
+@given(seed=seeds, reach=reaches, back=st.sampled_from([0, 1]))
+def test_walks_give_the_values_of_plain_iteration(ambiguity, seed, reach, back):
+    model = local_links(seed, 90, reach, back, discount=0.99)
+    plain = solve(model, ambiguity, iteration="value")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            "ambigym.planners.tabular.pace.Pace._line_to_walk", lambda pace: plan_line(pace._rows)
+        )
+        plan = solve(model, ambiguity, max_iterations=20)
+    assert plan.converged
+    np.testing.assert_allclose(plan.values, plain.values, rtol=0, atol=1e-6)
