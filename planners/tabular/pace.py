@@ -95,13 +95,13 @@ class Pace:
         # Sweeps often reach far more than is asked for at little cost, which saves whole updates.
         finest = min(accuracy, max(self._finest, 4e-15 * float(np.abs(values).max())))
         threshold = max(accuracy / 1000, finest) / 2
-        gain = 0.0
-        if self._discount == 1:  # the least residual at the discount that stands in for 1
-            gain = float((residual - (1 - ALMOST_ONE) * after).min())
+        gain = _least_gain(before, after) if self._discount == 1 else 0.0
         self._errands += 1
         aim = max(accuracy / 10, finest)
         if (line := self._line_to_walk()) is not None:
-            values = chain_values(chain(), values, aim)
+            values = chain_values(played := chain(), values, aim)
+            if self._discount == 1:
+                gain = _least_gain(values, played.step(values))
             tactics.walk_line(Walk(self._rows, line, values, gain, threshold, self._span / 100))
             return chain_values(chain(), values, aim)
         # Along a line a sweep visits few states, and a boundary between actions has far to go.
@@ -134,3 +134,8 @@ class Pace:
         starts = rows.starts[:: rows.actions]
         first, last = rows.successors[starts[:-1]], rows.successors[starts[1:] - 1]
         return bool(((first == states) & (last == states)).any())
+
+
+def _least_gain(before: Floats, after: Floats) -> float:
+    """The least residual of an undiscounted step, at the discount that stands in for 1."""
+    return float((after - before - (1 - ALMOST_ONE) * after).min())

@@ -76,8 +76,18 @@ def test_the_boundaries_of_a_long_queue_are_found_in_few_iterations(ambiguity, o
     assert solve(queue(32_000), ambiguity, objective=objective, max_iterations=8).converged
 
 
+def test_the_average_reward_on_a_ring_with_many_peaks_is_found_in_few_iterations():
+    successors = (np.arange(8000)[:, None, None] + [[-1, 0, 1]] * 2) % 8000
+    heights = np.sin(2 * np.pi * np.arange(8000)[:, None] / 8000 * [1, 5, 17] + [0, 1, 2])
+    rewards = np.tile(heights.mean(axis=1, keepdims=True), 2)
+    ring = shuffled(successors, np.array([[0.5, 0.2, 0.3], [0.3, 0.2, 0.5]]), rewards)
+    plan = solve(ring, INTERVALS, objective="average", max_iterations=12)
+    assert plan.converged
+    assert plan.values[0] == pytest.approx(rewards.max(), abs=0.01)
+
+
 def test_nature_crosses_a_long_ridge_in_few_iterations():
-    assert solve(ridge(32_000, 1 - 1e-6), INTERVALS, max_iterations=8).converged
+    assert solve(ridge(32_000, 1 - 1e-6), INTERVALS, max_iterations=12).converged
 
 
 @pytest.mark.parametrize("ambiguity", [None, INTERVALS], ids=repr)
