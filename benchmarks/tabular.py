@@ -22,7 +22,7 @@ from ambigym import MDP
 from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
 from ambigym.planners import Plan, solve
 
-DISCOUNTS, WIDTH = (0.95, 0.99, 0.9999), 0.2
+DISCOUNTS, WIDTH, ROUNDS = (0.95, 0.99, 0.9999), 0.2, 5
 SETS = [None, Interval.relative(WIDTH)]
 SETS += [kind(0.02, rectangular=s) for kind in (L1, ChiSquared, KL, Burg) for s in ("sa", "s")]
 
@@ -73,9 +73,14 @@ def against_storm(options: argparse.Namespace) -> None:
         # Storm's rewards do not follow nature's choice of the next state.
         model = MDP.from_arrays(model.transitions, model.expected_rewards, model.discount)
         run = partial(solve, model, Interval.relative(WIDTH))
-        plan, (ours,) = run(), in_turn(run, rounds=3)
-        peer = storm(model, WIDTH, allowed_error(plan), options.cap)
-        speeds.append(compare(case, plan, ours, peer))
+        plan, ours, theirs = run(), [], []
+        for _ in range(ROUNDS):  # in turn, so that a busy spell slows both
+            ours += in_turn(run, rounds=3)
+            theirs.append(peer := storm(model, WIDTH, allowed_error(plan), options.cap))
+            if peer.values is None:
+                break
+        peer = sorted(theirs, key=lambda each: each.seconds)[(len(theirs) - 1) // 2]
+        speeds.append(compare(case, plan, statistics.median(ours), peer))
     report("speed over Storm's: median", statistics.median(speeds), "x", at_least=10)
     report("speed over Storm's: worst", min(speeds), "x", at_least=1)
 

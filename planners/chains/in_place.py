@@ -1,4 +1,7 @@
-"""Gauss-Seidel sweeps: each state's new value is used at once by the states after it."""
+"""Gauss-Seidel sweeps: each state's new value is used at once by the states after it.
+
+Soon one slow mode is most of the error. Every few sweeps, a leap along the last change removes it.
+"""
 
 import numpy as np
 
@@ -6,10 +9,9 @@ from ambigym._compile import kernel
 from ambigym._types import Floats
 from ambigym.planners.chains.chain import ChainTable, Positions
 
-_WINDOW = 4  # sweeps over which the contraction is measured
+_WINDOW = 8  # sweeps, after which the contraction is measured and the values leap
 
 
-@kernel(_nrt=False)
 def sweep_while_fast(
     table: ChainTable, order: Positions, discount: float, values: Floats, accuracy: float, most: int
 ) -> bool:
@@ -17,20 +19,25 @@ def sweep_while_fast(
 
     It gives up after `most` sweeps, or sooner if the contraction is far too slow for that many.
     """
+    changes, earlier_changes = np.empty((2, len(values)))
+    return _sweep_and_leap(table, order, discount, values, accuracy, most, changes, earlier_changes)
+
+
+@kernel(_nrt=False)
+def _sweep_and_leap(
+    table: ChainTable,
+    order: Positions,
+    discount: float,
+    values: Floats,
+    accuracy: float,
+    most: int,
+    changes: Floats,
+    earlier_changes: Floats,
+) -> bool:
     earlier = np.inf
     for sweep in range(most):
-        largest = 0.0
-        for state in order:
-            onward = staying = 0.0
-            for entry in range(table.starts[state], table.starts[state + np.uint32(1)]):
-                successor, probability = table.successors[entry], table.probabilities[entry]
-                if successor == state:
-                    staying += probability
-                else:
-                    onward += probability * values[successor]
-            value = (table.rewards[state] + discount * onward) / (1 - discount * staying)
-            largest = max(largest, abs(value - values[state]))
-            values[state] = value
+        changes, earlier_changes = earlier_changes, changes
+        largest = _sweep(table, order, discount, values, changes)
         if 2 * largest <= accuracy:
             return True
         if sweep % _WINDOW == 0:
@@ -39,4 +46,41 @@ def sweep_while_fast(
             if largest * (largest / earlier) ** (4 * most / _WINDOW) > accuracy:
                 return False
             earlier = largest
+            if sweep:
+                _leap(values, changes, earlier_changes, discount / (1 - discount))
     return False
+
+
+@kernel(_nrt=False, fastmath={"contract"}, no_cpython_wrapper=True)
+def _sweep(
+    table: ChainTable, order: Positions, discount: float, values: Floats, changes: Floats
+) -> float:
+    """Fill `changes`, and return the largest in size."""
+    largest = 0.0
+    for state in order:
+        onward = staying = 0.0
+        for entry in range(table.starts[state], table.starts[state + np.uint32(1)]):
+            successor, probability = table.successors[entry], table.probabilities[entry]
+            if successor == state:
+                staying += probability
+            else:
+                onward += probability * values[successor]
+        # Unlike a division, the reciprocal need not wait for the last state's value.
+        value = (table.rewards[state] + discount * onward) * (1 / (1 - discount * staying))
+        changes[state] = value - values[state]
+        largest, values[state] = max(largest, abs(changes[state])), value
+    return largest
+
+
+@kernel(_nrt=False, fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
+def _leap(values: Floats, changes: Floats, earlier_changes: Floats, longest: float) -> None:
+    """Aitken's extrapolation: add the changes to come, as if they shrank as the last two did."""
+    overlap = size = 0.0
+    for state in range(len(values)):
+        shrinkage = earlier_changes[state] - changes[state]
+        overlap += changes[state] * shrinkage
+        size += shrinkage * shrinkage
+    if overlap > 0:
+        length = min(overlap / size, longest)
+        for state in range(len(values)):
+            values[state] += length * changes[state]
