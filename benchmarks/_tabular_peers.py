@@ -73,6 +73,8 @@ def storm(model: MDP, width: float, error: float, cap: float) -> PeerRun:
         values = run()
         taken = time.thread_time() - start
         signal.setitimer(signal.ITIMER_PROF, 0)
+        if taken < 0.1:  # the first run in a new process is cold
+            (taken,) = in_turn(run, rounds=3)
         theirs.send((taken, values()))
 
     process = context.Process(target=work)

@@ -114,9 +114,9 @@ class Pace:
         return chain_values(chain(), values, aim)
 
     def _line_to_walk(self) -> Line | None:
-        """The line, once sweeps that did not settle have cost about what a walk along it would."""
+        """The line, once progress is slow and unsettled sweeps have cost about what a walk would."""
         states = len(self._allowed)
-        if states < _LONG_LINE or not self._unsettled:
+        if states < _LONG_LINE or not (self._unsettled and self._slow_updates):
             return None
         reach_paid_for = _CHEAP_REACH * self._unsettled ** (1 / 3)
         # A wide route nearly always means a wide line, whose plan would be wasted.
