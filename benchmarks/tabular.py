@@ -75,6 +75,7 @@ def against_storm(options: argparse.Namespace) -> None:
         run = partial(solve, model, Interval.relative(WIDTH))
         plan, ours, theirs = run(), [], []
         for _ in range(ROUNDS):  # in turn, so that a busy spell slows both
+            run()  # the fork for Storm leaves our memory cold
             ours += in_turn(run, rounds=3)
             theirs.append(peer := storm(model, WIDTH, allowed_error(plan), options.cap))
             if peer.values is None:
