@@ -14,17 +14,18 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from _tabular_models import DATA, LINES, builders
+from _tabular_models import DATA, LINES, builders, from_samples
 from _tabular_peers import PeerRun, best_of_quantecon, in_turn, storm
 from _timing import report
 
 from ambigym import MDP
-from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
+from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Confidence, Interval
 from ambigym.planners import Plan, solve
 
 DISCOUNTS, WIDTH, ROUNDS = (0.95, 0.99, 0.9999), 0.2, 5
 SETS = [None, Interval.relative(WIDTH)]
 SETS += [kind(0.02, rectangular=s) for kind in (L1, ChiSquared, KL, Burg) for s in ("sa", "s")]
+SETS += [Confidence()]
 
 
 def cases(options: argparse.Namespace) -> Iterator[tuple[str, MDP]]:
@@ -93,9 +94,10 @@ def against_length(options: argparse.Namespace) -> None:
     """
     powers = []
     for name, build in LINES.items():
-        short, long = (replace(build(states), discount=1 - 1e-6) for states in (1000, 8000))
+        exact = [replace(build(states), discount=1 - 1e-6) for states in (1000, 8000)]
         for ambiguity in SETS:
-            runs = [partial(solve, model, ambiguity) for model in (short, long)]
+            models = map(from_samples, exact) if isinstance(ambiguity, Confidence) else exact
+            runs = [partial(solve, model, ambiguity) for model in models]
             plans = [run() for run in runs]
             assert all(plan.converged for plan in plans)
             times = in_turn(*runs, rounds=1)

@@ -114,7 +114,7 @@ class Pace:
         return chain_values(chain(), values, aim)
 
     def _line_to_walk(self) -> Line | None:
-        """The line, once progress is slow and unsettled sweeps have cost about what a walk would."""
+        """The line, once progress is slow and unsettled sweeps have cost as much as a walk."""
         states = len(self._allowed)
         if states < _LONG_LINE or not (self._unsettled and self._slow_updates):
             return None
