@@ -115,11 +115,11 @@ def _settle(
 def _move(policy: Floats, chances: Floats, walk: Walk, work: _Work, start: int, goal: int) -> None:
     """Move the window's centre, and eliminate the places that it leaves."""
     onward: Any = np.int64(1 if goal > start else -1)
+    ahead = onward * (walk.line.reach + 1)  # first, since elimination reads those changes
+    _bring_up_to_date(walk, work, start + ahead, goal + ahead, onward)
     for place in range(start, goal, onward):
         _read_row(policy, chances, walk, work, place)
         _eliminate(work, place, onward)
-    ahead = onward * (walk.line.reach + 1)
-    _bring_up_to_date(walk, work, start + ahead, goal + ahead, onward)
 
 
 @entry_point

@@ -11,7 +11,7 @@ from support.tabular import exact_values
 from ambigym import MDP
 from ambigym.ambiguity import Interval
 from ambigym.planners import solve
-from ambigym.planners.tabular.line import Walk
+from ambigym.planners.tabular import line
 from ambigym.planners.tabular.route import plan_line
 from ambigym.planners.tabular.updates import TabularOperator
 
@@ -19,12 +19,18 @@ INTERVALS = Interval.relative(0.2)
 seeds, reaches = st.integers(0, 10**6), st.sampled_from([1, 2, 5])
 
 
-def walked(model, values):
-    """The values and the policy after one walk, which starts with the best replies to `values`."""
-    operator, values = TabularOperator(model, None), values.copy()
+def greedy_operator(model, values):
+    operator = TabularOperator(model, None)
     operator.improve(values, 0.0)
-    rows = operator._rows
-    operator._walk_line(Walk(rows, plan_line(rows), values, 0.0, threshold=1e-12, notable=1e-3))
+    return operator
+
+
+def walked(operator, values):
+    """The values and the policy after one walk."""
+    rows, values = operator._rows, values.copy()
+    operator._walk_line(
+        line.Walk(rows, plan_line(rows), values, 0.0, threshold=1e-12, notable=1e-3)
+    )
     return values, operator.policy()
 
 
@@ -44,20 +50,38 @@ def connected(seed, reach, actions):
 @given(seed=seeds, reach=reaches)
 def test_one_walk_values_a_chain_exactly_from_any_start(seed, reach):
     model = connected(seed, reach, actions=1)
-    values, policy = walked(model, np.random.default_rng(seed).normal(size=40))
+    start = np.random.default_rng(seed).normal(size=40)
+    values, policy = walked(greedy_operator(model, start), start)
     np.testing.assert_allclose(values, exact_values(model, policy), rtol=0, atol=1e-7)
 
 
 @given(seed=seeds, reach=reaches)
 def test_a_walk_ends_on_the_exact_values_of_a_better_policy(seed, reach):
     model = connected(seed, reach, actions=3)
-    first = exact_values(model, np.eye(3)[model.expected_rewards.argmax(axis=1)])
-    values, policy = walked(model, np.zeros(40))
-    assert (solve(model).upper + 1e-7 >= exact_values(model, policy)).all()
-    for _ in range(2):
-        values, policy = walked(model, values)
-    np.testing.assert_allclose(values, exact_values(model, policy), rtol=0, atol=1e-6)
-    assert (values >= first - 1e-6).all()
+    operator = greedy_operator(model, np.random.default_rng(seed).normal(0, 100, 40))
+    before = exact_values(model, operator.policy())
+    values, policy = walked(operator, before)
+    np.testing.assert_allclose(values, exact_values(model, policy), rtol=0, atol=1e-7)
+    assert (values >= before - 1e-7).all()
+
+
+@given(seed=seeds, reach=st.sampled_from([3, 5]))
+def test_the_first_pass_alone_is_exact_however_often_it_retreats(seed, reach):
+    """The pass back would mend most errors, at the price of wrong choices on the way."""
+    model = connected(seed, reach, actions=3)
+    operator = greedy_operator(model, np.random.default_rng(seed).normal(0, 100, 40))
+    one_pass = line._pass
+
+    def onward_only(contest, sweep, chances, walk, work, onward):
+        if onward > 0:
+            one_pass(contest, sweep, chances, walk, work, onward)
+        else:
+            line._move(sweep.policy, chances, walk, work, 39, 0)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(line, "_pass", onward_only)
+        values, policy = walked(operator, exact_values(model, operator.policy()))
+    np.testing.assert_allclose(values, exact_values(model, policy), rtol=0, atol=1e-7)
 
 
 def test_a_shuffled_queue_is_put_back_in_line_and_a_restart_does_not_widen_it():
@@ -65,9 +89,9 @@ def test_a_shuffled_queue_is_put_back_in_line_and_a_restart_does_not_widen_it():
     assert line_of(model).reach == 1
     to_first = sparse.csr_array((np.ones(1500), (np.arange(1500), np.zeros(1500))), (1500, 500))
     restarting = MDP.from_arrays(0.99 * model.transitions + 0.01 * to_first, model.rewards, 0.9)
-    line = line_of(restarting)
-    assert line.reach <= 2
-    np.testing.assert_array_equal(line.places[line.states], np.arange(500))
+    found = line_of(restarting)
+    assert found.reach <= 2
+    np.testing.assert_array_equal(found.places[found.states], np.arange(500))
 
 
 @pytest.mark.parametrize("ambiguity", [None, INTERVALS], ids=repr)
