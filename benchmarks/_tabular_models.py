@@ -111,24 +111,6 @@ def canal(states: int, lanes: int = 8) -> MDP:
     return from_outcomes(successors, chances, -length[:, None] / length[-1] - fees)
 
 
-def from_samples(model: MDP, samples: int = 100) -> MDP:
-    """The model that a log of so many steps from each pair gives."""
-    matrix = model.transitions
-    rows = np.repeat(np.arange(matrix.shape[0]), samples)
-    drawn = rows + np.random.default_rng(0).random(len(rows))
-    entries = np.searchsorted(matrix.data.cumsum(), drawn)
-    entries = entries.clip(matrix.indptr[rows], matrix.indptr[rows + 1] - 1)
-    states, actions = np.divmod(rows, model.actions)
-    return MDP.from_transitions(
-        states=states,
-        actions=actions,
-        rewards=model.expected_rewards[states, actions],
-        next_states=matrix.indices[entries],
-        discount=model.discount,
-        shape=model.allowed.shape,
-    )
-
-
 LINES = {
     line.__name__: line for line in (corridor, river, queue, ridge, hills, option, wear, canal)
 }

@@ -14,12 +14,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from _tabular_models import DATA, LINES, builders, from_samples
+from _tabular_models import DATA, LINES, builders
 from _tabular_peers import PeerRun, best_of_quantecon, in_turn, storm
 from _timing import report
 
 from ambigym import MDP
 from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Confidence, Interval
+from ambigym.evaluation.sweeps.choices import estimate
 from ambigym.planners import Plan, solve
 
 DISCOUNTS, WIDTH, ROUNDS = (0.95, 0.99, 0.9999), 0.2, 5
@@ -92,11 +93,12 @@ def against_length(options: argparse.Namespace) -> None:
 
     The discount is so near 1 that a reward still counts at the far end.
     """
-    powers = []
+    powers, rng = [], np.random.default_rng(0)
     for name, build in LINES.items():
         exact = [replace(build(states), discount=1 - 1e-6) for states in (1000, 8000)]
+        logged = [estimate({"samples": 100}, model, rng, as_log=True) for model in exact]
         for ambiguity in SETS:
-            models = map(from_samples, exact) if isinstance(ambiguity, Confidence) else exact
+            models = logged if isinstance(ambiguity, Confidence) else exact
             runs = [partial(solve, model, ambiguity) for model in models]
             plans = [run() for run in runs]
             assert all(plan.converged for plan in plans)
@@ -106,7 +108,7 @@ def against_length(options: argparse.Namespace) -> None:
             report(f"{name}, {ambiguity}: {work}", powers[-1], "")
     report("power of the length: median", statistics.median(powers), "")
     report("power of the length: worst", max(powers), "", at_most=1.6)
-    for states in (8000, 32_000, 128_000):  # too wide to be walked
+    for states in (8000, 32_000, 128_000):  # so wide that it is mostly swept
         run = partial(solve, replace(LINES["canal"](states, 40), discount=1 - 1e-6), SETS[1])
         report(f"canal with 40 lanes, {states:,} states", in_turn(run, rounds=1)[0], "s")
 
