@@ -46,6 +46,24 @@ def machine():
     return gym.make("ambigym/TabularMDP-v0").unwrapped.model
 
 
+def store():
+    season = [ambigym.Poisson(1), ambigym.NegativeBinomial(2, 0.3)]
+    return ambigym.Inventory(
+        price=10, cost=5, holding=1, backorder=2, max_order=3, demand=season, discount=0.9
+    )
+
+
+def worst(model, doubt, **options):
+    return lambda: planners.solve(model(), doubt, **options).nature
+
+
+def logged():
+    states, actions, reached = np.random.default_rng(0).integers(2, size=(3, 60))
+    return ambigym.MDP.from_transitions(
+        states=states, actions=actions, rewards=states + actions, next_states=reached, discount=0.9
+    )
+
+
 def moments():
     return gym.make("ambigym/Prediction-v0").unwrapped.moments
 
@@ -83,11 +101,18 @@ def pickled():
     """By name: how to build the object, and how to use it for numbers that must not change."""
     vector = partial(gym.make_vec, num_envs=2)
     settings = {env_id.removeprefix("ambigym/"): ("", {}) for env_id in env_ids()}
+    fitted, ball = ambiguity.Parametric(samples=10), ambiguity.L1(0.2)
     variants = [
         *((name, *setting) for name, setting in settings.items()),
         ("Newsvendor-v0", "-ambiguity", {"ambiguity": lambda: ambiguity.Parametric(samples=10)}),
         ("Newsvendor-v0", "-nature", {"model": shop, "nature": lambda: plan().nature}),
         ("Newsvendor-v0", "-history", {"history": lambda: [3, 1, 4, 1, 5, 9, 2, 6]}),
+        ("Newsvendor-v0", "-table", {"model": shop, "nature": worst(shop, ball)}),
+        ("Inventory-v0", "-ambiguity", {"model": store, "ambiguity": lambda: fitted}),
+        ("Inventory-v0", "-nature", {"model": store, "nature": worst(store, fitted, horizon=30)}),
+        ("Inventory-v0", "-history", {"model": store, "history": lambda: [3, 1, 4, 1, 5] * 6}),
+        ("Inventory-v0", "-table", {"model": store, "nature": worst(store, ball)}),
+        ("TabularMDP-v0", "-ambiguity", {"ambiguity": lambda: ball}),
         ("Control-v0", "-adversarial", {"mode": lambda: "adversarial"}),
         ("Prediction-v0", "-lqr", {"mode": lambda: "ltv", "controller": lambda: "lqr"}),
         ("Portfolio-v0", "-history", {"returns": lambda: np.eye(3) / 10}),
@@ -135,6 +160,14 @@ def pickled():
             lambda bound: np.ravel(bound.interval([[0.5]])).tolist(),
         ),
         "Plan": (plan, lambda plan: [*plan.lower, *plan.nature.demand.rate.ravel()]),
+        "Plan-problem": (plan, lambda plan: plan.action_values.ravel().tolist()),
+        "MDP-logged": (
+            logged,
+            lambda model: planners.solve(model, ambiguity.Confidence(), tol=1e-9).values.tolist(),
+        ),
+        "PolicyAgent-inventory": agent(
+            lambda: agents.PolicyAgent(planners.solve(store()), seed=1), [1, 0]
+        ),
         "MDP-Interval": (
             lambda: (machine(), ambiguity.Interval.relative(0.1)),
             lambda pair: planners.solve(*pair, tol=1e-9).values.tolist(),
