@@ -1,7 +1,7 @@
 """What acts: policies, controllers, predictors and error bounds."""
 
-from ambigym.agents.inventory.policy import PolicyAgent
-from ambigym.agents.inventory.random import RandomAgent
+from ambigym.agent import Agent
+from ambigym.agents.controllers import LQRAgent, RobustLQRAgent, ZeroAgent
 from ambigym.agents.inventory.rules import (
     BaseStockAgent,
     CappedBaseStockAgent,
@@ -12,8 +12,8 @@ from ambigym.agents.inventory.tuning import TunedRule, tune_rule
 from ambigym.agents.learning.q_learning import q_learning
 from ambigym.agents.learning.robust_model import robust_model_learning
 from ambigym.agents.one_period.decision_agent import DecisionAgent
+from ambigym.agents.policy import PolicyAgent
 from ambigym.agents.prediction.adaptive import AdaptiveDRPP
-from ambigym.agents.prediction.controllers import LQRAgent, RobustLQRAgent, ZeroAgent
 from ambigym.agents.prediction.diagnosis import Diagnosis, diagnose
 from ambigym.agents.prediction.fitting import fit_moments
 from ambigym.agents.prediction.predictors import (
@@ -24,7 +24,7 @@ from ambigym.agents.prediction.predictors import (
     OraclePredictor,
     ValueBounds,
 )
-from ambigym.agents.protocol import Agent
+from ambigym.agents.random import RandomAgent
 from ambigym.agents.restock.agent import RestockAgent
 from ambigym.agents.scaling.error_bound import ErrorBound, ErrorBoundFamily
 from ambigym.agents.scaling.kernels import RadialKernel

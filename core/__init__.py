@@ -7,11 +7,11 @@ The models are here. The other public modules are `ambiguity`, `planners`, `envs
 from ambigym._checks import InputError
 from ambigym._registry import register_environments as _register_environments
 from ambigym._version import __version__
-from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.models.demand import Empirical
 from ambigym.models.families import Binomial, NegativeBinomial, Poisson
 from ambigym.models.inventory import Inventory
 from ambigym.models.newsvendor import Newsvendor
+from ambigym.models.one_period import Portfolio, SinglePeriodNewsvendor
 from ambigym.models.parametric_mdp import ParametricMDP
 from ambigym.systems.dynamics import LinearDynamics, ProportionalDrift
 from ambigym.systems.gaussian import Ellipsoid, Gaussian

@@ -12,7 +12,7 @@ import numpy as np
 
 from ambigym._checks import InputError, choice, integer
 from ambigym._types import Floats, Ints
-from ambigym.agents.protocol import Agent
+from ambigym.agent import Agent
 from ambigym.agents.scaling.ranks import Levels, largest, sample_size
 from ambigym.envs.systems.prediction import PredictionEnv, PredictionVectorEnv
 from ambigym.evaluation.episodes.batches import EnvLike, made

@@ -1,27 +1,16 @@
 """Any agent as a table of action probabilities, found by asking it in every state."""
 
-from collections.abc import Callable
-from typing import Any, NoReturn, Protocol, TypeAlias
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ambigym._checks import InputError, finite_array, require
 from ambigym._types import Bools, Floats, Ints
+from ambigym.agent import Actor
 from ambigym.models.parametric_mdp import ParametricMDP
 from ambigym.planners.agent_calls import Caller, is_stable_baselines
 from ambigym.tabular.mdp import MDP
-
-
-class Predicting(Protocol):
-    """Anything with Stable-Baselines3's `predict`."""
-
-    def predict(self, observation: Any, /) -> tuple[Any, Any]:
-        """Return the action for `observation`, and the agent's memory."""
-        ...
-
-
-Actor: TypeAlias = Predicting | Callable[..., Any]
 
 # An agent that does not state its probabilities must repeat itself in this many further calls:
 # the first few about every state, and the rest about a handful.

@@ -54,8 +54,8 @@ class ConfidenceOperator(Operator):
         self._list_anew(self._given)
         return self._inner.action_values(values, accuracy)
 
-    def follow(self, values: Floats, accuracy: float) -> Floats:
-        return self._inner.follow(values, accuracy)
+    def evaluate_policy(self, values: Floats, accuracy: float) -> Floats:
+        return self._inner.evaluate_policy(values, accuracy)
 
     def policy(self) -> Floats:
         return self._inner.policy()[: self._model.states]

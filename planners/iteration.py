@@ -252,13 +252,13 @@ def _evaluate(
     clock: _Clock,
 ) -> Floats:
     """The current policy's values, by nature's own policy iteration, to a span of `target`."""
-    values, previous = operator.follow(values, target), math.inf
+    values, previous = operator.evaluate_policy(values, target), math.inf
     for _ in range(_MOST_REPLIES if iterations > _QUICK_ITERATIONS else 0):
         update = _Update(values, *operator.reply(values, min(accuracy, target / 4)))
         stuck = math.isclose(update.span, previous, rel_tol=1e-6)
         if update.span <= target + 2 * update.noise or stuck or clock.expired():
             break
-        values, previous = operator.follow(values, target / 2), update.span
+        values, previous = operator.evaluate_policy(values, target / 2), update.span
     return values
 
 

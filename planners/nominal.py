@@ -45,7 +45,7 @@ class NominalOperator(Operator):
     def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         return self._given(values, accuracy)
 
-    def follow(self, values: Floats, accuracy: float) -> Floats:
+    def evaluate_policy(self, values: Floats, accuracy: float) -> Floats:
         return chain_values(self.chain(), values, accuracy)
 
     def action_values(self, values: Floats, accuracy: float) -> Floats:

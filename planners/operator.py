@@ -40,8 +40,8 @@ class Operator(ABC):
         """Keep π and choose nature's reply again. Return `low <= T_π(values) <= high`."""
 
     @abstractmethod
-    def follow(self, values: Floats, accuracy: float) -> Floats:
-        """The values of the Markov chain that π and the reply make, searched from `values`.
+    def evaluate_policy(self, values: Floats, accuracy: float) -> Floats:
+        """Policy evaluation: the values of the chain that π and the reply make, from `values` on.
 
         The span of the result's Bellman residual in that chain should be within `accuracy`. It may
         first improve on whatever the last call chose.

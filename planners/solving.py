@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, choice, finite_array, integer, require
 from ambigym._types import Bools, Floats
+from ambigym.agent import Actor
 from ambigym.ambiguity.evidence import warn_of_what_is_left_out
 from ambigym.ambiguity.registry import Ambiguity, check_set, either
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.models.inventory import Inventory, check_listable, stockroom_of
-from ambigym.planners.agent_policy import Actor, policy_of
+from ambigym.planners.agent_policy import policy_of
 from ambigym.planners.iteration import Settings, induct, iterate
 from ambigym.planners.operator import Operator
 from ambigym.planners.plan import OBJECTIVES, Objective, Plan

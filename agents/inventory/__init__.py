@@ -1,1 +1,1 @@
-"""Agents that follow a table or a simple rule."""
+"""Simple ordering rules, and their tuning."""

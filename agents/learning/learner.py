@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats, Ints
-from ambigym.agents.inventory.seeded import Seeded
+from ambigym.agents.seeded import Seeded
 
 AnyEnv: TypeAlias = gymnasium.Env[Any, Any]
 

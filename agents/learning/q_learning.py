@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ambigym._types import Floats
+from ambigym.agent import Agent
 from ambigym.agents.learning.learner import AnyEnv, TableLearner
-from ambigym.agents.protocol import Agent
 
 _LAST_EXPLORATION = 0.1
 

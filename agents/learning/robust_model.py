@@ -7,9 +7,9 @@ import numpy as np
 
 from ambigym._checks import InputError, choice, integer
 from ambigym._types import Floats
+from ambigym.agent import Agent
 from ambigym.agents.learning.experience import Experience
 from ambigym.agents.learning.learner import AnyEnv, TableLearner, setting
-from ambigym.agents.protocol import Agent
 from ambigym.ambiguity.divergence import Divergence
 from ambigym.ambiguity.interval import Interval
 from ambigym.ambiguity.parametric import Parametric

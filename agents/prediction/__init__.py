@@ -1,1 +1,1 @@
-"""Predictors and controllers for systems that are known up to a moment set."""
+"""Predictors for systems that are known up to a moment set."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, choice
 from ambigym._types import Ints
-from ambigym.agents.inventory.policy import checked_model, whole_numbers
+from ambigym.agents.policy import checked_model, whole_numbers
 from ambigym.models.inventory import Inventory, checked_observations
 
 

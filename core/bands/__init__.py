@@ -1,1 +1,1 @@
-"""Confidence bands for a density, their rivals, and the one-period problems that they serve."""
+"""Confidence bands for a density, and their rivals."""

@@ -1,1 +1,1 @@
-"""Demand distributions, and the models that they drive."""
+"""Demand distributions, the models that they drive, and the one-period problems."""

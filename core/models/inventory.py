@@ -4,7 +4,7 @@ One period:
 
 1. Order at most `max_order`, so that stock, open orders and this order fit in `capacity`. Pay
    `cost` a unit, and `order_cost` if the order is not 0. With `lead_time=0` it arrives now.
-2. Sell from stock at `price`. Demand that is not met is lost, at `backorder` a unit.
+2. Sell from stock at `price`. Demand that is not met is lost, at `lost_sale` a unit.
 3. Units that have had `shelf_life` periods on sale expire, at `waste` a unit. The others pay
    `holding`.
 4. The order that is due arrives: one placed in period t is on sale from t + `lead_time`.
@@ -18,11 +18,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from decimal import Decimal
 from functools import lru_cache
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, choice, integer, number, require
 from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
@@ -43,6 +44,7 @@ MAX_TABULATED = 20_000_000
 _MONEY = ("price", "cost", "holding", "backorder", "order_cost", "waste")
 
 
+@also_named("backorder", "lost_sale")
 @dataclass(frozen=True, kw_only=True)
 class Inventory:
     """A store that orders one product each period. Actions are orders, from 0 to `max_order`.
@@ -55,7 +57,9 @@ class Inventory:
         price: What a unit sells for.
         cost: What a unit costs to order.
         holding: The cost of keeping a unit until the next period.
-        backorder: The cost of each unit of demand that is not met, and so is lost.
+        lost_sale: The cost of each unit of demand that is not met.
+        backorder: Another name for `lost_sale`, and the one that `dataclasses.replace` and stored
+            files use. Nothing is backlogged.
         order_cost: The cost of placing an order of any size.
         waste: The cost of each unit that expires.
         lead_time: The periods from an order until it is on sale.
@@ -95,6 +99,8 @@ class Inventory:
     capacity: int | None = None
     demand: Demand | Sequence[Demand]
     discount: float
+    if TYPE_CHECKING:  # at run time, `also_named` adds it
+        lost_sale: float = 0.0
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {

@@ -6,7 +6,7 @@ and lost. Demand is met from the shelf, and the rest of the shelf is the next pe
     shelf  = min(stock + order, capacity)
     left   = max(shelf - demand, 0)
     reward = price (shelf - left) - cost order - holding left
-             - stockout [left = 0] - backorder max(demand - shelf, 0)
+             - stockout [left = 0] - lost_sale max(demand - shelf, 0)
 
 In the symbols of "Robust Markov decision processes under parametric transition distributions"
 (Black, Dokka, Kirkbride), these are C, c, w, h, and b′ (section 4.1, and appendix C).
@@ -16,10 +16,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from ambigym._aliases import also_named
 from ambigym._checks import choice, integer, number
 from ambigym._types import Bools
 from ambigym.models.demand import Demand
@@ -30,6 +31,7 @@ MAX_CAPACITY = 4_000
 MAX_MONEY = 1e12
 
 
+@also_named("backorder", "lost_sale")
 @dataclass(frozen=True, kw_only=True)
 class Newsvendor(ExogenousModel):
     """A shop that orders one product each period. States are stock levels, actions are orders.
@@ -43,7 +45,9 @@ class Newsvendor(ExogenousModel):
         cost: Paid for each unit ordered.
         holding: Paid for each unit left at the end of a period.
         stockout: Paid once if a period ends with an empty shelf, also when demand was met exactly.
-        backorder: Paid for each unit of unmet demand.
+        lost_sale: Paid for each unit of demand that is not met.
+        backorder: Another name for `lost_sale`, and the one that `dataclasses.replace` and stored
+            files use. Nothing is backlogged.
         demand: One distribution, or one for each pair, with parameters `[state, action]`.
         discount: What a reward one step later is worth, from 0 to 1. A discount of 1 needs a
             `horizon`, or `objective="average"`.
@@ -69,6 +73,8 @@ class Newsvendor(ExogenousModel):
     demand: Demand
     discount: float
     order_past_capacity: bool = True
+    if TYPE_CHECKING:  # at run time, `also_named` adds it
+        lost_sale: float = 0.0
 
     def __post_init__(self) -> None:
         checked = {

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import InputError, integer
 from ambigym._types import Floats
-from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.envs.base import ArrayEnv, NamedRows, Step
+from ambigym.models.one_period import Portfolio, SinglePeriodNewsvendor
 
 Sampler = Callable[[np.random.Generator, int], Floats]
 

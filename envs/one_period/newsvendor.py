@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from ambigym._checks import InputError, choice, finite_array, number, require
 from ambigym._types import Floats
 from ambigym.bands.distributions import DEMANDS
-from ambigym.bands.problems import SinglePeriodNewsvendor
 from ambigym.bands.samples import sample_values
 from ambigym.envs.one_period.base import OnePeriodEnv, Sampler
 from ambigym.envs.picture import BLUE, GREY, ORANGE, Picture, short
 from ambigym.envs.settings import settable
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.models.one_period import SinglePeriodNewsvendor
 
 
 @runtime_checkable

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 from ambigym._checks import InputError, finite_array, number, require
 from ambigym._types import Floats
 from ambigym.bands.distributions import FactorReturns
-from ambigym.bands.problems import Portfolio
 from ambigym.bands.samples import sample_rows
 from ambigym.envs.base import NamedRows, Step
 from ambigym.envs.one_period.base import OnePeriodEnv, Sampler
@@ -18,6 +17,7 @@ from ambigym.envs.picture import BLACK, BLUE, GREEN, RED, Picture, short
 from ambigym.envs.scales import rounded_up
 from ambigym.envs.settings import settable
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.models.one_period import Portfolio
 
 
 @settable

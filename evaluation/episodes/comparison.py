@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, choice, integer, number
 from ambigym._lazy import figures, pd
 from ambigym._types import Floats
+from ambigym.agent import Actor
 from ambigym.agents.scaling.ranks import quantile_bound, sample_size
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import Ambiguity
@@ -30,7 +31,6 @@ from ambigym.evaluation.episodes.statistics import (
 )
 from ambigym.evaluation.episodes.worst_cases import Judging, WorstCaseKind, assess
 from ambigym.planners.agent_calls import checked_agent
-from ambigym.planners.agent_policy import Actor
 from ambigym.reporting.report import Report
 
 Agents: TypeAlias = Mapping[str, Actor] | Sequence[Actor] | Actor

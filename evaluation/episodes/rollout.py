@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ambigym._checks import InputError, integer, number
 from ambigym._types import Bools, Floats, Ints
+from ambigym.agent import Actor
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.batches import (
     Batch,
@@ -28,7 +29,6 @@ from ambigym.evaluation.episodes.player import Player
 from ambigym.evaluation.episodes.stable_baselines import normaliser_for
 from ambigym.evaluation.episodes.wrapping import frozen, parts
 from ambigym.planners.agent_calls import checked_agent
-from ambigym.planners.agent_policy import Actor
 
 MAX_EPISODES = 10_000_000
 _ENDLESS = 100_000  # Steps after which an environment with no horizon is taken never to end.

@@ -5,10 +5,10 @@ from typing import Any
 import gymnasium
 
 from ambigym._checks import InputError, integer
+from ambigym.agent import Actor
 from ambigym.ambiguity.registry import Ambiguity
 from ambigym.evaluation.episodes.modelled import ModelledEnv, modelled
 from ambigym.planners.agent_calls import checked_agent
-from ambigym.planners.agent_policy import Actor
 from ambigym.planners.plan import Plan
 from ambigym.planners.solving import worst_case
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ambigym._checks import InputError
 from ambigym._types import Bools, Floats
-from ambigym.agents.inventory.policy import PolicyAgent
+from ambigym.agents.policy import PolicyAgent
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import check_set
 from ambigym.evaluation.episodes.batches import Env, EnvLike, made

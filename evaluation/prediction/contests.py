@@ -3,10 +3,10 @@
 import dataclasses
 from typing import Any, cast
 
+from ambigym.agent import Agent
+from ambigym.agents.controllers import LQRAgent, RobustLQRAgent, ZeroAgent
 from ambigym.agents.prediction.adaptive import AdaptiveDRPP
-from ambigym.agents.prediction.controllers import LQRAgent, RobustLQRAgent, ZeroAgent
 from ambigym.agents.prediction.predictors import PREDICTORS, OraclePredictor
-from ambigym.agents.protocol import Agent
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.envs.systems.control import ControlEnv
 from ambigym.envs.systems.prediction import PredictionEnv

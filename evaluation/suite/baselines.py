@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ambigym.agents.inventory.policy import PolicyAgent
+from ambigym.agent import Actor
 from ambigym.agents.inventory.rules import BaseStockAgent
 from ambigym.agents.inventory.tuning import tune_rule
+from ambigym.agents.policy import PolicyAgent
 from ambigym.evaluation.suite.systems import SimulatedTask
 from ambigym.evaluation.suite.tasks import Task
 from ambigym.models.inventory import Inventory
 from ambigym.models.newsvendor import Newsvendor
-from ambigym.planners.agent_policy import Actor
 from ambigym.planners.solving import solve, worst_case
 
 #: Those that every exact task has. The rules are for shops only.

@@ -11,10 +11,10 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 from ambigym._checks import InputError
+from ambigym.agent import Actor
 from ambigym.evaluation.suite.systems import SIMULATED_TASKS, SimulatedTask
 from ambigym.evaluation.suite.tasks import Task, suite_tasks
 from ambigym.evaluation.suite.training import BudgetSpentError, TaskEnv, TrainingRun, curve_steps
-from ambigym.planners.agent_policy import Actor
 
 Train: TypeAlias = Callable[[TaskEnv, int], Actor]
 

@@ -9,13 +9,13 @@ from functools import cached_property
 from typing import Any
 
 from ambigym._checks import InputError
-from ambigym.agents.prediction.controllers import LQRAgent, RobustLQRAgent, ZeroAgent
+from ambigym.agent import Actor
+from ambigym.agents.controllers import LQRAgent, RobustLQRAgent, ZeroAgent
 from ambigym.agents.prediction.predictors import MinimaxDRPP, NominalPredictor
 from ambigym.envs.systems.scaled import ScaledControlEnv, ScaledPredictionEnv
 from ambigym.evaluation.episodes.linear_control import ControlProblem
 from ambigym.evaluation.episodes.rollout import run_episodes
 from ambigym.evaluation.episodes.statistics import Estimate, mean_interval
-from ambigym.planners.agent_policy import Actor
 
 EPISODES = 500
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ambigym._types import Floats
+from ambigym.agent import Actor
 from ambigym.ambiguity.divergence import KL, L1
 from ambigym.ambiguity.interval import Interval
 from ambigym.ambiguity.parametric import Parametric
@@ -23,7 +24,7 @@ from ambigym.models.demand import Demand
 from ambigym.models.families import Binomial, Poisson
 from ambigym.models.inventory import Inventory
 from ambigym.models.newsvendor import Newsvendor
-from ambigym.planners.agent_policy import Actor, policy_of
+from ambigym.planners.agent_policy import policy_of
 from ambigym.planners.plan import Plan
 from ambigym.planners.solving import solve, worst_case
 from ambigym.tabular.mdp import MDP

@@ -8,10 +8,10 @@ import numpy as np
 
 from ambigym._checks import InputError
 from ambigym._types import Bools
+from ambigym.agent import Actor
 from ambigym.evaluation.suite.systems import SimulatedTask
 from ambigym.evaluation.suite.tasks import Task
 from ambigym.planners.agent_calls import checked_agent
-from ambigym.planners.agent_policy import Actor
 from ambigym.planners.solving import worst_case
 
 CURVE_PARTS = 10

@@ -86,7 +86,7 @@ class InventoryOperator(Operator):
         self.rounding = max(phase.rounding for phase in self._phases)
         return low.ravel(), high.ravel()
 
-    def follow(self, values: Floats, accuracy: float) -> Floats:
+    def evaluate_policy(self, values: Floats, accuracy: float) -> Floats:
         """Solve for the change from the last update's values, with its residual as the reward.
 
         A season makes the chain periodic, and so slow to settle. Its first phase alone, a whole

@@ -7,9 +7,9 @@ import numpy as np
 
 from ambigym._types import Floats
 from ambigym.bands.discrete import Cells, StepFunction
-from ambigym.bands.problems import SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance
 from ambigym.bands.rounding import rounded_up
+from ambigym.models.one_period import SinglePeriodNewsvendor
 from ambigym.planners.one_period.decision import Order, closed
 from ambigym.planners.one_period.expectation import Band, worst_steps
 

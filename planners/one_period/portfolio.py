@@ -13,9 +13,9 @@ from ambigym._highs import linear_program
 from ambigym._types import Floats
 from ambigym.bands.discrete import Nodes
 from ambigym.bands.kernel.band import KernelBand
-from ambigym.bands.problems import Portfolio
 from ambigym.bands.rivals import Wasserstein
 from ambigym.bands.rounding import rounded_up
+from ambigym.models.one_period import Portfolio
 from ambigym.planners.one_period.decision import Allocation, closed
 from ambigym.planners.one_period.expectation import fill, worst_masses
 

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, integer
 from ambigym._types import Seed
 from ambigym.bands.kernel.band import KernelBand
-from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance, Wasserstein
 from ambigym.bands.samples import column_order, generator, sample_rows, sample_values
 from ambigym.bands.shape.band import ShapeBand
+from ambigym.models.one_period import Portfolio, SinglePeriodNewsvendor
 from ambigym.planners.one_period import newsvendor, portfolio
 from ambigym.planners.one_period.decision import Allocation, Decision, Order
 from ambigym.planners.one_period.expectation import MAX_NODES

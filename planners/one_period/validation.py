@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, number
 from ambigym._types import Floats, Seed
-from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.bands.samples import generator, sample_points
+from ambigym.models.one_period import Portfolio, SinglePeriodNewsvendor
 from ambigym.planners.one_period.decision import Allocation, Decision, Order
 from ambigym.planners.one_period.solver import Doubt, OnePeriodProblem, decide
 

@@ -135,13 +135,13 @@ class PairwiseOperator(SearchingOperator):
         found[LOW] = -np.inf
         return updated
 
-    def follow(self, values: Floats, accuracy: float) -> Floats:
+    def evaluate_policy(self, values: Floats, accuracy: float) -> Floats:
         """The first call on a large model also rehearses the policy iteration, with guesses.
 
         A proven sweep costs about the same at any accuracy. So the next ones are told to be as
         accurate as the rehearsed values deserve, and few are needed.
         """
-        values = super().follow(values, accuracy)
+        values = super().evaluate_policy(values, accuracy)
         if self._rehearses:
             self._rehearses = False
             for spacing in _REHEARSED_SPACINGS:
@@ -149,7 +149,7 @@ class PairwiseOperator(SearchingOperator):
                 gap = self.relative_tolerance * max(float(np.abs(values).min()), 1)
                 enough = gap * (1 - self.discount)  # the span at which the driver stops, by default
                 accuracy = max(span / 100, enough / 4)
-                values = super().follow(values, accuracy)
+                values = super().evaluate_policy(values, accuracy)
                 if span <= 2 * enough:  # each sweep leaves about a quarter of the last one's span
                     break
             self._rehearsed_accuracy = accuracy

@@ -101,9 +101,9 @@ class SharedBudgetOperator(SearchingOperator):
             low[state], high[state], self._found[:, state, actions] = answer
         return self._widened(*self._unsigned(low, high), values, self._room)
 
-    def follow(self, values: Floats, accuracy: float) -> Floats:
+    def evaluate_policy(self, values: Floats, accuracy: float) -> Floats:
         self._in_policy_iteration = True
-        return super().follow(values, accuracy)
+        return super().evaluate_policy(values, accuracy)
 
     def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         rough = self._in_policy_iteration or accuracy == math.inf

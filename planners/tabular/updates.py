@@ -73,9 +73,9 @@ class TabularOperator(NominalOperator):
     def chain(self) -> Chain:
         return played_chain(self._played_rows(), self._policy, self._pace.order)
 
-    def follow(self, values: Floats, accuracy: float) -> Floats:
+    def evaluate_policy(self, values: Floats, accuracy: float) -> Floats:
         if self.states <= _FEW_STATES or not self._has_choices():
-            return super().follow(values, accuracy)
+            return super().evaluate_policy(values, accuracy)
         tactics = Tactics(self.chain, self._sweep_in_place, self._walk_line)
         return self._pace.advance(tactics, self._values, self._lower, values, accuracy)
 

@@ -25,7 +25,7 @@ class Loops(Operator):
 
     reply = improve
 
-    def follow(self, values, accuracy):
+    def evaluate_policy(self, values, accuracy):
         return values
 
     def policy(self):

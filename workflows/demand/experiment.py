@@ -9,7 +9,7 @@ import numpy as np
 
 from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats
-from ambigym.agents.inventory.policy import PolicyAgent
+from ambigym.agents.policy import PolicyAgent
 from ambigym.envs.newsvendor import NewsvendorEnv
 from ambigym.evaluation.episodes.rollout import run_episodes
 from ambigym.evaluation.episodes.worst_cases import regret_of

@@ -8,9 +8,9 @@ import numpy as np
 from ambigym._checks import choice, integer, number
 from ambigym._types import Floats
 from ambigym.bands.kernel.band import KernelBand, bandwidth_rate, typical_spread
-from ambigym.bands.problems import Portfolio
 from ambigym.bands.rivals import Wasserstein
 from ambigym.bands.samples import sample_rows
+from ambigym.models.one_period import Portfolio
 from ambigym.planners.one_period.decision import Allocation
 from ambigym.planners.one_period.expectation import fill
 from ambigym.planners.one_period.solver import Doubt, decide

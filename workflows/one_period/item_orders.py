@@ -10,10 +10,10 @@ import numpy as np
 
 from ambigym._checks import InputError, choice, integer, number
 from ambigym._types import Floats
-from ambigym.bands.problems import SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance
 from ambigym.bands.samples import recorded_step, sample_values
 from ambigym.bands.shape.band import ShapeBand, ShapeRefusedError
+from ambigym.models.one_period import SinglePeriodNewsvendor
 from ambigym.planners.one_period.newsvendor import DemandSet, worst_cost
 from ambigym.planners.one_period.solver import decide
 from ambigym.planners.one_period.validation import hold_out

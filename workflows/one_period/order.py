@@ -9,8 +9,8 @@ import numpy as np
 
 from ambigym._checks import InputError, choice
 from ambigym._files import Source
-from ambigym.bands.problems import SinglePeriodNewsvendor
 from ambigym.bands.samples import support_ends
+from ambigym.models.one_period import SinglePeriodNewsvendor
 from ambigym.reading.formats import HistoryFormat
 from ambigym.reading.history import read_history
 from ambigym.reading.periods import counted

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from ambigym._files import Source
-from ambigym.bands.problems import Portfolio
 from ambigym.bands.samples import support_ends
+from ambigym.models.one_period import Portfolio
 from ambigym.parallel.engine import map_cells
 from ambigym.reading.formats import HistoryFormat
 from ambigym.reporting.report import Report

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ambigym._types import Floats
-from ambigym.bands.problems import SinglePeriodNewsvendor
 from ambigym.bands.shape.band import ShapeBand
 from ambigym.bands.shape.mass_limits import group_size
+from ambigym.models.one_period import SinglePeriodNewsvendor
 from ambigym.planners.one_period.decision import Order
 from ambigym.planners.one_period.validation import hold_out
 

@@ -10,10 +10,10 @@ import numpy as np
 from ambigym._types import Floats
 from ambigym.bands.distributions import DEMANDS, FactorReturns
 from ambigym.bands.kernel.band import KernelBand, bandwidth_rate
-from ambigym.bands.problems import Portfolio, SinglePeriodNewsvendor
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance, Wasserstein
 from ambigym.bands.shape.band import ShapeBand
 from ambigym.bands.shape.mass_limits import group_size
+from ambigym.models.one_period import Portfolio, SinglePeriodNewsvendor
 from ambigym.planners.one_period.solver import decide
 from ambigym.planners.one_period.validation import hold_out
 from ambigym.workflows.one_period import allocations, item_orders

@@ -1,6 +1,7 @@
 """What an agent is: anything with Stable-Baselines3's `predict`."""
 
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 
 @runtime_checkable
@@ -47,3 +48,7 @@ class Agent(Protocol):
             The action, or one for each row, and the agent's memory, or None if it has none.
         """
         ...
+
+
+#: An agent, or a function of one observation.
+Actor: TypeAlias = Agent | Callable[..., Any]
