@@ -50,6 +50,7 @@ nav:
       - planners.md
       - inventory.md
       - mdps.md
+      - own-problem.md
       - predictors.md
       - control.md
       - bands.md

@@ -1,19 +1,22 @@
 """An agent that follows a table."""
 
-from typing import Any
+import copy
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ambigym._checks import InputError, finite_array, require
+from ambigym._checks import InputError, finite_array, require, whole_numbers
 from ambigym._types import Floats, Ints, Seed
 from ambigym.agents.seeded import Seeded
-from ambigym.models.inventory import Inventory, stockroom_of
+from ambigym.models.finite import FiniteModel, Model, shows_numbers
 from ambigym.planners.plan import Plan, planned_model
+from ambigym.tabular.snapshot import as_model
 
 
 class PolicyAgent(Seeded):
-    """Plays a policy in `Inventory-v0`, or wherever observations and actions are `Discrete`.
+    """Plays a policy in the environment of its model, or wherever states are shown by number.
 
     A randomised policy is sampled even when `deterministic` is true: its guarantee depends on the
     randomisation. To play the likeliest action, pass `policy.argmax(axis=-1)`.
@@ -24,7 +27,8 @@ class PolicyAgent(Seeded):
             the `promise` that `compare` checks on returns with the plan's `discount`. A plan that
             is optimistic, for the average reward or with terminal values promises no such return.
         seed: For a policy that randomises.
-        model: The `Inventory` whose observations name the states; by default the plan's.
+        model: The model whose observations name the states, as an `Inventory`'s do; by default
+            the plan's.
 
     Raises:
         InputError: If `policy` is none of these, or is for another number of states than `model`.
@@ -34,18 +38,19 @@ class PolicyAgent(Seeded):
         array([3, 0])
     """
 
-    model: Inventory | None = None
+    model: Model | None = None
+    _sees_numbers = False
 
     def __init__(
-        self, policy: Plan | ArrayLike, seed: Seed = None, *, model: Inventory | None = None
+        self, policy: Plan | ArrayLike, seed: Seed = None, *, model: FiniteModel | None = None
     ) -> None:
         super().__init__(seed)
         self.promise: Floats | None = None
         self.discount: float | None = None
-        self.model = checked_model(model)
+        self.model = None if model is None else as_model(model)
         if isinstance(policy, Plan):
             planned = planned_model(policy)
-            if model is None and isinstance(planned, Inventory):
+            if model is None and planned is not None and not shows_numbers(planned):
                 self.model = planned
             if planned is not None and policy.objective == "discounted":
                 self.discount = planned.discount
@@ -109,12 +114,36 @@ class PolicyAgent(Seeded):
             return np.asarray(self._actions[0, states] == actions, np.float64)
         return self.policy.take(states, axis=-2)
 
+    def for_env(self, env: Any) -> Self:
+        """Return this agent for `env`, which may run a table of the model and so show numbers."""
+        shown = getattr(env, "model", None)
+        if self.model is None or not (isinstance(shown, Model) and shows_numbers(shown)):
+            return self
+        numbered = copy.copy(self)
+        numbered._sees_numbers = True
+        return numbered
+
     def _states(self, observation: ArrayLike, episode_start: ArrayLike | None) -> Ints:
-        if self.model is not None and _is_of_inventory(self.model, observation, episode_start):
+        if self.model is not None and self._is_of_model(np.shape(observation), episode_start):
             return np.asarray(self.model.states_of(observation))
         states, last = whole_numbers("observation", observation), self._actions.shape[1] - 1
         require("observation", states, states <= last, f"be a state of the policy, 0 to {last}")
         return states
+
+    def _is_of_model(self, shape: tuple[int, ...], episode_start: ArrayLike | None) -> bool:
+        """Whether an array of this shape holds the model's observations, and not state numbers."""
+        if len(shape) > 1 or self._sees_numbers:
+            return len(shape) > 1
+        if not self._shape or not shape:
+            return not self._shape
+        if episode_start is None:
+            return shape == self._shape
+        return np.size(episode_start) == 1 and (shape[0] > 1 or self._shape == (1,))
+
+    @cached_property
+    def _shape(self) -> tuple[int, ...]:
+        """That of one observation of the model."""
+        return () if self.model is None else self.model.observations().shape[1:]
 
 
 def _promises(plan: Plan) -> bool:
@@ -122,38 +151,6 @@ def _promises(plan: Plan) -> bool:
     ahead = plan.next_values
     has_terminal_values = ahead is not None and ahead.ndim == 2 and ahead[-1:].any()
     return plan.objective == "discounted" and not plan.optimistic and not has_terminal_values
-
-
-def _is_of_inventory(
-    model: Inventory, observation: ArrayLike, episode_start: ArrayLike | None
-) -> bool:
-    """False for the numbers of states, which is what the model shows as a `TabularMDP`."""
-    shape = np.shape(observation)
-    if len(shape) != 1:
-        return len(shape) > 1
-    if episode_start is None:
-        return shape == (1 + stockroom_of(model).width,)
-    return np.size(episode_start) == 1 and (shape[0] > 1 or not stockroom_of(model).width)
-
-
-def checked_model(model: object) -> Inventory | None:
-    """Return `model` if it is an `Inventory` or None."""
-    if not isinstance(model, Inventory | None):
-        raise InputError(
-            f"model must be an Inventory, not a {type(model).__name__}: for the others, whose "
-            "observation is the state, leave it out"
-        )
-    return model
-
-
-def whole_numbers(name: str, value: ArrayLike) -> Ints:
-    """Return `value` as integers, refusing fractions and negative numbers."""
-    array = np.asarray(value)
-    if array.dtype.kind not in "iu":
-        array = finite_array(name, value)
-    valid = (array >= 0) & (array < 2.0**63) & (array == np.floor(array))
-    require(name, array, valid, "be a whole number, 0 or more")
-    return array.astype(np.int64, copy=False)
 
 
 def _played(table: Floats) -> tuple[Ints, Floats]:

@@ -15,6 +15,7 @@ LAKE = MDP.from_env("FrozenLake8x8-v1", discount=0.99)
 SCENES = {
     "newsvendor": ("Newsvendor-v0", {}, 5, lambda stock: 11 - stock),
     "inventory": ("Inventory-v0", {}, 5, lambda seen: min(15 - seen[1:].sum(), 8)),
+    "parametric": ("ParametricMDP-v0", {}, 6, lambda jobs: 1),
     "tabular": ("TabularMDP-v0", {"model": LAKE}, 9, lambda state: 2),
     "prediction": ("Prediction-v1", {}, 9, lambda _: [0, 0, 0.3, 0.3, 0]),
     "control": ("Control-v1", {"initial_state": [-15, 12]}, 7, lambda x: -x / 25),

@@ -9,6 +9,7 @@ from ambigym._registry import register_environments as _register_environments
 from ambigym._version import __version__
 from ambigym.models.demand import Empirical
 from ambigym.models.families import Binomial, NegativeBinomial, Poisson
+from ambigym.models.finite import FiniteModel
 from ambigym.models.inventory import Inventory
 from ambigym.models.newsvendor import Newsvendor
 from ambigym.models.one_period import Portfolio, SinglePeriodNewsvendor
@@ -24,6 +25,7 @@ __all__ = [
     "Binomial",
     "Ellipsoid",
     "Empirical",
+    "FiniteModel",
     "Gaussian",
     "InputError",
     "Inventory",

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ambigym._types import Bools, Floats
+from ambigym._types import Bools, Floats, Ints
 
 Option = TypeVar("Option")
 
@@ -90,3 +90,13 @@ def require(name: str, array: NDArray[Any], holds: Bools | np.bool_, rule: str) 
         index = np.unravel_index(np.argmin(holds), np.shape(holds))
         place = f"[{', '.join(map(str, index))}]" if index else ""
         raise InputError(f"{name}{place} must {rule}, not {array[index]}")
+
+
+def whole_numbers(name: str, value: ArrayLike) -> Ints:
+    """Return `value` as integers, refusing fractions and negative numbers."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "iu":
+        array = finite_array(name, value)
+    valid = (array >= 0) & (array < 2.0**63) & (array == np.floor(array))
+    require(name, array, valid, "be a whole number, 0 or more")
+    return array.astype(np.int64, copy=False)

@@ -8,6 +8,7 @@ import gymnasium
 _NAMES = (
     "Newsvendor",
     "Inventory",
+    "ParametricMDP",
     "TabularMDP",
     "Prediction",
     "Control",

@@ -13,3 +13,8 @@ def tidy(text: str) -> str:
         return " ".join(text.split())
     visible = _CONTROL.sub(" ", _HIDDEN.sub("", text))
     return " ".join(unicodedata.normalize("NFC", visible).split())
+
+
+def with_article(noun: str) -> str:
+    """`noun` after "a" or "an"."""
+    return f"{'an' if noun[:1].lower() in tuple('aeiou') else 'a'} {noun}"

@@ -1,5 +1,7 @@
 """Gymnasium environments and wrappers."""
 
+from ambigym.envs.base import ArrayEnv, Step
+from ambigym.envs.checking import check_model_env
 from ambigym.envs.inventory.env import InventoryEnv, InventoryVectorEnv
 from ambigym.envs.newsvendor import NewsvendorEnv, NewsvendorVectorEnv
 from ambigym.envs.one_period.newsvendor import (
@@ -12,6 +14,7 @@ from ambigym.envs.one_period.portfolio import (
     ScaledPortfolioEnv,
     ScaledPortfolioVectorEnv,
 )
+from ambigym.envs.parametric import ParametricMDPEnv, ParametricMDPVectorEnv
 from ambigym.envs.systems.control import ControlEnv, ControlVectorEnv
 from ambigym.envs.systems.prediction import PredictionEnv, PredictionVectorEnv
 from ambigym.envs.systems.scaled import (
@@ -22,14 +25,19 @@ from ambigym.envs.systems.scaled import (
 )
 from ambigym.envs.systems.scoring import ScoreForecasts
 from ambigym.envs.tabular import TabularMDPEnv, TabularMDPVectorEnv
+from ambigym.envs.vector import ArrayVectorEnv
 
 __all__ = [
+    "ArrayEnv",
+    "ArrayVectorEnv",
     "ControlEnv",
     "ControlVectorEnv",
     "InventoryEnv",
     "InventoryVectorEnv",
     "NewsvendorEnv",
     "NewsvendorVectorEnv",
+    "ParametricMDPEnv",
+    "ParametricMDPVectorEnv",
     "PortfolioEnv",
     "PortfolioVectorEnv",
     "PredictionEnv",
@@ -43,6 +51,8 @@ __all__ = [
     "ScoreForecasts",
     "SinglePeriodNewsvendorEnv",
     "SinglePeriodNewsvendorVectorEnv",
+    "Step",
     "TabularMDPEnv",
     "TabularMDPVectorEnv",
+    "check_model_env",
 ]

@@ -5,8 +5,10 @@ A subclass of `ArrayEnv` fills in the hooks. It then steps as a Gymnasium enviro
 from `_noise`, which sees neither state nor action, so one seed gives every agent the same luck.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import gymnasium
@@ -26,7 +28,18 @@ NamedRows: TypeAlias = dict[str, NDArray[Any]]
 
 
 class Step(NamedTuple):
-    """What one step does to each copy. `state` need hold only the entries that change."""
+    """What one step does to each copy of an `ArrayEnv`. Its `_advance` returns one.
+
+    Attributes:
+        state: The entries of the state that change, each with a row for each copy.
+        reward: `[copy]`.
+        terminated: `[copy]`, or one value for all: whether the episode has reached its end.
+        info: Arrays with a row for each copy, for the step's `info`.
+
+    Examples:
+        >>> Step({"stock": np.array([3, 0])}, reward=np.array([1.0, -2.0])).terminated
+        False
+    """
 
     state: NamedRows
     reward: Floats
@@ -35,15 +48,51 @@ class Step(NamedTuple):
 
 
 class ArrayEnv(Configurable, gymnasium.Env[Any, Any], ABC):
-    """One copy of an environment whose dynamics are written on arrays.
+    """The base of an environment whose dynamics are written on arrays, with a row for each copy.
+
+    It steps as any Gymnasium environment, `compare` plays all its episodes at once, and one seed
+    gives every agent the same luck. A *state* is a dictionary of such arrays. Write four hooks:
+
+    - `_start(rng, count, options)`: the first state of `count` episodes;
+    - `_noise(rng, count)`: a dictionary of every random number that one step may need;
+    - `_advance(state, action, noise)`: a `Step`, with no further chance;
+    - `_observe(state)`: what the agent sees.
+
+    These are optional:
+
+    - `_describe(state)`: the part of `info` that depends on the state alone, as `"action_mask"`;
+    - `_first_info(state)`: stand-ins at a reset for the keys of `Step.info`;
+    - `_draw(state)`: the pixels or the text of one copy, whose `state` has no leading axis;
+    - `_reset_options`, a tuple: the names that `reset` takes among its options;
+    - `model`, a `FiniteModel`, for exact worst cases: see `check_model_env`.
 
     The hooks keep nothing on `self` and change no array in place. Two state entries are kept for
     them: `"time"`, the number of steps taken in the episode, and `"reward"`, that of the last step.
+
+    Args:
+        observation_space: Of one copy. Its members are arrays or numbers.
+        action_space: Likewise.
+        horizon: The number of steps after which an episode is truncated.
+        render_mode: One of `metadata["render_modes"]`, or None.
+
+    Examples:
+        >>> class Walk(ArrayEnv):
+        ...     def _start(self, rng, count, options):
+        ...         return {"x": np.zeros((count, 1))}
+        ...     def _noise(self, rng, count):
+        ...         return {"gust": rng.uniform(-0.1, 0.1, (count, 1))}
+        ...     def _advance(self, state, action, noise):
+        ...         x = state["x"] + action + noise["gust"]
+        ...         return Step({"x": x}, reward=-abs(x[:, 0]))
+        ...     def _observe(self, state):
+        ...         return state["x"]
+        >>> env = Walk(spaces.Box(-22, 22), spaces.Box(-1, 1), horizon=20)
+        >>> _ = env.reset(seed=0)
+        >>> round(env.step([1.0])[1])
+        -1
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
-    discount: float = 1.0
-    """The discount under which `compare` adds up rewards."""
     _reset_options: tuple[str, ...] = ()
     _drawn_entries: ClassVar[tuple[str, ...]] = ()
     """The state entries that a reset draws from the truth, and that a new truth makes stale."""
@@ -54,7 +103,7 @@ class ArrayEnv(Configurable, gymnasium.Env[Any, Any], ABC):
         action_space: spaces.Space[Any],
         *,
         horizon: int,
-        render_mode: str | None,
+        render_mode: str | None = None,
     ) -> None:
         self.observation_space = observation_space
         self.action_space = action_space
@@ -63,6 +112,11 @@ class ArrayEnv(Configurable, gymnasium.Env[Any, Any], ABC):
             "render_mode", render_mode, [None, *self.metadata["render_modes"]]
         )
         self._state: NamedRows | None = None
+
+    @cached_property
+    def discount(self) -> float:
+        """The discount under which `compare` adds up rewards; by default the model's, or 1."""
+        return float(getattr(getattr(self, "model", None), "discount", 1.0))
 
     def __setattr__(self, name: str, value: Any) -> None:
         # A limit in the registry would cut a longer horizon. So the spec that `gymnasium.make`
@@ -87,9 +141,9 @@ class ArrayEnv(Configurable, gymnasium.Env[Any, Any], ABC):
     def _observe(self, state: NamedRows) -> NDArray[Any]:
         """What the agent sees."""
 
-    @abstractmethod
     def _draw(self, state: Mapping[str, Any]) -> Any:
-        """A `Picture` or a text of one copy, whose `state` has no leading axis."""
+        """A `Picture`, pixels or a text of one copy, whose `state` has no leading axis."""
+        raise InputError(f"{type(self).__name__} cannot be rendered: give it a method _draw(state)")
 
     def _describe(self, state: NamedRows) -> NamedRows:
         """The part of `info` that depends on the state alone, such as `"action_mask"`."""
@@ -155,9 +209,9 @@ class ArrayEnv(Configurable, gymnasium.Env[Any, Any], ABC):
             return None
         return self._frame(started(self._state), 0)
 
-    def _frame(self, state: NamedRows, copy: int) -> Any:
+    def _frame(self, state: NamedRows, row: int) -> Any:
         """The frame of one copy, with its step and its last reward."""
-        own = {name: rows[copy] for name, rows in state.items()}
+        own = {name: rows[row] for name, rows in state.items()}
         drawn = self._draw(own)
         reward = f"reward {short(own['reward'])}" if own["time"] and "reward" in own else ""
         if isinstance(drawn, str):
@@ -210,6 +264,15 @@ class ArrayEnv(Configurable, gymnasium.Env[Any, Any], ABC):
         return _plain(self._observations(state)), {
             name: _plain(rows) for name, rows in described.items()
         }
+
+
+def starting_at(env: ArrayEnv, options: Mapping[str, Any] | None) -> ArrayEnv:
+    """`env`, or a copy whose `initial_state` is the state that `options` reset it to."""
+    if not (options and "state" in options and "initial_state" in env._argument_names):
+        return env
+    env = copy.copy(env)
+    env.configure(initial_state=options["state"])
+    return env
 
 
 def changes_of(state: NamedRows, step: Step) -> NamedRows:

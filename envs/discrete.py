@@ -1,15 +1,14 @@
 """What the environments with `Discrete` states and masked actions share."""
 
-from collections.abc import Sequence
+import inspect
 from typing import Any, Literal
 
 import numpy as np
 
 from ambigym._checks import InputError, integer
-from ambigym._types import Bools, Floats
+from ambigym._types import Bools, Floats, Ints
 from ambigym.envs.base import ArrayEnv, started
 from ambigym.envs.vector import ArrayVectorEnv
-from ambigym.tabular.mdp import MDP
 
 
 class DiscreteEnv(ArrayEnv):
@@ -47,6 +46,13 @@ def state_or_random(name: str, state: object, states: int) -> int | Literal["ran
     return "random"
 
 
+def first_states(
+    rng: np.random.Generator, count: int, state: int | Literal["random"], states: int
+) -> Ints:
+    """`count` draws from `start_chances`."""
+    return rng.integers(states, size=count) if state == "random" else np.full(count, state)
+
+
 def start_chances(state: int | Literal["random"], states: int) -> Floats:
     """The distribution that is sure of `state`, or uniform for "random"."""
     return np.full(states, 1 / states) if state == "random" else np.eye(1, states, state).ravel()
@@ -62,16 +68,28 @@ def horizon_within(horizon: int | None, steps: int, source: str) -> int:
     return horizon
 
 
-def nature_steps(nature: object, kind: type) -> list[Any]:
-    """A plan's `nature` as a list by step, of models that are all of this `kind` or all MDPs."""
-    steps = list(nature) if isinstance(nature, Sequence) else [nature]
-    if not steps:
-        raise InputError("nature is empty: plan for a horizon of at least 1")
-    wanted = MDP if isinstance(steps[0], MDP) else kind
-    for step in steps:
-        if not isinstance(step, wanted):
-            raise InputError(
-                f"nature must be the {kind.__name__} or the MDP in plan.nature, not a "
-                f"{type(step).__name__}"
-            )
-    return steps
+def inherits(value: Any, base: type, *methods: str) -> bool:
+    """Whether `value` is a `base` whose `methods` neither its class nor itself has replaced."""
+    return isinstance(value, base) and all(
+        getattr(getattr(value, name), "__func__", None) is getattr(base, name) for name in methods
+    )
+
+
+def runs_on_arrays(core: Any) -> bool:
+    """Whether `core` is an `ArrayEnv` or a vector of one, and does just what its hooks say."""
+    own_masks = not hasattr(core, "action_masks") or any(
+        inherits(core, base, "action_masks") for base in (DiscreteEnv, DiscreteVectorEnv)
+    )
+    return own_masks and any(
+        inherits(core, base, "step", "reset") for base in (ArrayEnv, ArrayVectorEnv)
+    )
+
+
+def is_built_in(core: Any) -> bool:
+    """Whether `core` is a finite environment of ours. A subclass may only add to it, or draw."""
+    ours = [base for base in type(core).__mro__ if base.__module__.startswith("ambigym.")]
+    return isinstance(core, DiscreteEnv) and all(
+        inherits(core, ours[0], name)
+        for name, member in inspect.getmembers_static(ours[0], inspect.isfunction)
+        if not name.startswith("__") and name not in ("_constructor", "_draw", "render", "close")
+    )

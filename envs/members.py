@@ -4,11 +4,13 @@ Each ball of the set, or each pair's box, gets a random direction that keeps the
 member lies that way from the nominal probabilities, at the share U^(1/k) of the distance to the
 edge, for a uniform U and k free probabilities. In a round ball that would be nearly uniform.
 
+Where nature may leave the nominal support, each pair moves a uniform share of what it may to one
+random state.
+
 A member is named by one seed, and its rows are worked out when they are played. So an episode
 costs no memory, however large the model is.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,19 +18,15 @@ from numpy.typing import NDArray
 
 from ambigym._checks import InputError
 from ambigym._types import Floats, Ints
-from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared, Divergence, pair_radii
-from ambigym.ambiguity.interval import Interval, fit_intervals
+from ambigym.ambiguity.divergence import Divergence, divergence_terms, pair_radii
+from ambigym.ambiguity.interval import Contamination, Interval, fit_intervals
+from ambigym.ambiguity.registry import leaves_support
 from ambigym.envs.transitions import entries_between
 from ambigym.tabular.mdp import MDP, with_transitions
 from ambigym.tabular.rows import row_numbers, with_data
+from ambigym.tabular.widening import Widening
 
-# The terms of each divergence, from the nominal probability q and the ratio r = p / q.
-_TERMS: dict[type, Callable[[Floats, Floats], Floats]] = {
-    L1: lambda q, r: q * np.abs(r - 1),
-    ChiSquared: lambda q, r: q * (r - 1) ** 2,
-    KL: lambda q, r: q * (r * np.log(r) - (r - 1)),
-    Burg: lambda q, r: q * ((r - 1) - np.log(r)),
-}
+_MOST_LISTED = 10_000_000
 _SHORT_OF_EDGE = 1 - 1e-6  # keeps every ratio above 0
 
 
@@ -44,7 +42,7 @@ class RandomMembers:
             self._lower = box.lower if box.lower.size else (nominal - margin).clip(0)
             self._upper = box.upper if box.upper.size else (nominal + margin).clip(max=1)
             self._spreads = self._upper - self._lower
-        elif type(ambiguity) in _TERMS:
+        elif isinstance(ambiguity, Divergence):
             outcomes = np.diff(model.transitions.indptr).reshape(model.states, model.actions)
             self._radii = pair_radii(ambiguity, outcomes.astype(np.int64), None).ravel()
             self._rows_in_ball = model.actions if ambiguity.rectangular == "s" else 1
@@ -53,8 +51,8 @@ class RandomMembers:
             self._spreads = np.sqrt(model.transitions.data)
         else:
             raise InputError(
-                f"ambiguity must be a ChiSquared, KL, Burg, L1 or Interval set, not {ambiguity!r}. "
-                "To play the worst case of any set, pass nature=plan.nature"
+                f"ambiguity must be a divergence ball or an Interval, not {ambiguity!r}. To play "
+                "the worst case of any set, pass nature=plan.nature"
             )
         self.model = model
         self._row_of_entry = row_numbers(model.transitions)
@@ -101,15 +99,52 @@ class RandomMembers:
         self, radii: Floats, limit: Floats, nominal: Floats, direction: Floats, balls: Ints
     ) -> Floats:
         """For each ball a step of at most `limit` that ends inside it, and close to its edge."""
-        terms, slopes = _TERMS[type(self._ambiguity)], direction / nominal.clip(1e-300)
+        assert isinstance(self._ambiguity, Divergence)
+        slopes = direction / nominal.clip(1e-300)
         step = limit
         # Three guesses that the divergence is quadratic. It is convex, so a last step that is
         # shortened in proportion is surely inside.
         for last in (False, False, False, True):
-            used = np.bincount(balls, terms(nominal, 1 + step[balls] * slopes))
+            terms = divergence_terms(self._ambiguity, nominal, 1 + step[balls] * slopes)
+            used = np.bincount(balls, terms)
             ratio = np.divide(radii, used, out=np.ones(len(used)), where=used > 1e-200)
             step = step * ratio.clip(max=1) if last else np.minimum(step * np.sqrt(ratio), limit)
         return step
+
+
+class RandomJumps(RandomMembers):
+    """Members of a set in which nature may move to any state. `model` lists all those moves."""
+
+    def __init__(self, model: MDP, ambiguity: Divergence | Interval) -> None:
+        if (size := model.allowed.size * model.states) > _MOST_LISTED:
+            raise InputError(
+                f"random members of {ambiguity!r} take a table of {size:,} transitions, and the "
+                f"limit is {_MOST_LISTED:,}: play its worst case, with nature=plan.nature"
+            )
+        self.model, self._rows_in_ball = Widening(model).with_all(), 1
+        self._row_of_entry = row_numbers(self.model.transitions)
+        outcomes = np.diff(self.model.transitions.indptr).reshape(model.allowed.shape)
+        if isinstance(ambiguity, Contamination):
+            self._shares = np.full(outcomes.size, ambiguity.share)
+            return
+        assert isinstance(ambiguity, Divergence)
+        sharing = model.allowed.sum(axis=1, keepdims=True) if ambiguity.rectangular == "s" else 1
+        radii = pair_radii(ambiguity, outcomes.astype(np.int64), None) / sharing
+        self._shares = (radii / 2).clip(max=1).ravel()
+
+    def _balls(self, seeds: Ints, first_rows: Ints) -> tuple[Ints, Ints, Floats]:
+        matrix = self.model.transitions
+        starts, stops = matrix.indptr[first_rows], matrix.indptr[first_rows + 1]
+        entries, balls = entries_between(starts, stops)
+        share = self._shares[first_rows] * _uniform(seeds, 2 * first_rows)
+        target = starts + (_uniform(seeds, 2 * first_rows + 1) * (stops - starts)).astype(np.int64)
+        moved = share[balls] * ((entries == target[balls]) - matrix.data[entries])
+        return entries, balls, matrix.data[entries] + moved
+
+
+def random_members(model: MDP, ambiguity: Divergence | Interval) -> RandomMembers:
+    """The members of `ambiguity` around `model`."""
+    return (RandomJumps if leaves_support(ambiguity) else RandomMembers)(model, ambiguity)
 
 
 def _uniform(seeds: Ints, places: Ints) -> Floats:

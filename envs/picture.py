@@ -1,5 +1,6 @@
 """Frames for `rgb_array` rendering, drawn with Pillow: no window, and no plotting library."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -130,3 +131,14 @@ def _font() -> Any:
     from PIL import ImageFont
 
     return ImageFont.load_default(12)
+
+
+def bar_chart(bars: Sequence[tuple[str, float, Colour]], footer: str) -> Picture:
+    """Bars side by side, each given by its label, the share of it that is full, and its colour."""
+    picture = Picture(x=(0, len(bars)), y=(-0.1, 1))
+    for place, (label, share, colour) in enumerate(bars):
+        picture.box((place + 0.15, place + 0.85), (0, 1), GREY)
+        picture.box((place + 0.15, place + 0.85), (0, min(share, 1)), colour)
+        picture.label(place + 0.5, -0.06, label)
+    picture.footer(footer)
+    return picture

@@ -21,13 +21,13 @@ from ambigym.envs.discrete import (
     state_or_random,
 )
 from ambigym.envs.grid import StateGrid
-from ambigym.envs.members import RandomMembers
+from ambigym.envs.members import RandomMembers, random_members
 from ambigym.envs.settings import settable
 from ambigym.envs.transitions import ToyTextTable, TransitionSampler, by_step, entries_between
+from ambigym.models.finite import FiniteModel, played_actions
 from ambigym.tabular.mdp import MDP
 
 _HORIZON = 100
-_LARGEST_P = 10_000_000
 _WIDEST_REPORTED = 32  # Longer rows in every `info` would swell a replay buffer.
 _Sampler = TransitionSampler  # the name in stored environments
 
@@ -58,8 +58,9 @@ class TabularMDPEnv(DiscreteEnv):
     the order of its next states and padded with zeros. At a reset they are those of action 0.
 
     Args:
-        model: By default a synthetic machine with six levels of wear: running it (action 0) earns
-            less as it wears, and a repair (action 1) costs 2.
+        model: An `MDP`, or any `FiniteModel`, which is then run as `MDP.from_model` lists it. By
+            default a synthetic machine with six levels of wear: running it (action 0) earns less
+            as it wears, and a repair (action 1) costs 2.
         ambiguity: A divergence or interval set, from which each reset draws the true transitions.
         nature: Or a plan's worst case, `plan.nature`, to use in place of the model's transitions.
         initial_state: A state, or "random" for any with equal chance.
@@ -89,7 +90,7 @@ class TabularMDPEnv(DiscreteEnv):
 
     def __init__(
         self,
-        model: MDP | None = None,
+        model: FiniteModel | None = None,
         *,
         ambiguity: Divergence | Interval | None = None,
         nature: MDP | Sequence[MDP] | None = None,
@@ -104,7 +105,7 @@ class TabularMDPEnv(DiscreteEnv):
             horizon = horizon_within(horizon, len(nature), "nature")
         truths = [] if nature is None else nature if isinstance(nature, Sequence) else [nature]
         self.model = model = _checked_model(model, truths)
-        self._members = None if ambiguity is None else RandomMembers(model, ambiguity)
+        self._members = None if ambiguity is None else random_members(model, ambiguity)
         if self._members is not None:
             truths = [self._members.model]
         self._steps = [TransitionSampler(each) for each in truths or [model]]
@@ -121,9 +122,7 @@ class TabularMDPEnv(DiscreteEnv):
         self._masks = model.allowed.astype(np.int8)
         # A state is over only if it is at every step.
         self._terminal = np.all([step.model.terminal for step in self._steps], axis=0)
-        first = model.allowed.argmax(axis=1)[:, None]
-        played = np.where(model.allowed, np.arange(model.actions), first)
-        self._rows = np.arange(model.states)[:, None] * model.actions + played
+        self._rows = np.arange(model.states)[:, None] * model.actions + played_actions(model)
 
     @property
     def initial_state_distrib(self) -> Floats:
@@ -142,11 +141,6 @@ class TabularMDPEnv(DiscreteEnv):
     def P(self) -> ToyTextTable:
         """`P[state][action]` lists (probability, next state, reward, terminated), as in force."""
         if self._table is None or self._table[0] != self._in_force():
-            if (size := self._steps[0].model.transitions.nnz) > _LARGEST_P:
-                raise InputError(
-                    f"P is built for at most {_LARGEST_P:,} transitions, not {size:,}: "
-                    "use true_model.transitions"
-                )
             table = TransitionSampler(self.true_model).toy_text_table(self._rows, self._terminal)
             self._table = self._in_force(), table
         return self._table[1]
@@ -261,15 +255,21 @@ class TabularMDPVectorEnv(DiscreteVectorEnv):
     _single_class = TabularMDPEnv
 
 
-def _checked_model(model: MDP | None, adversaries: Sequence[MDP]) -> MDP:
-    if model is None:
-        model = adversaries[0] if adversaries else _machine()
-    for name, each in [*(("nature", step) for step in adversaries), ("model", model)]:
+def _checked_model(model: FiniteModel | None, adversaries: Sequence[MDP]) -> MDP:
+    for each in adversaries:
         if not isinstance(each, MDP):
             raise InputError(
-                f"{name} must be an MDP, not a {type(each).__name__}: pass plan.nature for a plan, "
+                f"nature must be an MDP, not a {type(each).__name__}: pass plan.nature for a plan, "
                 "MDP.from_model(model) for a parametric model"
             )
+    if model is None:
+        model = adversaries[0] if adversaries else _machine()
+    if not hasattr(model, "tabulate"):
+        raise InputError(
+            f"model must be an MDP, not a {type(model).__name__}, or else a FiniteModel, which has "
+            "states, actions, discount and tabulate()"
+        )
+    model = MDP.from_model(model)
     if not all(np.array_equal(step.allowed, model.allowed) for step in adversaries):
         raise InputError(f"nature, {adversaries[0]}, has other states or actions than {model}")
     return model

@@ -6,10 +6,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ambigym._checks import InputError
 from ambigym._types import Bools, Floats, Ints
-from ambigym.tabular.mdp import MDP
+from ambigym.tabular.mdp import MDP, entry_rewards
 
 ToyTextTable: TypeAlias = dict[int, dict[int, list[tuple[float, int, float, bool]]]]
+
+_LARGEST_P = 10_000_000
 
 
 class TransitionSampler:
@@ -24,11 +27,7 @@ class TransitionSampler:
         self._running = matrix.data.cumsum()
         edges = np.append(0, self._running)[matrix.indptr]
         self._bottom, self._top = edges[:-1], np.nextafter(edges[1:], 0)
-        self.rewards = (
-            np.repeat(model.rewards.ravel(), np.diff(matrix.indptr))
-            if isinstance(model.rewards, np.ndarray)
-            else model.rewards.data
-        )
+        self.rewards = entry_rewards(model)
 
     def entries(self, rows: Ints, levels: Floats) -> Ints:
         """The entry that is drawn from each row, given a uniform level for each."""
@@ -43,6 +42,11 @@ class TransitionSampler:
     def toy_text_table(self, played: Ints, terminal: Bools) -> ToyTextTable:
         """`P[state][action]`, where `played[state, action]` is the row that the pair plays."""
         matrix = self.model.transitions
+        if matrix.nnz > _LARGEST_P:
+            raise InputError(
+                f"P is built for at most {_LARGEST_P:,} transitions, not {matrix.nnz:,}: pass the "
+                "model itself to solve, or read its sparse table from MDP.from_model"
+            )
         columns = matrix.data, matrix.indices, self.rewards, terminal[matrix.indices]
         outcomes = list(zip(*(column.tolist() for column in columns), strict=True))
         starts = matrix.indptr.tolist()

@@ -17,7 +17,7 @@ MAX_COPIES = 10_000_000
 
 
 class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
-    """A native vector environment.
+    """Many copies of an `ArrayEnv`, stepped together.
 
     The arguments of the single environment are attributes here too. To set one sets it for all
     copies.
@@ -32,6 +32,11 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
 
     Raises:
         InputError: If an argument is out of range, or both `single` and `arguments` are given.
+
+    Examples:
+        >>> from ambigym.envs import TabularMDPEnv
+        >>> ArrayVectorEnv(3, single=TabularMDPEnv()).reset(seed=0)[0]
+        array([0, 0, 0])
     """
 
     autoreset_mode: AutoresetMode
@@ -51,6 +56,10 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         self.num_envs = integer("num_envs", num_envs, at_least=1, at_most=MAX_COPIES)
         if single is not None and arguments:
             raise InputError(f"give either single or {', '.join(arguments)}, not both")
+        if not (
+            isinstance(single, ArrayEnv) or (single is None and hasattr(self, "_single_class"))
+        ):
+            raise InputError(f"single must be an ArrayEnv without wrappers, not {single!r}")
         self.single: ArrayEnv = self._single_class(**arguments) if single is None else single
         self.autoreset_mode = autoreset_mode  # type: ignore[assignment]
         self._limit = None

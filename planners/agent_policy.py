@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ambigym._checks import InputError, finite_array, require
-from ambigym._types import Bools, Floats, Ints
+from ambigym._types import Bools, Floats
 from ambigym.agent import Actor
-from ambigym.models.parametric_mdp import ParametricMDP
+from ambigym.models.finite import Model
 from ambigym.planners.agent_calls import Caller, is_stable_baselines
-from ambigym.tabular.mdp import MDP
 
 # An agent that does not state its probabilities must repeat itself in this many further calls:
 # the first few about every state, and the rest about a handful.
@@ -20,7 +19,7 @@ _REMEDY = "Simulate it with compare or stress_test, without ambiguity"
 
 def policy_of(
     agent: Actor,
-    model: Any,
+    model: Model,
     *,
     deterministic: bool = True,
     allowed: Bools | None = None,
@@ -50,35 +49,22 @@ def policy_of(
     caller = Caller(agent, deterministic=deterministic, normaliser=normaliser)
     allowed = model.allowed if allowed is None else allowed
     as_modelled = np.array_equal(allowed, model.allowed)
-    terminal = getattr(model, "terminal", np.False_) & as_modelled
+    terminal = model.terminal & as_modelled
     # Elsewhere the answer changes nothing, and the agent may not know the state: `MDP.from_env`
     # adds terminal ones.
     asked = np.flatnonzero((allowed.sum(axis=1) > 1) & ~terminal)
     if not asked.size:
         asked = np.zeros(1, np.int64)
-    seen = observations_of(model) if observations is None else observations
+    seen = model.observations() if observations is None else observations
     chosen = _choices(caller, seen[asked], (allowed if masks is None else masks)[asked])
     policy = np.zeros((*chosen.shape[:-2], *allowed.shape))
     policy[..., 0] = 1
     policy[..., asked, :] = chosen
     refused = (policy * ~allowed).sum(axis=-1)
     policy *= allowed
-    policy[..., np.arange(len(allowed)), _stand_ins(model, allowed)] += refused
+    stand_ins = model.stand_ins() if as_modelled else allowed.argmax(axis=1)
+    policy[..., np.arange(len(allowed)), stand_ins] += refused
     return policy
-
-
-def observations_of(model: Any) -> NDArray[Any]:
-    """What the model's environment shows in each state."""
-    shown = model.observations() if hasattr(model, "observations") else np.arange(model.states)
-    return np.asarray(shown)
-
-
-def _stand_ins(model: Any, allowed: Bools) -> Ints:
-    """For each state, what the env does in place of an action that is not allowed."""
-    if isinstance(model, MDP | ParametricMDP):
-        return np.asarray(allowed.argmax(axis=1))
-    # A shop cuts an order to the largest that fits.
-    return np.asarray(allowed.shape[1] - 1 - allowed[:, ::-1].argmax(axis=1))
 
 
 def _choices(caller: Caller, observations: NDArray[Any], masks: Bools) -> Floats:

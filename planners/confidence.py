@@ -1,6 +1,7 @@
 """The Bellman operator of a `Confidence` set: that of an interval MDP, listed anew as needed."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,12 +9,13 @@ from ambigym._types import Bools, Floats, Ints
 from ambigym.ambiguity.confidence import Confidence
 from ambigym.ambiguity.evidence import LogEvidence
 from ambigym.planners.operator import Operator
+from ambigym.planners.relisting import RelistingOperator
 from ambigym.tabular.listing import Listing
 from ambigym.tabular.mdp import MDP, from_listing
 from ambigym.tabular.rows import Entries, row_numbers
 
 
-class ConfidenceOperator(Operator):
+class ConfidenceOperator(RelistingOperator):
     """The operator of `policy`, or of the best policy if that is None.
 
     Its values include the state that the log never reached, if the set has one. Its policy and
@@ -25,37 +27,11 @@ class ConfidenceOperator(Operator):
     ) -> None:
         every_action = optimistic or policy is not None
         self._evidence = LogEvidence(doubt, model, optimistic=optimistic, every_action=every_action)
-        self._model, self._optimistic = model, optimistic
-        self.states, self.discount = self._evidence.states, model.discount
-        self._given = policy
-        if policy is not None and self.states > model.states:
-            self._given = np.vstack([policy, np.eye(1, model.actions)])
-        # The intervals stay right while the same states are the worst so many, for each such count.
-        self._cuts = np.setdiff1d(self._evidence.reach, [0, self.states])
-        self._values = np.zeros(self.states)
-        self._list_anew(self._given)
-        self.size = self._inner.size
-        self.absolute_tolerance = self._inner.absolute_tolerance
-
-    def improve(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        self._values = values
-        if self._is_outdated() or self._policy is not self._given:
-            self._list_anew(self._given)
-        return self._noted(self._inner.improve(values, accuracy))
-
-    def reply(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        self._values = values
-        if self._is_outdated():
-            self._list_anew(self._inner.policy())
-        return self._noted(self._inner.reply(values, accuracy))
-
-    def action_values(self, values: Floats, accuracy: float) -> Floats:
-        self._values = values
-        self._list_anew(self._given)
-        return self._inner.action_values(values, accuracy)
-
-    def evaluate_policy(self, values: Floats, accuracy: float) -> Floats:
-        return self._inner.evaluate_policy(values, accuracy)
+        self._model = model
+        if policy is not None and self._evidence.states > model.states:
+            policy = np.vstack([policy, np.eye(1, model.actions)])
+        states = self._evidence.states
+        super().__init__(states, model.discount, optimistic=optimistic, policy=policy)
 
     def policy(self) -> Floats:
         return self._inner.policy()[: self._model.states]
@@ -81,34 +57,17 @@ class ConfidenceOperator(Operator):
             action_names=model.action_names,
         )
 
-    def _badness(self) -> Floats:
-        """Lowest for the state that nature prefers."""
-        return -self._values if self._optimistic else self._values
-
-    def _is_outdated(self) -> bool:
-        listed = self._badness()[self._order]
-        best_before = np.maximum.accumulate(listed)[self._cuts - 1]
-        worst_after = np.minimum.accumulate(listed[::-1])[::-1][self._cuts]
-        return bool((best_before > worst_after).any())
-
-    def _list_anew(self, policy: Floats | None) -> None:
+    def _listed(self, worst_first: Ints, policy: Floats | None) -> tuple[Operator, Ints]:
         from ambigym.planners.tabular.operators import tabular_operator
 
-        self._order: Ints = np.argsort(self._badness(), kind="stable")
-        self._policy = policy
-        self._inner: Operator = tabular_operator(
-            *self._evidence.intervals(self._order),
-            method=None,
-            optimistic=self._optimistic,
-            policy=policy,
+        table, intervals = self._evidence.intervals(worst_first)
+        operator = tabular_operator(
+            table, intervals, method=None, optimistic=self._optimistic, policy=policy
         )
-
-    def _noted(self, bounds: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-        self.rounding = self._inner.rounding
-        return bounds
+        return operator, self._evidence.reach
 
 
-def covered_actions(model: MDP, doubt: Confidence) -> Bools:
+def covered_actions(model: Any, doubt: Confidence) -> Bools:
     """`[S, A]`: the actions that a policy may play, whether or not the log tried them."""
     evidence = LogEvidence(doubt, model, optimistic=False, every_action=True)
     return evidence.available[: model.states]

@@ -9,8 +9,12 @@ import numpy as np
 from ambigym._checks import InputError, choice, finite_array, integer
 from ambigym._files import PathLike, load_json, save_json
 from ambigym._types import Floats
-from ambigym.models.inventory import Inventory, check_listable
-from ambigym.planners.problem import MODELS, Problem
+from ambigym.models.inventory import Inventory
+from ambigym.models.newsvendor import Newsvendor
+from ambigym.models.parametric_mdp import ParametricMDP
+from ambigym.planners.problem import Problem
+from ambigym.tabular.mdp import MDP
+from ambigym.tabular.snapshot import as_model
 
 Objective: TypeAlias = Literal["discounted", "average"]
 
@@ -18,6 +22,8 @@ OBJECTIVES: tuple[Objective, ...] = ("discounted", "average")
 # Version 2 added the objective, the next values, the action values and the Inventory.
 FORMAT_VERSION = 2
 _MOST_ACTION_VALUES_SAVED = 100_000
+#: What nature's model can be, by its name in a file. That of a user's own model is an `MDP`.
+_NATURES = {model.__name__: model for model in (Newsvendor, Inventory, ParametricMDP, MDP)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -168,11 +174,8 @@ def _store(nature: Any) -> Any:
 def _restore(stored: Any) -> Any:
     if isinstance(stored, list):
         return tuple(_restore(model) for model in stored)
-    kind: Any = MODELS[choice("class", stored["class"], MODELS)]
-    model = kind.from_dict(stored["model"])
-    if isinstance(model, Inventory):
-        check_listable(model)
-    return model
+    kind: Any = _NATURES[choice("class", stored["class"], _NATURES)]
+    return as_model(kind.from_dict(stored["model"]))
 
 
 def _check_shapes(policy: tuple[int, ...], nature: Any, values: set[tuple[int, ...]]) -> None:

@@ -1,26 +1,24 @@
-"""A model with its set, and the choice of the update that fits them."""
+"""A model with its set, and the table of the Bellman operators that fit them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias, cast
+from types import NoneType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ambigym._checks import InputError
 from ambigym._types import Bools, Floats
 from ambigym.ambiguity.confidence import Confidence
-from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.parametric import Parametric, no_family
 from ambigym.ambiguity.registry import Ambiguity
+from ambigym.ambiguity.transition_set import TransitionSet
 from ambigym.models.exogenous import ExogenousModel
+from ambigym.models.finite import Model
 from ambigym.models.inventory import Inventory
-from ambigym.models.newsvendor import Newsvendor
-from ambigym.models.parametric_mdp import ParametricMDP
 from ambigym.planners.operator import Operator
-from ambigym.tabular.mdp import MDP
+from ambigym.tabular.snapshot import as_table
 
-Plannable: TypeAlias = MDP | ExogenousModel | Inventory
-
-#: The models that can be planned for, by the name that a stored plan gives.
-MODELS = {model.__name__: model for model in (Newsvendor, Inventory, ParametricMDP, MDP)}
 _ACCURACY = 1e-7  # of action values, as a share of the largest value
 
 
@@ -28,7 +26,7 @@ _ACCURACY = 1e-7  # of action values, as a share of the largest value
 class Problem:
     """What was asked of `solve` or `worst_case`. A discount of 1 stands for the average reward."""
 
-    model: Plannable
+    model: Model
     ambiguity: Ambiguity
     optimistic: bool
 
@@ -40,44 +38,14 @@ class Problem:
         grid: int | None = None,
         time_limit: float | None = None,
     ) -> Operator:
-        """The update of `policy`, or of the best policy. Each import loads only what is needed."""
-        model, ambiguity, optimistic = self.model, self.ambiguity, self.optimistic
-        if isinstance(ambiguity, Confidence):
-            from ambigym.planners.confidence import ConfidenceOperator
-
-            logged = cast("MDP", model)  # the operator refuses any other
-            return ConfidenceOperator(logged, ambiguity, optimistic=optimistic, policy=policy)
-        if isinstance(model, Inventory) and isinstance(ambiguity, Parametric | None):
-            if method is not None:
-                raise InputError(
-                    f'method="{method}" is for a Newsvendor or ParametricMDP: for an Inventory, '
-                    "leave method out"
-                )
-            from ambigym.planners.inventory.operator import InventoryOperator
-
-            return InventoryOperator(model, ambiguity, policy, optimistic)
-        if isinstance(ambiguity, Parametric):
-            from ambigym.planners.parametric.operators import parametric_operator
-
-            return parametric_operator(
-                model,
-                ambiguity,
-                method=method,
-                grid=grid,
-                optimistic=optimistic,
-                policy=policy,
-                time_limit=time_limit,
-            )
-        if ambiguity is None and isinstance(model, ExogenousModel):
-            from ambigym.planners.parametric.operators import nominal_operator
-
-            return nominal_operator(model, policy)
-        from ambigym.planners.tabular.operators import tabular_operator
-
-        tabulated = cast("MDP | ExogenousModel", model)  # an Inventory has `tabulate` too
-        return tabular_operator(
-            tabulated, ambiguity, method=method, optimistic=optimistic, policy=policy
+        """The Bellman operator of `policy`, or of the best policy."""
+        build = next(
+            build
+            for models, sets, build in _OPERATORS
+            if isinstance(self.model, models) and isinstance(self.ambiguity, sets)
         )
+        asked = _Request(policy, self.optimistic, method, grid, time_limit)
+        return build(self.model, self.ambiguity, asked)
 
     def covered_actions(self) -> Bools:
         """`[state, action]`: what a policy may play. That may be more than a log has tried."""
@@ -85,7 +53,7 @@ class Problem:
             return self.model.allowed
         from ambigym.planners.confidence import covered_actions
 
-        return covered_actions(cast("MDP", self.model), self.ambiguity)
+        return covered_actions(self.model, self.ambiguity)
 
     def action_values(self, next_values: Floats) -> Floats:
         """`[..., state, action]`, from the values `[..., state]` that follow the action."""
@@ -96,3 +64,75 @@ class Problem:
             accuracy = _ACCURACY * max(float(np.abs(values).max()), 1.0)
             table[step] = operator.action_values(values, accuracy)[:states]
         return table
+
+
+class _Request(NamedTuple):
+    """What an operator is built for, beside its model and set."""
+
+    policy: Floats | None
+    optimistic: bool
+    method: str | None
+    grid: int | None
+    time_limit: float | None
+
+
+# Each of these imports its own kernels, so that a solve loads only those that it needs.
+
+
+def _confidence(model: Any, ambiguity: Confidence, asked: _Request) -> Operator:
+    from ambigym.planners.confidence import ConfidenceOperator
+
+    return ConfidenceOperator(model, ambiguity, optimistic=asked.optimistic, policy=asked.policy)
+
+
+def _own_set(model: Model, ambiguity: TransitionSet, asked: _Request) -> Operator:
+    from ambigym.planners.transition_set import TransitionSetOperator
+
+    return TransitionSetOperator(as_table(model), ambiguity, asked.policy, asked.optimistic)
+
+
+def _inventory(model: Inventory, ambiguity: Parametric | None, asked: _Request) -> Operator:
+    if asked.method is not None:
+        raise InputError(
+            f'method="{asked.method}" is for a Newsvendor or ParametricMDP: for an Inventory, '
+            "leave method out"
+        )
+    from ambigym.planners.inventory.operator import InventoryOperator
+
+    return InventoryOperator(model, ambiguity, asked.policy, asked.optimistic)
+
+
+def _parametric(model: ExogenousModel, ambiguity: Parametric, asked: _Request) -> Operator:
+    from ambigym.planners.parametric.operators import parametric_operator
+
+    return parametric_operator(model, ambiguity, **asked._asdict())
+
+
+def _known_demand(model: ExogenousModel, ambiguity: None, asked: _Request) -> Operator:
+    from ambigym.planners.parametric.operators import nominal_operator
+
+    return nominal_operator(model, asked.policy)
+
+
+def _without_demand(model: Model, ambiguity: Parametric, asked: _Request) -> Operator:
+    raise no_family("a table of transitions")
+
+
+def _tabular(model: Model, ambiguity: Any, asked: _Request) -> Operator:
+    from ambigym.planners.tabular.operators import tabular_operator
+
+    return tabular_operator(
+        model, ambiguity, method=asked.method, optimistic=asked.optimistic, policy=asked.policy
+    )
+
+
+#: The first row whose model and set match builds the operator.
+_OPERATORS: tuple[tuple[type, Any, Callable[[Any, Any, _Request], Operator]], ...] = (
+    (Model, Confidence, _confidence),
+    (Model, TransitionSet, _own_set),
+    (Inventory, Parametric | None, _inventory),
+    (ExogenousModel, Parametric, _parametric),
+    (ExogenousModel, NoneType, _known_demand),
+    (Model, Parametric, _without_demand),
+    (Model, object, _tabular),
+)

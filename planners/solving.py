@@ -1,6 +1,5 @@
 """`solve` and `worst_case`: they check what is asked, and hand its update to the driver."""
 
-import copy
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,15 +12,14 @@ from ambigym._checks import InputError, choice, finite_array, integer, require
 from ambigym._types import Bools, Floats
 from ambigym.agent import Actor
 from ambigym.ambiguity.evidence import warn_of_what_is_left_out
-from ambigym.ambiguity.registry import Ambiguity, check_set, either
-from ambigym.models.exogenous import ExogenousModel
-from ambigym.models.inventory import Inventory, check_listable, stockroom_of
+from ambigym.ambiguity.registry import Ambiguity, check_set
+from ambigym.models.finite import FiniteModel, Model, warn_of_limits
 from ambigym.planners.agent_policy import policy_of
 from ambigym.planners.iteration import Settings, induct, iterate
 from ambigym.planners.operator import Operator
 from ambigym.planners.plan import OBJECTIVES, Objective, Plan
-from ambigym.planners.problem import MODELS, Plannable, Problem
-from ambigym.tabular.mdp import MDP
+from ambigym.planners.problem import Problem
+from ambigym.tabular.snapshot import as_model
 
 Method: TypeAlias = Literal["pbs", "lp", "cs", "qp", "nbs"] | None
 Attitude: TypeAlias = Literal["pessimistic", "optimistic"]
@@ -33,7 +31,7 @@ _BOUNDS = ("values", "lower", "upper")
 
 
 def solve(
-    model: Plannable,
+    model: FiniteModel,
     ambiguity: Ambiguity = None,
     *,
     method: Method = None,
@@ -51,7 +49,7 @@ def solve(
     """Find the policy whose worst expected reward over `ambiguity` is best.
 
     Args:
-        model: A `Newsvendor`, `Inventory`, `ParametricMDP` or `MDP`.
+        model: A `Newsvendor`, `Inventory`, `ParametricMDP`, `MDP` or any other `FiniteModel`.
         ambiguity: The set of models that may be true. `None` trusts `model`.
         method: `None` closes the bounds, for every set. `"pbs"` (parametric bisection), `"lp"`
             (linear program) and `"cs"` (cutting surface) are the paper's methods for a `Parametric`
@@ -99,6 +97,7 @@ def solve(
         progress=progress,
     )
     check_set(ambiguity, method)
+    model = as_model(model)
     warn_of_what_is_left_out(ambiguity, model)
     if grid is not None and method not in ("lp", "cs"):
         raise InputError(f'grid={grid} belongs to method="lp" or "cs", not to method={method!r}')
@@ -123,13 +122,12 @@ def solve(
             converged=plan.converged and judged.converged,
             iterations=plan.iterations,
         )
-    if isinstance(model, Inventory):
-        _warn_of_default_capacity(model, plan.policy)
+    warn_of_limits(model, plan.policy)
     return _announced(plan, problem, objective)
 
 
 def worst_case(
-    model: Plannable,
+    model: FiniteModel,
     ambiguity: Ambiguity,
     policy: Plan | ArrayLike | Actor,
     *,
@@ -147,7 +145,7 @@ def worst_case(
     """Find the worst expected reward of `policy` over `ambiguity`, and the model behind it.
 
     Args:
-        model: A `Newsvendor`, `Inventory`, `ParametricMDP` or `MDP`.
+        model: A `Newsvendor`, `Inventory`, `ParametricMDP`, `MDP` or any other `FiniteModel`.
         ambiguity: The set of models that may be true. With `None` the result is the policy's
             exact value under `model`.
         policy: A plan, an action for each state, or probabilities `[state, action]`; with a
@@ -186,13 +184,13 @@ def worst_case(
         progress=progress,
     )
     check_set(ambiguity)
+    model = as_model(model)
     warn_of_what_is_left_out(ambiguity, model)
-    _check_model(model)
     horizon = _checked_horizon(horizon)
     given: Any = policy.policy if isinstance(policy, Plan) else policy
     allowed = Problem(model, ambiguity, optimistic=False).covered_actions()
     if hasattr(given, "predict") or callable(given):
-        given = policy_of(given, _offering(model, allowed), deterministic=deterministic)
+        given = policy_of(given, model, deterministic=deterministic, allowed=allowed)
         horizon = len(given) if given.ndim == 3 and horizon is None else horizon
     table = _policy_table(given, allowed, horizon)
     problem = _problem(model, ambiguity, nature, objective, horizon)
@@ -232,34 +230,17 @@ def _induct(
     return induct(operator_at, horizon, settings, terminal)
 
 
-def _offering(model: Plannable, allowed: Bools) -> Plannable:
-    """`model` as an agent is asked about it: with these actions, where its set covers more."""
-    if not isinstance(model, MDP) or np.array_equal(allowed, model.allowed):
-        return model
-    offering = copy.copy(model)
-    vars(offering).update(allowed=allowed, terminal=np.zeros(model.states, np.bool_))
-    return offering
-
-
-def _check_model(model: object) -> None:
-    if not isinstance(model, MDP | ExogenousModel | Inventory):
-        raise InputError(f"model must be a {either(MODELS)}, not a {type(model).__name__}")
-    if isinstance(model, Inventory):
-        check_listable(model)
-
-
 def _checked_horizon(horizon: int | None) -> int | None:
     return None if horizon is None else integer("horizon", horizon, at_least=0)
 
 
 def _problem(
-    model: Plannable,
+    model: Model,
     ambiguity: Ambiguity,
     nature: Attitude,
     objective: Objective,
     horizon: int | None,
 ) -> Problem:
-    _check_model(model)
     optimistic = choice("nature", nature, ("pessimistic", "optimistic")) == "optimistic"
     if choice("objective", objective, OBJECTIVES) == "average":
         if horizon is not None:
@@ -267,8 +248,7 @@ def _problem(
                 f'objective="average" is over an infinite horizon, not horizon={horizon}: for the '
                 "total over so many steps, leave objective out and give the model a discount of 1"
             )
-        model = copy.copy(model)
-        vars(model)["discount"] = 1.0
+        model = model.with_discount(1.0)
     elif model.discount == 1 and horizon is None:
         raise InputError(
             "at a discount of 1 the rewards have no finite sum: give a horizon for their total "
@@ -309,21 +289,6 @@ def _policy_table(policy: ArrayLike, allowed: Bools, horizon: int | None) -> Flo
     require("the sum of policy", total, np.abs(total - 1) <= 1e-5, "be 1")
     normalised: Floats = table / total[..., None]
     return normalised
-
-
-def _warn_of_default_capacity(model: Inventory, policy: Floats) -> None:
-    """The user asked for no limit, so one that shapes the policy must not pass in silence."""
-    if model.capacity is not None or model.shelf_life is not None:
-        return
-    capacity = stockroom_of(model).capacity
-    room = capacity - model.observations()[:, 1:].sum(axis=1)
-    (fillable,) = np.nonzero((room > 0) & (room <= model.max_order))
-    if policy[..., fillable, room[fillable]].any():
-        warnings.warn(
-            f"the policy orders up to the default capacity of {capacity:,}, and may earn more with "
-            "room for more: give a capacity",
-            stacklevel=3,
-        )
 
 
 def _announced(plan: Plan, problem: Problem, objective: Objective) -> Plan:

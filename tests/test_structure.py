@@ -113,3 +113,12 @@ def test_the_cache_of_a_kernel_is_keyed_on_every_kernel_that_it_can_call():
     for kernel in found:
         called = {file(other) for other in kernels(kernel.py_func.__globals__)}
         assert called <= keyed_on[file(kernel).parent], kernel
+
+
+def test_a_tabular_set_is_known_to_at_most_four_files():
+    naming = [
+        module
+        for module in TREES
+        if re.search(r"\bburg\b", Path(MODULES[module].__file__).read_text("utf-8"), re.IGNORECASE)
+    ]
+    assert 0 < len(naming) <= 4, naming

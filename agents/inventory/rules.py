@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ambigym._checks import integer
+from ambigym._checks import InputError, integer, whole_numbers
 from ambigym._types import Ints
-from ambigym.agents.policy import checked_model, whole_numbers
 from ambigym.models.inventory import Inventory, checked_observations
 
 
@@ -18,7 +17,7 @@ class OrderRule:
     _parameters: tuple[str, ...]
 
     def __init__(self, model: Inventory | None) -> None:
-        self.model = checked_model(model)
+        self.model = checked_inventory(model)
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={getattr(self, name)}" for name in self._parameters)
@@ -156,3 +155,13 @@ class ConstantOrderAgent(OrderRule):
 
     def _order(self, position: Ints) -> Ints:
         return np.full(np.shape(position), self.order)
+
+
+def checked_inventory(model: object) -> Inventory | None:
+    """Return `model` if it is an `Inventory` or None."""
+    if not isinstance(model, Inventory | None):
+        raise InputError(
+            f"model must be an Inventory, not a {type(model).__name__}: for the others, whose "
+            "observation is the state, leave it out"
+        )
+    return model

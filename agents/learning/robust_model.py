@@ -11,9 +11,10 @@ from ambigym.agent import Agent
 from ambigym.agents.learning.experience import Experience
 from ambigym.agents.learning.learner import AnyEnv, TableLearner, setting
 from ambigym.ambiguity.divergence import Divergence
-from ambigym.ambiguity.interval import Interval
+from ambigym.ambiguity.interval import RelativeInterval
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.ambiguity.registry import Ambiguity
+from ambigym.ambiguity.transition_set import TransitionSet
 from ambigym.planners.solving import solve
 
 # Exploration is planned again when the steps have grown by this factor, and looks so far ahead.
@@ -158,13 +159,11 @@ def _checked_set(ambiguity: Ambiguity) -> Ambiguity:
     """The learner numbers the states as it meets them, so a set must treat them all alike."""
     if isinstance(ambiguity, Divergence):
         alike = np.isscalar(ambiguity.radius) or np.isscalar(ambiguity.samples)
-    elif isinstance(ambiguity, Interval):
-        alike = "margin" in ambiguity.to_dict()
     else:
-        alike = isinstance(ambiguity, Parametric)
+        alike = isinstance(ambiguity, Parametric | RelativeInterval | TransitionSet)
     if not alike:
         raise InputError(
             f"the learner cannot put {ambiguity!r} around its own estimate: give a Parametric set, "
-            "a divergence ball of one size, Interval.relative or Interval.absolute"
+            "a divergence ball of one size, intervals that follow a model, or a TransitionSet"
         )
     return ambiguity

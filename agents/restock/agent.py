@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ambigym._checks import InputError, choice
+from ambigym._checks import InputError, choice, whole_numbers
 from ambigym._types import Ints
-from ambigym.agents.policy import checked_model, whole_numbers
+from ambigym.agents.inventory.rules import checked_inventory
 from ambigym.models.inventory import Inventory, checked_observations
 
 
@@ -39,7 +39,7 @@ class RestockAgent:
     def __init__(
         self, item: Mapping[str, Any], *, model: Inventory | None = None, by: str = "time"
     ) -> None:
-        self.model, self.by = checked_model(model), choice("by", by, ("time", "phase"))
+        self.model, self.by = checked_inventory(model), choice("by", by, ("time", "phase"))
         try:
             terms = item.get("terms", {})
             self._pack, self._minimum = terms.get("pack_size") or 1, terms.get("min_order", 0)

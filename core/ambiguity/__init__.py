@@ -5,6 +5,7 @@ from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared
 from ambigym.ambiguity.interval import Interval
 from ambigym.ambiguity.moments import MomentSet, WorstSystem
 from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.transition_set import TransitionSet
 from ambigym.bands.kernel.band import KernelBand
 from ambigym.bands.rivals import KolmogorovSmirnov, MeanVariance, Wasserstein
 from ambigym.bands.shape.band import ShapeBand
@@ -22,6 +23,7 @@ __all__ = [
     "MomentSet",
     "Parametric",
     "ShapeBand",
+    "TransitionSet",
     "Wasserstein",
     "WorstSystem",
 ]

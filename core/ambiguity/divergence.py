@@ -2,7 +2,8 @@
 
 With `rectangular="sa"` each state-action pair has a ball of its own. With `"s"` the radius bounds
 the sum of the divergences over a state's actions, so nature must share one budget among them and
-the best policy may randomise. Nature stays on the nominal support.
+the best policy may randomise. Nature stays on the nominal support, unless an `L1` ball says
+otherwise.
 """
 
 from dataclasses import KW_ONLY, dataclass
@@ -51,6 +52,11 @@ class Divergence:
         level = f", alpha={self.alpha}" if self.radius is None else ""
         return f"{type(self).__name__}({name}={shown}{level}, rectangular={self.rectangular!r})"
 
+    @staticmethod
+    def _phi(ratio: Floats) -> Floats:
+        """φ at each ratio p / q."""
+        raise NotImplementedError
+
     def _confidence_radius(self, samples: Floats, outcomes: Ints, parameters: int | None) -> Floats:
         """φ″(1) χ²(degrees, 1 − alpha) / 2N, with the smallest N of the rows in a ball."""
         from scipy.special import chdtri
@@ -77,6 +83,11 @@ def pair_radii(ball: Divergence, outcomes: Ints, parameters: int | None) -> Floa
         samples = np.where(uncertain, samples, np.inf).reshape(grouped)
         radii = ball._confidence_radius(samples, outcomes.reshape(grouped), parameters)
     return np.broadcast_to(radii.reshape(len(outcomes), -1), outcomes.shape).copy()
+
+
+def divergence_terms(ball: Divergence, nominal: Floats, ratio: Floats) -> Floats:
+    """What each next state adds to the divergence, from its q and its p / q."""
+    return nominal * ball._phi(ratio)
 
 
 def _spread(name: str, value: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
@@ -115,6 +126,10 @@ class ChiSquared(Divergence):
 
     _curvature = 2.0
 
+    @staticmethod
+    def _phi(ratio: Floats) -> Floats:
+        return (ratio - 1) ** 2
+
 
 class KL(Divergence):
     """The Kullback-Leibler ball `Σ p log(p / q) ≤ radius` around each `q` of next states.
@@ -140,6 +155,10 @@ class KL(Divergence):
         >>> round(float(solve(coin, KL(0.1)).values[0]), 2)
         0.28
     """
+
+    @staticmethod
+    def _phi(ratio: Floats) -> Floats:
+        return ratio * np.log(ratio) - (ratio - 1)
 
 
 class Burg(Divergence):
@@ -167,11 +186,16 @@ class Burg(Divergence):
         0.29
     """
 
+    @staticmethod
+    def _phi(ratio: Floats) -> Floats:
+        return (ratio - 1) - np.log(ratio)
 
+
+@dataclass(frozen=True, eq=False, repr=False)
 class L1(Divergence):
     """The ball `Σ |p − q| ≤ radius` around each distribution `q` of next states.
 
-    Nature keeps to the next states that the model has. For a model from a log, use `Confidence`.
+    The total variation distance is half that sum. For a model from a log, use `Confidence`.
 
     Args:
         radius: The size of the ball: a number, or `[S, A]` for `"sa"` and `[S]` for `"s"`.
@@ -179,6 +203,9 @@ class L1(Divergence):
             state's actions, so nature is weaker and the best policy may randomise.
         samples: In place of `radius`, the observations behind each pair: a number, or `[S, A]`.
         alpha: With `samples`, the chance that one ball misses the truth.
+        support: `"nominal"` keeps nature to the next states that the model has. With `"all"` it
+            may move to any state, from any that is not terminal. `Interval` says what such a
+            transition earns.
 
     Raises:
         InputError: Unless exactly one of `radius` and `samples` is given, in its range.
@@ -192,6 +219,21 @@ class L1(Divergence):
         >>> round(float(solve(coin, L1(0.1)).values[0]), 2)
         0.45
     """
+
+    _: KW_ONLY
+    support: Literal["nominal", "all"] = "nominal"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("support", self.support, ("nominal", "all"))
+
+    def __repr__(self) -> str:
+        shown = super().__repr__()
+        return shown if self.support == "nominal" else f"{shown[:-1]}, support={self.support!r})"
+
+    @staticmethod
+    def _phi(ratio: Floats) -> Floats:
+        return np.abs(ratio - 1)
 
     def _confidence_radius(self, samples: Floats, outcomes: Ints, parameters: int | None) -> Floats:
         """Hoeffding's inequality for each pattern of signs: valid at any sample size."""

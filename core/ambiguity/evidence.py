@@ -20,6 +20,7 @@ from ambigym.ambiguity.concentration import chance_limits, least_mean
 from ambigym.ambiguity.confidence import Confidence
 from ambigym.ambiguity.divergence import Divergence
 from ambigym.ambiguity.interval import FittedInterval
+from ambigym.ambiguity.registry import leaves_support
 from ambigym.tabular.mdp import MDP, log_facts, rewards_follow_pairs, unchecked_mdp
 from ambigym.tabular.rows import (
     Indices,
@@ -191,10 +192,11 @@ def warn_of_what_is_left_out(doubt: object, model: object) -> None:
     if not isinstance(model, MDP) or model.counts is None:
         return
     if isinstance(doubt, Divergence) and doubt.samples is not None:
+        unseen = "" if leaves_support(doubt) else "the next states that the log never saw and "
         warnings.warn(
-            f"{type(doubt).__name__}(samples=...) leaves out the next states that the log never "
-            "saw and any noise in its rewards, and its level is for each ball alone. The promise "
-            "may be far too high for the real process: Confidence (--set confidence) covers these",
+            f"{type(doubt).__name__}(samples=...) leaves out {unseen}any noise in the rewards, and "
+            "its level is for each ball alone. The promise may be far too high for the real "
+            "process: Confidence (--set confidence) covers these",
             stacklevel=3,
         )
     if not isinstance(doubt, Confidence) or doubt.rewards is not None:

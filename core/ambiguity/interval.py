@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +88,19 @@ class Interval:
         return _Around(fraction=0.0, margin=number("margin", margin, at_least=0))
 
     @staticmethod
+    def contamination(share: float) -> Interval:
+        """Huber's contamination: `(1 − share) p + share r` for any `r` over all the states.
+
+        Args:
+            share: The chance that nature picks the next state, from 0 to 1. It never does in a
+                terminal state.
+
+        Returns:
+            The intervals `[(1 − share) p, (1 − share) p + share]`, which are never listed in full.
+        """
+        return Contamination(number("share", share, at_least=0, at_most=1))
+
+    @staticmethod
     def from_csv(
         path: Source, discount: float, *, layout: TableFormat | None = None
     ) -> tuple[MDP, Interval]:
@@ -125,7 +138,7 @@ class Interval:
         Raises:
             InputError: If `rewards` has another shape, or the intervals follow a nominal model.
         """
-        if isinstance(self, _Around):
+        if isinstance(self, RelativeInterval):
             raise InputError(f"{self!r} lies around a nominal model: give that to solve")
         reach = self._upper.copy()
         reach.eliminate_zeros()
@@ -135,8 +148,8 @@ class Interval:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the intervals as JSON values."""
-        if isinstance(self, _Around):
-            return {"fraction": self.fraction, "margin": self.margin}
+        if isinstance(self, RelativeInterval):
+            return asdict(self)
         content: dict[str, Any] = {"shape": list(self._upper.shape)}
         for name, bound in (("lower", self._lower), ("upper", self._upper)):
             content[name] = [part.tolist() for part in (bound.data, bound.indices, bound.indptr)]
@@ -148,6 +161,8 @@ class Interval:
         from scipy.sparse import csr_array
 
         try:
+            if "share" in content:
+                return Interval.contamination(content["share"])
             if "shape" not in content:
                 margin = content["margin"]
                 return (
@@ -189,8 +204,28 @@ class Interval:
 
 
 @dataclass(frozen=True, repr=False)
-class _Around(Interval):
+class RelativeInterval(Interval):
     """Intervals that follow the model that they are used with."""
+
+
+@dataclass(frozen=True, repr=False)
+class Contamination(RelativeInterval):
+    """See `Interval.contamination`. It covers the next states that a model stores, zeros too."""
+
+    share: float
+
+    def _fit(self, model: MDP) -> tuple[MDP, Box]:
+        nominal = model.transitions.data
+        lower = (1 - self.share) * nominal
+        return model, Box(lower, np.maximum(lower + self.share, nominal))
+
+    def __repr__(self) -> str:
+        return f"Interval.contamination({self.share})"
+
+
+@dataclass(frozen=True, repr=False)
+class _Around(RelativeInterval):
+    """See `Interval.relative` and `Interval.absolute`."""
 
     fraction: float
     margin: float

@@ -100,11 +100,17 @@ class Parametric:
 def demand_family(demand: object) -> Family:
     """`demand`, if it has parameters for a `Parametric` set to doubt."""
     if not isinstance(demand, Family):
-        raise InputError(
-            "a Parametric set needs a model with Binomial, Poisson or NegativeBinomial demand, not "
-            f"{demand}: for a table of probabilities use ChiSquared, KL, Burg, L1 or Interval"
-        )
+        raise no_family(demand)
     return demand
+
+
+def no_family(found: object) -> InputError:
+    """The refusal of a model that has this in place of a family of demands."""
+    return InputError(
+        "a Parametric set needs a model with Binomial, Poisson or NegativeBinomial demand, not "
+        f"{found}: use a set over next states, such as ChiSquared or Interval, or write the model "
+        "as a ParametricMDP with such a demand"
+    )
 
 
 def model_family(model: object) -> Family:

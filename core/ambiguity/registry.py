@@ -1,16 +1,18 @@
 """The one list of the sets that `solve` takes. Its checks, sweeps and `--set` all read it."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 from ambigym._checks import InputError, choice, number
 from ambigym.ambiguity.confidence import Confidence
 from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared, Divergence
-from ambigym.ambiguity.interval import Interval
+from ambigym.ambiguity.interval import Contamination, Interval
 from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.transition_set import TransitionSet
 
-Ambiguity: TypeAlias = Parametric | Divergence | Interval | Confidence | None
+Ambiguity: TypeAlias = Parametric | Divergence | Interval | Confidence | TransitionSet | None
 
 _SIZES = ("radius", "samples")
 
@@ -60,12 +62,15 @@ SETS: dict[str, SetKind] = {
     "kl": _ball(KL),
     "burg": _ball(Burg),
     "l1": _ball(L1),
+    "l1-all": replace(_ball(L1), build=partial(L1, support="all")),
     "interval": SetKind(Interval, lambda radius: Interval.relative(radius), ("radius",)),
     "interval-absolute": SetKind(Interval, lambda radius: Interval.absolute(radius), ("radius",)),
+    "contamination": SetKind(Interval, lambda radius: Interval.contamination(radius), ("radius",)),
     "confidence": SetKind(Confidence, Confidence, options=("alpha", "rewards")),
 }
 #: The sets that a table of transitions can have.
 TABLE_SETS = tuple(name for name, kind in SETS.items() if not kind.needs_family)
+_OWN = SetKind(TransitionSet, lambda: None)  # A user builds these, and no name does.
 METHODS = tuple(dict.fromkeys(method for kind in SETS.values() for method in kind.methods))
 
 
@@ -91,10 +96,12 @@ def build_set(name: str, given: Mapping[str, Any], prefix: str = "") -> Ambiguit
 def check_set(ambiguity: object, method: str | None = None) -> None:
     """Refuse what is no set for `solve`, and a method that does not solve it."""
     choice("method", method, (None, *METHODS))
-    kind = next((kind for kind in SETS.values() if isinstance(ambiguity, kind.of_class)), None)
+    kinds = (_OWN, *SETS.values())
+    kind = next((kind for kind in kinds if isinstance(ambiguity, kind.of_class)), None)
     if kind is None:
         raise InputError(
-            f"ambiguity must be a {_class_names(SETS.values())} set, or None, not {ambiguity!r}"
+            f"ambiguity must be a {_class_names(SETS.values())} set, or None, not {ambiguity!r}. "
+            "For a set of your own, subclass ambigym.ambiguity.TransitionSet and give an instance"
         )
     if method is not None and method not in kind.methods:
         solved = _class_names(other for other in SETS.values() if method in other.methods)
@@ -102,6 +109,11 @@ def check_set(ambiguity: object, method: str | None = None) -> None:
         raise InputError(
             f'method="{method}" needs a {solved} set, not {ambiguity!r}: leave method out{others}'
         )
+
+
+def leaves_support(ambiguity: object) -> bool:
+    """Whether nature may move to any state, and its best is to add only one that a pair lacks."""
+    return isinstance(ambiguity, Contamination) or getattr(ambiguity, "support", None) == "all"
 
 
 def either(names: Iterable[str]) -> str:

@@ -7,7 +7,7 @@ distributions" (Black, Dokka, Kirkbride).
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from ambigym._checks import InputError
 from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
 from ambigym.models.demand import MAX_TABLE, Demand
+from ambigym.models.finite import Model
 from ambigym.models.merging import merged_outcomes
 from ambigym.models.truncation import truncate
 
@@ -82,26 +83,10 @@ class Outcomes:
         return sliding_window_view(padded, actions)[:: self.rows_per_state]
 
 
-class ExogenousModel(ABC):
+class ExogenousModel(Model):
     """The common ground of `Newsvendor` and `ParametricMDP`."""
 
     demand: Demand
-    discount: float
-
-    @property
-    @abstractmethod
-    def allowed(self) -> Bools:
-        """Which actions each state offers, `[state, action]`."""
-
-    @property
-    @abstractmethod
-    def states(self) -> int:
-        """The number of states."""
-
-    @property
-    @abstractmethod
-    def actions(self) -> int:
-        """The number of actions."""
 
     @abstractmethod
     def outcomes(self) -> Outcomes:
@@ -117,10 +102,6 @@ class ExogenousModel(ABC):
         Returns:
             A new model; this one is not changed.
         """
-
-    @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
-        """The model as plain data, ready for JSON."""
 
     def tabulate(self) -> tuple[sparse.csr_array, sparse.csr_array, Bools]:
         """The model as a table of next states.

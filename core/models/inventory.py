@@ -14,6 +14,7 @@ shaping to improve the performance of deep reinforcement learning in perishable 
 management" (De Moor, Gijsbrechts, Boute).
 """
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from decimal import Decimal
@@ -28,6 +29,7 @@ from ambigym._checks import InputError, choice, integer, number, require
 from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
 from ambigym.models.demand import MAX_COUNT, Demand, whole_counts
+from ambigym.models.finite import Model
 from ambigym.models.merging import merged_outcomes
 from ambigym.models.newsvendor import MAX_MONEY
 from ambigym.models.registry import demand_from_dict
@@ -46,7 +48,7 @@ _MONEY = ("price", "cost", "holding", "backorder", "order_cost", "waste")
 
 @also_named("backorder", "lost_sale")
 @dataclass(frozen=True, kw_only=True)
-class Inventory:
+class Inventory(Model):
     """A store that orders one product each period. Actions are orders, from 0 to `max_order`.
 
     A state is seen as an *observation*: the phase of the season, the stock from oldest to
@@ -101,6 +103,8 @@ class Inventory:
     discount: float
     if TYPE_CHECKING:  # at run time, `also_named` adds it
         lost_sale: float = 0.0
+
+    _shows_numbers = False
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -186,6 +190,13 @@ class Inventory:
         """Return the same store under another `demand`."""
         return replace(self, demand=demand)
 
+    def with_discount(self, discount: float) -> Self:
+        return replace(self, discount=discount)
+
+    def stand_ins(self) -> Ints:
+        """Return the largest order that fits, for each state."""
+        return self.largest_order(self.observations())
+
     def tabulate(self) -> "tuple[sparse.csr_array, sparse.csr_array, Bools]":
         """Return transitions and rewards, sparse `[S * A, S]`, and the allowed actions `[S, A]`.
 
@@ -233,6 +244,22 @@ class Inventory:
         season = isinstance(stored, list)
         demand = list(map(demand_from_dict, stored)) if season else demand_from_dict(stored)
         return cls(**{**content, "demand": demand})
+
+    def _check_size(self) -> None:
+        check_listable(self)
+
+    def _warn_of_limits(self, policy: Floats) -> None:
+        if self.capacity is not None or self.shelf_life is not None:
+            return
+        capacity = stockroom_of(self).capacity
+        room = capacity - self.observations()[:, 1:].sum(axis=1)
+        (fillable,) = np.nonzero((room > 0) & (room <= self.max_order))
+        if policy[..., fillable, room[fillable]].any():
+            warnings.warn(
+                f"the policy orders up to the default capacity of {capacity:,}, and may earn more "
+                "with room for more: give a capacity",
+                stacklevel=4,
+            )
 
     def _check_demands(self) -> None:
         if not self.demands or not all(isinstance(each, Demand) for each in self.demands):

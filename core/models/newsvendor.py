@@ -22,7 +22,7 @@ import numpy as np
 
 from ambigym._aliases import also_named
 from ambigym._checks import choice, integer, number
-from ambigym._types import Bools
+from ambigym._types import Bools, Ints
 from ambigym.models.demand import Demand
 from ambigym.models.exogenous import ExogenousModel, Outcomes
 from ambigym.models.registry import demand_from_dict
@@ -148,6 +148,13 @@ class Newsvendor(ExogenousModel):
 
     def with_demand(self, demand: Demand) -> Self:
         return replace(self, demand=demand)
+
+    def with_discount(self, discount: float) -> Self:
+        return replace(self, discount=discount)
+
+    def stand_ins(self) -> Ints:
+        """Return the largest order that fits, for each stock."""
+        return np.asarray(self.allowed.sum(axis=1) - 1)
 
     def to_dict(self) -> dict[str, Any]:
         content = {field.name: getattr(self, field.name) for field in fields(self)}

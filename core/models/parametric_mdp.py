@@ -111,6 +111,20 @@ class ParametricMDP(ExogenousModel):
     def allowed(self) -> Bools:
         return self._allowed
 
+    def transition(self, state: Any, action: Any, count: Any) -> tuple[Ints, Floats]:
+        """Play one step. The arguments are integers, or arrays of them that broadcast.
+
+        Args:
+            state: The state before it.
+            action: An action that is allowed there.
+            count: The step's count.
+
+        Returns:
+            The next state, and the reward.
+        """
+        outcome = state, action, np.minimum(count, self._reward.shape[-1] - 1)
+        return self._successor[outcome], self._reward[outcome]
+
     def outcomes(self) -> Outcomes:
         width = len(self._reward[0, 0])
         return Outcomes(
@@ -128,6 +142,11 @@ class ParametricMDP(ExogenousModel):
         model = copy.copy(self)
         model.demand = demand
         model._check_demand()
+        return model
+
+    def with_discount(self, discount: float) -> Self:
+        model = copy.copy(self)
+        model.discount = number("discount", discount, at_least=0, at_most=1)
         return model
 
     def to_dict(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
@@ -17,7 +17,7 @@ from ambigym._checks import InputError, finite_array, integer, number, require
 from ambigym._files import Source
 from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
-from ambigym.models.exogenous import ExogenousModel
+from ambigym.models.finite import FiniteModel, Model
 from ambigym.reading.formats import TableFormat
 from ambigym.tabular.arrays import as_rows, is_sparse_list, list_rows
 from ambigym.tabular.listing import Listing, LogFacts
@@ -26,6 +26,7 @@ from ambigym.tabular.rows import (
     MAX_REWARD,
     REWARD_RULE,
     SUM_TOLERANCE,
+    Indices,
     as_floats,
     assemble,
     check_size,
@@ -38,9 +39,11 @@ from ambigym.tabular.rows import (
 )
 from ambigym.tabular.toy_text import list_env
 
+_MEMBERS = ("states", "actions", "discount", "tabulate")
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class MDP:
+class MDP(Model):
     """A Markov decision process: states and actions numbered from 0, transitions and rewards.
 
     Build one with `from_arrays`, `from_csv`, `from_env`, `from_model`, `from_transitions` or
@@ -181,25 +184,49 @@ class MDP:
         return from_listing(list_env(env), discount)
 
     @classmethod
-    def from_model(cls, model: ExogenousModel) -> MDP:
-        """List the transitions of a model whose chance is a demand.
+    def from_model(cls, model: FiniteModel) -> MDP:
+        """List the transitions of a model.
 
         Args:
-            model: A `Newsvendor`, a `ParametricMDP` or a small `Inventory`.
+            model: A `Newsvendor`, a `ParametricMDP`, a small `Inventory` or any `FiniteModel`.
 
         Returns:
-            The same model as a table, under its own distribution of demand.
+            The same model as a table, whose states are known by their numbers.
 
         Raises:
-            InputError: If `model` is none of those, or too large.
+            InputError: If `model` lacks a member of `FiniteModel`, disagrees with its own table,
+                or is too large.
         """
-        if not hasattr(model, "tabulate"):
+        if isinstance(model, MDP):
+            return model
+        if missing := [name for name in _MEMBERS if not hasattr(model, name)]:
             raise InputError(
-                "model must be a Newsvendor, an Inventory or a ParametricMDP, not a "
-                f"{type(model).__name__}"
+                "model must be a Newsvendor, Inventory, ParametricMDP, MDP or another FiniteModel, "
+                f"and this {type(model).__name__} lacks {', '.join(missing)}"
             )
-        transitions, rewards, allowed = model.tabulate()
-        return cls.from_arrays(transitions, rewards, model.discount, allowed=allowed, layout="SAS")
+        size = integer("the model's states", model.states), integer("its actions", model.actions)
+        if not isinstance(model, Model):  # Ours have limits and remedies of their own.
+            check_size(*size)
+        listed = model.tabulate()
+        if not isinstance(listed, tuple | list) or len(listed) not in (2, 3):
+            raise InputError(
+                f"{type(model).__name__}.tabulate must return (transitions, rewards) or "
+                f"(transitions, rewards, allowed), not {listed!r:.80}"
+            )
+        table = cls.from_arrays(
+            listed[0],
+            listed[1],
+            model.discount,
+            allowed=listed[2] if len(listed) == 3 else getattr(model, "allowed", None),
+            initial=None if isinstance(model, Model) else getattr(model, "initial", None),
+            layout=None if is_sparse_list(listed[0]) else "SAS",
+        )
+        if (table.states, table.actions) != size:
+            raise InputError(
+                f"{type(model).__name__} says that it has {size[0]:,} states and {size[1]:,} "
+                f"actions, and tabulate lists {table.states:,} and {table.actions:,}"
+            )
+        return table
 
     @classmethod
     def from_transitions(
@@ -287,6 +314,12 @@ class MDP:
         if self._initial is not None:
             return self._initial
         return np.eye(1, self.states, int(np.argmin(self.terminal))).ravel()
+
+    def tabulate(self) -> tuple[sparse.csr_array, Floats | sparse.csr_array, Bools]:
+        return self.transitions, self.rewards, self.allowed
+
+    def with_discount(self, discount: float) -> Self:
+        return replace(self, discount=discount)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the model as JSON values, with its transitions in compressed sparse rows."""
@@ -413,6 +446,26 @@ def with_transitions(
     return replace(model, transitions=transitions, rewards=earned, counts=None, _log=None)
 
 
+def entry_rewards(model: MDP) -> Floats:
+    """The reward of each transition that `model` stores."""
+    if isinstance(model.rewards, np.ndarray):
+        return np.repeat(model.rewards.ravel(), np.diff(model.transitions.indptr))
+    return model.rewards.data
+
+
+def with_start(model: MDP, start: Floats) -> MDP:
+    """`model`, with these chances of the first state."""
+    return replace(model, _initial=start)
+
+
+def without_zeros(model: MDP) -> MDP:
+    """Drop the zeros that a plan's worst case may store, to which nature may not move mass."""
+    if model.transitions.data.min() > 0:
+        return model
+    pruned = MDP.from_arrays(model.transitions, model.rewards, model.discount)
+    return replace(model, transitions=pruned.transitions, rewards=pruned.rewards)
+
+
 def log_facts(model: MDP) -> LogFacts:
     """What the log behind `model` told. One stored without that gets the most cautious reading."""
     if model._log is not None:
@@ -443,6 +496,18 @@ def rewards_follow_pairs(model: MDP) -> bool:
     if differ_within(rows[moving], rewards):
         return False
     return differ_within(successors, rewards) or bool((rewards == rewards[:1]).all())
+
+
+def stated_rewards(model: MDP) -> tuple[Indices, Indices, Floats]:
+    """The row, next state and reward of all that the user gave, if more than `model` stores."""
+    table = model._all_rewards
+    if table is None:
+        return np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+    if isinstance(table, np.ndarray):
+        return *np.divmod(np.arange(table.size), model.states), table.ravel()
+    table = table.copy()
+    table.sum_duplicates()
+    return row_numbers(table), table.indices, table.data
 
 
 def rewards_at(model: MDP, pattern: sparse.csr_array) -> Floats:

@@ -11,8 +11,11 @@ from ambigym.tabular.listing import Listing, checked_ids, with_end_states
 from ambigym.tabular.rows import Entries, check_size
 
 
-def list_env(env: gymnasium.Env[Any, Any] | str) -> Listing:
-    """The table `P[state][action] = [(probability, next state, reward, terminated), ...]`."""
+def list_env(env: gymnasium.Env[Any, Any] | str, *, end_states: bool = True) -> Listing:
+    """The table `P[state][action] = [(probability, next state, reward, terminated), ...]`.
+
+    Without `end_states`, it is read as if no step ended an episode.
+    """
     if isinstance(env, str):
         try:
             env = gymnasium.make(env)
@@ -43,7 +46,7 @@ def list_env(env: gymnasium.Env[Any, Any] | str) -> Listing:
     actions = int(action_ids.max()) + 1
     check_size(states, actions)
     outcomes = Entries(state_ids * actions + action_ids, target_ids, probabilities, rewards)
-    outcomes, added = with_end_states(outcomes, ends != 0, states, actions)
+    outcomes, added = with_end_states(outcomes, (ends != 0) & end_states, states, actions)
     initial = getattr(inner, "initial_state_distrib", None)
     if initial is not None:
         initial = np.append(initial, np.zeros(added))

@@ -1,6 +1,8 @@
 """`ambigym/Inventory-v0`."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,26 +13,18 @@ from ambigym._checks import InputError, integer
 from ambigym._types import Floats, Ints
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.base import NamedRows, Step
+from ambigym.envs.demand import DemandEnv
 from ambigym.envs.discrete import (
-    DiscreteEnv,
     DiscreteVectorEnv,
-    horizon_within,
-    nature_steps,
     start_chances,
 )
-from ambigym.envs.inventory.periods import (
-    UNITS,
-    DrawnDemand,
-    KnownDemand,
-    NextStates,
-    Periods,
-    ReplayedDemand,
-)
+from ambigym.envs.inventory.seasons import Seasonal
 from ambigym.envs.picture import BLUE, GREEN, GREY, Picture
 from ambigym.envs.settings import settable
+from ambigym.envs.truth import Drawn, NextStates, Truth, known
 from ambigym.models.demand import Demand
 from ambigym.models.families import Poisson
-from ambigym.models.inventory import Inventory, checked_observations, stockroom_of
+from ambigym.models.inventory import Inventory, checked_observations, play_period, stockroom_of
 from ambigym.tabular.mdp import MDP
 
 _STORE = Inventory(
@@ -44,12 +38,12 @@ _STORE = Inventory(
     demand=Poisson(4),
     discount=0.95,
 )
-_HORIZON = 100
+_UNITS = ("demand", "order", "sold", "lost", "expired")  # the counts that `info` has
 _MOST_LABELLED_BARS = 12
 
 
 @settable
-class InventoryEnv(DiscreteEnv):
+class InventoryEnv(DemandEnv):
     """A store orders one product, which arrives after a lead time and may expire.
 
     It lists no states, so it runs at any size.
@@ -100,9 +94,9 @@ class InventoryEnv(DiscreteEnv):
         [[0, 0, 0, 0, 5], [0, 0, 0, 5, 3], [0, 0, 3, 3, 0]]
     """
 
-    _kept_defaults = ("model",)
-    _exclusive = ("demand", "ambiguity", "nature", "history")
-    _drawn_entries = ("parameters", "start")
+    _default_model = _STORE
+    _reset_options = ("observation",)
+    model: Inventory
 
     def __init__(
         self,
@@ -115,40 +109,21 @@ class InventoryEnv(DiscreteEnv):
         horizon: int | None = None,
         render_mode: str | None = None,
     ) -> None:
-        sources = {"demand": demand, "ambiguity": ambiguity, "nature": nature, "history": history}
-        given = [name for name, source in sources.items() if source is not None]
-        if len(given) > 1:
-            raise InputError(f"{' and '.join(given)} each set the true demand: give only one")
-        if not isinstance(model, Inventory | None):
-            raise InputError(f"model must be an Inventory, not a {type(model).__name__}")
-        steps = [] if nature is None else nature_steps(nature, Inventory)
-        stores = [step for step in steps if isinstance(step, Inventory)]
-        self.model = model = model or (stores or [_STORE])[0]
-        self._reset_options = ("observation",) if history is None else ("observation", "start")
-        self._periods: Periods
-        if history is not None:
-            self._periods = ReplayedDemand(model, history, horizon)
-            horizon = self._periods.horizon
-        elif ambiguity is not None:
-            self._periods = DrawnDemand(model, ambiguity)
-        elif steps and not stores:
-            self._periods = NextStates(model, steps)
-        else:
-            if isinstance(demand, Demand):
-                demand = [demand] * model.phases
-            own = model if demand is None else model.with_demand(demand)
-            self._periods = KnownDemand(model, stores or [own])
-        if isinstance(nature, Sequence):
-            horizon = horizon_within(horizon, len(nature), "nature")
-        # Gymnasium warns of an entry that has no room to vary, as a lone phase would.
-        highest = np.array([max(model.phases - 1, 1), *stockroom_of(model).limits])
         super().__init__(
-            spaces.Box(0, highest, dtype=np.int64),
-            spaces.Discrete(model.actions),
-            horizon=_HORIZON if horizon is None else horizon,
+            model,
+            demand=demand,
+            ambiguity=ambiguity,
+            nature=nature,
+            history=history,
+            horizon=horizon,
             render_mode=render_mode,
         )
-        self.discount = model.discount
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if vars(self).pop("_periods", None) is not None:  # earlier, the truth was stored so
+            sources = {name: state[name] for name in self._exclusive}
+            self._truth = self._true_demand(horizon=self.horizon, **sources)
 
     def start_distribution(self, options: Mapping[str, Any] | None = None) -> Floats:
         """The chances of the first state.
@@ -172,27 +147,75 @@ class InventoryEnv(DiscreteEnv):
             raise InputError(f"start={options['start']} is in phase {empty[0]}, not {first[0]}")
         return first
 
+    def _observation_space(self) -> spaces.Space[Any]:
+        # Gymnasium warns of an entry that has no room to vary, as a lone phase would.
+        highest = [max(self.model.phases - 1, 1), *stockroom_of(self.model).limits]
+        return spaces.Box(0, np.array(highest), dtype=np.int64)
+
+    def _phases(self) -> int:
+        return self.model.phases
+
+    def _under(self, demand: Any) -> Inventory:
+        by_phase = [demand] * self.model.phases if isinstance(demand, Demand) else demand
+        return self.model.with_demand(by_phase)
+
+    def _known(self, steps: Sequence[Inventory]) -> Truth:
+        model = self.model
+        for step in steps:
+            if stockroom_of(step) != stockroom_of(model) or step.phases != model.phases:
+                raise InputError(
+                    "the true demand is for another lead time, shelf life, issue, max_order, "
+                    f"capacity or length of season than the model's, which has {model.phases} "
+                    "phases: give the model that it was made for"
+                )
+        demands = list(zip(*(step.demands for step in steps), strict=True))
+        return Seasonal(model, [known(phase) for phase in demands], demands)
+
+    def _drawn(self, ambiguity: Parametric) -> Truth:
+        demands = self.model.demands
+        if ambiguity.rectangular == "s":
+            raise InputError('an Inventory takes a Parametric set with rectangular="sa", not "s"')
+        if any(demand.shape for demand in demands):
+            raise InputError("ambiguity needs one demand for each phase: give the estimated model")
+        # A draw from an "sa" set reads nothing of a model but its demand.
+        truths = [Drawn(SimpleNamespace(demand=demand), ambiguity) for demand in demands]
+        return Seasonal(self.model, truths, [[demand] for demand in demands])
+
+    @cached_property
+    def _listed_observations(self) -> Ints:
+        return self.model.observations()
+
     def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
         first = self._first_observation(options)
         return {
             "observation": np.tile(first, (count, 1)),
-            **{name: np.zeros(count, np.int64) for name in UNITS},
-            **self._periods.start(rng, count, {**options, "phase": first[0]}),
+            **{name: np.zeros(count, np.int64) for name in _UNITS},
+            **self._truth.start(rng, count, {**options, "phase": first[0]}),
         }
 
-    def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
-        return {"level": rng.random(count)}
-
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
-        orders = np.minimum(action, self.model.largest_order(state["observation"]))
-        step = self._periods.play(state, orders, noise["level"])
-        units = step.info or {}
-        info = units | {"true_parameters": self._periods.parameters(state, orders)}
-        return Step(step.state | units, step.reward, info=info)
+        model, before = self.model, state["observation"]
+        orders = np.minimum(action, model.largest_order(before))
+        if isinstance(self._truth, NextStates):
+            numbers = model.states_of(before)
+            reached, reward = self._truth.play(state["time"], numbers, orders, noise["level"])
+            after = self._listed_observations[reached]
+            units = {name: np.full(len(orders), -1) for name in _UNITS} | {"order": orders}
+        else:
+            demands = self._truth.demands(state, before, orders, noise["level"])
+            after, reward, units = play_period(model, before, orders, demands)
+            units = {"demand": demands, **units}
+        info = units | {"true_parameters": self._true_parameters(state, orders)}
+        return Step({"observation": after, **units}, reward, info=info)
+
+    def _true_parameters(self, state: NamedRows, orders: Ints) -> Floats:
+        if isinstance(self._truth, NextStates):
+            return np.zeros((len(orders), 0))
+        return self._truth.parameters(state, state["observation"], orders)
 
     def _first_info(self, state: NamedRows) -> NamedRows:
-        parameters = self._periods.parameters(state, state["order"])
-        return {name: state[name] for name in UNITS} | {"true_parameters": parameters}
+        parameters = self._true_parameters(state, state["order"])
+        return {name: state[name] for name in _UNITS} | {"true_parameters": parameters}
 
     def _observe(self, state: NamedRows) -> NDArray[Any]:
         return state["observation"]

@@ -4,25 +4,23 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
-from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import InputError
-from ambigym._types import Floats
+from ambigym._types import Floats, Ints
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.base import NamedRows, Step, checked_actions, started
+from ambigym.envs.demand import DemandEnv
 from ambigym.envs.discrete import (
-    DiscreteEnv,
     DiscreteVectorEnv,
-    horizon_within,
-    nature_steps,
+    first_states,
     start_chances,
     state_or_random,
 )
-from ambigym.envs.newsvendor.truth import Drawn, NextStocks, Replayed, Truth, known
-from ambigym.envs.picture import BLUE, GREEN, GREY, ORANGE, Picture
+from ambigym.envs.picture import BLUE, GREEN, ORANGE, bar_chart
 from ambigym.envs.settings import settable
-from ambigym.envs.transitions import ToyTextTable, TransitionSampler
+from ambigym.envs.transitions import ToyTextTable
+from ambigym.envs.truth import NextStates, Truth
 from ambigym.models.demand import Demand
 from ambigym.models.families import Poisson
 from ambigym.models.newsvendor import Newsvendor
@@ -31,12 +29,11 @@ from ambigym.tabular.mdp import MDP
 _SHOP = Newsvendor(
     capacity=14, price=10, cost=5, holding=1, stockout=5, demand=Poisson(6.2), discount=0.9
 )
-_HORIZON = 100
 _LARGEST_P = 150  # The table then has some three million tuples.
 
 
 @settable
-class NewsvendorEnv(DiscreteEnv):
+class NewsvendorEnv(DemandEnv):
     """A shop orders one product each period, before it sees the demand.
 
     ## Action space
@@ -82,9 +79,9 @@ class NewsvendorEnv(DiscreteEnv):
         array([1.])
     """
 
-    _kept_defaults = ("model",)
-    _exclusive = ("demand", "ambiguity", "nature", "history")
-    _drawn_entries = ("parameters", "start")
+    _default_model = _SHOP
+    _reset_options = ("stock",)
+    model: Newsvendor
 
     def __init__(
         self,
@@ -98,44 +95,17 @@ class NewsvendorEnv(DiscreteEnv):
         horizon: int | None = None,
         render_mode: str | None = None,
     ) -> None:
-        sources = {"demand": demand, "ambiguity": ambiguity, "nature": nature, "history": history}
-        given = [name for name, source in sources.items() if source is not None]
-        if len(given) > 1:
-            raise InputError(f"{' and '.join(given)} each set the true demand: give only one")
-        if not isinstance(model, Newsvendor | None):
-            raise InputError(f"model must be a Newsvendor, not a {type(model).__name__}")
-        steps = [] if nature is None else nature_steps(nature, Newsvendor)
-        shops = [step for step in steps if isinstance(step, Newsvendor)]
-        self.model = model = model or (shops or [_SHOP])[0]
-        self._reset_options = ("stock",) if history is None else ("stock", "start")
-        self._truth: Truth | NextStocks
-        if history is not None:
-            self._truth = Replayed(history, horizon)
-            horizon = self._truth.horizon
-        elif ambiguity is not None:
-            self._truth = Drawn(model, ambiguity)
-        elif steps and not shops:
-            self._truth = NextStocks(model, steps)
-        else:
-            for shop in shops:
-                if shop.capacity != model.capacity:
-                    raise InputError(
-                        f"nature has capacity {shop.capacity}, but the model has {model.capacity}"
-                    )
-            own = model if demand is None else model.with_demand(demand)
-            self._truth = known([each.demand for each in shops or [own]])
-        if isinstance(nature, Sequence):
-            horizon = horizon_within(horizon, len(nature), "nature")
         super().__init__(
-            spaces.Discrete(model.states),
-            spaces.Discrete(model.actions),
-            horizon=_HORIZON if horizon is None else horizon,
+            model,
+            demand=demand,
+            ambiguity=ambiguity,
+            nature=nature,
+            history=history,
+            horizon=horizon,
             render_mode=render_mode,
         )
-        self.discount = model.discount
-        self.initial_stock = state_or_random("initial_stock", initial_stock, model.states)
-        self._masks = model.allowed.astype(np.int8)
-        self._table: tuple[Demand | MDP, ToyTextTable] | None = None
+        self.initial_stock = state_or_random("initial_stock", initial_stock, self.model.states)
+        self._masks = self.model.allowed.astype(np.int8)
 
     @property
     def P(self) -> ToyTextTable:
@@ -143,15 +113,12 @@ class NewsvendorEnv(DiscreteEnv):
 
         It is for the demand now in force; in a replay, for the history's frequencies.
         """
-        truth: Demand | MDP
-        if isinstance(self._truth, NextStocks):
-            time = 0 if self._state is None else self._state["time"].item()
-            truth = self._truth.samplers[min(time, len(self._truth.samplers) - 1)].model
-        else:
-            truth = self._truth.distribution(self._state)
-        if self._table is None or not (self._table[0] is truth or self._table[0] == truth):
-            self._table = truth, _toy_text_table(self.model, truth)
-        return self._table[1]
+        if self.model.capacity > _LARGEST_P:
+            raise InputError(
+                f"P is built for a capacity of at most {_LARGEST_P}, not {self.model.capacity:,}: "
+                "pass the model itself to solve"
+            )
+        return self._toy_text_table()
 
     def start_distribution(self, options: Mapping[str, Any] | None = None) -> Floats:
         """The chances of the first stock.
@@ -164,23 +131,24 @@ class NewsvendorEnv(DiscreteEnv):
         """
         return start_chances(self._first_stock(options or {}), self.model.states)
 
+    def _known(self, steps: Sequence[Newsvendor]) -> Truth:
+        for shop in steps:
+            if shop.capacity != self.model.capacity:
+                raise InputError(
+                    f"nature has capacity {shop.capacity}, but the model has {self.model.capacity}"
+                )
+        return super()._known(steps)
+
     def _first_stock(self, options: Mapping[str, Any]) -> int | Literal["random"]:
         return state_or_random("stock", options.get("stock", self.initial_stock), self.model.states)
 
     def _start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
-        stock = self._first_stock(options)
-        at_random = stock == "random"
         return {
-            "stock": rng.integers(self.model.states, size=count)
-            if at_random
-            else np.full(count, stock),
+            "stock": first_states(rng, count, self._first_stock(options), self.model.states),
             "order": np.zeros(count, np.int64),
             "demand": np.zeros(count, np.int64),
             **self._truth.start(rng, count, options),
         }
-
-    def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
-        return {"level": rng.random(count)}
 
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         model, stock = self.model, state["stock"]
@@ -189,22 +157,31 @@ class NewsvendorEnv(DiscreteEnv):
             if model.order_past_capacity
             else np.minimum(action, model.capacity - stock)
         )
-        if isinstance(self._truth, NextStocks):
-            demand, left, reward = self._truth.play(state, order, noise["level"])
+        if isinstance(self._truth, NextStates):
+            left, reward = self._truth.play(state["time"], stock, order, noise["level"])
+            demand = np.minimum(stock + order, model.capacity) - left
         else:
-            demand = self._truth.demands(state, order, noise["level"])
+            demand = self._truth.demands(state, stock, order, noise["level"])
             left, reward = model.transition(stock, order, demand)
-        info = {"demand": demand, "true_parameters": self._truth.parameters(state, order)}
+        info = {"demand": demand, "true_parameters": self._true_parameters(state, order)}
         return Step({"stock": left, "order": order, "demand": demand}, reward, info=info)
 
+    def _true_parameters(self, state: NamedRows, order: Ints) -> Floats:
+        """Where the truth has no demand, the mean of the units sold stands in."""
+        stock = state["stock"]
+        if not isinstance(self._truth, NextStates):
+            return self._truth.parameters(state, stock, order)
+        left = self._truth.mean_next_state(state["time"], stock, order)
+        return np.asarray(np.minimum(stock + order, self.model.capacity) - left)[:, None]
+
     def _first_info(self, state: NamedRows) -> NamedRows:
-        parameters = self._truth.parameters(state, state["order"])
+        parameters = self._true_parameters(state, state["order"])
         return {"demand": state["demand"], "true_parameters": parameters}
 
     def _step_one(self, action: Any) -> tuple[int, float, bool, bool, dict[str, Any]]:
         # The same step on plain integers: arrays of one row would take ten times as long.
         model, truth, state = self.model, self._truth, started(self._state)
-        if self.render_mode is not None or isinstance(truth, NextStocks):
+        if self.render_mode is not None or isinstance(truth, NextStates):
             return super()._step_one(action)
         if (
             not (isinstance(action, np.integer) or type(action) is int)
@@ -213,8 +190,8 @@ class NewsvendorEnv(DiscreteEnv):
             action = checked_actions(self.action_space, action, 1)[0]
         stock, time = state["stock"].item(), state["time"].item() + 1
         order = int(action if model.order_past_capacity else min(action, model.capacity - stock))
-        parameters = truth.own_parameters(state, order)
-        demand = truth.demand(state, order, self.np_random.random())
+        parameters = truth.own_parameters(state, stock, order)
+        demand = truth.demand(state, stock, order, self.np_random.random())
         left, reward = model.transition(stock, order, demand)
         state["stock"][0], state["order"][0], state["demand"][0] = left, order, demand
         state["time"][0] = time
@@ -236,14 +213,11 @@ class NewsvendorEnv(DiscreteEnv):
             shelf = ("#" * int(np.ceil(width * stock / capacity))).ljust(width, ".")
             last = f"  ordered {order}, demand {demand}" if state["time"] else ""
             return f"period {state['time']}  [{shelf}] {stock}/{capacity}{last}"
-        picture = Picture(x=(0, 3), y=(-0.1 * capacity, capacity))
-        bars = {"ordered": (order, GREEN), "demand": (demand, ORANGE), "stock": (stock, BLUE)}
-        for place, (name, (height, colour)) in enumerate(bars.items()):
-            picture.box((place + 0.15, place + 0.85), (0, capacity), GREY)
-            picture.box((place + 0.15, place + 0.85), (0, min(height, capacity)), colour)
-            picture.label(place + 0.5, -0.06 * capacity, f"{name} {height}")
-        picture.footer(f"a full bar is the capacity, {capacity}")
-        return picture
+        bars = [("ordered", order, GREEN), ("demand", demand, ORANGE), ("stock", stock, BLUE)]
+        return bar_chart(
+            [(f"{name} {units}", max(units, 0) / capacity, colour) for name, units, colour in bars],
+            f"a full bar is the capacity, {capacity}",
+        )
 
 
 class NewsvendorVectorEnv(DiscreteVectorEnv):
@@ -262,16 +236,3 @@ class NewsvendorVectorEnv(DiscreteVectorEnv):
     """
 
     _single_class = NewsvendorEnv
-
-
-def _toy_text_table(model: Newsvendor, truth: Demand | MDP) -> ToyTextTable:
-    if model.capacity > _LARGEST_P:
-        raise InputError(
-            f"P is built for a capacity of at most {_LARGEST_P}, not {model.capacity:,}: "
-            "pass the model itself to solve"
-        )
-    table = truth if isinstance(truth, MDP) else MDP.from_model(model.with_demand(truth))
-    stock = np.arange(model.states)[:, None]
-    orders = np.where(model.allowed, np.arange(model.actions), model.capacity - stock)
-    never = np.zeros(model.states, np.bool_)
-    return TransitionSampler(table).toy_text_table(stock * model.actions + orders, never)

@@ -10,23 +10,26 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, Vecto
 
 from ambigym._checks import InputError
 from ambigym._types import Ints
+from ambigym.envs.base import ArrayEnv
+from ambigym.envs.discrete import runs_on_arrays
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.stable_baselines import VecEnvBatch, from_vec_env, is_vec_env
 from ambigym.evaluation.episodes.wrapping import (
     changes_observations,
     is_transparent,
     parts,
-    runs_on_arrays,
     step_limit,
     unwrap,
 )
-from ambigym.models.inventory import Inventory, is_listable
+from ambigym.models.finite import Model, shows_numbers
+from ambigym.tabular.snapshot import as_model
 
 Env: TypeAlias = gymnasium.Env[Any, Any]
 Batch: TypeAlias = VectorEnv[Any, Any, Any]
 EnvLike: TypeAlias = str | Env | Batch
 
 _COPIES = 4096  # Larger batches take more memory and are no faster.
+_TOY_TEXT = ("initial_state_distrib", "P")
 _OF_COPIES = (SyncVectorEnv, AsyncVectorEnv, VecEnvBatch)
 
 
@@ -62,9 +65,19 @@ def attribute_of(env: Env | Batch, name: str) -> Any:
     return getattr(core.single if isinstance(core, ArrayVectorEnv) else core, name, None)
 
 
-def discount_of(env: Env | Batch) -> float:
-    """The environment's own discount, or 1 if it has none."""
+def claims_model(env: Env | Batch) -> bool:
+    """Whether the `model` of `env` is meant as a finite one. Toy-text tables go before it."""
+    if not hasattr(attribute_of(env, "model"), "tabulate"):
+        return False
+    is_ours = isinstance(env.unwrapped, ArrayEnv | ArrayVectorEnv)
+    return is_ours or any(attribute_of(env, name) is None for name in _TOY_TEXT)
+
+
+def discount_of(env: Env | Batch, *, or_of_model: bool = False) -> float:
+    """The environment's own discount; if it has none, 1 or on request that of its model."""
     discount = attribute_of(env, "discount")
+    if discount is None and or_of_model and claims_model(env):
+        discount = getattr(attribute_of(env, "model"), "discount", None)
     return 1.0 if discount is None else float(discount)
 
 
@@ -76,17 +89,25 @@ class Numbering(NamedTuple):
 
 
 def numbering_of(env: Env | Batch) -> Numbering | None:
-    """The states behind the observations, if these are `Discrete` or those of an `Inventory`."""
-    space, _ = spaces_of(env)
-    if isinstance(space, spaces.Discrete):
-        return Numbering(int(space.n), np.asarray) if space.start == 0 else None
-    model = attribute_of(env, "model")
-    if not (isinstance(model, Inventory) and is_listable(model)):
-        return None
-    same_space = space == attribute_of(env, "observation_space")
-    if same_space and not any(map(changes_observations, parts(env))):
-        return Numbering(model.states, model.states_of)
+    """The states behind the observations, if these are numbers or those of the env's model."""
+    space, model = spaces_of(env)[0], attribute_of(env, "model")
+    as_shown = space == attribute_of(env, "observation_space")
+    if _has_observations(model) and as_shown and not any(map(changes_observations, parts(env))):
+        try:
+            listed = as_model(model)
+        except InputError:  # Episodes need no list of the states.
+            return None
+        return Numbering(listed.states, listed.states_of)
+    if isinstance(space, spaces.Discrete) and space.start == 0:
+        return Numbering(int(space.n), np.asarray)
     return None
+
+
+def _has_observations(model: Any) -> bool:
+    """Whether `model` may show something else than the numbers of its states."""
+    if isinstance(model, Model):
+        return not shows_numbers(model)
+    return hasattr(model, "tabulate") and hasattr(model, "observations")
 
 
 def masks_of(batch: Batch) -> Callable[[], Any] | None:

@@ -18,7 +18,9 @@ from ambigym.agent import Actor
 from ambigym.agents.scaling.ranks import quantile_bound, sample_size
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import Ambiguity
+from ambigym.evaluation.episodes.assessment import Judging, WorstCaseKind
 from ambigym.evaluation.episodes.batches import EnvLike, attribute_of, discount_of, made
+from ambigym.evaluation.episodes.caveats import caveat_figures, caveat_records
 from ambigym.evaluation.episodes.player import fitted
 from ambigym.evaluation.episodes.presentation import comparison_report
 from ambigym.evaluation.episodes.promises import PromiseVerdict, judge, promises_of
@@ -29,7 +31,7 @@ from ambigym.evaluation.episodes.statistics import (
     lower_cvar,
     mean_interval,
 )
-from ambigym.evaluation.episodes.worst_cases import Judging, WorstCaseKind, assess
+from ambigym.evaluation.episodes.worst_cases import assess
 from ambigym.planners.agent_calls import checked_agent
 from ambigym.reporting.report import Report
 
@@ -109,6 +111,7 @@ class Comparison:
         worst_case_kind: Whether they are "exact", or each a proven lower "bound".
         optimum: The best worst case of any policy.
         horizon: The steps that worst cases cover; None for a run without end.
+        assumptions: What they rest on that the user supplied: a set or an environment of their own.
 
     Examples:
         >>> result = compare("ambigym/Newsvendor-v0", {"idle": lambda stock: 0}, episodes=2)
@@ -132,6 +135,7 @@ class Comparison:
     worst_case_kind: WorstCaseKind | None = None
     optimum: float | None = None
     horizon: int | None = None
+    assumptions: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> Summary:
         return self.agents[list(self.returns).index(choice("agent", name, self.returns))]
@@ -218,7 +222,8 @@ def compare(
             discount is 1.
         episodes: How many each agent plays.
         seed: Fixes the chance of the environment and of agents that have `with_seed`.
-        discount: By default the environment's `discount`, or 1 if it has none.
+        discount: By default the environment's `discount`. If it has none, that of its `model`
+            where there is an `ambiguity`, and else 1.
         promises: The expected return that an agent claims: a number, or a value for each state.
             By default the agent's `promise`, if that is for this `discount`.
         baseline: The agent that the others are paired with; by default the first.
@@ -236,8 +241,9 @@ def compare(
         Each agent's summary and returns. It prints as tables.
 
     Raises:
-        InputError: An argument is out of range. With `ambiguity`: the environment has no model, a
-            wrapper changes more than observations, or an agent has memory or hidden chance.
+        InputError: An argument is out of range. With `ambiguity`: the environment has no model or
+            fails `check_model_env`, a wrapper changes more than observations, or an agent has
+            memory or hidden chance.
 
     Examples:
         >>> from ambigym.ambiguity import Parametric
@@ -251,7 +257,8 @@ def compare(
     plain = made(env)  # A VecEnv is passed on as given, since agents may need its VecNormalize.
     named = {name: fitted(agent, plain, options) for name, agent in named_agents(agents).items()}
     episodes = integer("episodes", episodes, at_least=2, at_most=MAX_EPISODES)
-    discount = discount_of(plain) if discount is None else discount
+    if discount is None:
+        discount = discount_of(plain, or_of_model=ambiguity is not None)
     discount = number("discount", discount, at_least=0, at_most=1)
     baseline = next(iter(named)) if baseline is None else choice("baseline", baseline, named)
     confidence = number("confidence", confidence, above=0, below=1)
@@ -277,8 +284,6 @@ def compare(
         raise InputError('nature="worst" needs ambiguity=, the set that nature chooses from')
     max_steps = min(filter(None, (max_steps, horizon)), default=None)
 
-    # A bound on a controller is void where its control is clipped or its episode ends early.
-    count_clips = bool(promised or assessment) and attribute_of(plain, "control_limit") is not None
     play = partial(
         run_episodes,
         episodes=episodes,
@@ -287,16 +292,18 @@ def compare(
         deterministic=deterministic,
         max_steps=max_steps,
         options=options,
-        record="clipped" if count_clips else (),
+        record=caveat_records(plain) if promised or assessment else (),
     )
-    returns, judgements, cut_offs, of_control = {}, {}, [], {}
+    returns, judgements, cut_offs, further = {}, {}, [], {}
     for name, agent in named.items():
-        duel = assessment.agents[name].duel() if assessment and under_worst else (env, agent)
-        run = play(*duel)
+        worst = assessment.agents[name] if assessment else None
+        run = worst.play_worst(play) if worst and under_worst else play(env, agent)
         attacked = None
-        if assessment and assessment.kind == "bound":
-            attacked = run if under_worst else play(*assessment.agents[name].duel())
-        of_control[name] = _control_figures(run, attacked) if count_clips else {}
+        if worst and assessment and assessment.kind != "exact":  # The truth lies between the two.
+            attacked = run if under_worst else worst.play_worst(play)
+        further[name] = caveat_figures(run, attacked)
+        if attacked is not None:
+            further[name]["attacked"] = float(attacked.returns.mean())
         returns[name] = run.returns
         cut_offs.append(_cut_off(run, discount, horizon))
         if name in promised:
@@ -324,7 +331,7 @@ def compare(
             worst_case=worst.value if worst else None,
             regret=worst.regret if worst else None,
             nominal=worst.nominal if worst else None,
-            **of_control[name],
+            **further[name],
         )
 
     has_nature = attribute_of(plain, "nature") is not None
@@ -349,24 +356,9 @@ def compare(
         ambiguity=textwrap.shorten(repr(ambiguity), 200),
         worst_case_kind=assessment.kind,
         optimum=assessment.optimum,
+        assumptions=assessment.assumptions,
         horizon=horizon,
     )
-
-
-def _control_figures(run: Episodes, attacked: Episodes | None) -> dict[str, float]:
-    """The fields of a `Summary` that only Control has."""
-
-    def clipped(played: Episodes) -> float:
-        return float(played.records["clipped"].sum() / played.lengths.sum())
-
-    figures = {
-        "clipped": clipped(run),
-        "diverged": max(float(np.mean(~each.truncated)) for each in (run, attacked or run)),
-    }
-    if attacked is not None:
-        figures["attacked"] = float(attacked.returns.mean())
-        figures["clipped_under_attack"] = clipped(attacked)
-    return figures
 
 
 def _cut_off(run: Episodes, discount: float, horizon: int | None) -> float:

@@ -1,8 +1,10 @@
 """Bounds on the worst case of linear agents in a Control environment, and attacks on them."""
 
 import copy
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,13 @@ import numpy as np
 from ambigym._checks import InputError
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
+from ambigym.envs.discrete import runs_on_arrays
 from ambigym.envs.systems.control import ControlEnv
-from ambigym.evaluation.episodes.batches import Batch, Env
+from ambigym.evaluation.episodes.assessment import Assessment, Judging, WorstCase
+from ambigym.evaluation.episodes.batches import Batch, Env, EnvLike, made
 from ambigym.evaluation.episodes.player import Player
-from ambigym.evaluation.episodes.wrapping import is_transparent, runs_on_arrays, step_limit, unwrap
+from ambigym.evaluation.episodes.rollout import Episodes
+from ambigym.evaluation.episodes.wrapping import is_transparent, step_limit, unwrap
 from ambigym.planners.control.gains import GainBound, bound_gain, robust_gain
 from ambigym.systems.columns import by_name
 from ambigym.systems.dynamics import one_point
@@ -21,6 +26,43 @@ from ambigym.systems.regulator import AffinePolicy
 
 _PROBES = 64
 _ACTION_ERROR = 1e-4  # what float32 may leave between an action and the linear rule's
+
+
+def bound_controllers(
+    env: EnvLike, agents: Mapping[str, Any], moments: MomentSet, terms: Judging
+) -> Assessment:
+    """Linear controllers get a proven bound, and an attack in place of the worst nature."""
+    most_steps = min(filter(None, (terms.horizon, terms.max_steps)), default=None)
+    problem = ControlProblem(made(env), moments, most_steps=most_steps, options=terms.options)
+    if terms.discount != 1:
+        raise InputError(
+            f"the bound is on a plain sum, so discount must be 1, not {terms.discount}"
+        )
+    optimum, bounds = problem.best_promise(), {}
+    for name, agent in agents.items():
+        try:
+            policy = problem.policy_of(agent, deterministic=terms.deterministic)
+            bounds[name] = problem.bound(policy), problem.bound(policy, nominal=True)
+        except InputError as error:
+            raise InputError(f"agent {name!r} has no bound: {error}") from None
+        optimum = max(optimum, problem.as_return(bounds[name][0]))
+
+    def regret(value: float) -> float:
+        return 0.0 if math.isclose(value, optimum) else optimum - value
+
+    def play_attacked(name: str, bound: GainBound, play: Callable[..., Episodes]) -> Episodes:
+        return play(problem.under_attack(bound), agents[name])
+
+    found = {
+        name: WorstCase(
+            value=problem.as_return(bound),
+            nominal=problem.as_return(nominal),
+            regret=regret(problem.as_return(bound)),
+            play_worst=partial(play_attacked, name, bound),
+        )
+        for name, (bound, nominal) in bounds.items()
+    }
+    return Assessment("bound", found, optimum, problem.steps)
 
 
 class ControlProblem:

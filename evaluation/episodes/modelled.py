@@ -13,23 +13,22 @@ from numpy.typing import NDArray
 from ambigym._checks import InputError
 from ambigym._types import Bools, Floats
 from ambigym.envs.base import ArrayEnv
+from ambigym.envs.checking import check_toy_text, checked_env
+from ambigym.envs.discrete import DiscreteEnv, inherits, is_built_in, runs_on_arrays
 from ambigym.envs.tabular import TabularMDPEnv
 from ambigym.envs.vector import ArrayVectorEnv
-from ambigym.evaluation.episodes.batches import Batch, Env
+from ambigym.evaluation.episodes.batches import Batch, Env, claims_model
 from ambigym.evaluation.episodes.wrapping import (
     changes_rewards,
     frozen,
-    inherits,
     is_transparent,
-    runs_on_arrays,
     step_limit,
     unwrap,
 )
-from ambigym.models.inventory import Inventory, check_listable
-from ambigym.planners.agent_policy import observations_of, policy_of
-from ambigym.tabular.mdp import MDP
-
-_TRIAL_STEPS = 300
+from ambigym.models.finite import Model
+from ambigym.planners.agent_policy import policy_of
+from ambigym.tabular.mdp import MDP, with_start
+from ambigym.tabular.snapshot import as_model, as_table
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,74 +37,83 @@ class ModelledEnv:
 
     Attributes:
         model: Its nominal model.
-        core: An environment of ours that simulates the model, with no wrappers.
+        core: The environment without wrappers, if it is one whose `nature` can be set.
+        start: The chance of each first state.
         observations: `[state, ...]`, what an agent sees in each state.
         masks: `[state, action]`, the masks that it is given.
         steps: Where episodes are cut short, if anywhere.
-        is_foreign: Whether `core` only stands in for the environment.
+        coverage: If it was tested against the model, the share of the pairs that were tried.
     """
 
-    model: Any
-    core: Any
+    model: Model
+    core: Any = None
+    start: Floats
     observations: NDArray[Any]
     masks: Bools
     steps: int | None
-    is_foreign: bool = False
+    coverage: float | None = None
 
     def policy(self, agent: Any, **how: Any) -> Floats:
         """What `agent` does in each state; `how` has the other keywords of `policy_of`."""
         return policy_of(agent, self.model, observations=self.observations, masks=self.masks, **how)
 
-    def start(self, options: Mapping[str, Any] | None) -> Floats:
-        """The chance of each first state, with these options of `reset`."""
-        if options and self.is_foreign:
-            raise InputError(
-                f"the env's tables do not say what the options {dict(options)!r} do, so no worst "
-                "case is exact: leave them out, and set its initial_state_distrib"
-            )
-        return np.asarray(self.core.start_distribution(options))
-
     def under(self, nature: Any, steps: int) -> Env:
-        """A new environment with this `nature`, whose episodes have at most so many steps."""
-        changes = {"nature": nature, "horizon": steps}
-        if isinstance(self.model, MDP):  # Its nature may offer actions that a log never tried.
-            changes["model"] = nature[0] if isinstance(nature, tuple) else nature
+        """A new environment with this `nature`, whose episodes have at most so many steps.
+
+        Without a `core`, nature's table stands in. It shows numbers, and takes no options.
+        """
+        by_step = isinstance(nature, tuple)
+        if self.core is None:
+            tables = [as_table(each) for each in (nature if by_step else [nature])]
+            first = with_start(tables[0], self.start)
+            return TabularMDPEnv(first, nature=tables if by_step else first, horizon=steps)
+        changes, first = {"nature": nature, "horizon": steps}, nature[0] if by_step else nature
+        if not np.array_equal(first.allowed, self.model.allowed):  # actions that a log never tried
+            changes["model"] = first
         env: ArrayEnv = copy.deepcopy(self.core)
         env.configure(**changes)
         return env
 
 
-def modelled(env: Env | Batch, discount: float | None, *, any_rewards: bool = False) -> ModelledEnv:
+def modelled(
+    env: Env | Batch,
+    discount: float | None,
+    options: Mapping[str, Any] | None = None,
+    *,
+    any_rewards: bool = False,
+) -> ModelledEnv:
     """The model of `env`, or an error if its episodes are not what a model says.
 
     Args:
-        env: One of ours with finitely many states, or one with a toy-text table `P`.
+        env: One with a finite `model`, or with a toy-text table `P`.
         discount: Replaces the model's own.
+        options: Those of `reset`.
         any_rewards: Whether to pass over wrappers that change rewards.
     """
     layers, core = unwrap(env)
     with frozen(env):
-        found = _of_core(core, discount, any_rewards)
+        found = _of_core(core, options, any_rewards)
         observations = found.observations
         for layer in reversed(layers):
             if not (is_transparent(layer) or (any_rewards and changes_rewards(layer))):
                 observations = _seen_through(layer, observations)
+    if discount is not None and discount != found.model.discount:
+        found = replace(found, model=found.model.with_discount(discount))
     limits = [limit for limit in (step_limit(env), found.steps) if limit is not None]
     return replace(found, observations=observations, steps=min(limits, default=None))
 
 
-def _of_core(core: Any, discount: float | None, any_rewards: bool) -> ModelledEnv:
-    if isinstance(core, ArrayEnv | ArrayVectorEnv):
-        if not runs_on_arrays(core):
-            raise InputError(
-                f"{type(core).__name__} has a step, reset or action_masks of its own, which its "
-                "model does not describe, so no worst case is exact: use stress_test"
-            )
-        return _ours(core.single if isinstance(core, ArrayVectorEnv) else core, discount)
+def _of_core(core: Any, options: Mapping[str, Any] | None, any_rewards: bool) -> ModelledEnv:
+    if isinstance(core, DiscreteEnv | ArrayVectorEnv) and not runs_on_arrays(core):
+        raise InputError(
+            f"{type(core).__name__} has a step, reset or action_masks of its own, which its model "
+            "does not describe, so no worst case is exact: use stress_test"
+        )
+    core = core.single if isinstance(core, ArrayVectorEnv) else core
     if not isinstance(core, VectorEnv):
-        return _toy_text(core, discount)
+        return _with_model(core, options) if claims_model(core) else _toy_text(core, options)
     copies = [
-        modelled(each, discount, any_rewards=any_rewards) for each in getattr(core, "envs", ())
+        modelled(each, None, options, any_rewards=any_rewards) for each in getattr(core, "envs", ())
     ]
     if not copies or not all(_are_alike(copies[0], other) for other in copies[1:]):
         raise InputError(
@@ -115,33 +123,43 @@ def _of_core(core: Any, discount: float | None, any_rewards: bool) -> ModelledEn
     return copies[0]
 
 
-def _ours(core: Any, discount: float | None) -> ModelledEnv:
-    if not hasattr(core, "start_distribution"):
-        raise _no_model(core)
-    model, nature = core.model, core.nature
-    if isinstance(model, Inventory):
-        check_listable(model)
+def _with_model(core: Any, options: Mapping[str, Any] | None) -> ModelledEnv:
+    model, has_nature = as_model(core.model), isinstance(core, DiscreteEnv)
+    nature = core.nature if has_nature else None
     if model is (nature[0] if isinstance(nature, list | tuple) else nature):
         raise InputError(
             "the env was made from nature alone, so the set would lie around a worst case: make "
             "it with model=, the nominal model"
         )
-    if discount not in (None, model.discount):
-        model = replace(model, discount=discount)
+    if is_built_in(core):
+        start, gives_masks, coverage = core.start_distribution(options), True, None
+    else:
+        start, gives_masks, coverage = checked_env(core, model, options)
     return ModelledEnv(
         model=model,
-        core=core,
-        observations=observations_of(model),
-        masks=model.allowed,
-        steps=core.horizon,
+        core=core if has_nature else None,
+        start=start,
+        observations=model.observations().astype(core.observation_space.dtype, copy=False),
+        masks=model.allowed if gives_masks else np.ones_like(model.allowed),
+        steps=step_limit(core),
+        coverage=coverage,
     )
 
 
-def _toy_text(core: Any, discount: float | None) -> ModelledEnv:
+def _toy_text(core: Any, options: Mapping[str, Any] | None) -> ModelledEnv:
     if not (hasattr(core, "P") and hasattr(core, "initial_state_distrib")):
-        raise _no_model(core)
-    model = MDP.from_env(core, 1.0 if discount is None else discount)
-    _require_true_tables(core)
+        raise InputError(
+            f"an exact worst case needs a finite model, and {type(core).__name__} has none: give "
+            "it an attribute model that is a FiniteModel (see check_model_env), or the toy-text "
+            "tables P and initial_state_distrib. stress_test takes any env"
+        )
+    if options:
+        raise InputError(
+            f"the env's tables do not say what the options {dict(options)!r} do, so no worst case "
+            "is exact: leave them out, and set its initial_state_distrib"
+        )
+    model = MDP.from_env(core, 1.0)
+    check_toy_text(core)
     # The terminal copies that the model adds are never asked about, so any observation will do.
     shown = np.minimum(np.arange(model.states), core.observation_space.n - 1)
     masks = model.allowed
@@ -153,52 +171,7 @@ def _toy_text(core: Any, discount: float | None) -> ModelledEnv:
             "action_mask(state), or make ambigym/TabularMDP-v0 from an MDP with those actions"
         )
     return ModelledEnv(
-        model=model,
-        core=TabularMDPEnv(model),
-        observations=shown,
-        masks=masks,
-        steps=None,
-        is_foreign=True,
-    )
-
-
-def _require_true_tables(core: Any) -> None:
-    """Refuse an env that is seen to leave its tables, as a subclass with its own `step` may."""
-    # Taxi's fickle passenger changes their mind too seldom for a short trial to show it.
-    fickle = getattr(core, "fickle_passenger", False)
-    if found := "its passenger is fickle" if fickle else _departure_from_tables(core):
-        raise InputError(
-            f"{type(core).__name__} does not follow its tables P and initial_state_distrib "
-            f"({found}), so no worst case is exact: bring them in line, or use stress_test"
-        )
-
-
-def _departure_from_tables(core: Any) -> str | None:
-    """The first event of a random walk to which the tables give no chance, in words."""
-    rng, ended = np.random.default_rng(0), True
-    for step in range(_TRIAL_STEPS):
-        if ended:
-            state, _ = core.reset(seed=step)
-            if not core.initial_state_distrib[state] > 0:
-                return f"it started in state {state}"
-        offered = core.P[state]
-        action = int(rng.choice(list(offered) if isinstance(offered, Mapping) else len(offered)))
-        reached, reward, terminated, truncated, _ = core.step(action)
-        if not any(
-            chance > 0 and (target, ends) == (reached, terminated) and np.isclose(earned, reward)
-            for chance, target, earned, ends in offered[action]
-        ):
-            ending = ", and ended" if terminated else ""
-            return f"action {action} led from {state} to {reached}, earned {reward:g}{ending}"
-        state, ended = reached, terminated or truncated
-    return None
-
-
-def _no_model(core: Any) -> InputError:
-    return InputError(
-        f"an exact worst case needs a finite model, and {type(core).__name__} has none: use "
-        "Newsvendor, Inventory, TabularMDP or an env with the toy-text tables P and "
-        "initial_state_distrib. stress_test takes any env"
+        model=model, start=model.initial, observations=shown, masks=masks, steps=None
     )
 
 
@@ -227,5 +200,5 @@ def _are_alike(first: ModelledEnv, second: ModelledEnv) -> bool:
     return (
         (first.model is second.model or first.model.to_dict() == second.model.to_dict())
         and np.array_equal(first.observations, second.observations)
-        and np.array_equal(first.start(None), second.start(None))
+        and np.array_equal(first.start, second.start)
     )

@@ -1,6 +1,5 @@
 """An agent as it plays in one environment: seeded, and with answers that the batch can take."""
 
-import copy
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -10,8 +9,7 @@ from gymnasium import spaces
 
 from ambigym._checks import InputError
 from ambigym._types import Bools, Ints
-from ambigym.envs.base import ArrayEnv
-from ambigym.envs.systems.control import ControlEnv
+from ambigym.envs.base import ArrayEnv, starting_at
 from ambigym.evaluation.episodes.batches import Batch, Env, attribute_of, spaces_of
 from ambigym.planners.agent_calls import Caller, checked_agent, is_stable_baselines
 from ambigym.planners.agent_policy import checked_probabilities
@@ -58,10 +56,8 @@ def fitted(agent: Any, env: Env | Batch, options: Mapping[str, Any] | None = Non
     if not hasattr(agent, "for_env"):
         return agent
     core = attribute_of(env, "unwrapped")
-    if isinstance(core, ControlEnv) and options and "state" in options:
-        core = copy.copy(core)  # A controller's promise is for one start.
-        core.configure(initial_state=options["state"])
-    return agent.for_env(core) if isinstance(core, ArrayEnv) else agent
+    # A promise may be for one start.
+    return agent.for_env(starting_at(core, options)) if isinstance(core, ArrayEnv) else agent
 
 
 def _warn_of_other_spaces(model: Any, env: Env | Batch) -> None:

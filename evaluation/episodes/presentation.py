@@ -12,7 +12,7 @@ from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
 
 _NOTABLE_CUT_OFF = 0.001
-_RESULTS = ("agents", "optimum", "cut_off", "worst_case_kind")
+_RESULTS = ("agents", "optimum", "cut_off", "worst_case_kind", "assumptions")
 
 
 def comparison_report(result: Fields, returns: Mapping[str, Floats], title: str) -> Report:
@@ -133,7 +133,10 @@ def _worst_case_notes(result: Fields) -> list[str]:
             "agent, and unless the control is clipped, the true worst case lies between the two. "
             f"Regret is the bound's distance from the best such bound found, {optimum}."
         )
-    notes = [f"{meaning} Nominal is the expected return if the model is right."]
+    notes = [
+        f"{meaning} Nominal is the expected return if the model is right.",
+        *result["assumptions"],
+    ]
     if result["cut_off"] > _NOTABLE_CUT_OFF:
         notes.append(
             f"Episodes stop early and miss {result['cut_off']:.1%} of the weight that worst cases "

@@ -7,6 +7,7 @@ import gymnasium
 from ambigym._checks import InputError, integer
 from ambigym.agent import Actor
 from ambigym.ambiguity.registry import Ambiguity
+from ambigym.envs.discrete import DiscreteEnv
 from ambigym.evaluation.episodes.modelled import ModelledEnv, modelled
 from ambigym.planners.agent_calls import checked_agent
 from ambigym.planners.plan import Plan
@@ -137,7 +138,7 @@ def worst_case_callback(
             world = _trainable(_first_copy(self.training_env))
             reply = _reply(world, ambiguity, self.model, deterministic)
             self.training_env.env_method("set_wrapper_attr", "nature", reply.nature)
-            value = float(world.start(None) @ reply.lower)
+            value = float(world.start @ reply.lower)
             self.history.append((self.num_timesteps, value))
             self.logger.record("rollout/worst_case", value)
             self._due = self.num_timesteps + steps_between
@@ -149,10 +150,11 @@ def worst_case_callback(
 
 
 def _trainable(env: Any) -> ModelledEnv:
-    if not hasattr(env.unwrapped, "start_distribution"):
+    if not isinstance(env.unwrapped, DiscreteEnv):
         raise InputError(
             f"nature cannot be set in {type(env.unwrapped).__name__}: train in Newsvendor, "
-            "Inventory or TabularMDP, which takes MDP.from_env(env, discount) as its model"
+            "Inventory, ParametricMDP or TabularMDP, which takes any FiniteModel, or "
+            "MDP.from_env(env, discount), as its model"
         )
     return modelled(env, None, any_rewards=True)
 

@@ -10,7 +10,6 @@ from gymnasium import wrappers
 from gymnasium.vector import VectorObservationWrapper, VectorRewardWrapper, VectorWrapper
 
 from ambigym.envs.base import ArrayEnv
-from ambigym.envs.discrete import DiscreteEnv, DiscreteVectorEnv
 from ambigym.envs.vector import ArrayVectorEnv
 
 _WATCHING = (
@@ -68,23 +67,6 @@ def step_limit(env: Any) -> int | None:
     if isinstance(core, ArrayEnv | ArrayVectorEnv):
         limits.append(core.horizon)
     return min(limits, default=None)
-
-
-def inherits(value: Any, base: type, *methods: str) -> bool:
-    """Whether `value` is a `base` whose `methods` neither its class nor itself has replaced."""
-    return isinstance(value, base) and all(
-        getattr(getattr(value, name), "__func__", None) is getattr(base, name) for name in methods
-    )
-
-
-def runs_on_arrays(core: Any) -> bool:
-    """Whether `core` is one of ours and does just what its array dynamics say."""
-    own_masks = not hasattr(core, "action_masks") or any(
-        inherits(core, base, "action_masks") for base in (DiscreteEnv, DiscreteVectorEnv)
-    )
-    return own_masks and any(
-        inherits(core, base, "step", "reset") for base in (ArrayEnv, ArrayVectorEnv)
-    )
 
 
 @contextmanager

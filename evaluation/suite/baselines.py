@@ -28,10 +28,9 @@ def baseline_figures(task: Task | SimulatedTask) -> dict[str, dict[str, Any]]:
 
 
 def _planners(task: Task) -> dict[str, Actor]:
-    store = task.model if isinstance(task.model, Inventory) else None
     policies = task.plan.policy, solve(task.model, progress=False).policy, task.uniform_policy
     return {
-        name: PolicyAgent(policy, seed=0, model=store)
+        name: PolicyAgent(policy, seed=0, model=task.model)
         for name, policy in zip(PLANNERS, policies, strict=True)
     }
 

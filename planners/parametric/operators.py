@@ -21,7 +21,7 @@ def nominal_operator(model: ExogenousModel, policy: Floats | None) -> Operator:
 
 
 def parametric_operator(
-    model: object,
+    model: ExogenousModel,
     ambiguity: Parametric,
     *,
     method: str | None,
@@ -32,7 +32,6 @@ def parametric_operator(
 ) -> Operator:
     """The update of `method` over a parametric set."""
     model_family(model)
-    assert isinstance(model, ExogenousModel)
     if method and optimistic:
         raise InputError(f"method={method!r} is for a pessimistic nature: leave the method out")
     if method in ("lp", "cs"):

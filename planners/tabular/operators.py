@@ -1,28 +1,39 @@
 """Which compiled update serves a model, a set over next states, and a method."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ambigym._checks import InputError
-from ambigym._types import Floats
-from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared, Divergence, pair_radii
+from ambigym._types import Floats, Ints
+from ambigym.ambiguity.divergence import Divergence, pair_radii
 from ambigym.ambiguity.interval import Interval, fit_intervals
-from ambigym.models.exogenous import ExogenousModel
+from ambigym.ambiguity.registry import leaves_support
+from ambigym.models.finite import Model
 from ambigym.planners.operator import Operator
-from ambigym.planners.tabular.polyhedral import IntervalBox, L1Ball
-from ambigym.planners.tabular.smooth import BurgBall, ChiSquaredBall, KLBall
+from ambigym.planners.relisting import RelistingOperator
+from ambigym.planners.tabular import polyhedral, smooth
 from ambigym.planners.tabular.updates import RobustOperator, TabularOperator
-from ambigym.tabular.mdp import MDP
+from ambigym.tabular.mdp import MDP, without_zeros
 from ambigym.tabular.rows import read_only
+from ambigym.tabular.snapshot import as_table
+from ambigym.tabular.widening import Widening
 
 MAX_CONIC_PAIRS = 20_000
 MAX_CONIC_TRANSITIONS = 500_000
-_BALLS = {ChiSquared: ChiSquaredBall(), KL: KLBall(), Burg: BurgBall(), L1: L1Ball()}
+#: Each compiled ball names the set that it solves.
+_BALLS = [
+    ball
+    for module in (polyhedral, smooth)
+    for ball in vars(module).values()
+    if isinstance(ball, type) and hasattr(ball, "solves")
+]
 
 
 def tabular_operator(
-    model: MDP | ExogenousModel,
+    model: Model,
     ambiguity: Divergence | Interval | None,
     *,
     method: str | None,
@@ -30,39 +41,76 @@ def tabular_operator(
     policy: Floats | None,
 ) -> Operator:
     """The Bellman operator of `policy`, or of the best policy if that is None."""
-    mdp = model if isinstance(model, MDP) else MDP.from_model(model)
+    mdp = as_table(model)
     if ambiguity is None:
         return TabularOperator(mdp, policy)
-    mdp = _without_zeros(mdp)
+    mdp = without_zeros(mdp)
+    widening = Widening(mdp) if leaves_support(ambiguity) else None
+    build: Callable[[MDP, Floats | None], Operator]
     if isinstance(ambiguity, Interval):
-        member, box = fit_intervals(ambiguity, mdp)
-        return RobustOperator(
-            member,
-            policy,
-            IntervalBox(read_only(box.lower), read_only(box.upper), box.fraction, box.margin),
-            np.zeros(mdp.allowed.shape),
-            shared=False,
+        build = partial(_interval_operator, ambiguity, optimistic)
+    else:
+        outcomes = np.diff(mdp.transitions.indptr).astype(np.int64)
+        if widening:
+            outcomes[widening.open_pairs] = mdp.states
+        parameters = None if widening else _parameters(model)
+        radii = pair_radii(ambiguity, outcomes.reshape(mdp.allowed.shape), parameters)
+        if not radii.any():
+            return TabularOperator(mdp, policy)
+        build = partial(
+            _conic_operator(mdp) if method == "qp" else RobustOperator,
+            ball=next(ball() for ball in _BALLS if isinstance(ambiguity, ball.solves)),
+            radii=radii,
+            shared=ambiguity.rectangular == "s",
             optimistic=optimistic,
         )
-    outcomes = np.diff(mdp.transitions.indptr).reshape(mdp.states, mdp.actions)
-    radii = pair_radii(ambiguity, outcomes, _parameters(model))
-    if not radii.any():
-        return TabularOperator(mdp, policy)
-    ball = next(ball for kind, ball in _BALLS.items() if isinstance(ambiguity, kind))
-    build = _conic_operator(mdp) if method == "qp" else RobustOperator
-    shared = ambiguity.rectangular == "s"
-    return build(mdp, policy, ball, radii, shared=shared, optimistic=optimistic)
+    if widening is None:
+        return build(mdp, policy)
+    return FullSupportOperator(mdp, widening, build, optimistic=optimistic, policy=policy)
 
 
-def _without_zeros(model: MDP) -> MDP:
-    """Drop the zeros that a plan's worst case may store, to which nature may not move mass."""
-    if model.transitions.data.min() > 0:
-        return model
-    pruned = MDP.from_arrays(model.transitions, model.rewards, model.discount)
-    return replace(model, transitions=pruned.transitions, rewards=pruned.rewards)
+class FullSupportOperator(RelistingOperator):
+    """For a set whose worst member adds at most one next state to a pair: the worst that it lacks.
+
+    `build` makes the set's operator on a table, within the next states that the table stores.
+    """
+
+    def __init__(
+        self,
+        model: MDP,
+        widening: Widening,
+        build: Callable[[MDP, Floats | None], Operator],
+        *,
+        optimistic: bool,
+        policy: Floats | None,
+    ) -> None:
+        self._widening, self._build = widening, build
+        super().__init__(model.states, model.discount, optimistic=optimistic, policy=policy)
+
+    def nature(self) -> Any:
+        return self._inner.nature()
+
+    def _listed(self, worst_first: Ints, policy: Floats | None) -> tuple[Operator, Ints]:
+        table, depth = self._widening.with_worst(worst_first)
+        return self._build(table, policy), np.arange(1, depth + 1)
 
 
-def _parameters(model: MDP | ExogenousModel) -> int | None:
+def _interval_operator(
+    intervals: Interval, optimistic: bool, model: MDP, policy: Floats | None
+) -> Operator:
+    member, box = fit_intervals(intervals, model)
+    limits = read_only(box.lower), read_only(box.upper), box.fraction, box.margin
+    return RobustOperator(
+        member,
+        policy,
+        polyhedral.IntervalBox(*limits),
+        np.zeros(model.allowed.shape),
+        shared=False,
+        optimistic=optimistic,
+    )
+
+
+def _parameters(model: Model) -> int | None:
     """How many numbers were estimated for a row, if it comes from a parametric family."""
     parameters = getattr(getattr(model, "demand", None), "parameters", None)
     return None if parameters is None else int(parameters.shape[-1])

@@ -13,7 +13,7 @@ from ambigym import MDP, Binomial, Empirical, InputError, NegativeBinomial, Pois
 from ambigym.agents import BaseStockAgent, PolicyAgent, RandomAgent
 from ambigym.ambiguity import L1, Parametric
 from ambigym.envs import NewsvendorEnv, NewsvendorVectorEnv
-from ambigym.envs.newsvendor.quantiles import QuantileTable, quantiles
+from ambigym.envs.quantiles import QuantileTable, quantiles
 from ambigym.evaluation import compare, run_episodes
 from ambigym.planners import solve
 

@@ -44,9 +44,9 @@ def solve(
             `reward` or `cost`. With `probability`, or `lower` and `upper`, a row is a transition;
             without, it is a logged step.
         discount: The weight of the next step, below 1 unless there is a `horizon`.
-        ambiguity: The command's `--set`: `"none"`, `"l1"`, `"chi2"`, `"kl"`, `"burg"`,
-            `"interval"`, `"interval-absolute"`, or for a log `"confidence"`. By default the
-            table's own intervals if it has them, and else none.
+        ambiguity: The name of a set, as for the command's `--set`, such as `"l1"`, `"kl"`,
+            `"interval"`, or for a log `"confidence"`; a wrong one is answered with all the names.
+            By default the table's own intervals if it has them, and else none.
         radius: The size of the set. An interval is `p (1 ± radius)`, or `p ± radius` if absolute.
         rectangular: `"sa"` for a ball for each action, or `"s"` for one for all of a state's.
         samples: In place of `radius`, the observations behind each state and action.

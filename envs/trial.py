@@ -1,0 +1,113 @@
+"""Episodes of random actions in an environment, for a test of it against a model."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from numpy.typing import NDArray
+
+from ambigym._types import Bools, Floats, Ints
+from ambigym.envs.discrete import runs_on_arrays
+from ambigym.envs.vector import ArrayVectorEnv
+
+_STEPS, _EPISODES, _LONGEST = 20_000, 100, 500  # one at a time
+_STEPS_ON_ARRAYS, _COPIES = 300_000, 500
+
+
+class Trial(NamedTuple):
+    """The first state of each episode, and then an entry for each step."""
+
+    starts: Ints
+    states: Ints
+    actions: Ints
+    rewards: Floats
+    reached: Ints
+    terminated: Bools
+    masks: Bools | None  # `[step, action]`, as given in `states`
+
+
+def run_trial(
+    env: Any,
+    states_of: Callable[[Any], Ints],
+    offered: Bools,
+    options: Mapping[str, Any] | None = None,
+) -> Trial:
+    """Play actions that are `offered`, `[state, action]`, in `env`, which has no wrappers.
+
+    Each episode has a favourite action, since even chances would stay near the start.
+    """
+    rng = np.random.default_rng(0)
+    if runs_on_arrays(env):
+        batch = ArrayVectorEnv(_COPIES, single=env, autoreset_mode=AutoresetMode.DISABLED)
+        return _together(batch, states_of, offered, dict(options or {}), rng)
+    return _in_turn(env, states_of, offered, options, rng)
+
+
+def _together(
+    batch: ArrayVectorEnv,
+    states_of: Callable[[Any], Ints],
+    offered: Bools,
+    options: dict[str, Any],
+    rng: np.random.Generator,
+) -> Trial:
+    starts: list[Ints] = []
+    steps, masks, taken = [], [], 0
+    while taken < _STEPS_ON_ARRAYS:
+        observations, info = batch.reset(seed=len(starts), options=options)
+        states, live = states_of(observations), np.ones(_COPIES, np.bool_)
+        starts.append(states)
+        favourite = rng.integers(offered.shape[1], size=_COPIES)
+        for _ in range(min(batch.horizon, _LONGEST)):
+            weights = rng.random(offered[states].shape)
+            weights[np.arange(_COPIES), favourite] += rng.random(_COPIES) < 0.5
+            actions = np.where(offered[states], weights, -1).argmax(axis=1)
+            if "action_mask" in info:
+                masks.append(np.asarray(info["action_mask"], np.bool_)[live])
+            observations, rewards, terminated, truncated, info = batch.step(actions)
+            reached = states_of(observations)
+            steps.append([each[live] for each in (states, actions, rewards, reached, terminated)])
+            taken += int(live.sum())
+            states, live = reached, live & ~(terminated | truncated)
+            if not live.any():
+                break
+    columns = map(np.concatenate, zip(*steps, strict=True))
+    return Trial._make([np.concatenate(starts), *columns, np.concatenate(masks) if masks else None])
+
+
+def _in_turn(
+    env: Any,
+    states_of: Callable[[Any], Ints],
+    offered: Bools,
+    options: Mapping[str, Any] | None,
+    rng: np.random.Generator,
+) -> Trial:
+    numbers: dict[bytes, int] = {}
+
+    def state_of(observation: Any) -> int:
+        if (key := np.asarray(observation).tobytes()) not in numbers:
+            numbers[key] = int(states_of(np.asarray(observation)[None])[0])
+        return numbers[key]
+
+    starts: list[int] = []
+    steps: list[tuple[Any, ...]] = []
+    masks: list[NDArray[Any]] = []
+    while len(steps) < _STEPS or len(starts) < _EPISODES:
+        observation, info = env.reset(seed=len(starts), options=dict(options) if options else None)
+        starts.append(state := state_of(observation))
+        favourite = int(rng.integers(offered.shape[1]))
+        for coin, level in rng.random((_LONGEST if len(steps) < _STEPS else 0, 2)).tolist():
+            action = favourite
+            if coin < 0.5 or not offered[state, action]:
+                choices = offered[state].nonzero()[0]
+                action = int(choices[int(level * len(choices))])
+            mask = env.action_masks() if hasattr(env, "action_masks") else info.get("action_mask")
+            if mask is not None:
+                masks.append(np.array(mask, np.bool_))
+            observation, reward, terminated, truncated, info = env.step(action)
+            steps.append((state, action, float(reward), state := state_of(observation), terminated))
+            if terminated or truncated:
+                break
+    states, actions, rewards, reached, ended = map(np.array, zip(*steps, strict=True))
+    given = np.array(masks) if len(masks) == len(steps) else None
+    return Trial(np.array(starts), states, actions, rewards, reached, ended.astype(bool), given)
