@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from ambigym._types import Floats, Ints
 from ambigym.models.demand import Demand
 from ambigym.models.truncation import EPSILON, Truncated, truncate
+from ambigym.parallel.threads import run_blocks, split_blocks
 from ambigym.planners.inventory import sums
 from ambigym.planners.inventory.layout import Shelves
-from ambigym.planners.tabular import blocks
 
 _MARKS = 256  # the places at which work may be divided
 
@@ -101,7 +101,7 @@ class Phase:
     def _blocks(self, count: int) -> list[tuple[int, int]]:
         """A range of the `count` paths for each thread."""
         marks = np.linspace(0, min(count * self._mean_path, 2**31), _MARKS + 1).astype(np.uint32)
-        return [(a * count // _MARKS, b * count // _MARKS) for a, b in blocks.split(marks)]
+        return [(a * count // _MARKS, b * count // _MARKS) for a, b in split_blocks(marks)]
 
     def _in_threads(self, work: Callable[[int, int], None], count: int) -> None:
-        blocks.run(work, self._blocks(count))
+        run_blocks(work, self._blocks(count))

@@ -14,13 +14,13 @@ from ambigym.ambiguity.parametric import Parametric, demand_family, set_axes, se
 from ambigym.models.demand import Demand
 from ambigym.models.families import Family, with_moments
 from ambigym.models.truncation import EPSILON, truncate
+from ambigym.parallel.threads import run_blocks
 from ambigym.planners.inventory import searches
 from ambigym.planners.inventory.layout import Shelves
 from ambigym.planners.inventory.phase import PairValues, Phase, Played
 from ambigym.planners.inventory.searches import Replies, Search
 from ambigym.planners.parametric.kernels.layout import Work
 from ambigym.planners.parametric.workspace import new_work, set_regions
-from ambigym.planners.tabular import blocks
 
 _DIRECTIONS = 8  # members around the edge of a set of two parameters
 
@@ -128,7 +128,7 @@ class SearchedPhase(Phase):
         for number in thread.values():
             if (parameters, number) not in self._works:
                 self._works[parameters, number] = new_work(self._family, self._width)
-        blocks.run(lambda a, b: run(self._works[parameters, thread[a]], a, b), parts)
+        run_blocks(lambda a, b: run(self._works[parameters, thread[a]], a, b), parts)
 
 
 def _no_replies(count: int) -> Replies:

@@ -11,6 +11,7 @@ from ambigym._types import Floats, Ints
 from ambigym.ambiguity.parametric import Parametric, state_budgets
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.models.families import Family, rearranged, with_moments
+from ambigym.parallel.threads import run_blocks
 from ambigym.planners.nominal import mixed_bounds
 from ambigym.planners.parametric.kernels.layout import Work
 from ambigym.planners.parametric.kernels.reply import DISPERSION, MEAN, VALUE
@@ -23,7 +24,6 @@ from ambigym.planners.parametric.kernels.sweeps import (
 )
 from ambigym.planners.parametric.searching import SearchingOperator
 from ambigym.planners.parametric.workspace import new_work
-from ambigym.planners.tabular import blocks
 
 # Threads take runs of curves in turn. The runs are fixed, so that the threads change no result.
 _RUN = 128
@@ -99,7 +99,7 @@ class PairwiseOperator(SearchingOperator):
             for start in runs[thread::threads]:
                 kernel(self._works[thread], curves[start : start + _RUN])
 
-        blocks.run(take_runs, [(thread, thread + 1) for thread in range(threads)])
+        run_blocks(take_runs, [(thread, thread + 1) for thread in range(threads)])
 
     def _played_bounds(self) -> tuple[Floats, Floats]:
         state, action, share = self._played()

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from ambigym._types import Floats
+from ambigym.parallel.threads import run_blocks, split_blocks
 from ambigym.planners.chains.chain import Chain, ChainTable, Positions
-from ambigym.planners.tabular import blocks
 from ambigym.planners.tabular.layout import Transitions, entry_point, summing_routine
 
 
@@ -17,12 +17,12 @@ def played_chain(rows: Transitions, policy: Floats, order: Positions | None = No
     _count(rows, policy, starts)
     successors, probabilities = np.empty(starts[-1], dtype=np.uint32), np.empty(starts[-1])
     table = ChainTable(starts, successors, probabilities, np.empty(states))
-    parts = blocks.split(starts)
-    blocks.run(partial(_gather, rows, policy, table), parts)
+    parts = split_blocks(starts)
+    run_blocks(partial(_gather, rows, policy, table), parts)
 
     def step(values: Floats) -> Floats:
         stepped = np.empty(states)
-        blocks.run(partial(_step, table, rows.discount, values, stepped), parts)
+        run_blocks(partial(_step, table, rows.discount, values, stepped), parts)
         return stepped
 
     return Chain(step, rows.discount, lambda: table, order)

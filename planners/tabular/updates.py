@@ -8,9 +8,9 @@ import numpy as np
 
 from ambigym._types import Floats, Ints
 from ambigym.ambiguity.interval import Box
+from ambigym.parallel.threads import run_blocks, split_blocks
 from ambigym.planners.chains.chain import Chain
 from ambigym.planners.nominal import NominalOperator
-from ambigym.planners.tabular import blocks
 from ambigym.planners.tabular.chain import played_chain
 from ambigym.planners.tabular.desk import new_desk
 from ambigym.planners.tabular.in_place import (
@@ -66,7 +66,7 @@ class TabularOperator(NominalOperator):
         self._ceilings_at = np.zeros(model.states)
         ceilings = model.expected_rewards if by_pair else np.inf
         self._ceilings = np.where(model.allowed, ceilings, -np.inf)
-        self._blocks = blocks.split(self._rows.starts[:: model.actions])
+        self._blocks = split_blocks(self._rows.starts[:: model.actions])
         self._values = self._lower = self._ceilings_at  # of the last update
         self._pace = Pace(self._rows, self._allowed, self.absolute_tolerance)
 
@@ -135,7 +135,7 @@ class TabularOperator(NominalOperator):
         outputs = (self._policy, lower, upper, self._replies, self._ceilings)
         sweep = Sweep(read_only(values), *outputs, rise)
         self._values, self._lower = values, lower
-        self.rounding = max(blocks.run(partial(kernel, sweep), self._blocks))
+        self.rounding = max(run_blocks(partial(kernel, sweep), self._blocks))
         return lower, upper
 
 
@@ -169,7 +169,7 @@ class RobustOperator(TabularOperator):
             tilts=np.zeros(radii.size),
             drops=np.zeros(model.states),
         )
-        blocks.run(partial(start_order, self._rows, self._adversary), self._blocks)
+        run_blocks(partial(start_order, self._rows, self._adversary), self._blocks)
         widest = int(np.diff(self._rows.starts[:: model.actions]).max())
         self._desks = {first: new_desk(widest, model.actions) for first, _ in self._blocks}
         self._play: type[Contest] = GivenPolicy  # as in the last sweep

@@ -22,8 +22,8 @@ from support.stores import (
 from ambigym import MDP, Binomial, InputError, NegativeBinomial, Newsvendor, Poisson
 from ambigym.ambiguity import KL, Parametric
 from ambigym.models.inventory import Inventory
+from ambigym.parallel import threads
 from ambigym.planners import Plan, solve, worst_case
-from ambigym.planners.tabular import blocks
 from ambigym.scripts.studies.inventory.cases import lost_sales
 
 REFERENCE = reference.load("inventory")
@@ -163,7 +163,7 @@ def test_the_kernels_run_without_the_compiler():
 def test_threads_give_what_one_gives(monkeypatch):
     model = store(lead_time=2, shelf_life=2, demand=SEASON)
     alone = solve(model, DOUBT)
-    monkeypatch.setattr(blocks, "MIN_TRANSITIONS", 10)
+    monkeypatch.setattr(threads, "MIN_TRANSITIONS", 10)
     monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 3)
     together = solve(model, DOUBT)
     assert np.array_equal(together.policy, alone.policy)

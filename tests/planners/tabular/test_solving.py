@@ -22,8 +22,9 @@ from support.tabular import (
 
 from ambigym import MDP, Binomial, InputError, Newsvendor, Poisson
 from ambigym.ambiguity import KL, L1, Burg, ChiSquared, Interval
+from ambigym.parallel import threads
 from ambigym.planners import Plan, solve, worst_case
-from ambigym.planners.tabular import blocks, operators
+from ambigym.planners.tabular import operators
 
 every_set = pytest.mark.parametrize("ambiguity", SETS, ids=repr)
 
@@ -176,7 +177,7 @@ def test_a_shared_budget_makes_the_policy_randomise():
 @pytest.mark.parametrize("slip", [0, 0.3])
 def test_a_slowly_mixing_ring_at_discount_0_999(states, slip, monkeypatch):
     if slip:
-        monkeypatch.setattr(blocks, "MIN_TRANSITIONS", 50)
+        monkeypatch.setattr(threads, "MIN_TRANSITIONS", 50)
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
     step = sparse.eye_array(states, k=1) + sparse.eye_array(states, k=1 - states)
     transitions = (1 - slip) * step + slip * sparse.eye_array(states)
@@ -229,9 +230,9 @@ def test_bounds_that_rounding_keeps_wide_are_not_called_converged():
 def test_threads_change_nothing(ambiguity, monkeypatch):
     model = random_mdp(0, states=30)
     alone = solve(model, ambiguity)
-    monkeypatch.setattr(blocks, "MIN_TRANSITIONS", 50)
+    monkeypatch.setattr(threads, "MIN_TRANSITIONS", 50)
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 3)
-    assert len(blocks.split(model.transitions.indptr[:: model.actions])) == 3
+    assert len(threads.split_blocks(model.transitions.indptr[:: model.actions])) == 3
     together = solve(model, ambiguity)
     np.testing.assert_array_equal(together.values, alone.values)
     np.testing.assert_array_equal(together.nature.transitions.data, alone.nature.transitions.data)

@@ -1,4 +1,7 @@
-"""Threads over blocks of states. The kernels release the GIL, and blocks share no output."""
+"""Threads over blocks of states, for kernels that release the GIL and share no output.
+
+Importing this loads numba, whose limit on threads it obeys.
+"""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -6,8 +9,7 @@ from typing import TypeVar
 
 import numba
 import numpy as np
-
-from ambigym.planners.chains.chain import Positions
+from numpy.typing import NDArray
 
 BlockResult = TypeVar("BlockResult")
 
@@ -15,7 +17,7 @@ BlockResult = TypeVar("BlockResult")
 MIN_TRANSITIONS = 400_000
 
 
-def split(state_starts: Positions) -> list[tuple[int, int]]:
+def split_blocks(state_starts: NDArray[np.uint32]) -> list[tuple[int, int]]:
     """A range of states for each thread, with about equal numbers of transitions.
 
     The environment variable NUMBA_NUM_THREADS limits the threads; joblib sets it in its workers.
@@ -29,7 +31,7 @@ def split(state_starts: Positions) -> list[tuple[int, int]]:
     return list(zip([0, *cuts], [*cuts, states], strict=True))
 
 
-def run(
+def run_blocks(
     work: Callable[[int, int], BlockResult], blocks: list[tuple[int, int]]
 ) -> list[BlockResult]:
     """Call `work(first, last)` on every block at once. No thread outlives the call."""
