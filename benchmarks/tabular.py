@@ -108,7 +108,7 @@ def against_length(options: argparse.Namespace) -> None:
             report(f"{name}, {ambiguity}: {work}", powers[-1], "")
     report("power of the length: median", statistics.median(powers), "")
     report("power of the length: worst", max(powers), "", at_most=1.6)
-    for states in (8000, 32_000, 128_000):  # so wide that it is mostly swept
+    for states in (8000, 32_000, 128_000):  # so wide that it is mostly solved by Gauss-Seidel
         run = partial(solve, replace(LINES["canal"](states, 40), discount=1 - 1e-6), SETS[1])
         report(f"canal with 40 lanes, {states:,} states", in_turn(run, rounds=1)[0], "s")
 

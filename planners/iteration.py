@@ -40,7 +40,7 @@ _MOST_STALLS = 10
 # For the average reward: the policy iterations, and then the steps of value iteration, that may
 # pass before the bounds are a tenth closer.
 _MOST_IDLE_POLICIES, _MOST_IDLE_STEPS = 50, 10_000
-_LONGEST_LEAP = 1e10  # steps of value iteration that one leap may stand for
+_MOST_STEP_SIZE = 1e10  # steps of value iteration that one extrapolation may stand for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,14 +193,14 @@ def _iterate_average(operator: Operator, settings: Settings) -> Plan:
     """Close the bounds on the gain, or find that they cannot close since it differs by state.
 
     A residual that has stopped changing is either that gain, or waits for the values to drift far
-    enough to change an action. Ever longer leaps along it tell the two apart.
+    enough to change an action. Extrapolating along it, with a growing step size, tells which.
     """
     clock = _Clock(settings)
     by_policy = (settings.iteration or operator.iteration) == "policy"
     values = best_values = np.zeros(operator.states)
     residual = np.full(operator.states, math.inf)
     accuracy = best_gap = marked_gap = math.inf
-    stalls, idle, iterations, leap = 0, 0, 0, 1.0
+    stalls, idle, iterations, step_size = 0, 0, 0, 1.0
     while True:
         iterations += 1
         update = _Update(values, *operator.improve(values, accuracy))
@@ -215,10 +215,10 @@ def _iterate_average(operator: Operator, settings: Settings) -> Plan:
             best_values = values
         idle += 1
         if gap < 0.9 * marked_gap:
-            marked_gap, idle, leap = gap, 0, 1.0
+            marked_gap, idle, step_size = gap, 0, 1.0
         best_gap = min(best_gap, gap)
         out_of_steps = iterations >= settings.max_iterations or stalls >= _MOST_STALLS
-        stuck = leap > _LONGEST_LEAP or idle > _MOST_IDLE_STEPS + operator.states
+        stuck = step_size > _MOST_STEP_SIZE or idle > _MOST_IDLE_STEPS + operator.states
         if gap <= allowed or out_of_steps or stuck or clock.expired():
             break
         clock.report(iterations, gap)
@@ -228,8 +228,8 @@ def _iterate_average(operator: Operator, settings: Settings) -> Plan:
             continue
         previous, residual = residual, (update.low + update.high) / 2 - values
         if np.abs(residual - previous).max() <= 1e-6 * update.span + 2 * update.noise < gap / 8:
-            leap *= 16
-            values = values + leap * residual
+            step_size *= 16
+            values = values + step_size * residual
         else:
             values = values + DAMPING * residual
             if by_policy:

@@ -1,9 +1,9 @@
 """Gaussian elimination for a Markov chain's values, at a cost that is known beforehand.
 
 Queues, rings and grids mix slowly, so iteration crawls on them. But the states of each strongly
-connected component can be put in a line in which linked states are close. Elimination then fills
-in only the envelope: for each state, the places from its first neighbour to its own. The diagonal
-dominates, so no pivoting is needed.
+connected component can be ordered for a small bandwidth (reverse Cuthill-McKee). The LU factors
+then fill in only the envelope, or skyline: in each row, the places from the first nonzero to the
+diagonal. The matrix is diagonally dominant, so no pivoting is needed.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 from ambigym._compile import kernel
 from ambigym._types import Floats, Ints
 from ambigym.planners.chains.chain import ChainTable, Positions
-from ambigym.planners.chains.graph import Components, Links, line_up
+from ambigym.planners.chains.graph import Components, Graph, reverse_cuthill_mckee
 
 _MOST_FILL = 20_000_000
 _PRODUCTS_PER_ENTRY = 6  # elimination does this many in the time that a step takes for an entry
@@ -22,16 +22,16 @@ _NEGLIGIBLE = 1e-150  # products of smaller factors are subnormal, which is slow
 
 
 class Envelope(NamedTuple):
-    """The states in a line, and the part of the matrix that elimination can fill.
+    """An order of the states, and the part of the matrix that elimination can fill.
 
     Attributes:
-        line: the state at each place.
+        order: the state at each place.
         places: the place of each state.
-        firsts: by place, the first place in its component that it is linked with, either way.
+        firsts: by place, the first place in its component with an edge to or from it.
         ends: by place, where its row (or column) ends in the packed lower (or upper) triangle.
     """
 
-    line: Positions
+    order: Positions
     places: Positions
     firsts: Ints
     ends: Ints
@@ -46,11 +46,11 @@ class Elimination:
     """
 
     def __init__(self, table: ChainTable) -> None:
-        states, links = len(table.rewards), Links(table.starts, table.successors)
-        self._table, (self._components, line, places, _) = table, line_up(links)
+        states, graph = len(table.rewards), Graph(table.starts, table.successors)
+        self._table, (self._components, order, places, _) = table, reverse_cuthill_mckee(graph)
         own, firsts = np.arange(states), np.arange(states)
-        _find_firsts(links, self._components.label, places, firsts)
-        self._envelope = Envelope(line, places, firsts, np.cumsum(own - firsts))
+        _find_firsts(graph, self._components.label, places, firsts)
+        self._envelope = Envelope(order, places, firsts, np.cumsum(own - firsts))
         # A state is in the front from its first neighbour's turn until its own.
         fronts = np.cumsum(np.bincount(firsts, minlength=states) - 1.0)
         steps = float(fronts @ fronts) / (_PRODUCTS_PER_ENTRY * len(table.successors))
@@ -59,17 +59,17 @@ class Elimination:
     def solve(self, discount: float, rewards: Floats) -> Floats:
         """The `v` with `v = rewards + discount * P v`, for a discount below 1."""
         lower, upper = np.zeros((2, self._envelope.ends[-1]))
-        pivots, sides, values = np.empty((3, len(rewards)))
+        pivots, rhs, values = np.empty((3, len(rewards)))
         table, triangles = self._table._replace(rewards=rewards), (lower, upper, pivots)
-        _solve(table, discount, self._components, self._envelope, *triangles, sides, values)
+        _solve(table, discount, self._components, self._envelope, *triangles, rhs, values)
         return values
 
 
 @kernel(_nrt=False)
-def _find_firsts(links: Links, label: Positions, places: Positions, firsts: Ints) -> None:
+def _find_firsts(graph: Graph, label: Positions, places: Positions, firsts: Ints) -> None:
     for state in range(len(places)):
-        for link in range(links.starts[state], links.starts[state + 1]):
-            target = links.targets[link]
+        for edge in range(graph.starts[state], graph.starts[state + 1]):
+            target = graph.targets[edge]
             if label[target] == label[state]:
                 later = max(places[state], places[target])
                 firsts[later] = min(firsts[later], min(places[state], places[target]))
@@ -84,21 +84,21 @@ def _solve(
     lower: Floats,
     upper: Floats,
     pivots: Floats,
-    sides: Floats,
+    rhs: Floats,
     values: Floats,
 ) -> None:
     """Entry (i, j) of the matrix is `lower[ends[i] - (i - j)]` or `upper[ends[j] - (j - i)]`."""
-    line, places, firsts, ends = envelope
+    order, places, firsts, ends = envelope
     for component in range(len(components.starts) - 1):
         first = np.int64(components.starts[component])
         last = np.int64(components.starts[component + 1])
         for i in range(first, last):
-            pivots[i], sides[i] = 1.0, table.rewards[line[i]]
-            for entry in range(table.starts[line[i]], table.starts[line[i] + 1]):
+            pivots[i], rhs[i] = 1.0, table.rewards[order[i]]
+            for entry in range(table.starts[order[i]], table.starts[order[i] + 1]):
                 successor, weight = table.successors[entry], discount * table.probabilities[entry]
                 j = np.int64(places[successor])
                 if j < first:  # an earlier component, whose values are known
-                    sides[i] += weight * values[successor]
+                    rhs[i] += weight * values[successor]
                 elif j < i:
                     lower[ends[i] - (i - j)] -= weight
                 elif j > i:
@@ -106,16 +106,16 @@ def _solve(
                 else:
                     pivots[i] -= weight
         for i in range(first, last):
-            _eliminate(envelope, lower, upper, pivots, sides, i)
+            _eliminate(envelope, lower, upper, pivots, rhs, i)
         for i in range(last - 1, first - 1, -1):
-            value = values[line[i]] = sides[i] / pivots[i]
+            value = values[order[i]] = rhs[i] / pivots[i]
             for above in range(firsts[i], i):
-                sides[above] -= upper[ends[i] - (i - above)] * value
+                rhs[above] -= upper[ends[i] - (i - above)] * value
 
 
 @kernel(_nrt=False, fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
 def _eliminate(
-    envelope: Envelope, lower: Floats, upper: Floats, pivots: Floats, sides: Floats, i: int
+    envelope: Envelope, lower: Floats, upper: Floats, pivots: Floats, rhs: Floats, i: int
 ) -> None:
     """Finish row `i` of the lower factor and column `i` of the upper (Doolittle's method)."""
     firsts, ends = envelope.firsts, envelope.ends
@@ -130,4 +130,4 @@ def _eliminate(
         lower[here] = in_row / pivots[j] if in_row < -_NEGLIGIBLE else 0.0
         upper[here] = in_column if in_column < -_NEGLIGIBLE else 0.0
         pivots[i] -= lower[here] * upper[here]
-        sides[i] -= lower[here] * sides[j]
+        rhs[i] -= lower[here] * rhs[j]

@@ -1,18 +1,19 @@
-"""Compiled walks over the links between states: components, predecessors and a narrow line."""
+"""The transition graph: strongly connected components, and a bandwidth-reducing order."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ambigym._compile import kernel
 from ambigym._types import Bools
 from ambigym.planners.chains.chain import Positions
 
-_HUB = 10  # times the mean number of links
+_HUB = 10  # times the mean degree
 
 
-class Links(NamedTuple):
-    """State `s` has links to `targets[starts[s]:starts[s + 1]]`."""
+class Graph(NamedTuple):
+    """Adjacency lists: state `s` has edges to `targets[starts[s]:starts[s + 1]]`."""
 
     starts: Positions
     targets: Positions
@@ -21,7 +22,8 @@ class Links(NamedTuple):
 class Components(NamedTuple):
     """The strongly connected components: the largest groups of states that all reach each other.
 
-    They are numbered so that no link leads to a later one, and so can be solved in turn.
+    They are numbered so that no edge leads to a later one (reverse topological order), and so can
+    be solved in turn.
 
     Attributes:
         label: `[S]`, the component of each state.
@@ -34,22 +36,23 @@ class Components(NamedTuple):
     starts: Positions
 
 
-def strong_components(links: Links) -> Components:
-    """The components of `links`, by Tarjan's depth-first search."""
-    states = len(links.starts) - 1
+def strong_components(graph: Graph) -> Components:
+    """The components of `graph`, by Tarjan's depth-first search."""
+    # SciPy's labels promise no topological order, and with them a solve is up to 60% slower.
+    states = len(graph.starts) - 1
     work = np.zeros((8, states + 1), dtype=np.uint32)
     found = Components(work[0, :states], work[1, :states], work[2])
-    count = _search_components(links, found, *work[3:])
+    count = _search_components(graph, found, *work[3:])
     return found._replace(starts=found.starts[: count + 1])
 
 
 @kernel(_nrt=False)
 def _search_components(
-    links: Links,
+    graph: Graph,
     found: Components,
     visit: Positions,  # when a state was first reached, from 1; `closed` once it has a component
     earliest: Positions,  # the earliest visit to an open state that it is known to reach
-    cursor: Positions,  # its next link to follow
+    cursor: Positions,  # its next edge to follow
     path: Positions,
     open_states: Positions,
 ) -> int:
@@ -64,15 +67,15 @@ def _search_components(
             if not visit[state]:
                 clock += 1
                 visit[state] = earliest[state] = clock
-                cursor[state], open_states[opened] = links.starts[state], state
+                cursor[state], open_states[opened] = graph.starts[state], state
                 opened += 1
-            link, last = np.int64(cursor[state]), links.starts[state + 1]
-            while link < last and visit[links.targets[link]]:
-                earliest[state] = min(earliest[state], visit[links.targets[link]])
-                link += 1
-            if link < last:
-                cursor[state], depth = link + 1, depth + 1
-                path[depth] = links.targets[link]
+            edge, last = np.int64(cursor[state]), graph.starts[state + 1]
+            while edge < last and visit[graph.targets[edge]]:
+                earliest[state] = min(earliest[state], visit[graph.targets[edge]])
+                edge += 1
+            if edge < last:
+                cursor[state], depth = edge + 1, depth + 1
+                path[depth] = graph.targets[edge]
                 continue
             depth -= 1
             if earliest[state] < visit[state]:
@@ -88,48 +91,34 @@ def _search_components(
     return count
 
 
-def reversed_links(links: Links) -> Links:
-    """The links from each state to its predecessors."""
-    starts = np.zeros(len(links.starts) + 1, dtype=np.uint32)
-    targets = np.empty(len(links.targets), dtype=np.uint32)
-    _reverse(links, starts, targets)
-    return Links(starts[:-1], targets)
-
-
-@kernel(_nrt=False)
-def _reverse(links: Links, starts: Positions, targets: Positions) -> None:
-    """A counting sort. `starts[s + 1]` is where `s` is filled next, and ends where `s` ends."""
-    for target in links.targets:
-        starts[target + 2] += 1
-    for place in range(2, len(starts)):
-        starts[place] += starts[place - 1]
-    for state in range(len(links.starts) - 1):
-        for link in range(links.starts[state], links.starts[state + 1]):
-            cursor = links.targets[link] + 1
-            targets[starts[cursor]] = state
-            starts[cursor] += 1
+def transpose(graph: Graph) -> Graph:
+    """The graph with every edge reversed, from each state to its predecessors."""
+    states, marks = len(graph.starts) - 1, np.ones(len(graph.targets), dtype=bool)
+    entries = (marks, graph.targets.view(np.int32), graph.starts.view(np.int32))
+    columns = csr_array(entries, shape=(states, states)).tocsc()
+    return Graph(columns.indptr.astype(np.uint32), columns.indices.astype(np.uint32))
 
 
 @kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
-def enqueue_targets(links: Links, state: int, waiting: Bools, queue: Positions, end: int) -> int:
+def enqueue_targets(graph: Graph, state: int, waiting: Bools, queue: Positions, end: int) -> int:
     """A step of a breadth-first search: append the targets that are waiting. Return the new end."""
-    for link in range(links.starts[state], links.starts[state + 1]):
-        target = links.targets[link]
+    for edge in range(graph.starts[state], graph.starts[state + 1]):
+        target = graph.targets[edge]
         if waiting[target]:
             waiting[target], queue[end] = False, target
             end += 1
     return end
 
 
-class LineUp(NamedTuple):
-    """The states by component, and within each in an order that keeps linked states close.
+class CuthillMcKee(NamedTuple):
+    """The states by component, and within each in reverse Cuthill-McKee order.
 
     Attributes:
         components: the components, which keep their places.
         states: the state at each place.
         places: the place of each state.
-        is_hub: by state. A hub, such as a restart, would make all states look close. It is put
-            last in its component, far from most of its links.
+        is_hub: by state. A hub is a state of high degree, such as a restart: a dense row or column.
+            It is left out of the search, and put last in its component.
     """
 
     components: Components
@@ -138,31 +127,32 @@ class LineUp(NamedTuple):
     is_hub: Bools
 
 
-def line_up(links: Links) -> LineUp:
-    """The reverse Cuthill-McKee order of each component: breadth first from one of its ends."""
-    components, backward = strong_components(links), reversed_links(links)
-    line, places = components.members.copy(), np.empty_like(components.members)
-    ends = links.starts + backward.starts
-    is_hub = ends[1:] - ends[:-1] > _HUB * 2 * len(links.targets) // len(line)
-    _line_up(links, backward, components, is_hub, np.zeros_like(is_hub), line)
-    places[line] = np.arange(len(line), dtype=np.uint32)
-    return LineUp(components, line, places, is_hub)
+def reverse_cuthill_mckee(graph: Graph) -> CuthillMcKee:
+    """Order each component for a small bandwidth: breadth first from a pseudo-peripheral state."""
+    # SciPy's starts at a state of least degree, which can double the bandwidth, and takes longer.
+    components, transposed = strong_components(graph), transpose(graph)
+    order, places = components.members.copy(), np.empty_like(components.members)
+    ends = graph.starts + transposed.starts
+    is_hub = ends[1:] - ends[:-1] > _HUB * 2 * len(graph.targets) // len(order)
+    _order_components(graph, transposed, components, is_hub, np.zeros_like(is_hub), order)
+    places[order] = np.arange(len(order), dtype=np.uint32)
+    return CuthillMcKee(components, order, places, is_hub)
 
 
 @kernel(_nrt=False)
-def _line_up(
-    links: Links,
-    backward: Links,
+def _order_components(
+    graph: Graph,
+    transposed: Graph,
     components: Components,
     is_hub: Bools,
     waiting: Bools,
-    line: Positions,
+    order: Positions,
 ) -> None:
     for component in range(len(components.starts) - 1):
         first, last = components.starts[component], components.starts[component + 1]
         if last - first < 3:
             continue
-        members, queue = components.members[first:last], line[first:last]
+        members, queue = components.members[first:last], order[first:last]
         for _ in range(2):  # the first search ends at a far state, and the second starts there
             root, end = queue[-1], 0
             for state in members:
@@ -175,8 +165,8 @@ def _line_up(
                     waiting[state], queue[end] = False, state
                     head, end = end, end + 1
                     while head < end:
-                        end = enqueue_targets(links, queue[head], waiting, queue, end)
-                        end = enqueue_targets(backward, queue[head], waiting, queue, end)
+                        end = enqueue_targets(graph, queue[head], waiting, queue, end)
+                        end = enqueue_targets(transposed, queue[head], waiting, queue, end)
                         head += 1
         for place in range(len(queue) // 2):
             queue[place], queue[-1 - place] = queue[-1 - place], queue[place]

@@ -1,11 +1,11 @@
-"""The one solver for the values of a Markov chain. It picks a method by the contraction it sees.
+"""Policy evaluation: the values of a Markov chain, by a method chosen from the contraction seen.
 
-| method          | suits                                            | needs             |
-|-----------------|--------------------------------------------------|-------------------|
-| steps           | a chain that forgets its start quickly           | a step function   |
-| sweeps in place | a chain that drifts one way, such as to a goal   | a table, an order |
-| elimination     | a line, a ring, a grid, or many small components | a table           |
-| BiCGSTAB        | a tangled chain with a few slow modes            | a step function   |
+| method                   | suits                                       | needs             |
+|--------------------------|---------------------------------------------|-------------------|
+| successive approximation | a chain that mixes fast                     | a step function   |
+| Gauss-Seidel             | a chain that drifts one way, as to a goal   | a table, an order |
+| Gaussian elimination     | a small bandwidth, or many small components | a table           |
+| BiCGSTAB                 | a large bandwidth and a few slow modes      | a step function   |
 
 The residual of values `v` is `r + discount * P v - v`, and its span is its largest entry less its
 smallest. Nothing here needs a proof, since the driver bounds whatever values it is given.
@@ -52,16 +52,20 @@ def chain_values(chain: Chain, values: Floats, accuracy: float) -> Floats:
         table = chain.table()
         return _solve_directly(chain, table, partial(_solve_dense, table), accuracy)
     if chain.table is None:  # the one method that is left costs more, so be patient
-        values, span = step_while_fast(chain, values, accuracy, window=8, most=3 * _CHEAP_STEPS)
-        return values if span <= accuracy else _solve_by_products(chain, values, accuracy).values
+        values, span = successive_approximation(
+            chain, values, accuracy, window=8, most=3 * _CHEAP_STEPS
+        )
+        return values if span <= accuracy else _solve_bicgstab(chain, values, accuracy).values
     if chain.order is None:
-        values, span = step_while_fast(chain, values, accuracy, window=3, most=_CHEAP_STEPS)
+        values, span = successive_approximation(
+            chain, values, accuracy, window=3, most=_CHEAP_STEPS
+        )
         if span <= accuracy:
             return values
     return _solve_slow_table(chain, chain.table(), values, accuracy)
 
 
-def step_while_fast(
+def successive_approximation(
     chain: Chain, values: Floats, accuracy: float, window: int, most: int
 ) -> Approximation:
     """Up to `most` steps. Give up if, at the rate of the last `window`, as many would not do."""
@@ -87,29 +91,31 @@ def step_while_fast(
 def _solve_slow_table(chain: Chain, table: ChainTable, values: Floats, accuracy: float) -> Floats:
     """Iterate until that has cost about what elimination would, and only then eliminate."""
     from ambigym.planners.chains.elimination import Elimination
-    from ambigym.planners.chains.in_place import sweep_while_fast
+    from ambigym.planners.chains.gauss_seidel import gauss_seidel_values
 
     values = values.copy()
 
-    def settles_within(sweeps: float) -> bool:
+    def converges_within(sweeps: float) -> bool:
         if chain.order is None or chain.discount == 1:
             return False
-        return sweep_while_fast(table, chain.order, chain.discount, values, accuracy, int(sweeps))
+        return gauss_seidel_values(
+            table, chain.order, chain.discount, values, accuracy, int(sweeps)
+        )
 
-    if settles_within(_CHEAP_STEPS):
+    if converges_within(_CHEAP_STEPS):
         return values
     elimination = Elimination(table)
     cost = elimination.cost_in_steps
-    if cost > _CHEAP_STEPS and settles_within(min(cost, _MOST_STEPS)):
+    if cost > _CHEAP_STEPS and converges_within(min(cost, _MOST_STEPS)):
         return values
     if cost > _DEAR_STEPS:
-        values, span = _solve_by_products(chain, values, accuracy, int(min(cost / 4, _MOST_STEPS)))
+        values, span = _solve_bicgstab(chain, values, accuracy, int(min(cost / 4, _MOST_STEPS)))
         if span <= accuracy or cost == math.inf:
             return values
     return _solve_directly(chain, table, elimination.solve, accuracy)
 
 
-def _solve_by_products(
+def _solve_bicgstab(
     chain: Chain, values: Floats, accuracy: float, most: int = _MOST_STEPS
 ) -> Approximation:
     """BiCGSTAB on the residual, then steps: each up to `most` products with the transitions."""
@@ -131,7 +137,7 @@ def _solve_by_products(
         guess = values + change
         if np.ptp(chain.step(guess) - guess) < np.ptp(residual):
             values = guess
-    return step_while_fast(chain, values, accuracy, window=most // 4, most=most)
+    return successive_approximation(chain, values, accuracy, window=most // 4, most=most)
 
 
 def _solve_directly(

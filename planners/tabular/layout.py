@@ -48,7 +48,7 @@ class Adversary(NamedTuple):
     order: Positions  # each row's entries, from worst to best
     # By row, whether it has answered it; empty unless its reply depends only on that order.
     answered: Bools
-    tilts: Floats  # by row; see `Desk.tilt`
+    multipliers: Floats  # by row; see `Workspace.multiplier`
     drops: Floats  # by state: how far below the best nominal action the value lay
 
 
@@ -56,7 +56,8 @@ class Sweep(NamedTuple):
     """What a sweep over the states reads and fills.
 
     No pair gains more than `rise` from one sweep to the next. So a pair's last known value gives a
-    ceiling on its value now, and most pairs are passed over without a look at their transitions.
+    ceiling, an upper bound on its action value now. Most pairs are then passed over without a look
+    at their transitions (action elimination).
     """
 
     values: Floats
@@ -69,7 +70,10 @@ class Sweep(NamedTuple):
 
 
 class Ball(NamedTuple):
-    """The base of a set with no data but its radii. A subclass carries the set's routines."""
+    """The base of a set with no data but its radii. A subclass carries the set's routines.
+
+    Its class attribute `solves` is the ambiguity class whose inner problem they solve.
+    """
 
 
 def by_class(declaration: Declaration) -> Declaration:
@@ -100,11 +104,14 @@ def outcome_worth(rows: Transitions, row: int, entry: int, values: Floats) -> fl
 
 @routine
 def begin_choice(sweep: Sweep, state: int) -> int:
-    """Clear the state's policy, raise its ceilings, and return the action with the highest."""
-    favourite, best = 0, -np.inf
+    """Clear the state's policy, raise its ceilings, and return the action with the highest.
+
+    That action is the incumbent: it is valued first, and any other must beat it.
+    """
+    incumbent, best = 0, -np.inf
     for action in range(sweep.policy.shape[1]):
         ceiling = sweep.ceilings[state, action] + sweep.rise
         sweep.ceilings[state, action], sweep.policy[state, action] = ceiling, 0.0
         if ceiling > best:
-            favourite, best = action, ceiling
-    return favourite
+            incumbent, best = action, ceiling
+    return incumbent

@@ -43,21 +43,21 @@ def _pair_value(rows: Transitions, row: int, values: Floats, state: int) -> tupl
 
 
 @entry_point
-def best_nominal(rows: Transitions, favourites: Ints, sweep: Sweep, first: int, last: int) -> float:
-    """Play the best action, and the first of equals. `favourites` is scratch space, by state."""
+def best_nominal(rows: Transitions, incumbents: Ints, sweep: Sweep, first: int, last: int) -> float:
+    """Play the best action, and the first of equals. `incumbents` is scratch space, by state."""
     values, ceilings, most_room = sweep.values, sweep.ceilings, 0.0
-    # In a loop of its own, with no branch to guess, the favourites' rows load from memory together.
+    # In a loop of its own, with no branch to guess, the incumbents' rows load from memory together.
     for state in range(first, last):
-        favourites[state] = begin_choice(sweep, state)
+        incumbents[state] = begin_choice(sweep, state)
     for state in range(first, last):
-        row = state * rows.actions + favourites[state]
+        row = state * rows.actions + incumbents[state]
         sweep.lower[state], sweep.upper[state] = _pair_value(rows, row, values, state)
     for state in range(first, last):
-        favourite = chosen = favourites[state]
+        incumbent = chosen = incumbents[state]
         best, best_room = sweep.lower[state], sweep.upper[state]  # as parked by the loop above
-        upper = ceilings[state, favourite] = best + best_room
+        upper = ceilings[state, incumbent] = best + best_room
         for action in range(rows.actions):
-            if ceilings[state, action] >= best and action != favourite:
+            if ceilings[state, action] >= best and action != incumbent:
                 value, room = _pair_value(rows, state * rows.actions + action, values, state)
                 ceilings[state, action], upper = value + room, max(upper, value + room)
                 if value > best or (value == best and action < chosen):
@@ -88,15 +88,15 @@ def given_nominal(rows: Transitions, sweep: Sweep, first: int, last: int) -> flo
 
 
 @routine
-def _best_at(player: Any, rows: Transitions, sweep: Sweep, state: int) -> float:
-    return best_nominal(rows, player.favourites, sweep, state, state + 1)
+def _best_at(method: Any, rows: Transitions, sweep: Sweep, state: int) -> float:
+    return best_nominal(rows, method.incumbents, sweep, state, state + 1)
 
 
-class _UnopposedFields(NamedTuple):
-    favourites: Ints  # scratch space, by state
+class _NominalUpdateFields(NamedTuple):
+    incumbents: Ints  # scratch space, by state
 
 
-class Unopposed(_UnopposedFields):
-    """Stands in for a contest, where one state is updated at a time and nature has no say."""
+class NominalUpdate(_NominalUpdateFields):
+    """The Bellman update of one state with no ambiguity, for use in place of a `RobustUpdate`."""
 
     update_state = staticmethod(_best_at)

@@ -11,27 +11,27 @@ from ambigym.ambiguity.interval import Box
 from ambigym.parallel.threads import run_blocks, split_blocks
 from ambigym.planners.chains.chain import Chain
 from ambigym.planners.nominal import NominalOperator
+from ambigym.planners.tabular.acceleration import Accelerator, InnerSolvers
+from ambigym.planners.tabular.banded import BandedProblem, banded_iteration
 from ambigym.planners.tabular.chain import played_chain
-from ambigym.planners.tabular.desk import new_desk
-from ambigym.planners.tabular.in_place import (
-    Errand,
-    GeneralPlayer,
-    NominalPlayer,
-    PurePlayer,
-    sweep_in_place,
+from ambigym.planners.tabular.gauss_seidel import (
+    GaussSeidelProblem,
+    GeneralRelaxation,
+    NominalRelaxation,
+    SARectangularRelaxation,
+    gauss_seidel,
 )
 from ambigym.planners.tabular.layout import Adversary, Sweep, Transitions
-from ambigym.planners.tabular.line import Walk, walk_line
-from ambigym.planners.tabular.nominal_sweeps import Unopposed, best_nominal, given_nominal
-from ambigym.planners.tabular.pace import Pace, Tactics
+from ambigym.planners.tabular.nominal_sweeps import NominalUpdate, best_nominal, given_nominal
 from ambigym.planners.tabular.robust_sweeps import (
     BestAction,
     BestMixture,
-    Contest,
     GivenPolicy,
+    RobustUpdate,
     robust_sweep,
     start_order,
 )
+from ambigym.planners.tabular.workspace import new_workspace
 from ambigym.tabular.mdp import MDP, with_transitions
 from ambigym.tabular.rows import read_only, with_data
 
@@ -68,16 +68,16 @@ class TabularOperator(NominalOperator):
         self._ceilings = np.where(model.allowed, ceilings, -np.inf)
         self._blocks = split_blocks(self._rows.starts[:: model.actions])
         self._values = self._lower = self._ceilings_at  # of the last update
-        self._pace = Pace(self._rows, self._allowed, self.absolute_tolerance)
+        self._accelerator = Accelerator(self._rows, self._allowed, self.absolute_tolerance)
 
     def chain(self) -> Chain:
-        return played_chain(self._played_rows(), self._policy, self._pace.order)
+        return played_chain(self._played_rows(), self._policy, self._accelerator.order)
 
     def evaluate_policy(self, values: Floats, accuracy: float) -> Floats:
         if self.states <= _FEW_STATES or not self._has_choices():
             return super().evaluate_policy(values, accuracy)
-        tactics = Tactics(self.chain, self._sweep_in_place, self._walk_line)
-        return self._pace.advance(tactics, self._values, self._lower, values, accuracy)
+        solvers = InnerSolvers(self.chain, self._gauss_seidel, self._banded_iteration)
+        return self._accelerator.advance(solvers, self._values, self._lower, values, accuracy)
 
     def action_values(self, values: Floats, accuracy: float) -> Floats:
         onward = (self._model.transitions @ values).reshape(self._allowed.shape)
@@ -97,30 +97,37 @@ class TabularOperator(NominalOperator):
     def _has_choices(self) -> bool:
         return not self._is_given
 
-    def _sweep_in_place(self, errand: Errand) -> bool:
-        rows = errand.rows._replace(rewards=errand.rows.rewards[:0])  # their means are quicker
-        return self._sweep_choosing(NominalPlayer, errand._replace(rows=rows))
+    def _gauss_seidel(self, problem: GaussSeidelProblem) -> bool:
+        rows = problem.rows._replace(rewards=problem.rows.rewards[:0])  # their means are quicker
+        return self._sweep_choosing(NominalRelaxation, problem._replace(rows=rows))
 
-    def _sweep_choosing(self, player: Callable[[Ints], Any], errand: Errand) -> bool:
-        """Sweep in place with a player that notes one action a state, and adopt those."""
+    def _sweep_choosing(self, method: Callable[[Ints], Any], problem: GaussSeidelProblem) -> bool:
+        """Run Gauss-Seidel with a relaxation that notes one action a state, and adopt those."""
         choices = np.empty(self.states, dtype=np.int64)
-        settled = sweep_in_place(player(choices), errand)
+        converged = gauss_seidel(method(choices), problem)
         self._policy[:] = 0
         self._policy[np.arange(self.states), choices] = 1
-        return settled
+        return converged
 
-    def _walk_line(self, walk: Walk) -> None:
-        # So large a rise leaves no action out, and keeps the last best as the favourite.
-        earned = max(np.abs(walk.rows.rewards).max(initial=0), np.abs(walk.rows.expected).max())
-        rise = 4 * float(np.abs(walk.values).max() + earned / (1 - walk.rows.discount))
+    def _banded_iteration(self, problem: BandedProblem) -> None:
+        # So large a rise leaves no action out, and keeps the last best as the incumbent.
+        earned = max(
+            np.abs(problem.rows.rewards).max(initial=0), np.abs(problem.rows.expected).max()
+        )
+        rise = 4 * float(np.abs(problem.values).max() + earned / (1 - problem.rows.discount))
         lower, upper = np.empty((2, self.states))
         outputs = (self._policy, lower, upper, self._replies, self._ceilings.copy())
-        sweep = Sweep(read_only(walk.values), *outputs, rise)
-        walk_line(self._contest(walk.threshold / 4), sweep, self._played_rows().probabilities, walk)
+        sweep = Sweep(read_only(problem.values), *outputs, rise)
+        banded_iteration(
+            self._state_update(problem.threshold / 4),
+            sweep,
+            self._played_rows().probabilities,
+            problem,
+        )
 
-    def _contest(self, accuracy: float) -> Any:
-        """What updates one state at a time, as the last sweep did."""
-        return Unopposed(np.empty(self.states, dtype=np.int64))
+    def _state_update(self, accuracy: float) -> Any:
+        """The Bellman update of one state, of the kind that the last sweep used."""
+        return NominalUpdate(np.empty(self.states, dtype=np.int64))
 
     def _rise(self, values: Floats) -> float:
         """The most that any pair has gained since the ceilings were set, with room for rounding."""
@@ -166,13 +173,15 @@ class RobustOperator(TabularOperator):
             answers_all=False,
             order=np.empty(transitions, dtype=np.uint32),
             answered=np.zeros(radii.size if isinstance(ball, Box) else 0, dtype=bool),
-            tilts=np.zeros(radii.size),
+            multipliers=np.zeros(radii.size),
             drops=np.zeros(model.states),
         )
         run_blocks(partial(start_order, self._rows, self._adversary), self._blocks)
         widest = int(np.diff(self._rows.starts[:: model.actions]).max())
-        self._desks = {first: new_desk(widest, model.actions) for first, _ in self._blocks}
-        self._play: type[Contest] = GivenPolicy  # as in the last sweep
+        self._workspaces = {
+            first: new_workspace(widest, model.actions) for first, _ in self._blocks
+        }
+        self._update_class: type[RobustUpdate] = GivenPolicy  # as in the last sweep
         # An optimist spends everything on one action, so only a pessimist calls for mixing.
         self._mixes = shared and not optimistic and policy is None
 
@@ -182,23 +191,25 @@ class RobustOperator(TabularOperator):
         lower, upper = np.empty((2, len(policy)))
         self._own_replies()
         sweep = Sweep(read_only(values), policy, lower, upper, self._replies, self._ceilings, 0.0)
-        desk = self._desks[0]._replace(accuracy=float(accuracy))
-        contest = GivenPolicy(self._ball, self._adversary._replace(shared=False), desk)
-        robust_sweep(contest, self._rows._replace(actions=1), sweep, 0, len(policy))
+        work = self._workspaces[0]._replace(accuracy=float(accuracy))
+        update = GivenPolicy(self._ball, self._adversary._replace(shared=False), work)
+        robust_sweep(update, self._rows._replace(actions=1), sweep, 0, len(policy))
         return np.where(self._allowed, ((lower + upper) / 2).reshape(self._allowed.shape), -np.inf)
 
     def nature(self) -> MDP:
         """Sweeps skip the actions that do not matter, so a last, exact one answers them all."""
         policy, self._policy = self._policy, self._policy.copy()
-        play, rise = (BestMixture, self._rise(self._values)) if self._mixes else (GivenPolicy, 0.0)
-        self._sweep(play, self._values, 0.0, rise, answers_all=True)
+        update_class, rise = (
+            (BestMixture, self._rise(self._values)) if self._mixes else (GivenPolicy, 0.0)
+        )
+        self._sweep(update_class, self._values, 0.0, rise, answers_all=True)
         self._policy = policy
         self._replies = read_only(self._replies)  # the model keeps that array
         return with_transitions(self._model, with_data(self._model.transitions, self._replies))
 
     def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        play = BestMixture if self._mixes else BestAction
-        return self._sweep(play, values, accuracy, self._rise(values))
+        update_class = BestMixture if self._mixes else BestAction
+        return self._sweep(update_class, values, accuracy, self._rise(values))
 
     def _given(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         return self._sweep(GivenPolicy, values, accuracy)
@@ -209,21 +220,25 @@ class RobustOperator(TabularOperator):
     def _has_choices(self) -> bool:
         return True
 
-    def _sweep_in_place(self, errand: Errand) -> bool:
+    def _gauss_seidel(self, problem: GaussSeidelProblem) -> bool:
         (lower, upper), ceilings = np.empty((2, self.states)), np.empty_like(self._ceilings)
         outputs = (self._policy, lower, upper, self._replies, ceilings)
-        sweep = Sweep(read_only(errand.values), *outputs, 0.0)
-        contest = self._contest(errand.threshold / 4)
-        if self._play is BestAction and self._adversary.sign > 0:
-            return self._sweep_choosing(partial(PurePlayer, contest, sweep), errand)
-        return sweep_in_place(GeneralPlayer(contest, sweep, self._play is not GivenPolicy), errand)
+        sweep = Sweep(read_only(problem.values), *outputs, 0.0)
+        update = self._state_update(problem.threshold / 4)
+        if self._update_class is BestAction and self._adversary.sign > 0:
+            return self._sweep_choosing(partial(SARectangularRelaxation, update, sweep), problem)
+        return gauss_seidel(
+            GeneralRelaxation(update, sweep, self._update_class is not GivenPolicy), problem
+        )
 
-    def _contest(self, accuracy: float) -> Contest:
-        return self._play(self._ball, self._adversary, self._desks[0]._replace(accuracy=accuracy))
+    def _state_update(self, accuracy: float) -> RobustUpdate:
+        return self._update_class(
+            self._ball, self._adversary, self._workspaces[0]._replace(accuracy=accuracy)
+        )
 
     def _sweep(
         self,
-        play: type[Contest],
+        update_class: type[RobustUpdate],
         values: Floats,
         accuracy: float,
         rise: float = 0.0,
@@ -231,16 +246,18 @@ class RobustOperator(TabularOperator):
     ) -> tuple[Floats, Floats]:
         nature = self._adversary._replace(answers_all=answers_all)
 
-        def work(sweep: Sweep, first: int, last: int) -> float:
+        def sweep_block(sweep: Sweep, first: int, last: int) -> float:
             if answers_all and nature.shared:  # what nature leaves alone is nominal
                 part = slice(*self._rows.starts[:: self._rows.actions][[first, last]])
                 self._replies[part] = self._rows.probabilities[part]
-            desk = self._desks[first]._replace(accuracy=float(accuracy))
-            return robust_sweep(play(self._ball, nature, desk), self._rows, sweep, first, last)
+            work = self._workspaces[first]._replace(accuracy=float(accuracy))
+            return robust_sweep(
+                update_class(self._ball, nature, work), self._rows, sweep, first, last
+            )
 
-        self._play = play
+        self._update_class = update_class
         self._own_replies()
-        return self._run(work, values, rise)
+        return self._run(sweep_block, values, rise)
 
     def _own_replies(self) -> None:
         """Copy the replies before they are written, if a model holds them."""

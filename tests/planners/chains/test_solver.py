@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ambigym.planners.chains.chain import Chain, ChainTable
 from ambigym.planners.chains.elimination import Elimination
-from ambigym.planners.chains.graph import Links, strong_components
-from ambigym.planners.chains.in_place import sweep_while_fast
+from ambigym.planners.chains.gauss_seidel import gauss_seidel_values
+from ambigym.planners.chains.graph import Graph, strong_components
 from ambigym.planners.chains.solver import chain_values
 
 
@@ -97,11 +97,11 @@ def test_a_drift_is_swept_in_the_order_given(monkeypatch):
     assert_solved(slope(200), 0.9999, tabled=True, order=order, most_steps=0)
 
 
-def test_sweeps_leap_over_one_slow_mode():
+def test_aitken_extrapolation_removes_one_slow_mode():
     """Sweeps alone would need about a thousand at this discount."""
     matrix, rewards, values = tangle(300), np.linspace(0, 1, 300), np.zeros(300)
     order = np.arange(300, dtype=np.uint32)
-    assert sweep_while_fast(table_of(matrix, rewards), order, 0.99, values, 1e-9, 300)
+    assert gauss_seidel_values(table_of(matrix, rewards), order, 0.99, values, 1e-9, 300)
     exact = np.linalg.solve(np.eye(300) - 0.99 * matrix.toarray(), rewards)
     np.testing.assert_allclose(values, exact, rtol=0, atol=1e-7)
 
@@ -114,7 +114,7 @@ def test_a_large_tangle_is_not_eliminated():
 def test_components_and_elimination_agree_with_scipy(seed, states, width):
     matrix, rewards = tangle(states, width, seed), np.random.default_rng(seed).normal(size=states)
     table = table_of(matrix, rewards)
-    found = strong_components(Links(table.starts, table.successors))
+    found = strong_components(Graph(table.starts, table.successors))
     count, labels = connected_components(matrix, connection="strong")
     assert len(found.starts) - 1 == count == len(set(zip(labels, found.label, strict=True)))
     origins, targets = matrix.nonzero()

@@ -112,7 +112,7 @@ def test_a_gamble_on_the_values_of_the_next_states(kind, name):
 
 
 def test_a_radius_that_takes_most_of_a_jackpot_away():
-    """The tilt is then steep for the jackpot, and next to nothing for the mean."""
+    """The multiplier is then large for the jackpot, and next to nothing for the mean."""
     for seed in range(6):
         mass, payoffs, _, chance = gamble("jackpot", seed)
         model, mass = repeated(mass, payoffs, 0)

@@ -1,6 +1,6 @@
-"""Gauss-Seidel sweeps: each state's new value is used at once by the states after it.
+"""Policy evaluation by Gauss-Seidel sweeps: each state's new value is used at once by later states.
 
-Soon one slow mode is most of the error. Every few sweeps, a leap along the last change removes it.
+Soon one slow mode is most of the error. Every few sweeps, Aitken extrapolation removes it.
 """
 
 import numpy as np
@@ -9,10 +9,10 @@ from ambigym._compile import kernel
 from ambigym._types import Floats
 from ambigym.planners.chains.chain import ChainTable, Positions
 
-_WINDOW = 8  # sweeps, after which the contraction is measured and the values leap
+_WINDOW = 8  # sweeps, after which the contraction is measured and the values are extrapolated
 
 
-def sweep_while_fast(
+def gauss_seidel_values(
     table: ChainTable, order: Positions, discount: float, values: Floats, accuracy: float, most: int
 ) -> bool:
     """Sweep `values` in `order`, and say whether their residual's span came within `accuracy`.
@@ -20,11 +20,11 @@ def sweep_while_fast(
     It gives up after `most` sweeps, or sooner if the contraction is far too slow for that many.
     """
     changes, earlier_changes = np.empty((2, len(values)))
-    return _sweep_and_leap(table, order, discount, values, accuracy, most, changes, earlier_changes)
+    return _iterate(table, order, discount, values, accuracy, most, changes, earlier_changes)
 
 
 @kernel(_nrt=False)
-def _sweep_and_leap(
+def _iterate(
     table: ChainTable,
     order: Positions,
     discount: float,
@@ -47,7 +47,7 @@ def _sweep_and_leap(
                 return False
             earlier = largest
             if sweep:
-                _leap(values, changes, earlier_changes, discount / (1 - discount))
+                _extrapolate(values, changes, earlier_changes, discount / (1 - discount))
     return False
 
 
@@ -58,22 +58,22 @@ def _sweep(
     """Fill `changes`, and return the largest in size."""
     largest = 0.0
     for state in order:
-        onward = staying = 0.0
+        onward = self_loop = 0.0
         for entry in range(table.starts[state], table.starts[state + np.uint32(1)]):
             successor, probability = table.successors[entry], table.probabilities[entry]
             if successor == state:
-                staying += probability
+                self_loop += probability
             else:
                 onward += probability * values[successor]
         # Unlike a division, the reciprocal need not wait for the last state's value.
-        value = (table.rewards[state] + discount * onward) * (1 / (1 - discount * staying))
+        value = (table.rewards[state] + discount * onward) * (1 / (1 - discount * self_loop))
         changes[state] = value - values[state]
         largest, values[state] = max(largest, abs(changes[state])), value
     return largest
 
 
 @kernel(_nrt=False, fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
-def _leap(values: Floats, changes: Floats, earlier_changes: Floats, longest: float) -> None:
+def _extrapolate(values: Floats, changes: Floats, earlier_changes: Floats, longest: float) -> None:
     """Aitken's extrapolation: add the changes to come, as if they shrank as the last two did."""
     overlap = size = 0.0
     for state in range(len(values)):

@@ -1,4 +1,4 @@
-"""Scratch space for nature's problem in one state, and how a row is laid out in it.
+"""The workspace for the inner problem: nature's choice of probabilities in one state.
 
 For one pair, `z = reward + discount * value[next state]` is what each outcome is worth. Nature only
 needs the outcomes in order, their `gaps` above the worst of them, and their nominal `mass`. An
@@ -17,7 +17,7 @@ from ambigym.planners.tabular.layout import Adversary, Transitions, outcome_wort
 _SHORT = 48  # outcomes, up to which a mixed row is sorted by counting
 
 
-class Desk(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's scratch space. Each slot holds the row of one action of the state at hand."""
 
     # By outcome; those of slot j lie from edges[j] to edges[j + 1].
@@ -31,37 +31,39 @@ class Desk(NamedTuple):
     floor: Floats  # the worth of the worst outcome
     mean: Floats  # the nominal mean of the gaps
     weight: Floats  # the probability of the action
-    tilt: Floats  # the budget that it would cost to lower the mean gap by one more unit
+    multiplier: Floats  # Lagrange's, on the mean gap: the budget that one unit less would cost
     reached: Floats  # the mean gap under the reply
     cursor: Ints  # the best outcome that has not yet lost its mass
     # How close the bounds should come.
     accuracy: float = 0.0
 
 
-def new_desk(outcomes: int, actions: int) -> Desk:
+def new_workspace(outcomes: int, actions: int) -> Workspace:
     """Room for a state with so many outcomes, over all of its actions."""
 
     def spaces(count: int, length: int, kind: Any) -> NDArray[Any]:
-        # The margins keep two threads' desks out of each other's cache lines.
+        # The margins keep two threads' workspaces out of each other's cache lines.
         return np.zeros((count, length + 64), dtype=kind)[:, 32:-32]
 
     gaps, mass, reply = spaces(3, outcomes, np.float64)
     (entry,) = spaces(1, outcomes, np.uint32)
     edges, row, cursor = spaces(3, actions + 1, np.int64)
-    floor, mean, weight, tilt, reached = spaces(5, actions, np.float64)
-    return Desk(gaps, mass, reply, entry, edges, row, floor, mean, weight, tilt, reached, cursor)
+    floor, mean, weight, multiplier, reached = spaces(5, actions, np.float64)
+    return Workspace(
+        gaps, mass, reply, entry, edges, row, floor, mean, weight, multiplier, reached, cursor
+    )
 
 
 @routine
 def load(
-    rows: Transitions, nature: Adversary, desk: Desk, slot: int, row: int, values: Floats
+    rows: Transitions, nature: Adversary, work: Workspace, slot: int, row: int, values: Floats
 ) -> None:
     """Put `row` in `slot`, after the slots before it, with its outcomes from worst to best."""
     order = nature.order[rows.starts[row] : rows.starts[row + 1]]
-    first = desk.edges[slot]
+    first = work.edges[slot]
     last = first + len(order)
-    gaps, mass, entries = desk.gaps[first:last], desk.mass[first:last], desk.entry[first:last]
-    reply = desk.reply[first:last]
+    gaps, mass, entries = work.gaps[first:last], work.mass[first:last], work.entry[first:last]
+    reply = work.reply[first:last]
     previous, descents = -np.inf, 0
     for place in range(len(order)):
         worth = nature.sign * outcome_worth(rows, row, order[place], values)
@@ -77,9 +79,9 @@ def load(
         gaps[place] -= floor
         mass[place] = reply[place] = rows.probabilities[order[place]]
         mean += mass[place] * gaps[place]
-    desk.edges[slot + 1], desk.row[slot] = last, row
-    desk.floor[slot], desk.mean[slot] = floor, mean
-    desk.weight[slot], desk.tilt[slot] = 1.0, nature.tilts[row]
+    work.edges[slot + 1], work.row[slot] = last, row
+    work.floor[slot], work.mean[slot] = floor, mean
+    work.weight[slot], work.multiplier[slot] = 1.0, nature.multipliers[row]
 
 
 @routine
@@ -111,26 +113,26 @@ def _shell_sort(keys: Floats, order: Positions) -> None:
 
 
 @routine
-def resolution(desk: Desk, slots: int) -> float:
+def resolution(work: Workspace, slots: int) -> float:
     """How close a search's bounds must come: the accuracy asked for, if rounding allows it."""
     width = 1e-120  # the squares of smaller gaps would underflow
     for slot in range(slots):
-        span = desk.gaps[desk.edges[slot + 1] - 1]
-        rounding = 4e-15 * span + 1e-15 * abs(desk.floor[slot])
+        span = work.gaps[work.edges[slot + 1] - 1]
+        rounding = 4e-15 * span + 1e-15 * abs(work.floor[slot])
         # However little is asked for, the search must be close enough to choose actions by.
-        width = max(width, rounding, min(desk.accuracy, 1e-4 * span))
+        width = max(width, rounding, min(work.accuracy, 1e-4 * span))
     return width
 
 
 @routine
-def dilute(desk: Desk, slots: int, share: float) -> None:
+def shrink_to_nominal(work: Workspace, slots: int, share: float) -> None:
     """Keep only `share` of the reply's move. Its divergence, being convex, shrinks as much."""
-    for place in range(desk.edges[slots]):
-        desk.reply[place] = share * desk.reply[place] + (1 - share) * desk.mass[place]
+    for place in range(work.edges[slots]):
+        work.reply[place] = share * work.reply[place] + (1 - share) * work.mass[place]
 
 
 @routine
-def record(desk: Desk, slots: int, replies: Floats) -> None:
+def record(work: Workspace, slots: int, replies: Floats) -> None:
     """Copy the reply into `replies`, which is by entry."""
-    for place in range(desk.edges[slots]):
-        replies[desk.entry[place]] = desk.reply[place]
+    for place in range(work.edges[slots]):
+        replies[work.entry[place]] = work.reply[place]

@@ -1,4 +1,4 @@
-"""Walks along a line: every change is exact, so a long chain takes few iterations."""
+"""Banded policy iteration: every change is exact, so a long chain takes few iterations."""
 
 import numpy as np
 import pytest
@@ -11,12 +11,12 @@ from support.tabular import exact_values
 from ambigym import MDP
 from ambigym.ambiguity import Interval
 from ambigym.planners import solve
-from ambigym.planners.tabular import line
-from ambigym.planners.tabular.route import plan_line
+from ambigym.planners.tabular import banded
+from ambigym.planners.tabular.orderings import band_ordering
 from ambigym.planners.tabular.updates import TabularOperator
 
 INTERVALS = Interval.relative(0.2)
-seeds, reaches = st.integers(0, 10**6), st.sampled_from([1, 2, 5])
+seeds, bandwidths = st.integers(0, 10**6), st.sampled_from([1, 2, 5])
 
 
 def greedy_operator(model, values):
@@ -25,72 +25,74 @@ def greedy_operator(model, values):
     return operator
 
 
-def walked(operator, values):
-    """The values and the policy after one walk."""
+def after_one_iteration(operator, values):
+    """The values and the policy after one round of banded policy iteration."""
     rows, values = operator._rows, values.copy()
-    operator._walk_line(
-        line.Walk(rows, plan_line(rows), values, 0.0, threshold=1e-12, notable=1e-3)
+    operator._banded_iteration(
+        banded.BandedProblem(
+            rows, band_ordering(rows), values, 0.0, threshold=1e-12, backtrack_above=1e-3
+        )
     )
     return values, operator.policy()
 
 
-def line_of(model):
-    return plan_line(TabularOperator(model, None)._rows)
+def band_of(model):
+    return band_ordering(TabularOperator(model, None)._rows)
 
 
-def connected(seed, reach, actions):
-    """One component with no hub, so that every link is within the line's reach."""
+def connected(seed, bandwidth, actions):
+    """One component with no hub, so that every transition is within the band."""
     rng = np.random.default_rng(seed)
-    moves = np.broadcast_to([-1, 1, -reach, reach], (40, actions, 4))
+    moves = np.broadcast_to([-1, 1, -bandwidth, bandwidth], (40, actions, 4))
     successors = (np.arange(40)[:, None, None] + moves).clip(0, 39)
-    chances = rng.dirichlet(np.ones(4), (40, actions))
-    return shuffled(successors, chances, rng.normal(size=(40, actions)), 0.999)
+    probabilities = rng.dirichlet(np.ones(4), (40, actions))
+    return shuffled(successors, probabilities, rng.normal(size=(40, actions)), 0.999)
 
 
-@given(seed=seeds, reach=reaches)
-def test_one_walk_values_a_chain_exactly_from_any_start(seed, reach):
-    model = connected(seed, reach, actions=1)
+@given(seed=seeds, bandwidth=bandwidths)
+def test_one_iteration_evaluates_a_policy_exactly_from_any_start(seed, bandwidth):
+    model = connected(seed, bandwidth, actions=1)
     start = np.random.default_rng(seed).normal(size=40)
-    values, policy = walked(greedy_operator(model, start), start)
+    values, policy = after_one_iteration(greedy_operator(model, start), start)
     np.testing.assert_allclose(values, exact_values(model, policy), rtol=0, atol=1e-7)
 
 
-@given(seed=seeds, reach=reaches)
-def test_a_walk_ends_on_the_exact_values_of_a_better_policy(seed, reach):
-    model = connected(seed, reach, actions=3)
+@given(seed=seeds, bandwidth=bandwidths)
+def test_an_iteration_ends_on_the_exact_values_of_a_better_policy(seed, bandwidth):
+    model = connected(seed, bandwidth, actions=3)
     operator = greedy_operator(model, np.random.default_rng(seed).normal(0, 100, 40))
     before = exact_values(model, operator.policy())
-    values, policy = walked(operator, before)
+    values, policy = after_one_iteration(operator, before)
     np.testing.assert_allclose(values, exact_values(model, policy), rtol=0, atol=1e-7)
     assert (values >= before - 1e-7).all()
 
 
-@given(seed=seeds, reach=st.sampled_from([3, 5]))
-def test_the_first_pass_alone_is_exact_however_often_it_retreats(seed, reach):
+@given(seed=seeds, bandwidth=st.sampled_from([3, 5]))
+def test_the_first_pass_alone_is_exact_however_often_it_backtracks(seed, bandwidth):
     """The pass back would mend most errors, at the price of wrong choices on the way."""
-    model = connected(seed, reach, actions=3)
+    model = connected(seed, bandwidth, actions=3)
     operator = greedy_operator(model, np.random.default_rng(seed).normal(0, 100, 40))
-    one_pass = line._pass
+    one_pass = banded._pass
 
-    def onward_only(contest, sweep, chances, walk, work, onward):
+    def onward_only(update, sweep, probabilities, problem, work, onward):
         if onward > 0:
-            one_pass(contest, sweep, chances, walk, work, onward)
+            one_pass(update, sweep, probabilities, problem, work, onward)
         else:
-            line._move(sweep.policy, chances, walk, work, 39, 0)
+            banded._move(sweep.policy, probabilities, problem, work, 39, 0)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(line, "_pass", onward_only)
-        values, policy = walked(operator, exact_values(model, operator.policy()))
+        patch.setattr(banded, "_pass", onward_only)
+        values, policy = after_one_iteration(operator, exact_values(model, operator.policy()))
     np.testing.assert_allclose(values, exact_values(model, policy), rtol=0, atol=1e-7)
 
 
-def test_a_shuffled_queue_is_put_back_in_line_and_a_restart_does_not_widen_it():
+def test_a_shuffled_queue_has_bandwidth_one_and_a_restart_hardly_widens_it():
     model = queue(500)
-    assert line_of(model).reach == 1
+    assert band_of(model).bandwidth == 1
     to_first = sparse.csr_array((np.ones(1500), (np.arange(1500), np.zeros(1500))), (1500, 500))
     restarting = MDP.from_arrays(0.99 * model.transitions + 0.01 * to_first, model.rewards, 0.9)
-    found = line_of(restarting)
-    assert found.reach <= 2
+    found = band_of(restarting)
+    assert found.bandwidth <= 2
     np.testing.assert_array_equal(found.places[found.states], np.arange(500))
 
 
@@ -116,13 +118,14 @@ def test_nature_crosses_a_long_ridge_in_few_iterations():
 
 @pytest.mark.parametrize("ambiguity", [None, INTERVALS], ids=repr)
 @settings(max_examples=10)
-@given(seed=seeds, reach=reaches, back=st.sampled_from([0, 1]))
-def test_walks_give_the_values_of_plain_iteration(ambiguity, seed, reach, back):
-    model = local_links(seed, 90, reach, back, discount=0.99)
+@given(seed=seeds, bandwidth=bandwidths, back=st.sampled_from([0, 1]))
+def test_banded_iteration_gives_the_values_of_value_iteration(ambiguity, seed, bandwidth, back):
+    model = local_links(seed, 90, bandwidth, back, discount=0.99)
     plain = solve(model, ambiguity, iteration="value")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            "ambigym.planners.tabular.pace.Pace._line_to_walk", lambda pace: plan_line(pace._rows)
+            "ambigym.planners.tabular.acceleration.Accelerator._band_if_worthwhile",
+            lambda self: band_ordering(self._rows),
         )
         plan = solve(model, ambiguity, max_iterations=20)
     assert plan.converged

@@ -1,4 +1,4 @@
-"""Sweeps in place: long chains take few iterations, and reach the values of plain iteration."""
+"""Gauss-Seidel: long chains take few iterations, and reach the values of plain iteration."""
 
 from dataclasses import replace
 
@@ -13,10 +13,10 @@ from ambigym.ambiguity import KL, L1, Interval
 from ambigym.planners import solve, worst_case
 
 DOUBTS = [None, Interval.relative(0.2), L1(0.05, rectangular="s")]
-every_player = pytest.mark.parametrize("ambiguity", DOUBTS, ids=repr)
+every_relaxation = pytest.mark.parametrize("ambiguity", DOUBTS, ids=repr)
 
 
-@every_player
+@every_relaxation
 @pytest.mark.parametrize("objective", ["discounted", "average"])
 def test_a_long_river_takes_few_iterations(ambiguity, objective):
     plan = solve(river(2000), ambiguity, objective=objective, max_iterations=12)
@@ -24,7 +24,7 @@ def test_a_long_river_takes_few_iterations(ambiguity, objective):
     assert plan.policy[:, 1].min() > 0.99
 
 
-def test_values_that_a_stale_reply_flatters_do_not_turn_the_river_back():
+def test_values_that_a_stale_reply_overestimates_do_not_turn_the_river_back():
     plan = solve(replace(river(16_000), discount=1 - 1e-6), KL(0.02), max_iterations=9)
     assert plan.converged
     assert plan.policy[:, 1].min() == 1
@@ -41,7 +41,7 @@ def test_a_random_restart_does_not_slow_the_river():
     assert solve(restarting, max_iterations=12).converged
 
 
-@every_player
+@every_relaxation
 @settings(max_examples=10)
 @given(seed=st.integers(0, 10**6), reach=st.sampled_from([1, 3, 30]), back=st.sampled_from([0, 1]))
 def test_local_links_give_the_values_of_plain_iteration(ambiguity, seed, reach, back):
