@@ -26,7 +26,7 @@ from ambigym.planners.tabular.orderings import (
 )
 
 _FAST_STEP = 0.8  # the most of the residual's span that a step of a fast chain leaves
-_FAST_UPDATE = 0.25  # the same for an update and the valuation before it
+_FAST_UPDATE = 0.25  # the same for an update and the policy evaluation before it
 _MOST_SLOW_UPDATES = 3
 _FIRST_SWEEPS, _MOST_SWEEPS, _MOST_NARROW_SWEEPS = 4, 8, 64
 _MOST_ROUNDS = 200  # of Gauss-Seidel or banded iteration; then plain policy iteration converges

@@ -1,10 +1,10 @@
 """Banded policy iteration: one state at a time, with exact policy evaluation after every change.
 
-In a long model of small bandwidth, such as a queue, the threshold between two actions may have far
+In a long model of small bandwidth, such as a queue, the boundary between two actions may have far
 to move. Policy iteration moves it a state or so for each evaluation, and Gauss-Seidel must correct
 all the values behind it. Both take time quadratic in the length. Here Gaussian elimination removes
 the states on each side of the current one, so its neighbours' values follow a change of its own as
-if the whole policy had been evaluated anew. A threshold then crosses the model in one pass. Nothing
+if the whole policy had been evaluated anew. A boundary then crosses the model in one pass. Nothing
 here needs a proof: the driver bounds the values afterwards.
 """
 
@@ -81,7 +81,7 @@ def _pass(
 ) -> None:
     """From one end to the other.
 
-    Within a window the order is arbitrary, so a threshold may need a state that was passed.
+    Within a window the order is arbitrary, so a boundary may need a state that was passed.
     """
     last = len(problem.values) - 1
     place, end = (0, last) if onward > 0 else (last, 0)
