@@ -38,12 +38,29 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
             index = getattr(compiled._cache, "_cache_file", None)
             if index is not None and hasattr(index, "_source_stamp"):
                 index._source_stamp = source_digest(Path(function.__code__.co_filename).parent)
+                _ignore_renamed_types(index)
                 return cast("Function", compiled)
             cause = f"the cache of numba {numba.__version__} cannot be keyed: upgrade ambigym"
         warnings.warn(f"each run compiles anew, since {cause}", stacklevel=1)
         return cast("Function", numba.njit(**options)(function))
 
     return compile_
+
+
+def _ignore_renamed_types(index: Any) -> None:
+    """Treat an index that names a class which no longer exists as stale.
+
+    numba unpickles the argument types before it checks the key, and an upgrade leaves old indexes.
+    """
+    load = getattr(index, "_load_index", dict)
+
+    def load_or_forget() -> Any:
+        try:
+            return load()
+        except (AttributeError, ImportError):
+            return {}
+
+    index._load_index = load_or_forget
 
 
 @functools.cache

@@ -39,3 +39,24 @@ def test_a_kernel_that_cannot_be_cached_still_runs():
     exec("def double(x): return 2 * x", names)  # no file, so numba has nowhere to keep it
     with pytest.warns(UserWarning, match="NUMBA_CACHE_DIR"):
         assert kernel()(names["double"])(21) == 42
+
+
+KERNEL_MODULE = """
+from typing import NamedTuple
+from ambigym._compile import kernel
+
+class {name}(NamedTuple):
+    x: int
+
+@kernel()
+def double(record):
+    return 2 * record.x
+"""
+
+
+def test_a_cache_that_names_a_class_since_renamed_is_compiled_anew(tmp_path):
+    for name in ("Before", "Afterwards"):
+        (tmp_path / "probe.py").write_text(KERNEL_MODULE.format(name=name))
+        code = f"import probe; print(probe.double(probe.{name}(21)))"
+        run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+        assert run.stdout.strip() == b"42", run.stderr.decode()
