@@ -16,7 +16,7 @@ from ambigym._types import Bools, Floats, Ints
 from ambigym.agents.restock.kernels.quantiles import count_quantiles
 from ambigym.agents.restock.kernels.screening import FEWEST_SALES, screen, tame
 from ambigym.agents.restock.kernels.smoothing import DISTANCES, Smoother, smooth
-from ambigym.agents.restock.others import Others
+from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.special_days import SpecialDays
 from ambigym.agents.restock.timeline import Timeline
 
@@ -56,13 +56,18 @@ class Outlook:
 
 
 def outlooks(
-    demand: Floats, others: Others, timeline: Timeline, origins: Ints, reach: int, paths: Ints
+    demand: Floats,
+    panel: PanelStatistics,
+    timeline: Timeline,
+    origins: Ints,
+    reach: int,
+    paths: Ints,
 ) -> Iterator[Outlook]:
     """The outlook after each of `origins` periods, from those periods alone.
 
     Args:
         demand: The item's, in whole steps [period]; NaN is unknown.
-        others: What the file's items show together.
+        panel: The statistics pooled over the file's items.
         timeline: The periods, with at least `reach` after the last origin.
         origins: Ascending.
         reach: The periods that each outlook covers.
@@ -78,7 +83,7 @@ def outlooks(
             early = int(np.searchsorted(origins, first[-1], "right"))
     for history, part in ((demand, slice(early)), (mended, slice(early, None))):
         if len(origins[part]):
-            forecaster = _Forecaster(history, others, timeline, origins[part], reach)
+            forecaster = _Forecaster(history, panel, timeline, origins[part], reach)
             yield from map(forecaster.outlook, range(len(origins[part])), paths[part].tolist())
 
 
@@ -86,12 +91,12 @@ class _Forecaster:
     """One pass through an item's history, which keeps what each origin needs."""
 
     def __init__(
-        self, demand: Floats, others: Others, timeline: Timeline, origins: Ints, reach: int
+        self, demand: Floats, panel: PanelStatistics, timeline: Timeline, origins: Ints, reach: int
     ) -> None:
         periods, phase = len(demand), timeline.phase
         self._timeline, self._origins, self._nearness = timeline, origins, _nearness(reach)
         demand = np.where(np.maximum.accumulate(demand > 0), demand, np.nan)  # not yet on sale
-        silence = _silence(timeline, others.demand)
+        silence = _silence(timeline, panel.demand)
         tamed, off, self._closed, self._silent = screen(demand, phase, timeline.phases, silence)
         special = timeline.special[:periods] >= 0
         ordinary = np.where(off | special, np.nan, tamed)
@@ -104,8 +109,8 @@ class _Forecaster:
         smooth(
             Smoother.blank(timeline.phases),
             ordinary,
-            np.where(special, np.nan, others.demand),
-            others.penalties,
+            np.where(special, np.nan, panel.demand),
+            panel.penalties,
             phase,
             *_earlier_years(ordinary, timeline),
             origins,

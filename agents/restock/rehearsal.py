@@ -7,7 +7,7 @@ import numpy as np
 
 from ambigym._types import Floats, Ints
 from ambigym.agents.restock.forecast import Outlook, outlooks
-from ambigym.agents.restock.others import Others
+from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.promise import REMEMBERED, Rehearsals
 from ambigym.agents.restock.terms import ItemTerms
 from ambigym.agents.restock.timeline import Timeline
@@ -24,14 +24,14 @@ class Setting:
 
     Attributes:
         timeline: The periods.
-        others: What they show together.
+        panel: The statistics pooled over the items.
         ahead: The periods that a plan covers.
         rehearsed: After how many periods each rehearsal plans, ascending; the last is today.
         replanned: The same for a backtest, whose plans follow each other without overlap.
     """
 
     timeline: Timeline
-    others: Others
+    panel: PanelStatistics
     ahead: int
     rehearsed: Ints
     replanned: Ints
@@ -98,7 +98,7 @@ def plan_restocking(setting: Setting, demand: Floats, terms: ItemTerms) -> Resto
     origins = np.union1d(setting.rehearsed, setting.replanned)
     paths = np.where(origins == today, _PATHS_TODAY, _PATHS_REHEARSED)
     reach = reach_for(terms, ahead)
-    views = outlooks(demand, setting.others, setting.timeline, origins, reach, paths)
+    views = outlooks(demand, setting.panel, setting.timeline, origins, reach, paths)
 
     rehearsed, replanned = set(setting.rehearsed.tolist()), set(setting.replanned.tolist())
     profits, past_levels, sold, wanted = [], [np.zeros((3, 0))], 0.0, 0.0

@@ -57,8 +57,8 @@ def _gain(ranks: Floats, length: int) -> float:
         return 0.0
     after = max(float(rest @ rest), 1e-3 * before)
     # Errors that run on from one period to the next make the sample count for less.
-    echo = max(float(rest[1:] @ rest[:-1]) / after, 0.0)
-    samples = len(around) * (1 - echo) / (1 + echo)
+    autocorrelation = max(float(rest[1:] @ rest[:-1]) / after, 0.0)
+    samples = len(around) * (1 - autocorrelation) / (1 + autocorrelation)
     used, free = length - 1, samples - length
     if free < 1 or fdtrc(used, free, (before / after - 1) * free / used) > _CHANCE:
         return 0.0

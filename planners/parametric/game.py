@@ -14,7 +14,7 @@ _MOST_CUTS = 1_000
 _REPLY_SHARE = 0.25  # of the gap that is left, which a reply may be off by
 
 
-class Verdict(NamedTuple):
+class OracleResult(NamedTuple):
     """A policy, a lower bound on its worst value, and the reply that nature found to it."""
 
     policy: Floats
@@ -82,21 +82,21 @@ def _probabilities(weights: Floats) -> Floats:
 
 
 def cutting_planes(
-    judge: Callable[[Floats, float], Verdict],
+    oracle: Callable[[Floats, float], OracleResult],
     rows: Floats,
     policy: Floats,
     high: float,
     accuracy: float,
     shrink: float,
     deadline: float,
-) -> tuple[Verdict, float]:
+) -> tuple[OracleResult, float]:
     """Improve `policy` until its worst value is close to the best policy's.
 
     Each trial lies between the best policy so far and the game's, which damps the zigzag of plain
     cutting planes.
 
     Args:
-        judge: finds nature's reply to a policy, to within an accuracy.
+        oracle: finds nature's reply to a policy, to within an accuracy.
         rows: `[reply, action]`, replies that are already known.
         policy: `[action]`, the first trial.
         high: an upper bound on the best policy's worst value.
@@ -111,7 +111,7 @@ def cutting_planes(
     game.add(rows)
     high = min(high, game.solve()[1])
     gap = high - float((rows @ policy).min())
-    best = latest = judge(policy, max(accuracy / 2, gap * _REPLY_SHARE))
+    best = latest = oracle(policy, max(accuracy / 2, gap * _REPLY_SHARE))
     accuracy = max(accuracy, shrink * (high - best.low))
     for _ in range(_MOST_CUTS):
         game.add(latest.row[None])
@@ -120,7 +120,7 @@ def cutting_planes(
         if high - best.low <= accuracy or time.monotonic() > deadline:
             break
         trial = best.policy + step * (proposal - best.policy)
-        latest = judge(trial, max(accuracy / 2, (high - best.low) * _REPLY_SHARE))
+        latest = oracle(trial, max(accuracy / 2, (high - best.low) * _REPLY_SHARE))
         cuts_off = latest.row @ proposal < bound - accuracy / 4
         if latest.low > best.low:
             best = latest

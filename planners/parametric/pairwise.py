@@ -28,9 +28,9 @@ from ambigym.planners.parametric.workspace import new_work
 # Threads take runs of curves in turn. The runs are fixed, so that the threads change no result.
 _RUN = 128
 _LEAST_COUNTS_A_THREAD = 50_000
-# Each sweep of a rehearsal searches one curve in so many. It pays only with many curves.
-_REHEARSED_SPACINGS = 64, 64, 32, 16, 8, 4
-_LEAST_REHEARSED_CURVES = 512
+# Each sweep of the warm start searches one curve in so many. It pays only with many curves.
+_WARM_START_SPACINGS = 64, 64, 32, 16, 8, 4
+_LEAST_WARM_START_CURVES = 512
 
 
 class PairwiseOperator(SearchingOperator):
@@ -61,9 +61,9 @@ class PairwiseOperator(SearchingOperator):
         # Where rows overlap, neighbouring curves are alike. Searches of a line are quick anyway.
         alike = self._curves_are_rows and abs(self._outcomes.stride) == 1
         slow = ambiguity is not None and len(self._family.parameter_names) == 2
-        large = curves >= _LEAST_REHEARSED_CURVES
-        self._rehearses = alike and slow and large and policy is None and self.discount < 1
-        self._rehearsed_accuracy = np.inf
+        large = curves >= _LEAST_WARM_START_CURVES
+        self._warm_starts = alike and slow and large and policy is None and self.discount < 1
+        self._warm_start_accuracy = np.inf
 
     def _by_pair(self, by_curve: NDArray[Any]) -> NDArray[Any]:
         if self._curves_are_rows:
@@ -118,17 +118,17 @@ class PairwiseOperator(SearchingOperator):
         choose_actions(self._work, payoffs, self._pairs, accuracy, self._found, self._chosen, high)
         return high
 
-    def _guess(self, values: Floats, accuracy: float, spacing: int) -> Floats:
-        """An update that proves nothing: a few curves are searched, and lend others their members.
+    def _approximate_update(self, values: Floats, accuracy: float, spacing: int) -> Floats:
+        """An update with no bounds: a few curves are searched, and their neighbours copy the reply.
 
         Returns:
             About what the update makes of each state's value.
         """
         self._begin_sweep(values, accuracy)
         found, curves = self._found, np.arange(self._found.shape[1])
-        lender = np.minimum(curves // spacing * spacing + spacing // 2, curves[-1])
-        self._search(np.unique(lender))
-        found[MEAN], found[DISPERSION] = found[MEAN, lender], found[DISPERSION, lender]
+        nearest = np.minimum(curves // spacing * spacing + spacing // 2, curves[-1])
+        self._search(np.unique(nearest))
+        found[MEAN], found[DISPERSION] = found[MEAN, nearest], found[DISPERSION, nearest]
         self._value_the_rest()
         found[LOW] = found[VALUE]  # as if all were searched, for this choice alone
         updated = self._choose_actions()
@@ -136,31 +136,33 @@ class PairwiseOperator(SearchingOperator):
         return updated
 
     def evaluate_policy(self, values: Floats, accuracy: float) -> Floats:
-        """The first call on a large model also rehearses the policy iteration, with guesses.
+        """The first call on a large model also runs approximate policy iteration, as a warm start.
 
         A proven sweep costs about the same at any accuracy. So the next ones are told to be as
-        accurate as the rehearsed values deserve, and few are needed.
+        accurate as the warm start's values deserve, and few are needed.
         """
         values = super().evaluate_policy(values, accuracy)
-        if self._rehearses:
-            self._rehearses = False
-            for spacing in _REHEARSED_SPACINGS:
-                span = float(np.ptp(self._guess(values, accuracy / 10, spacing) - values))
+        if self._warm_starts:
+            self._warm_starts = False
+            for spacing in _WARM_START_SPACINGS:
+                span = float(
+                    np.ptp(self._approximate_update(values, accuracy / 10, spacing) - values)
+                )
                 gap = self.relative_tolerance * max(float(np.abs(values).min()), 1)
                 enough = gap * (1 - self.discount)  # the span at which the driver stops, by default
                 accuracy = max(span / 100, enough / 4)
                 values = super().evaluate_policy(values, accuracy)
                 if span <= 2 * enough:  # each sweep leaves about a quarter of the last one's span
                     break
-            self._rehearsed_accuracy = accuracy
+            self._warm_start_accuracy = accuracy
         return values
 
     def _best(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         if self._chosen is None:
             self._chosen = self._allowed.argmax(axis=1)
-            if self._rehearses:
-                self._guess(values, accuracy, _REHEARSED_SPACINGS[0])
-        self._begin_sweep(values, min(accuracy, self._rehearsed_accuracy))
+            if self._warm_starts:
+                self._approximate_update(values, accuracy, _WARM_START_SPACINGS[0])
+        self._begin_sweep(values, min(accuracy, self._warm_start_accuracy))
         # Most of the last choices will stand, and these searches can run in threads.
         self._search(np.unique(self._curve[self._played()[:2]]))
         self._value_the_rest()

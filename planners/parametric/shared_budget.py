@@ -9,7 +9,7 @@ from ambigym._types import Floats, Ints
 from ambigym.ambiguity.parametric import Parametric, state_budgets
 from ambigym.models.exogenous import ExogenousModel
 from ambigym.models.families import Family, with_moments
-from ambigym.planners.parametric.game import Verdict, cutting_planes
+from ambigym.planners.parametric.game import OracleResult, cutting_planes
 from ambigym.planners.parametric.kernels.bisection import bisect
 from ambigym.planners.parametric.kernels.layout import PICK
 from ambigym.planners.parametric.kernels.picks import rounding_room
@@ -18,7 +18,7 @@ from ambigym.planners.parametric.kernels.reply import (
     MEAN,
     VALUE,
     Branching,
-    Question,
+    InnerProblem,
     reply,
 )
 from ambigym.planners.parametric.kernels.search import ROUNDINGS
@@ -90,9 +90,9 @@ class SharedBudgetOperator(SearchingOperator):
 
     def _answer(self, shares: Floats, accuracy: float) -> tuple[float, float, Floats]:
         """Nature's reply in the state in hand: bounds on its value, and what she picks."""
-        question, found = Question(self._picks, shares, self._budget), np.empty((3, len(shares)))
+        problem, found = InnerProblem(self._picks, shares, self._budget), np.empty((3, len(shares)))
         accuracy = max(accuracy, ROUNDINGS * self._room_of(shares))
-        return *reply(self._work, self._branching, question, accuracy, found), found
+        return *reply(self._work, self._branching, problem, accuracy, found), found
 
     def _given(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         accuracy, (low, high) = self._accuracy(accuracy, values), np.empty((2, self.states))
@@ -110,13 +110,13 @@ class SharedBudgetOperator(SearchingOperator):
         shrink, self._in_policy_iteration = _SHRINK_BETWEEN_POLICIES * rough, False
         accuracy, (low, high) = self._accuracy(accuracy, values), np.empty((2, self.states))
         for state, actions in self._states(values):
-            verdict, high[state] = self._solve_state(state, actions, accuracy, shrink)
-            self._policy[state, actions], low[state], _, self._found[:, state, actions] = verdict
+            result, high[state] = self._solve_state(state, actions, accuracy, shrink)
+            self._policy[state, actions], low[state], _, self._found[:, state, actions] = result
         return self._widened(low, high, values, self._room)
 
-    def _judge(self, policy: Floats, accuracy: float) -> Verdict:
+    def _oracle(self, policy: Floats, accuracy: float) -> OracleResult:
         low, _, found = self._answer(policy, accuracy)
-        return Verdict(policy, low, found[VALUE], found)
+        return OracleResult(policy, low, found[VALUE], found)
 
     def _lent_replies(self, state: int) -> list[Floats]:
         """The latest replies of the state before, where they suit this one.
@@ -140,7 +140,7 @@ class SharedBudgetOperator(SearchingOperator):
 
     def _solve_state(
         self, state: int, actions: Ints, accuracy: float, shrink: float
-    ) -> tuple[Verdict, float]:
+    ) -> tuple[OracleResult, float]:
         """The best policy of the state in hand, and an upper bound on its worst value."""
         # Replies from earlier sweeps are still in the set.
         replies = self._replies.get(state, [])[-_MOST_KEPT_REPLIES:] + self._lent_replies(state)
@@ -150,20 +150,20 @@ class SharedBudgetOperator(SearchingOperator):
         high = bisect(self._work, self._picks, self._budget, accuracy / 8, policy)[1]
         accuracy = max(accuracy, 2 * ROUNDINGS * self._room_of(policy))
         if (rows @ policy).min(initial=high) >= high - accuracy:  # none of them refutes PBS
-            verdict = self._judge(policy, accuracy / 2)
-            if high - verdict.low <= accuracy:
-                return verdict, high
-            replies.append(verdict.reply)
-            rows = np.vstack([rows, verdict.row])
+            result = self._oracle(policy, accuracy / 2)
+            if high - result.low <= accuracy:
+                return result, high
+            replies.append(result.reply)
+            rows = np.vstack([rows, result.row])
         policy = self._first_trial(state, actions, policy, rows)
         self._replies[state] = replies
 
-        def judge(trial: Floats, accuracy: float) -> Verdict:
-            verdict = self._judge(trial, accuracy)
-            replies.append(verdict.reply)
-            return verdict
+        def oracle(trial: Floats, accuracy: float) -> OracleResult:
+            result = self._oracle(trial, accuracy)
+            replies.append(result.reply)
+            return result
 
-        return cutting_planes(judge, rows, policy, high, accuracy, shrink, self._deadline)
+        return cutting_planes(oracle, rows, policy, high, accuracy, shrink, self._deadline)
 
     def pair_bounds(self, values: Floats, accuracy: float) -> tuple[Floats, Floats]:
         """Each action alone faces the whole of its state's budget."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ambigym._checks import InputError, integer
 from ambigym._types import Floats
-from ambigym.agents.restock.others import Others
+from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.rehearsal import Setting, rehearsal_dates
 from ambigym.agents.restock.seasons import common_season
 from ambigym.agents.restock.terms import LARGEST, MOST_PERIODS, ItemTerms
@@ -69,7 +69,7 @@ def file_setting(
     future = max(reach_for(item.terms, ahead) for item in items.values())
     return Setting(
         timeline=_timeline(history, [d[:since] for d in demands], future, season, country),
-        others=Others.of(demands),
+        panel=PanelStatistics.of(demands),
         ahead=ahead,
         rehearsed=rehearsal_dates(periods, ahead, since),
         replanned=np.arange(since, periods, ahead),

@@ -37,7 +37,7 @@ class Branching(NamedTuple):
     mixed: Floats  # [action], the spending between the two that meets the budget
 
 
-class Question(NamedTuple):
+class InnerProblem(NamedTuple):
     """What nature replies to: a state's actions, the policy's share of each, and her budget."""
 
     picks: NDArray[Any]
@@ -47,16 +47,16 @@ class Question(NamedTuple):
 
 @inner
 def _allocate(
-    work: Work, question: Question, price: float, least: Floats, most: Floats, accuracy: float
+    work: Work, problem: InnerProblem, price: float, least: Floats, most: Floats, accuracy: float
 ) -> tuple[float, float, float]:
     """Buy each action's cheapest member at `price`.
 
     Returns that price's lower bound, the spending, and an upper bound on the policy's value there.
     """
-    bound, bound_size = -price * question.budget, price * question.budget
+    bound, bound_size = -price * problem.budget, price * problem.budget
     spent = value = value_size = 0.0
-    for action in range(len(question.policy)):
-        share, pick = question.policy[action], question.picks[action]
+    for action in range(len(problem.policy)):
+        share, pick = problem.policy[action], problem.picks[action]
         if share > 0:
             limits = least[action], most[action]
             term = cheapest_on_frontier(work, pick.slot, price / share, *limits, accuracy)
@@ -67,7 +67,7 @@ def _allocate(
             spent += pick.spent
         else:
             pick_estimate(work, pick)  # a member left by an earlier search is not paid for
-    rounding = EPSILON * (len(question.policy) + 2)
+    rounding = EPSILON * (len(problem.policy) + 2)
     return bound - rounding * bound_size, spent, value + rounding * value_size
 
 
@@ -80,22 +80,27 @@ def _note(picks: NDArray[Any], allocation: Floats) -> None:
 
 @inner
 def _best_price(
-    work: Work, branching: Branching, question: Question, node: int, enough: float, accuracy: float
+    work: Work,
+    branching: Branching,
+    problem: InnerProblem,
+    node: int,
+    enough: float,
+    accuracy: float,
 ) -> tuple[float, float]:
     """The best price's bound for a node, or one above `enough`.
 
     The price is the slope between an allocation under the budget and one over it, and what it buys
     replaces one of them. Also returns the weight on the latter at which their mix meets the budget.
     """
-    picks, budget = question.picks, question.budget
+    picks, budget = problem.picks, problem.budget
     least, most = branching.nodes[node, _LEAST], branching.nodes[node, _MOST]
-    _, under, under_value = _allocate(work, question, 0.0, least, least, math.inf)
+    _, under, under_value = _allocate(work, problem, 0.0, least, least, math.inf)
     _note(picks, branching.under)
     _note(picks, branching.over)
     over, over_value = budget + 1, under_value
     bound, price, mix, gap = -math.inf, 0.0, 0.0, math.inf
     for _ in range(_MOST_PRICES):
-        priced, spent, value = _allocate(work, question, price, least, most, max(gap, accuracy) / 3)
+        priced, spent, value = _allocate(work, problem, price, least, most, max(gap, accuracy) / 3)
         bound = max(bound, priced)
         if value + price * spent >= under_value + price * under:
             if gap <= accuracy:
@@ -115,12 +120,14 @@ def _best_price(
 
 
 @inner
-def _most_overpromised(branching: Branching, question: Question, mix: float) -> tuple[int, float]:
+def _most_overpromised(
+    branching: Branching, problem: InnerProblem, mix: float
+) -> tuple[int, float]:
     """The action whose mix of two members promised most beyond what its budget bought; or -1."""
     under, over, worst, most = branching.under, branching.over, -1, 0.0
-    for action in range(len(question.policy)):
+    for action in range(len(problem.policy)):
         promised = (1 - mix) * under[_BOUGHT, action] + mix * over[_BOUGHT, action]
-        shortfall = question.policy[action] * (question.picks[action].value - promised)
+        shortfall = problem.policy[action] * (problem.picks[action].value - promised)
         if shortfall > most and under[_SPENT, action] != over[_SPENT, action]:
             worst, most = action, shortfall
     return worst, most
@@ -144,12 +151,12 @@ def _branch(
 
 @compiled
 def reply(
-    work: Work, branching: Branching, question: Question, accuracy: float, found: Floats
+    work: Work, branching: Branching, problem: InnerProblem, accuracy: float, found: Floats
 ) -> tuple[float, float]:
     """Bounds on the policy's worst value. `found` is filled with a reply that attains the upper."""
-    count, nodes, bounds = len(question.policy), branching.nodes, branching.bounds
+    count, nodes, bounds = len(problem.policy), branching.nodes, branching.bounds
     for action in range(count):
-        nodes[0, _LEAST, action], nodes[0, _MOST, action] = 0.0, question.budget
+        nodes[0, _LEAST, action], nodes[0, _MOST, action] = 0.0, problem.budget
     bounds[0], used = -math.inf, ZERO + 1
     best = closed = math.inf  # the best reply's value, and the least bound of a closed node
     for _ in range(2 * len(nodes)):
@@ -159,26 +166,26 @@ def reply(
                 node = other
         if bounds[node] >= best - accuracy:
             break
-        bound, mix = _best_price(work, branching, question, node, best - accuracy, accuracy)
+        bound, mix = _best_price(work, branching, problem, node, best - accuracy, accuracy)
         bounds[node] = bound = max(bound, bounds[node])
         if bound >= best - accuracy:
             continue
         for action in range(count):
             under, over = branching.under[_SPENT, action], branching.over[_SPENT, action]
-            branching.mixed[action] = min(under + mix * (over - under), question.budget)
-        value = _allocate(work, question, 0.0, branching.mixed, branching.mixed, accuracy / 4)[2]
+            branching.mixed[action] = min(under + mix * (over - under), problem.budget)
+        value = _allocate(work, problem, 0.0, branching.mixed, branching.mixed, accuracy / 4)[2]
         if value < best:
             best = value
             for action in range(count):
-                pick = question.picks[action]
+                pick = problem.picks[action]
                 found[MEAN, action], found[DISPERSION, action] = pick.at_mean, pick.at_dispersion
                 found[VALUE, action] = pick.value
-        action, shortfall = _most_overpromised(branching, question, mix)
+        action, shortfall = _most_overpromised(branching, problem, mix)
         # A gap that no action's share explains is the cells' own, and branching cannot close it.
         futile = action < 0 or 4 * count * shortfall < value - bound
         if bound >= best - accuracy or futile or used == len(nodes):
             closed, bounds[node] = min(closed, bound), math.inf
-        elif _branch(branching, count, node, used, action, mix) <= question.budget:
+        elif _branch(branching, count, node, used, action, mix) <= problem.budget:
             used += 1
     for node in range(used):
         closed = min(closed, bounds[node])

@@ -1,9 +1,11 @@
+import pickle
+
 import numpy as np
 import pytest
 
 from ambigym import InputError
 from ambigym.agents.restock.forecast import outlooks
-from ambigym.agents.restock.others import Others
+from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.promise import Rehearsals, promises
 from ambigym.agents.restock.seasons import season_of
 from ambigym.agents.restock.timeline import Timeline
@@ -19,8 +21,8 @@ def days(count, country=None, first=MONDAY):
 def forecast(demand, timeline=None, origin=None, others=()):
     demand = np.asarray(demand, float)
     origins, timeline = np.array([origin or len(demand)]), timeline or days(len(demand))
-    file = Others.of([demand, *others])
-    (outlook,) = outlooks(demand, file, timeline, origins, 28, np.array([64]))
+    panel = PanelStatistics.of([demand, *others])
+    (outlook,) = outlooks(demand, panel, timeline, origins, 28, np.array([64]))
     return outlook
 
 
@@ -157,3 +159,7 @@ def test_a_promise_knows_only_the_rehearsals_that_have_ended():
     (first, _), (second, _) = rehearse(errors), rehearse(worse)
     assert np.array_equal(first[:, :41], second[:, :41])
     assert np.all(second[:, 45:] < first[:, 45:])
+
+
+def test_an_older_pickled_report_finds_the_panel_statistics():
+    assert pickle.loads(b"cambigym.agents.restock.others\nOthers\n.") is PanelStatistics

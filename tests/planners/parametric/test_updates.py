@@ -317,19 +317,19 @@ def test_branching_leaves_out_no_split_of_the_budget():
 @pytest.mark.parametrize(
     ("nature", "past"), [("pessimistic", True), ("pessimistic", False), ("optimistic", True)]
 )
-def test_a_rehearsal_saves_sweeps_and_leaves_the_bounds_true(monkeypatch, nature, past):
+def test_a_warm_start_saves_sweeps_and_leaves_the_bounds_true(monkeypatch, nature, past):
     model = shops.shop(NegativeBinomial(200, 0.2), 520, discount=0.95, order_past_capacity=past)
     doubt = Parametric(samples=20, interval="likelihood")
-    rehearsed = solve(model, doubt, nature=nature)
+    warm = solve(model, doubt, nature=nature)
 
     with pytest.warns(UserWarning, match="not converged"):
         first = solve(model, doubt, nature=nature, max_iterations=1)
-    monkeypatch.setattr(pairwise, "_LEAST_REHEARSED_CURVES", np.inf)
+    monkeypatch.setattr(pairwise, "_LEAST_WARM_START_CURVES", np.inf)
     plain = solve(model, doubt, nature=nature, tol=1e-3)
-    assert rehearsed.converged
-    assert rehearsed.iterations <= 3 < plain.iterations
-    assert not rehearsed.policy[~model.allowed].any()
-    for plan in (rehearsed, first):
+    assert warm.converged
+    assert warm.iterations <= 3 < plain.iterations
+    assert not warm.policy[~model.allowed].any()
+    for plan in (warm, first):
         assert np.all((plan.lower <= plain.upper) & (plain.lower <= plan.upper))
 
 
