@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ambigym._text import with_article
 from ambigym._checks import InputError
+from ambigym._text import with_article
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.base import NamedRows
 from ambigym.envs.discrete import DiscreteEnv, horizon_within

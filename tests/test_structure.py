@@ -122,3 +122,20 @@ def test_a_tabular_set_is_known_to_at_most_four_files():
         if re.search(r"\bburg\b", Path(MODULES[module].__file__).read_text("utf-8"), re.IGNORECASE)
     ]
     assert 0 < len(naming) <= 4, naming
+
+
+def test_the_example_of_an_own_problem_is_the_recipe_and_imports_only_public_names():
+    root = Path(__file__).parents[1]
+    example = (root / "examples/own_problem.py").read_text("utf-8")
+    blocks = re.findall(
+        r"```python\n(.*?)```", (root / "docs/own-problem.md").read_text("utf-8"), re.S
+    )
+    assert example.endswith("\n\n".join(blocks))
+    imported = {
+        f"{node.module}.{alias.name}"
+        for node in ast.parse(example).body
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("ambigym")
+        for alias in node.names
+    }
+    assert imported
+    assert imported <= set(surface.exported())

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ambigym.ambiguity.transition_set import TransitionSet
 from ambigym._checks import InputError
 from ambigym._types import Bools, Floats
 from ambigym.agents.policy import PolicyAgent
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import check_set
+from ambigym.ambiguity.transition_set import TransitionSet
 from ambigym.evaluation.episodes.assessment import Assessment, Judging, WorstCase
 from ambigym.evaluation.episodes.batches import EnvLike, made
 from ambigym.evaluation.episodes.linear_control import bound_controllers

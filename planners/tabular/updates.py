@@ -12,6 +12,7 @@ from ambigym.parallel.threads import run_blocks, split_blocks
 from ambigym.planners.chains.chain import Chain
 from ambigym.planners.nominal import NominalOperator
 from ambigym.planners.tabular.acceleration import Accelerator, InnerSolvers
+from ambigym.planners.tabular.arrays import default_tolerance, transitions_of
 from ambigym.planners.tabular.banded import BandedProblem, banded_iteration
 from ambigym.planners.tabular.chain import played_chain
 from ambigym.planners.tabular.gauss_seidel import (
@@ -35,7 +36,6 @@ from ambigym.planners.tabular.workspace import new_workspace
 from ambigym.tabular.mdp import MDP, with_transitions
 from ambigym.tabular.rows import read_only, with_data
 
-_TINY = 1e-100  # the updates square the values, so they cannot resolve much less
 _RISE_ROUNDING = 4e-15
 _FEW_STATES = 32  # plain policy iteration is then quick, and compiles less
 
@@ -45,21 +45,8 @@ class TabularOperator(NominalOperator):
 
     def __init__(self, model: MDP, policy: Floats | None) -> None:
         super().__init__(model, None if policy is None else np.array(policy, order="C"))
-        matrix, rewards = model.transitions, model.rewards
-        by_pair = isinstance(rewards, np.ndarray)
-        # All read-only, wherever they came from: numba compiles anew for each mix of such flags.
-        self._rows = Transitions(
-            read_only(matrix.indptr.astype(np.int32, copy=False).view(np.uint32)),
-            read_only(matrix.indices.astype(np.int32, copy=False).view(np.uint32)),
-            read_only(matrix.data),
-            read_only(np.empty(0) if isinstance(rewards, np.ndarray) else rewards.data),
-            read_only(model.expected_rewards.ravel()),
-            model.actions,
-            float(model.discount),
-        )
-        # Rewards in large units must not make every policy look good enough.
-        earned = self._rows.expected if by_pair else self._rows.rewards
-        self.absolute_tolerance *= min(max(float(earned.max()), -float(earned.min()), _TINY), 1)
+        by_pair = isinstance(model.rewards, np.ndarray)
+        self._rows, self.absolute_tolerance = transitions_of(model), default_tolerance(model)
         self._replies = np.empty(0)
         # The ceilings on the pairs' values hold at `_ceilings_at`. A mean of rewards on
         # transitions has been rounded, so it is no ceiling.

@@ -4,6 +4,7 @@ from functools import partial
 
 import gymnasium as gym
 import numpy as np
+from support.own import Corridor
 from support.surface import act, env_ids, play
 
 import ambigym
@@ -167,6 +168,15 @@ def pickled():
         ),
         "PolicyAgent-inventory": agent(
             lambda: agents.PolicyAgent(planners.solve(store()), seed=1), [1, 0]
+        ),
+        "PolicyAgent-own-model": agent(lambda: agents.PolicyAgent(planners.solve(Corridor())), -1),
+        "MDP-full-support": (
+            lambda: (
+                machine(),
+                ambiguity.Interval.contamination(0.1),
+                ambiguity.L1(0.2, support="all"),
+            ),
+            lambda all_: [planners.solve(all_[0], each, tol=1e-9).values[0] for each in all_[1:]],
         ),
         "MDP-Interval": (
             lambda: (machine(), ambiguity.Interval.relative(0.1)),
