@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ambigym._compile import kernel
 from ambigym._types import Bools
@@ -93,10 +92,25 @@ def _search_components(
 
 def transpose(graph: Graph) -> Graph:
     """The graph with every edge reversed, from each state to its predecessors."""
-    states, marks = len(graph.starts) - 1, np.ones(len(graph.targets), dtype=bool)
-    entries = (marks, graph.targets.view(np.int32), graph.starts.view(np.int32))
-    columns = csr_array(entries, shape=(states, states)).tocsc()
-    return Graph(columns.indptr.astype(np.uint32), columns.indices.astype(np.uint32))
+    # SciPy's `tocsc` gives the same, but its fixed cost shows in the solve of a small model.
+    starts = np.zeros(len(graph.starts) + 1, dtype=np.uint32)
+    targets = np.empty(len(graph.targets), dtype=np.uint32)
+    _transpose(graph, starts, targets)
+    return Graph(starts[:-1], targets)
+
+
+@kernel(_nrt=False)
+def _transpose(graph: Graph, starts: Positions, targets: Positions) -> None:
+    """A counting sort. `starts[s + 1]` is where `s` is filled next, and ends where `s` ends."""
+    for target in graph.targets:
+        starts[target + 2] += 1
+    for place in range(2, len(starts)):
+        starts[place] += starts[place - 1]
+    for state in range(len(graph.starts) - 1):
+        for edge in range(graph.starts[state], graph.starts[state + 1]):
+            cursor = graph.targets[edge] + 1
+            targets[starts[cursor]] = state
+            starts[cursor] += 1
 
 
 @kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
