@@ -114,10 +114,10 @@ class PolicyAgent(Seeded):
             return np.asarray(self._actions[0, states] == actions, np.float64)
         return self.policy.take(states, axis=-2)
 
-    def for_env(self, env: Any) -> Self:
-        """Return this agent for `env`, which may run a table of the model and so show numbers."""
-        shown = getattr(env, "model", None)
-        if self.model is None or not (isinstance(shown, Model) and shows_numbers(shown)):
+    def for_model(self, model: FiniteModel) -> Self:
+        """Return this agent for `model`, which may be a table of its own and so show numbers."""
+        is_table = shows_numbers(model) if isinstance(model, Model) else not hasattr(model, "observations")
+        if self.model is None or not is_table:
             return self
         numbered = copy.copy(self)
         numbered._sees_numbers = True

@@ -17,6 +17,7 @@ class Agent(Protocol):
       agent that draws at random needs it for an exact worst case. It may take `action_masks` and
       `deterministic` too;
     - a method `for_env(env)`, which returns a copy that acts in the units of that environment;
+    - a method `for_model(model)`, which returns a copy that reads the observations of that model;
     - an attribute `promise`, the expected return that the agent claims, and with it `horizon`,
       if the claim is for a finite number of steps, and `discount`, if not the environment's.
 

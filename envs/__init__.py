@@ -25,6 +25,7 @@ from ambigym.envs.systems.scaled import (
 )
 from ambigym.envs.systems.scoring import ScoreForecasts
 from ambigym.envs.tabular import TabularMDPEnv, TabularMDPVectorEnv
+from ambigym.envs.uncertain import UncertainParameters
 from ambigym.envs.vector import ArrayVectorEnv
 
 __all__ = [
@@ -54,5 +55,6 @@ __all__ = [
     "Step",
     "TabularMDPEnv",
     "TabularMDPVectorEnv",
+    "UncertainParameters",
     "check_model_env",
 ]

@@ -17,6 +17,8 @@ from ambigym.tabular.mdp import MDP, entry_rewards
 from ambigym.tabular.rows import pair_name, row_numbers
 
 _FALSE_ALARM = 1e-6
+_REPEATS = 1000  # steps like an earlier one, which show how rewards spread
+_ROUNDING = 1e-9
 _PRECISION = 1e-5  # of rewards, which may have passed through float32
 
 
@@ -69,7 +71,8 @@ class Agreement:
         if not np.isfinite(earned).all():
             yield f"{self._transition(int(np.argmin(np.isfinite(earned))))} earned no finite reward"
             return
-        agrees = np.abs(earned - expected) <= _PRECISION * np.abs(expected).max()
+        sizes = np.abs(expected)
+        agrees = np.abs(earned - expected) <= _PRECISION * (sizes + np.median(sizes) / 100) + 1e-12
         earned, finest = np.where(agrees, expected, earned), self._entries
         if not by_next_state:
             finest = self._pairs
@@ -81,6 +84,8 @@ class Agreement:
         np.maximum.at(most, groups, earned)
         widest = 2 * float((most - least).max())
         squares = (earned - expected) ** 2
+        if len(groups) - len(least) >= _REPEATS:  # Then an error wider than that is no chance.
+            squares = np.minimum(squares, widest**2)
         yield from self._means("the reward", earned, expected, squares, widest, by_next_state)
 
     def _means(
@@ -105,6 +110,7 @@ class Agreement:
             _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
             level = np.log(2 * len(groupings) * len(firsts) / _FALSE_ALARM)
             margins = np.sqrt(2 * level * np.bincount(groups, variances)) + level * widest
+            margins += _ROUNDING * np.bincount(groups, np.abs(expected))
             excess = np.abs(np.bincount(groups, seen - expected)) - margins
             if excess.max() > 0:
                 steps = groups == excess.argmax()
@@ -134,8 +140,7 @@ def unlikely_count(hits: Ints, tries: Ints | int, chances: Floats) -> int | None
     """The place of the count that is furthest past Chernoff's bound for a binomial, if any is."""
     from scipy.special import rel_entr
 
-    shares, chances = hits / tries, chances.clip(0, 1)
+    shares, chances = hits / tries, chances.clip(0, 1 - _ROUNDING)
     surprise = tries * (rel_entr(shares, chances) + rel_entr(1 - shares, 1 - chances))
-    surprise[(hits == 0) & np.isinf(surprise)] = 1e300  # Name what did happen, before what did not.
     worst = int(surprise.argmax())
     return worst if surprise[worst] > np.log(2 * len(hits) / _FALSE_ALARM) else None

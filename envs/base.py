@@ -113,10 +113,15 @@ class ArrayEnv(Configurable, gymnasium.Env[Any, Any], ABC):
         )
         self._state: NamedRows | None = None
 
-    @cached_property
+    @property
     def discount(self) -> float:
         """The discount under which `compare` adds up rewards; by default the model's, or 1."""
-        return float(getattr(getattr(self, "model", None), "discount", 1.0))
+        default = getattr(getattr(self, "model", None), "discount", 1.0)
+        return float(vars(self).get("discount", default))
+
+    @discount.setter
+    def discount(self, discount: float) -> None:
+        vars(self)["discount"] = discount
 
     def __setattr__(self, name: str, value: Any) -> None:
         # A limit in the registry would cut a longer horizon. So the spec that `gymnasium.make`
@@ -152,6 +157,14 @@ class ArrayEnv(Configurable, gymnasium.Env[Any, Any], ABC):
     def _first_info(self, state: NamedRows) -> NamedRows:
         """Stand-ins at a reset for the keys of `Step.info`: recorders need the same keys always."""
         return {}
+
+    def _player_terms(self, ambiguity: Any) -> dict[str, Any] | None:
+        """The arguments with which a nature can play within `ambiguity`; None if it cannot."""
+        return None
+
+    def _move_size(self) -> tuple[int, int]:
+        """The length of a playing nature's move, and how many leading entries lie in a ball."""
+        raise NotImplementedError
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

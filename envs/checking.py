@@ -28,8 +28,8 @@ def check_model_env(env: gymnasium.Env[Any, Any]) -> float:
     chance of each first state under those options of `reset`.
 
     It plays random actions, 20,000 steps or on an `ArrayEnv` 300,000, and tests the spaces, starts,
-    masks, transitions, rewards and ends. That is a test and no proof: it cannot see a small error,
-    or one in a state that it never reaches.
+    masks, transitions, rewards and ends. That is a test and no proof: it cannot see an error that
+    is small beside the spread of the rewards, or in a pair that it seldom tries.
 
     Args:
         env: The environment. Its wrappers are left out, and it may be reset.
@@ -61,6 +61,7 @@ class CheckedEnv(NamedTuple):
 
     start: Floats
     gives_masks: bool
+    has_stand_ins: bool  # or else an action that is not allowed raises an error
     coverage: float
 
 
@@ -75,8 +76,11 @@ def checked_env(env: Any, model: Model, options: Mapping[str, Any] | None) -> Ch
     hint = ": write start_distribution(options), or give the model an initial"
     faults = [fault + hint for fault in start_faults(trial.starts, start)]
     _refuse(env, "its model", [*faults, *_step_faults(table, model.terminal, trial)])
+    has_stand_ins = True
     if not model.allowed.all():
-        _refuse(env, "its model", _stand_in_faults(env, model, table, options))
+        careless = _trial(env, model, np.ones_like(model.allowed), options)
+        _refuse(env, "its model", _stand_in_faults(model, table, careless))
+        has_stand_ins = not careless.refusals
     if isinstance(table.rewards, np.ndarray):
         for found in Agreement(table, trial).rewards(by_next_state=True):
             warnings.warn(
@@ -89,7 +93,7 @@ def checked_env(env: Any, model: Model, options: Mapping[str, Any] | None) -> Ch
     tried[trial.states, trial.actions] = True
     wanted = model.allowed & ~model.terminal[:, None]
     coverage = float(tried[wanted].mean()) if wanted.any() else 1.0
-    return CheckedEnv(start, trial.masks is not None, coverage)
+    return CheckedEnv(start, trial.masks is not None, has_stand_ins, coverage)
 
 
 def check_toy_text(env: Any) -> None:
@@ -141,7 +145,8 @@ def _trial(env: Any, model: Model, offered: Bools, options: Mapping[str, Any] | 
         except InputError as error:
             _refuse(env, "its model", [f"it showed what is no state of the model: {error}"])
 
-    return run_trial(env, states_of, offered, options)
+    forbidden = offered & ~model.allowed
+    return run_trial(env, states_of, offered, options, may_refuse=forbidden if forbidden.any() else None)
 
 
 def _step_faults(table: MDP, terminal: Bools, trial: Trial) -> Iterator[str]:
@@ -169,14 +174,8 @@ def _step_faults(table: MDP, terminal: Bools, trial: Trial) -> Iterator[str]:
         )
 
 
-def _stand_in_faults(
-    env: Any, model: Model, table: MDP, options: Mapping[str, Any] | None
-) -> Iterator[str]:
+def _stand_in_faults(model: Model, table: MDP, trial: Trial) -> Iterator[str]:
     """An agent may choose an action that is not allowed, and is then judged by its stand-in."""
-    try:
-        trial = _trial(env, model, np.ones_like(model.allowed), options)
-    except Exception:
-        return  # It refuses such actions, so an agent that takes one gets no figures.
     played = played_actions(model)[trial.states, trial.actions]
     for fault in _step_faults(table, model.terminal, trial._replace(actions=played)):
         yield (

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError
 from ambigym._text import with_article
+from ambigym._types import Ints
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.base import NamedRows
 from ambigym.envs.discrete import DiscreteEnv, horizon_within
 from ambigym.envs.transitions import ToyTextTable, TransitionSampler
-from ambigym.envs.truth import Drawn, NextStates, Replayed, Truth, known
+from ambigym.envs.truth import Chosen, Drawn, NextStates, Replayed, Truth, known
 from ambigym.models.demand import Demand
 from ambigym.models.finite import played_actions
 from ambigym.tabular.mdp import MDP
@@ -46,6 +47,7 @@ class DemandEnv(DiscreteEnv):
         horizon: int | None,
         render_mode: str | None,
     ) -> None:
+        nature = self._take_player(nature, ambiguity)
         sources = {"demand": demand, "ambiguity": ambiguity, "nature": nature, "history": history}
         if len(given := [name for name, source in sources.items() if source is not None]) > 1:
             raise InputError(f"{' and '.join(given)} each set the true demand: give only one")
@@ -110,7 +112,24 @@ class DemandEnv(DiscreteEnv):
         return known([step.demand for step in steps])
 
     def _drawn(self, ambiguity: Parametric) -> Truth:
-        return Drawn(self.model, ambiguity)
+        return self._member_of(self.model, ambiguity)
+
+    def _member_of(self, model: Any, ambiguity: Parametric) -> Truth:
+        return (Drawn if self._player is None else Chosen)(model, ambiguity)
+
+    def _player_terms(self, ambiguity: Any) -> dict[str, Any] | None:
+        return {"ambiguity": ambiguity} if isinstance(ambiguity, Parametric) else None
+
+    def _move_size(self) -> tuple[int, int]:
+        start = self._truth.start(np.random.default_rng(0), 1, {})
+        return (size := start["parameters"].shape[-1]), size
+
+    def _after_nature(self, state: NamedRows, states: Ints, actions: Ints) -> NamedRows:
+        """`state`, with the parameters that a playing nature picks for this step."""
+        if self._player is None or isinstance(self._truth, NextStates):
+            return state
+        chosen = self._truth.chosen(states, actions, self._reply(state, actions))
+        return state | {"parameters": chosen}
 
     def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
         return {"level": rng.random(count)}

@@ -1,20 +1,23 @@
 """What the environments with `Discrete` states and masked actions share."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 
 from ambigym._checks import InputError, integer
 from ambigym._types import Bools, Floats, Ints
-from ambigym.envs.base import ArrayEnv, started
+from ambigym.envs.base import ArrayEnv, NamedRows, started
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.natures.replies import NatureFunction, as_played, is_player
 
 
 class DiscreteEnv(ArrayEnv):
     """An environment whose `_describe` gives an `"action_mask"`, and that also draws as text."""
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
+    _player: NatureFunction | None = None
 
     def action_masks(self) -> Bools:
         """Which actions are allowed now.
@@ -23,6 +26,33 @@ class DiscreteEnv(ArrayEnv):
             Booleans, `[action]`.
         """
         return np.array(self._describe(started(self._state))["action_mask"][0], np.bool_)
+
+    def _displace(self, arguments: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        """A nature that plays goes with the set, and does not put it aside."""
+
+        def hidden(named: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: None if is_player(value) else value for name, value in named.items()}
+
+        displaced = super()._displace(hidden(arguments), hidden(changes))
+        loses_its_set = {**displaced, **changes}.get("ambiguity", True) is None
+        return displaced | {"nature": None} if loses_its_set and self._player else displaced
+
+    def _take_player(self, nature: Any, ambiguity: Any) -> Any:
+        """Keep `nature` if it plays, and return what else it may be: models or tables."""
+        self._player = nature if is_player(nature) else None
+        if self._player is None:
+            return as_played(nature)
+        if ambiguity is None or getattr(ambiguity, "rectangular", "sa") == "s":
+            raise InputError(
+                "a nature that is a function chooses within a set, after it has seen the action: "
+                f'give ambiguity= too, with rectangular="sa", not {ambiguity!r}'
+            )
+        return None
+
+    def _reply(self, state: NamedRows, actions: Ints) -> Any:
+        """What the playing nature asks for in this step."""
+        assert self._player is not None
+        return self._player(self._observations(state), actions.copy(), state["time"].copy())
 
 
 class DiscreteVectorEnv(ArrayVectorEnv):
@@ -86,10 +116,14 @@ def runs_on_arrays(core: Any) -> bool:
 
 
 def is_built_in(core: Any) -> bool:
-    """Whether `core` is a finite environment of ours. A subclass may only add to it, or draw."""
-    ours = [base for base in type(core).__mro__ if base.__module__.startswith("ambigym.")]
-    return isinstance(core, DiscreteEnv) and all(
-        inherits(core, ours[0], name)
-        for name, member in inspect.getmembers_static(ours[0], inspect.isfunction)
+    """Whether `core` is a finite env of ours with a model of ours. Subclasses may add, or draw."""
+    return isinstance(core, DiscreteEnv) and _only_adds(core) and _only_adds(core.model)  # type: ignore[attr-defined]
+
+
+def _only_adds(value: object) -> bool:
+    ours = next(base for base in type(value).__mro__ if base.__module__.startswith("ambigym."))
+    return all(
+        inherits(value, ours, name)
+        for name, _ in inspect.getmembers_static(ours, inspect.isfunction)
         if not name.startswith("__") and name not in ("_constructor", "_draw", "render", "close")
     )

@@ -20,10 +20,10 @@ from ambigym._checks import InputError
 from ambigym._types import Floats, Ints
 from ambigym.ambiguity.divergence import Divergence, divergence_terms, pair_radii
 from ambigym.ambiguity.interval import Contamination, Interval, fit_intervals
-from ambigym.ambiguity.registry import leaves_support
+from ambigym.ambiguity.registry import check_set, leaves_support
 from ambigym.envs.transitions import entries_between
 from ambigym.tabular.mdp import MDP, with_transitions
-from ambigym.tabular.rows import row_numbers, with_data
+from ambigym.tabular.rows import padded_rows, row_numbers, with_data
 from ambigym.tabular.widening import Widening
 
 _MOST_LISTED = 10_000_000
@@ -70,6 +70,30 @@ class RandomMembers:
         entries, balls, chances = self._balls(seeds, rows - rows % self._rows_in_ball)
         wanted: Floats = chances[self._row_of_entry[entries] == rows[balls]]
         return wanted
+
+    def longest_step(self, rows: Ints, nominal: Floats, direction: Floats) -> Floats:
+        """The share of `direction`, at most 1, that each of `rows` may go in an "sa" set.
+
+        `nominal` and `direction` are `[row, place]`, padded with zeros.
+        """
+        matrix = self.model.transitions
+        ends = (padded_rows(matrix, bound, rows) for bound in (self._upper, self._lower))
+        room = np.where(direction > 0, *ends) - nominal
+        shares = np.divide(room, direction, out=np.ones(room.shape), where=direction != 0)
+        inside, step = np.zeros(len(rows)), shares.min(axis=1).clip(0, 1)
+        if not isinstance(self._ambiguity, Divergence):
+            return np.asarray(step)
+        for _ in range(40):  # bisection, which keeps a first step that is inside
+            tried = np.minimum(inside + step, 1)
+            fits = self._divergence(nominal, tried[:, None] * direction) <= self._radii[rows]
+            inside, step = np.where(fits, tried, inside), step / 2
+        return inside
+
+    def _divergence(self, nominal: Floats, change: Floats) -> Floats:
+        assert isinstance(self._ambiguity, Divergence)
+        nominal = nominal.clip(1e-100)
+        ratios = (1 + change / nominal).clip(1e-300)
+        return np.asarray(divergence_terms(self._ambiguity, nominal, ratios).sum(axis=1))
 
     def _balls(self, seeds: Ints, first_rows: Ints) -> tuple[Ints, Ints, Floats]:
         """The entries of the balls that begin at `first_rows`; the ball and the chance of each."""
@@ -124,13 +148,16 @@ class RandomJumps(RandomMembers):
         self.model, self._rows_in_ball = Widening(model).with_all(), 1
         self._row_of_entry = row_numbers(self.model.transitions)
         outcomes = np.diff(self.model.transitions.indptr).reshape(model.allowed.shape)
+        nominal = self.model.transitions.data
+        self._ambiguity, self._lower, self._upper = ambiguity, 0 * nominal, np.ones(len(nominal))
         if isinstance(ambiguity, Contamination):
+            self._lower = (1 - ambiguity.share) * nominal
             self._shares = np.full(outcomes.size, ambiguity.share)
             return
         assert isinstance(ambiguity, Divergence)
         sharing = model.allowed.sum(axis=1, keepdims=True) if ambiguity.rectangular == "s" else 1
         radii = pair_radii(ambiguity, outcomes.astype(np.int64), None) / sharing
-        self._shares = (radii / 2).clip(max=1).ravel()
+        self._radii, self._shares = radii.ravel(), (radii / 2).clip(max=1).ravel()
 
     def _balls(self, seeds: Ints, first_rows: Ints) -> tuple[Ints, Ints, Floats]:
         matrix = self.model.transitions
@@ -144,6 +171,7 @@ class RandomJumps(RandomMembers):
 
 def random_members(model: MDP, ambiguity: Divergence | Interval) -> RandomMembers:
     """The members of `ambiguity` around `model`."""
+    check_set(ambiguity)
     return (RandomJumps if leaves_support(ambiguity) else RandomMembers)(model, ambiguity)
 
 

@@ -19,6 +19,7 @@ from ambigym.models.demand import Demand
 from ambigym.models.families import Poisson
 from ambigym.models.finite import played_actions
 from ambigym.models.parametric_mdp import ParametricMDP
+from ambigym.natures.replies import NatureFunction
 from ambigym.tabular.mdp import MDP
 
 
@@ -54,6 +55,8 @@ class ParametricMDPEnv(DemandEnv):
         ambiguity: A set, from which each reset draws the true parameters.
         nature: A plan's worst case, `plan.nature`. That of a set over next states is an `MDP`,
             which gives the next state and the reward; `info` then has a `demand` of -1.
+            Or, with `ambiguity`, a function `nature(observation, action, step)` of batches, which
+            returns the demand's parameters by name, and is kept inside the set.
         history: Counts to replay, from a random start if `horizon` is shorter.
         initial_state: A state, or "random" for any with equal chance.
         horizon: By default 100, or all of a `history` or a finite-horizon `nature`.
@@ -87,7 +90,12 @@ class ParametricMDPEnv(DemandEnv):
         *,
         demand: Demand | None = None,
         ambiguity: Parametric | None = None,
-        nature: ParametricMDP | MDP | Sequence[ParametricMDP] | Sequence[MDP] | None = None,
+        nature: ParametricMDP
+        | MDP
+        | Sequence[ParametricMDP]
+        | Sequence[MDP]
+        | NatureFunction
+        | None = None,
         history: ArrayLike | None = None,
         initial_state: int | Literal["random"] = 0,
         horizon: int | None = None,
@@ -142,6 +150,7 @@ class ParametricMDPEnv(DemandEnv):
 
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         before, played = state["state"], self._played[state["state"], action]
+        state = self._after_nature(state, before, played)
         if isinstance(self._truth, NextStates):
             count = np.full(len(played), -1)
             after, reward = self._truth.play(state["time"], before, played, noise["level"])

@@ -25,6 +25,7 @@ from ambigym.envs.members import RandomMembers, random_members
 from ambigym.envs.settings import settable
 from ambigym.envs.transitions import ToyTextTable, TransitionSampler, by_step, entries_between
 from ambigym.models.finite import FiniteModel, played_actions
+from ambigym.natures.replies import NatureFunction, checked_reply
 from ambigym.tabular.mdp import MDP
 
 _HORIZON = 100
@@ -63,6 +64,8 @@ class TabularMDPEnv(DiscreteEnv):
             as it wears, and a repair (action 1) costs 2.
         ambiguity: A divergence or interval set, from which each reset draws the true transitions.
         nature: Or a plan's worst case, `plan.nature`, to use in place of the model's transitions.
+            Or, with `ambiguity`, a function `nature(observation, action, step)` of batches, which
+            returns `"probabilities"` shaped as `true_parameters`, and is kept inside the set.
         initial_state: A state, or "random" for any with equal chance.
         horizon: By default 100, or all the steps of a finite-horizon `nature`.
         columns: How many states a frame shows in a line. By default the width of a grid world,
@@ -93,12 +96,13 @@ class TabularMDPEnv(DiscreteEnv):
         model: FiniteModel | None = None,
         *,
         ambiguity: Divergence | Interval | None = None,
-        nature: MDP | Sequence[MDP] | None = None,
+        nature: MDP | Sequence[MDP] | NatureFunction | None = None,
         initial_state: int | Literal["random"] | None = None,
         horizon: int | None = None,
         columns: int | None = None,
         render_mode: str | None = None,
     ) -> None:
+        nature = self._take_player(nature, ambiguity)
         if ambiguity is not None and nature is not None:
             raise InputError("ambiguity and nature each set the true transitions: give only one")
         if isinstance(nature, Sequence):
@@ -133,7 +137,7 @@ class TabularMDPEnv(DiscreteEnv):
     def true_model(self) -> MDP:
         """The transitions now in force: the episode's member of the set, or this step's nature."""
         step, seed = self._in_force()
-        if self._members is None or self._state is None:
+        if self._members is None or self._state is None or self._player:
             return self._steps[step].model
         return self._members.member(seed)
 
@@ -190,6 +194,8 @@ class TabularMDPEnv(DiscreteEnv):
         info = {"prob": np.empty(len(rows))}
         reported = self._widest_row <= _WIDEST_REPORTED
         chances = self._true_rows(state, rows) if reported or self._members else None
+        if self._player and chances is not None:
+            chances = self._chosen(self._reply(state, rows % self.model.actions), rows, chances)
         for step, now in by_step(self._steps, state["time"]):
             sampler = self._steps[step]
             if self._members and chances is not None:
@@ -205,6 +211,24 @@ class TabularMDPEnv(DiscreteEnv):
             info["true_parameters"] = chances
         return Step({"state": successors}, rewards, self._terminal[successors], info)
 
+    def _player_terms(self, ambiguity: Any) -> dict[str, Any] | None:
+        return {"ambiguity": ambiguity} if isinstance(ambiguity, Divergence | Interval) else None
+
+    def _move_size(self) -> tuple[int, int]:
+        return self._widest_row, 0
+
+    def _chosen(self, reply: object, rows: Ints, nominal: Floats) -> Floats:
+        """From `nominal` towards the probabilities in `reply`, as far as the set allows."""
+        assert self._members is not None
+        width = self._widest_row
+        checked = checked_reply(reply, len(rows), {"probabilities": (width,)}, width)
+        wanted = checked["move"] + 1 if "move" in checked else checked.get("probabilities", nominal)
+        lengths = np.diff(self._members.model.transitions.indptr)[rows]
+        wanted = np.where(np.arange(width) < lengths[:, None], wanted.clip(0), 0)
+        totals = wanted.sum(axis=1, keepdims=True)
+        direction = np.where(totals > 0, wanted / totals.clip(1e-300) - nominal, 0)
+        return nominal + self._members.longest_step(rows, nominal, direction)[:, None] * direction
+
     def _true_rows(self, state: NamedRows, rows: Ints) -> Floats:
         """Each copy's true probabilities in its row, padded with zeros: `[copies, widest row]`."""
         padded = np.zeros((len(rows), self._widest_row))
@@ -213,7 +237,9 @@ class TabularMDPEnv(DiscreteEnv):
             starts = matrix.indptr[rows[now]]
             entries, owners = entries_between(starts, matrix.indptr[rows[now] + 1])
             padded[np.arange(len(rows))[now][owners], entries - starts[owners]] = (
-                self._members.rows(state["member"], rows) if self._members else matrix.data[entries]
+                self._members.rows(state["member"], rows)
+                if self._members and not self._player
+                else matrix.data[entries]
             )
         return padded
 

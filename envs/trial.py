@@ -1,6 +1,7 @@
 """Episodes of random actions in an environment, for a test of it against a model."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ class Trial(NamedTuple):
     reached: Ints
     terminated: Bools
     masks: Bools | None  # `[step, action]`, as given in `states`
+    refusals: int = 0  # steps that raised an error
 
 
 def run_trial(
@@ -32,16 +34,21 @@ def run_trial(
     states_of: Callable[[Any], Ints],
     offered: Bools,
     options: Mapping[str, Any] | None = None,
+    *,
+    may_refuse: Bools | None = None,
 ) -> Trial:
     """Play actions that are `offered`, `[state, action]`, in `env`, which has no wrappers.
 
-    Each episode has a favourite action, since even chances would stay near the start.
+    Each episode has a favourite action, since even chances would stay near the start. An error
+    at a pair that the env `may_refuse` only ends the episode.
     """
     rng = np.random.default_rng(0)
     if runs_on_arrays(env):
         batch = ArrayVectorEnv(_COPIES, single=env, autoreset_mode=AutoresetMode.DISABLED)
-        return _together(batch, states_of, offered, dict(options or {}), rng)
-    return _in_turn(env, states_of, offered, options, rng)
+        # A batch does not tell which copy an error came from, so then they go in turn.
+        with suppress(*(() if may_refuse is None else (Exception,))):
+            return _together(batch, states_of, offered, dict(options or {}), rng)
+    return _in_turn(env, states_of, offered, options, rng, may_refuse)
 
 
 def _together(
@@ -72,7 +79,8 @@ def _together(
             if not live.any():
                 break
     columns = map(np.concatenate, zip(*steps, strict=True))
-    return Trial._make([np.concatenate(starts), *columns, np.concatenate(masks) if masks else None])
+    given = np.concatenate(masks) if masks else None
+    return Trial._make([np.concatenate(starts), *columns, given, 0])
 
 
 def _in_turn(
@@ -81,7 +89,9 @@ def _in_turn(
     offered: Bools,
     options: Mapping[str, Any] | None,
     rng: np.random.Generator,
+    may_refuse: Bools | None,
 ) -> Trial:
+    refusals = 0
     numbers: dict[bytes, int] = {}
 
     def state_of(observation: Any) -> int:
@@ -92,22 +102,28 @@ def _in_turn(
     starts: list[int] = []
     steps: list[tuple[Any, ...]] = []
     masks: list[NDArray[Any]] = []
-    while len(steps) < _STEPS or len(starts) < _EPISODES:
+    while len(steps) + refusals < _STEPS or len(starts) < _EPISODES:
         observation, info = env.reset(seed=len(starts), options=dict(options) if options else None)
         starts.append(state := state_of(observation))
         favourite = int(rng.integers(offered.shape[1]))
-        for coin, level in rng.random((_LONGEST if len(steps) < _STEPS else 0, 2)).tolist():
+        for coin, level in rng.random((_LONGEST if len(steps) + refusals < _STEPS else 0, 2)).tolist():
             action = favourite
             if coin < 0.5 or not offered[state, action]:
                 choices = offered[state].nonzero()[0]
                 action = int(choices[int(level * len(choices))])
             mask = env.action_masks() if hasattr(env, "action_masks") else info.get("action_mask")
-            if mask is not None:
-                masks.append(np.array(mask, np.bool_))
-            observation, reward, terminated, truncated, info = env.step(action)
+            mask = None if mask is None else np.array(mask, np.bool_)
+            try:
+                observation, reward, terminated, truncated, info = env.step(action)
+            except Exception:
+                if may_refuse is None or not may_refuse[state, action]:
+                    raise
+                refusals += 1
+                break
+            masks += [] if mask is None else [mask]
             steps.append((state, action, float(reward), state := state_of(observation), terminated))
             if terminated or truncated:
                 break
     states, actions, rewards, reached, ended = map(np.array, zip(*steps, strict=True))
     given = np.array(masks) if len(masks) == len(steps) else None
-    return Trial(np.array(starts), states, actions, rewards, reached, ended.astype(bool), given)
+    return Trial(np.array(starts), states, actions, rewards, reached, ended > 0, given, refusals)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, integer
 from ambigym._types import Floats, Ints
-from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.parametric import Parametric, member_at, moves_to
 from ambigym.envs.base import NamedRows
 from ambigym.envs.discrete import horizon_within
 from ambigym.envs.quantiles import QuantileCache, QuantileTable, quantiles
@@ -18,6 +18,7 @@ from ambigym.envs.transitions import TransitionSampler, by_step
 from ambigym.models.demand import MAX_TABLE, Demand, Empirical, whole_counts
 from ambigym.models.families import Family
 from ambigym.models.finite import Model
+from ambigym.natures.replies import checked_reply
 from ambigym.tabular.mdp import MDP
 
 _LONGEST_TABLE = 100_000
@@ -51,6 +52,10 @@ class Truth(ABC):
         """`parameters` for a single copy, `[parameter]`."""
         row: Floats = self.parameters(episode, np.array([state]), np.array([action]))[0]
         return row
+
+    def chosen(self, states: Ints, actions: Ints, reply: Mapping[str, Any]) -> Floats:
+        """The entry `"parameters"` of the episode for one step, if a nature plays."""
+        raise NotImplementedError
 
     def distribution(self, episode: NamedRows | None) -> Demand:
         """What a single copy faces now, if that is one `Demand`; `episode` is None at first."""
@@ -170,6 +175,25 @@ class Drawn(Truth):
         if episode is None:
             return self._family
         return self._family.with_parameters(episode["parameters"][0])
+
+
+class Chosen(Drawn):
+    """The member of an "sa" set that a nature asks for at each step, or the nearest that way."""
+
+    def start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
+        first = np.zeros(count, np.int64)
+        estimate = self._family.at(first, first).parameters
+        return {"parameters": np.broadcast_to(estimate, (count, estimate.shape[-1])).copy()}
+
+    def chosen(self, states: Ints, actions: Ints, reply: Mapping[str, Any]) -> Floats:
+        family, names = self._family.at(states, actions), self._family.parameter_names
+        checked = checked_reply(reply, len(actions), dict.fromkeys(names, ()), len(names))
+        if "move" in checked:
+            return member_at(self._ambiguity, family, checked["move"].clip(-1, 1)).parameters
+        estimates = np.broadcast_to(family.parameters, (len(actions), len(names))).T
+        wanted = [checked.get(name, own) for name, own in zip(names, estimates, strict=True)]
+        moves = moves_to(self._ambiguity, family, np.column_stack(wanted))
+        return member_at(self._ambiguity, family, moves).parameters
 
 
 class Replayed(Truth):

@@ -264,11 +264,11 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
             self._state = {**state, **changes_of(state, step)}
             rewards[:], terminated[:] = step.reward, step.terminated
             return rewards, terminated, _masked(step.info or {}, live)
-        moving = _take(state, live)
-        step = self.single._advance(moving, actions[live], _take(noise, live))
-        self._state = _put(state, live, changes_of(moving, step))
+        moving = take_rows(state, live)
+        step = self.single._advance(moving, actions[live], take_rows(noise, live))
+        self._state = put_rows(state, live, changes_of(moving, step))
         rewards[live], terminated[live] = step.reward, step.terminated
-        return rewards, terminated, _masked(_put({}, live, step.info or {}), live)
+        return rewards, terminated, _masked(put_rows({}, live, step.info or {}), live)
 
     def _restart(
         self,
@@ -281,11 +281,11 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         if not chosen.any():
             return info
         fresh = self.single._begin(rng, int(chosen.sum()), options)
-        self._state = fresh if chosen.all() else _put(started(self._state), chosen, fresh)
+        self._state = fresh if chosen.all() else put_rows(started(self._state), chosen, fresh)
         self._done = self._done & ~chosen
         first = self.single._first_info(fresh)
         masks = {f"_{name}": info.get(f"_{name}", False) | chosen for name in first}
-        return _put(info, chosen, first) | masks
+        return put_rows(info, chosen, first) | masks
 
     def _observed(
         self, info: dict[str, Any], present: Bools
@@ -308,11 +308,11 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         }
 
 
-def _take(arrays: NamedRows, chosen: Bools) -> NamedRows:
+def take_rows(arrays: NamedRows, chosen: NDArray[Any]) -> NamedRows:
     return {name: rows[chosen] for name, rows in arrays.items()}
 
 
-def _put(arrays: NamedRows, chosen: Bools, changes: NamedRows) -> NamedRows:
+def put_rows(arrays: NamedRows, chosen: Bools, changes: NamedRows) -> NamedRows:
     """`arrays` with the chosen rows changed. An entry that it lacks is zero in the other rows."""
     result = dict(arrays)
     for name, rows in changes.items():

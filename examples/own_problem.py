@@ -34,7 +34,7 @@ class Backlog:
         transitions, earned = np.zeros((2, self.states, self.actions, self.states))
         np.add.at(transitions, (state, order, level - LOWEST), CHANCES[demand])
         np.add.at(earned, (state, order, level - LOWEST), CHANCES[demand] * reward)
-        return transitions, earned / np.where(transitions > 0, transitions, 1)
+        return transitions, earned / np.where(transitions > 0, transitions, np.nan)
 
 
 class LikelihoodRatio(TransitionSet):

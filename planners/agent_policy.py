@@ -26,6 +26,7 @@ def policy_of(
     observations: NDArray[Any] | None = None,
     masks: Bools | None = None,
     normaliser: Any = None,
+    has_stand_ins: bool = True,
 ) -> Floats:
     """What `agent` does in the environment of `model`.
 
@@ -38,6 +39,7 @@ def policy_of(
         observations: `[state, ...]`, what the agent sees, if not what the model's env shows.
         masks: `[state, action]`, the masks that it is given, if not the allowed actions.
         normaliser: A `VecNormalize` to show the observations through, if the agent has none.
+        has_stand_ins: If false, an agent that may take an action that is not allowed is refused.
 
     Returns:
         Probabilities `[state, action]`, or `[step, state, action]` for a finite-horizon agent.
@@ -46,21 +48,27 @@ def policy_of(
     Raises:
         InputError: The agent has memory, or draws at random without stating its probabilities.
     """
+    agent = agent.for_model(model) if hasattr(agent, "for_model") else agent
     caller = Caller(agent, deterministic=deterministic, normaliser=normaliser)
     allowed = model.allowed if allowed is None else allowed
     as_modelled = np.array_equal(allowed, model.allowed)
     terminal = model.terminal & as_modelled
     # Elsewhere the answer changes nothing, and the agent may not know the state: `MDP.from_env`
     # adds terminal ones.
-    asked = np.flatnonzero((allowed.sum(axis=1) > 1) & ~terminal)
+    asked = np.flatnonzero(((allowed.sum(axis=1) > 1) | (not has_stand_ins)) & ~terminal)
     if not asked.size:
         asked = np.zeros(1, np.int64)
     seen = model.observations() if observations is None else observations
     chosen = _choices(caller, seen[asked], (allowed if masks is None else masks)[asked])
     policy = np.zeros((*chosen.shape[:-2], *allowed.shape))
-    policy[..., 0] = 1
+    policy[..., np.arange(len(allowed)), allowed.argmax(axis=1)] = 1
     policy[..., asked, :] = chosen
     refused = (policy * ~allowed).sum(axis=-1)
+    if not has_stand_ins and refused.any():
+        raise InputError(
+            f"at the observation {seen[refused.nonzero()[-1][0]]} the agent may take an action "
+            "that is not allowed, and the env raises an error for those: give it action masks"
+        )
     policy *= allowed
     stand_ins = model.stand_ins() if as_modelled else allowed.argmax(axis=1)
     policy[..., np.arange(len(allowed)), stand_ins] += refused

@@ -58,8 +58,8 @@ class TransitionSetOperator(NominalOperator):
         self._answer(self._allowed & (~self._has_replied | (self._sign < 0)))
         while True:
             low, high = self._bounds()
-            favourite = np.where(self._allowed, low, -np.inf).argmax(axis=1)
-            wanted = favourite[:, None] == np.arange(low.shape[1])
+            incumbent = np.where(self._allowed, low, -np.inf).argmax(axis=1)
+            wanted = incumbent[:, None] == np.arange(low.shape[1])
             if not (wanted & self._is_stale).any():
                 return self._choose(low, high)
             self._answer(wanted)

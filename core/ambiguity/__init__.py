@@ -1,5 +1,6 @@
 """Ambiguity sets: plain data that says which models may be true."""
 
+from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.confidence import Confidence
 from ambigym.ambiguity.divergence import KL, L1, Burg, ChiSquared
 from ambigym.ambiguity.interval import Interval
@@ -21,6 +22,7 @@ __all__ = [
     "KolmogorovSmirnov",
     "MeanVariance",
     "MomentSet",
+    "ParameterBox",
     "Parametric",
     "ShapeBand",
     "TransitionSet",

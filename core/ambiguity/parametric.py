@@ -131,6 +131,31 @@ def set_budget(ambiguity: Parametric, family: Family, sharing: int | Ints = 1) -
     return np.asarray(chdtri(freedom, ambiguity.alpha))
 
 
+def member_at(ambiguity: Parametric, family: Family, moves: Floats) -> Family:
+    """The members of an "sa" set at `moves`, `[row, parameter]`; a move of length 1 is on its edge.
+
+    An entry is the signed root of the share of the budget that goes to that parameter.
+    """
+    shares = moves**2 / np.sum(moves**2, axis=1, keepdims=True).clip(1)
+    budget = set_budget(ambiguity, family)
+    mean, dispersion = (
+        axis.reach(budget * shares[:, column], moves[:, column])
+        for axis, column in zip(set_axes(ambiguity, family), (0, -1), strict=True)
+    )
+    return with_moments(family, mean, dispersion)
+
+
+def moves_to(ambiguity: Parametric, family: Family, parameters: Floats) -> Floats:
+    """The inverse of `member_at`, for parameters that may lie outside the set."""
+    wanted = parameters * np.array([getattr(family, "trials", 1), 1])[: parameters.shape[1]]
+    moves = []
+    for axis, values in zip(set_axes(ambiguity, family), wanted.T, strict=False):
+        values = values.clip(axis.floor, axis.ceiling)
+        share = np.nan_to_num(axis.cost(values) / set_budget(ambiguity, family)).clip(0, 1e12)
+        moves.append(np.sign(values - axis.centre) * np.sqrt(share))
+    return np.column_stack(moves)
+
+
 def state_budgets(ambiguity: Parametric, model: ExogenousModel) -> Floats:
     """The budget of each state, `[state, 1]`; a single row for `"sa"`, where all are equal."""
     shared = ambiguity.rectangular == "s"

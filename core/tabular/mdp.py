@@ -199,13 +199,14 @@ class MDP(Model):
         """
         if isinstance(model, MDP):
             return model
-        if missing := [name for name in _MEMBERS if not hasattr(model, name)]:
+        if not (hasattr(model, "discount") and hasattr(model, "tabulate")):
+            missing = [name for name in _MEMBERS if not hasattr(model, name)]
             raise InputError(
                 "model must be a Newsvendor, Inventory, ParametricMDP, MDP or another FiniteModel, "
                 f"and this {type(model).__name__} lacks {', '.join(missing)}"
             )
-        size = integer("the model's states", model.states), integer("its actions", model.actions)
-        if not isinstance(model, Model):  # Ours have limits and remedies of their own.
+        size = [integer(name, getattr(model, name)) for name in _MEMBERS[:2] if hasattr(model, name)]
+        if len(size) == 2 and not isinstance(model, Model):  # Ours have limits of their own.
             check_size(*size)
         listed = model.tabulate()
         if not isinstance(listed, tuple | list) or len(listed) not in (2, 3):
@@ -221,7 +222,7 @@ class MDP(Model):
             initial=None if isinstance(model, Model) else getattr(model, "initial", None),
             layout=None if is_sparse_list(listed[0]) else "SAS",
         )
-        if (table.states, table.actions) != size:
+        if len(size) == 2 and [table.states, table.actions] != size:
             raise InputError(
                 f"{type(model).__name__} says that it has {size[0]:,} states and {size[1]:,} "
                 f"actions, and tabulate lists {table.states:,} and {table.actions:,}"
@@ -528,11 +529,16 @@ def rewards_at(model: MDP, pattern: sparse.csr_array) -> Floats:
         if rewards_follow_pairs(model):
             rewards[unknown] = model.expected_rewards.ravel()[row_numbers(pattern)[unknown]]
         else:
-            rewards[unknown] = lowest = model.rewards.data.min()
-            warnings.warn(
-                f"the model has no reward for {unknown.sum():,} of the transitions that the "
-                f"intervals allow, so they earn its lowest, {lowest:g}: to say otherwise, give "
-                "MDP.from_arrays dense rewards [S, A, S]",
-                stacklevel=2,
-            )
+            rewards[unknown] = guessed_reward(model, f"{unknown.sum():,} of the transitions")
     return rewards
+
+
+def guessed_reward(model: MDP, which: str) -> float:
+    """What a transition earns if nothing says so. It warns, of `which` transitions."""
+    lowest = float(np.min(model.rewards.data))
+    warnings.warn(
+        f"the model has no reward for {which} that the set allows, so they earn its lowest, "
+        f"{lowest:g}: to say otherwise, give each a number in dense rewards [S, A, S]",
+        stacklevel=3,
+    )
+    return lowest

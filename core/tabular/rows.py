@@ -111,6 +111,14 @@ def entries_at(matrix: csr_array[np.float64] | Floats, pattern: csr_array[np.flo
     return np.asarray(matrix[row_numbers(pattern), pattern.indices])
 
 
+def padded_rows(matrix: csr_array[np.float64], data: NDArray[Any], rows: Indices) -> NDArray[Any]:
+    """`[row, place]`: what `data` has for the stored entries of `rows`, and then zeros."""
+    starts, lengths = matrix.indptr[rows], matrix.indptr[rows + 1] - matrix.indptr[rows]
+    places = np.arange(np.diff(matrix.indptr).max())
+    stored = places < lengths[..., None]
+    return np.where(stored, data[np.where(stored, starts[..., None] + places, 0)], 0)
+
+
 def differ_within(groups: Indices, values: Floats) -> bool:
     """Whether two of `values` with the same number in `groups` differ."""
     _, first, group = np.unique(groups, return_index=True, return_inverse=True)

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from ambigym._types import Bools, Ints
-from ambigym.tabular.mdp import MDP, rewards_follow_pairs, stated_rewards, with_transitions
+from ambigym.tabular.mdp import MDP, guessed_reward, rewards_follow_pairs, stated_rewards, with_transitions
 from ambigym.tabular.rows import MAX_REWARD, check_size, row_numbers, sparse_rows
 
 
@@ -36,11 +36,12 @@ class Widening:
         self._chances = np.insert(self._chances, places, 0.0)
         self._rewards = np.insert(self._rewards, places, rewards[new])
         if len(self._lacking()) and not rewards_follow_pairs(model):
-            self._unstated = np.full(model.allowed.size, lowest := np.min(model.rewards.data))
+            self._unstated = np.full(model.allowed.size, guessed_reward(model, "the transitions"))
+        elif new.any() and not rewards[new].any() and (least := np.min(model.rewards.data)) < 0:
             warnings.warn(
-                "the model's rewards depend on the next state, and it has none for the transitions "
-                f"that the set adds, so they earn its lowest, {lowest:g}: to say otherwise, give "
-                "dense rewards [S, A, S]",
+                f"the model's rewards go down to {least:g}, and every transition that the set adds "
+                "is given as earning 0, so a worst case may be too mild: if those zeros only fill "
+                "the array, make them NaN",
                 stacklevel=2,
             )
 

@@ -21,10 +21,11 @@ from ambigym.envs.discrete import (
 from ambigym.envs.inventory.seasons import Seasonal
 from ambigym.envs.picture import BLUE, GREEN, GREY, Picture
 from ambigym.envs.settings import settable
-from ambigym.envs.truth import Drawn, NextStates, Truth, known
+from ambigym.envs.truth import NextStates, Truth, known
 from ambigym.models.demand import Demand
 from ambigym.models.families import Poisson
 from ambigym.models.inventory import Inventory, checked_observations, play_period, stockroom_of
+from ambigym.natures.replies import NatureFunction
 from ambigym.tabular.mdp import MDP
 
 _STORE = Inventory(
@@ -79,6 +80,8 @@ class InventoryEnv(DemandEnv):
         ambiguity: A set, from which each reset draws the true parameters of every phase.
         nature: A plan's worst case, `plan.nature`. That of a divergence or interval set is an
             `MDP`, which gives the next state and the reward; `info` then has -1 for unknown counts.
+            Or, with `ambiguity`, a function `nature(observation, action, step)` of batches, which
+            returns the demand's parameters by name, and is kept inside the set.
         history: Demands to replay, the first of them in the first phase. If `horizon` is shorter,
             a random season of it is the first.
         horizon: By default 100, or all of a `history` or a finite-horizon `nature`.
@@ -104,7 +107,12 @@ class InventoryEnv(DemandEnv):
         *,
         demand: Demand | Sequence[Demand] | None = None,
         ambiguity: Parametric | None = None,
-        nature: Inventory | MDP | Sequence[Inventory] | Sequence[MDP] | None = None,
+        nature: Inventory
+        | MDP
+        | Sequence[Inventory]
+        | Sequence[MDP]
+        | NatureFunction
+        | None = None,
         history: ArrayLike | None = None,
         horizon: int | None = None,
         render_mode: str | None = None,
@@ -178,7 +186,7 @@ class InventoryEnv(DemandEnv):
         if any(demand.shape for demand in demands):
             raise InputError("ambiguity needs one demand for each phase: give the estimated model")
         # A draw from an "sa" set reads nothing of a model but its demand.
-        truths = [Drawn(SimpleNamespace(demand=demand), ambiguity) for demand in demands]
+        truths = [self._member_of(SimpleNamespace(demand=each), ambiguity) for each in demands]
         return Seasonal(self.model, truths, [[demand] for demand in demands])
 
     @cached_property
@@ -196,6 +204,7 @@ class InventoryEnv(DemandEnv):
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         model, before = self.model, state["observation"]
         orders = np.minimum(action, model.largest_order(before))
+        state = self._after_nature(state, before, orders)
         if isinstance(self._truth, NextStates):
             numbers = model.states_of(before)
             reached, reward = self._truth.play(state["time"], numbers, orders, noise["level"])

@@ -1,6 +1,7 @@
 """The true demand of an `Inventory`: a `Truth` for each phase of its season."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ambigym.envs.transitions import by_step
 from ambigym.envs.truth import Truth
 from ambigym.models.demand import Demand
 from ambigym.models.inventory import Inventory, stockroom_of
+from ambigym.natures.replies import checked_reply
 
 
 class Seasonal(Truth):
@@ -24,7 +26,7 @@ class Seasonal(Truth):
     ) -> None:
         self._model, self._truths = model, truths
         self._by_state = any(each.shape for phase in demands for each in phase)
-        self._widths = [max(map(_parameter_count, phase)) for phase in demands]
+        self._widths = [max(len(_names(each)) for each in phase) for phase in demands]
 
     def start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:
         settled = [truth.start(rng, count, options) for truth in self._truths]
@@ -51,6 +53,21 @@ class Seasonal(Truth):
             table[rows, : found.shape[1]] = found
         return table
 
+    def chosen(self, states: Ints, actions: Ints, reply: Mapping[str, Any]) -> Floats:
+        """A reply may name the parameters of any phase; each phase reads its own."""
+        count, width = len(actions), max(self._widths)
+        shapes = dict.fromkeys(chain(*map(_names, self._model.demands)), ())
+        checked = checked_reply(reply, count, shapes, width)
+        chosen = np.zeros((count, len(self._truths), width))
+        for phase, rows in by_step(self._truths, states[:, 0]):
+            names = _names(self._model.demands[phase])
+            own = {name: checked[name][rows] for name in names if name in checked}
+            if "move" in checked:
+                own = {"move": checked["move"][rows, : len(names)]}
+            found = self._truths[phase].chosen(states[rows, 0], actions[rows], own)
+            chosen[rows, phase, : len(names)] = found
+        return chosen
+
     def _phases(
         self, episode: NamedRows, observations: Ints
     ) -> Iterator[tuple[Truth, Bools | slice, NamedRows, Ints]]:
@@ -65,5 +82,5 @@ class Seasonal(Truth):
             yield self._truths[phase], rows, own, numbers[rows]
 
 
-def _parameter_count(demand: Demand) -> int:
-    return len(getattr(demand, "parameter_names", ("mean",)))
+def _names(demand: Demand) -> tuple[str, ...]:
+    return getattr(demand, "parameter_names", ("mean",))

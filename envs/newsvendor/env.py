@@ -24,6 +24,7 @@ from ambigym.envs.truth import NextStates, Truth
 from ambigym.models.demand import Demand
 from ambigym.models.families import Poisson
 from ambigym.models.newsvendor import Newsvendor
+from ambigym.natures.replies import NatureFunction
 from ambigym.tabular.mdp import MDP
 
 _SHOP = Newsvendor(
@@ -63,6 +64,8 @@ class NewsvendorEnv(DemandEnv):
         ambiguity: A set, from which each reset draws the true parameters.
         nature: A plan's worst case, `plan.nature`. That of a divergence or interval set is an
             `MDP`, which gives the next stock and the reward; `info` then has the units sold.
+            Or, with `ambiguity`, a function `nature(observation, action, step)` of batches, which
+            returns the demand's parameters by name, and is kept inside the set.
         history: Demands to replay, from a random start if `horizon` is shorter.
         initial_stock: A number, or "random" for any level with equal chance.
         horizon: By default 100, or all of a `history` or a finite-horizon `nature`.
@@ -89,7 +92,12 @@ class NewsvendorEnv(DemandEnv):
         *,
         demand: Demand | None = None,
         ambiguity: Parametric | None = None,
-        nature: Newsvendor | MDP | Sequence[Newsvendor] | Sequence[MDP] | None = None,
+        nature: Newsvendor
+        | MDP
+        | Sequence[Newsvendor]
+        | Sequence[MDP]
+        | NatureFunction
+        | None = None,
         history: ArrayLike | None = None,
         initial_stock: int | Literal["random"] = 0,
         horizon: int | None = None,
@@ -157,6 +165,7 @@ class NewsvendorEnv(DemandEnv):
             if model.order_past_capacity
             else np.minimum(action, model.capacity - stock)
         )
+        state = self._after_nature(state, stock, order)
         if isinstance(self._truth, NextStates):
             left, reward = self._truth.play(state["time"], stock, order, noise["level"])
             demand = np.minimum(stock + order, model.capacity) - left
@@ -181,7 +190,7 @@ class NewsvendorEnv(DemandEnv):
     def _step_one(self, action: Any) -> tuple[int, float, bool, bool, dict[str, Any]]:
         # The same step on plain integers: arrays of one row would take ten times as long.
         model, truth, state = self.model, self._truth, started(self._state)
-        if self.render_mode is not None or isinstance(truth, NextStates):
+        if self.render_mode is not None or self._player or isinstance(truth, NextStates):
             return super()._step_one(action)
         if (
             not (isinstance(action, np.integer) or type(action) is int)

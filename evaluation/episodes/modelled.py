@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ambigym._checks import InputError
 from ambigym._types import Bools, Floats
 from ambigym.envs.base import ArrayEnv
-from ambigym.envs.checking import check_toy_text, checked_env
+from ambigym.envs.checking import CheckedEnv, check_toy_text, checked_env
 from ambigym.envs.discrete import DiscreteEnv, inherits, is_built_in, runs_on_arrays
 from ambigym.envs.tabular import TabularMDPEnv
 from ambigym.envs.vector import ArrayVectorEnv
@@ -43,6 +43,7 @@ class ModelledEnv:
         masks: `[state, action]`, the masks that it is given.
         steps: Where episodes are cut short, if anywhere.
         coverage: If it was tested against the model, the share of the pairs that were tried.
+        has_stand_ins: False if an action that is not allowed raises an error.
     """
 
     model: Model
@@ -52,10 +53,12 @@ class ModelledEnv:
     masks: Bools
     steps: int | None
     coverage: float | None = None
+    has_stand_ins: bool = True
 
     def policy(self, agent: Any, **how: Any) -> Floats:
         """What `agent` does in each state; `how` has the other keywords of `policy_of`."""
-        return policy_of(agent, self.model, observations=self.observations, masks=self.masks, **how)
+        shown = {"observations": self.observations, "masks": self.masks}
+        return policy_of(agent, self.model, has_stand_ins=self.has_stand_ins, **shown | how)
 
     def under(self, nature: Any, steps: int) -> Env:
         """A new environment with this `nature`, whose episodes have at most so many steps.
@@ -132,17 +135,18 @@ def _with_model(core: Any, options: Mapping[str, Any] | None) -> ModelledEnv:
             "it with model=, the nominal model"
         )
     if is_built_in(core):
-        start, gives_masks, coverage = core.start_distribution(options), True, None
+        checked = CheckedEnv(core.start_distribution(options), True, True, 1.0)
     else:
-        start, gives_masks, coverage = checked_env(core, model, options)
+        checked = checked_env(core, model, options)
     return ModelledEnv(
         model=model,
         core=core if has_nature else None,
-        start=start,
+        start=checked.start,
         observations=model.observations().astype(core.observation_space.dtype, copy=False),
-        masks=model.allowed if gives_masks else np.ones_like(model.allowed),
+        masks=model.allowed if checked.gives_masks else np.ones_like(model.allowed),
         steps=step_limit(core),
-        coverage=coverage,
+        coverage=None if is_built_in(core) else checked.coverage,
+        has_stand_ins=checked.has_stand_ins,
     )
 
 

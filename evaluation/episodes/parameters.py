@@ -7,15 +7,17 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.envs.classic_control.cartpole import CartPoleEnv, CartPoleVectorEnv
 from gymnasium.vector import VectorEnv
 
 from ambigym._checks import InputError
 from ambigym.envs.base import ArrayEnv
+from ambigym.envs.steering import owners_of, set_attributes
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.batches import EnvLike, made
 from ambigym.evaluation.episodes.stable_baselines import is_vec_env
 from ambigym.evaluation.episodes.wrapping import parts
+
+_REMEDY = "pass its id for an argument of its constructor, or a function that makes the env"
 
 
 @contextmanager
@@ -36,48 +38,23 @@ def with_parameters(source: Any, parameters: Mapping[str, Any]) -> Iterator[EnvL
     everything = list(parts(made(source)))
     changes: dict[Any, dict[str, Any]] = {}
     for name, value in parameters.items():
-        for owner in _owners(everything, name):
+        for owner in owners_of(everything, name, _REMEDY):
             changes.setdefault(owner, {})[name] = value
     before = {owner: {name: getattr(owner, name) for name in changes[owner]} for owner in changes}
     try:
         for owner, values in changes.items():
-            _set(owner, values)
+            set_attributes(owner, values)
         yield source
         for owner, values in changes.items():
             _require_kept(owner, values)
     finally:
         for owner, values in before.items():
-            _set(owner, values)
+            set_attributes(owner, values)
 
 
 def is_env(source: object) -> bool:
     """Whether `source` is an id or an environment, and not a function that makes one."""
     return isinstance(source, str | gymnasium.Env | VectorEnv) or is_vec_env(source)
-
-
-def _owners(everything: list[Any], name: str) -> list[Any]:
-    """The environments that have this attribute or, if none has, the wrappers."""
-    having = [part for part in everything if hasattr(part, name)]
-    if any(isinstance(part, ArrayVectorEnv) for part in having):
-        return [part for part in having if isinstance(part, ArrayVectorEnv)]
-    if not having:
-        core = everything[-1]
-        numbers = [key for key, value in vars(core).items() if isinstance(value, float)]
-        known = ", ".join(key for key in numbers if not key.startswith("_")) or "none"
-        raise InputError(
-            f"{type(core).__name__} has no parameter {name!r} (its numbers: {known}): pass its id "
-            "for an argument of its constructor, or a function that makes the env"
-        )
-    return [part for part in having if part is part.unwrapped] or having
-
-
-def _set(owner: Any, parameters: Mapping[str, Any]) -> None:
-    for name, value in parameters.items():
-        setattr(owner, name, value)
-    if isinstance(owner, CartPoleEnv | CartPoleVectorEnv):
-        # Its step reads these two, which only its constructor works out.
-        owner.total_mass = parameters.get("total_mass", owner.masspole + owner.masscart)
-        owner.polemass_length = parameters.get("polemass_length", owner.masspole * owner.length)
 
 
 def _require_kept(owner: Any, parameters: Mapping[str, Any]) -> None:

@@ -164,7 +164,70 @@ def test_masks_and_actions_that_are_not_allowed_are_tested():
 
     with pytest.raises(InputError, match="not allowed must act as the model's stand_ins"):
         check_model_env(Fining())
+    class Crashing(CorridorPlain):
+        def step(self, action):
+            return (9, -99.0, True, False, {}) if (self.place, action) == (-2, 0) else super().step(action)
+
     assert check_model_env(Strict()) == 1
+    with pytest.raises(InputError, match="observation 9 is not among"):
+        check_model_env(Crashing())
+    with pytest.raises(InputError, match="observation -2 the agent may take an action that is not"):
+        compare(Strict(), lambda _: 0, ambiguity=L1(0.1), nature="worst", max_steps=9)
+
+
+def claiming(truth, model):
+    """A plain env that runs the MDP `truth`."""
+    inner, env = TabularMDPEnv(truth), gym.Env()
+    names = ("observation_space", "action_space", "reset", "step")
+    return changed(env, model=model, **{name: getattr(inner, name) for name in names})
+
+
+def test_neither_a_huge_reward_nor_a_seldom_tried_pair_hides_a_wrong_reward():
+    def bandit(rewards):
+        return MDP.from_arrays(np.ones((1, 3, 1)), [rewards], 0.9)
+
+    with pytest.raises(InputError, match="the reward was -"):
+        check_model_env(claiming(bandit([-1, -2, -1e6]), bandit([1, 2, -1e6])))
+    transitions, rewards = np.full((100, 10, 100), 0.01), np.ones((100, 10))
+    model = MDP.from_arrays(transitions, rewards.copy(), 0.9)
+    rewards[40, 3] = -1e4
+    with pytest.raises(InputError, match="at state 40, action 3"):
+        check_model_env(claiming(MDP.from_arrays(transitions, rewards, 0.9), model))
+
+
+def test_a_sure_move_whose_chance_is_rounded_is_no_fault():
+    ring = np.roll(np.eye(5), 1, axis=1)[:, None]
+    models = (MDP.from_arrays(ring * one, np.arange(5.0), 0.9) for one in (1, 1 - 2e-16))
+    assert check_model_env(claiming(*models)) == 1
+
+
+def test_episodes_far_from_the_nominal_return_get_a_warning():
+    model = MDP.from_arrays(np.full((2, 2, 2), 0.5), [[0, 1], [1, 0]], 0.5, layout="SAS")
+    env, played = claiming(model, model), [0]
+    honest = env.step
+
+    def tiring(action):
+        """It pays 1 more, but only after the trial."""
+        played[0] += 1
+        state, reward, *rest = honest(action)
+        return state, reward + (played[0] > 20_100), *rest
+
+    with pytest.warns(UserWarning, match="its model gives 1, so the env may not follow"):
+        compare(changed(env, step=tiring), lambda _: 1, ambiguity=L1(0.1), episodes=50)
+
+
+def test_a_subclass_of_our_model_is_checked_and_the_discount_follows_the_model():
+    class Taxed(type(SHOP)):
+        def transition(self, *period):
+            stock, reward = super().transition(*period)
+            return stock, reward - 20
+
+    with pytest.raises(InputError, match="does not follow its model"):
+        compare(NewsvendorEnv(Taxed.from_dict(SHOP.to_dict())), lambda _: 5, ambiguity=L1(0.1))
+    env = CorridorArrays()
+    assert env.discount == 0.9
+    env.model = changed(Corridor(), discount=0.5)
+    assert env.discount == 0.5
 
 
 def test_rewards_that_nature_cannot_move_get_a_warning():

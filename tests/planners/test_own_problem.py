@@ -130,6 +130,7 @@ def test_agents_see_the_observations_of_an_own_model(shown):
     np.testing.assert_array_equal(agent.predict(shown.astype(np.float32))[0], actions)
     assert agent.predict(shown[2])[0] == actions[2]
     np.testing.assert_allclose(worst_case(model, None, agent).values, plan.values, atol=1e-6)
+    np.testing.assert_allclose(worst_case(plan.nature, None, agent).values, plan.values, atol=1e-6)
     numbered = gym.make("ambigym/TabularMDP-v0", model=model)
     assert compare(numbered, {"a": agent}, ambiguity=L1(0), episodes=2)["a"].regret == 0
     with pytest.raises(InputError, match="is not among the model's observations"):

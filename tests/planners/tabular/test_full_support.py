@@ -172,3 +172,9 @@ def test_sizes_out_of_range_are_refused():
         L1(0.1, support="full")
     with pytest.raises(InputError, match="share must be at most 1"):
         Interval.contamination(1.5)
+
+
+def test_zeros_that_only_fill_an_array_of_costs_get_a_warning():
+    transitions = np.roll(np.eye(3), 1, axis=1)[:, None]
+    with pytest.warns(UserWarning, match="make them NaN"):
+        solve(MDP.from_arrays(transitions, -transitions, 0.9), Interval.contamination(0.1))

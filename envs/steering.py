@@ -1,0 +1,128 @@
+"""How a nature's choice reaches one environment: by its attributes, or as its own `nature`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.envs.classic_control.cartpole import CartPoleEnv, CartPoleVectorEnv
+
+from ambigym._checks import InputError
+from ambigym._types import Floats
+from ambigym.ambiguity.box import ParameterBox, box_parameters
+from ambigym.envs.base import ArrayEnv
+from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.natures.replies import checked_reply
+
+
+class BoxSteering:
+    """Sets the parameters of `box` in `env`.
+
+    Attributes:
+        size: The length of a move.
+        parameters: Those in force, in the order of the box.
+    """
+
+    radial = 0
+
+    def __init__(self, env: gymnasium.Env[Any, Any], box: ParameterBox) -> None:
+        self._env, self._box, self.size = env, box, len(box.ranges)
+        self._low, self._high = np.array([*box.ranges.values()]).T
+        self.parameters = np.full(self.size, np.nan)
+        self._owners: dict[Any, list[str]] = {}
+        for name in box.ranges if box.setter is None else ():
+            for owner in owners_of(_layers(env), name, "give ParameterBox a setter"):
+                self._owners.setdefault(owner, []).append(name)
+
+    def choose(self, reply: object) -> None:
+        """Take a nature's reply for one row. A value out of its range is moved to the end."""
+        names = self._box.ranges
+        checked = checked_reply(reply, 1, dict.fromkeys(names, ()), self.size)
+        if "move" in checked:
+            self.move(checked["move"][0])
+        elif missing := [name for name in names if name not in checked]:
+            raise InputError(f"nature must return every parameter, and left out {missing[0]!r}")
+        else:
+            self.set(np.array([checked[name][0] for name in names]).clip(self._low, self._high))
+
+    def move(self, move: Floats) -> None:
+        self.set(box_parameters(self._box, move))
+
+    def set(self, parameters: Floats) -> None:
+        self.parameters, named = (
+            parameters,
+            dict(zip(self._box.ranges, parameters.tolist(), strict=True)),
+        )
+        if self._box.setter is not None:
+            self._box.setter(self._env, **named)
+        for owner, names in self._owners.items():
+            set_attributes(owner, {name: named[name] for name in names})
+
+
+class Mailbox:
+    """A nature that gives the reply that was left with it."""
+
+    reply: object = None
+
+    def __call__(self, observation: Any, action: Any, step: Any) -> Any:
+        if self.reply is None:
+            raise InputError("this env is steered by a wrapper: step it through that wrapper")
+        return self.reply
+
+
+class SetSteering:
+    """Makes `env`, which is one of ours, take its truth within `ambiguity` from a `mailbox`."""
+
+    def __init__(self, env: gymnasium.Env[Any, Any], ambiguity: Any) -> None:
+        core, self.mailbox = env.unwrapped, Mailbox()
+        terms = core._player_terms(ambiguity) if isinstance(core, ArrayEnv) else None
+        if terms is None or not isinstance(core, ArrayEnv):
+            raise InputError(
+                f"{type(core).__name__} cannot run a nature within {ambiguity!r:.100}. A Parametric "
+                "set is for Newsvendor, Inventory and ParametricMDP, and a MomentSet for Control "
+                "and Prediction. Any env takes a ParameterBox"
+            )
+        core.configure(**terms, nature=self.mailbox, horizon=core.horizon)
+        self.size, self.radial = core._move_size()
+
+    def choose(self, reply: object) -> None:
+        self.mailbox.reply = reply
+
+    def move(self, move: Floats) -> None:
+        self.mailbox.reply = {"move": move[None]}
+
+
+def steering(env: gymnasium.Env[Any, Any], ambiguity: Any) -> BoxSteering | SetSteering:
+    """What sets the truth of `env` within `ambiguity`."""
+    if isinstance(ambiguity, ParameterBox):
+        return BoxSteering(env, ambiguity)
+    return SetSteering(env, ambiguity)
+
+
+def owners_of(parts: list[Any], name: str, remedy: str) -> list[Any]:
+    """The environments among `parts` that have this attribute or, if none has, the wrappers."""
+    having = [part for part in parts if hasattr(part, name)]
+    if any(isinstance(part, ArrayVectorEnv) for part in having):
+        return [part for part in having if isinstance(part, ArrayVectorEnv)]
+    if not having:
+        core = parts[-1]
+        numbers = [key for key, value in vars(core).items() if isinstance(value, float)]
+        known = ", ".join(key for key in numbers if not key.startswith("_")) or "none"
+        raise InputError(
+            f"{type(core).__name__} has no parameter {name!r} (its numbers: {known}): {remedy}"
+        )
+    return [part for part in having if part is part.unwrapped] or having
+
+
+def set_attributes(owner: Any, parameters: Mapping[str, Any]) -> None:
+    """Set attributes of an environment, and renew those that are known to derive from them."""
+    for name, value in parameters.items():
+        setattr(owner, name, value)
+    if isinstance(owner, CartPoleEnv | CartPoleVectorEnv):
+        # Its step reads these two, which only its constructor works out.
+        owner.total_mass = parameters.get("total_mass", owner.masspole + owner.masscart)
+        owner.polemass_length = parameters.get("polemass_length", owner.masspole * owner.length)
+
+
+def _layers(env: Any) -> list[Any]:
+    return [env, *_layers(env.env)] if isinstance(env, gymnasium.Wrapper) else [env]

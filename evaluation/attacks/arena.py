@@ -1,0 +1,223 @@
+"""An agent in copies of its environment, for the search. The batches are the same on any cores."""
+
+import copy
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+
+from ambigym._checks import InputError
+from ambigym._types import Bools, Floats, Ints
+from ambigym.ambiguity.box import ParameterBox
+from ambigym.envs.copies import ArrayCopies, EnvCopies, Stepped
+from ambigym.envs.discrete import runs_on_arrays
+from ambigym.envs.uncertain import UncertainParameters
+from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.evaluation.episodes.batches import Env, made
+from ambigym.evaluation.episodes.parameters import is_env
+from ambigym.evaluation.episodes.player import Player
+from ambigym.evaluation.episodes.wrapping import is_transparent, step_limit, unwrap
+from ambigym.natures.features import Features, sights
+from ambigym.natures.strategies import Strategy
+from ambigym.parallel.engine import map_cells
+from ambigym.planners.attack.arena import MoveSpace, Played, Recorder, joined
+
+_ENDLESS = 100_000
+_SECONDS_WORTH_WORKERS = 40.0  # They take some seconds to start, and more with PyTorch.
+
+
+def maker_of(source: Any) -> Callable[[], Env]:
+    """A function that makes copies of an id, of an environment or of what a function makes."""
+    if not is_env(source) and callable(source):
+        return partial(_from_function, source)
+    if isinstance(source, str):
+        return partial(_from_function, partial(made, source))
+    template = _bare(first_copy(made(source)))
+    try:
+        copy.deepcopy(template)
+    except Exception as error:
+        raise InputError(
+            f"an attack needs copies of the env, and {template} cannot be copied ({error}): give "
+            "its id, or a function that makes it"
+        ) from None
+    return partial(copy.deepcopy, template)
+
+
+def first_copy(env: Any) -> Env:
+    """`env` if it is a single environment, and else its first copy."""
+    layers, core = unwrap(env)
+    if isinstance(env, gymnasium.Env):
+        return env
+    if all(map(is_transparent, layers)):
+        if isinstance(core, ArrayVectorEnv):
+            return gymnasium.wrappers.TimeLimit(core.single, core.horizon)
+        if copies := getattr(core, "envs", None):
+            return copies[0]  # type: ignore[no-any-return]
+        if hasattr(core, "env_fns"):
+            return core.env_fns[0]()  # type: ignore[no-any-return]
+    raise InputError(
+        f"an attack makes its own copies, and those of {env} are wrapped together or out of reach: "
+        "give a single environment, its id, or a function that makes it"
+    )
+
+
+def _from_function(function: Callable[[], Any]) -> Env:
+    return _bare(first_copy(made(function())))
+
+
+def _bare(env: Env) -> Env:
+    """`env` without the wrappers that only watch or that hold a nature; normalisers are frozen."""
+    layers, bare = unwrap(env)
+    for layer in reversed(layers):
+        watches = is_transparent(layer) and not isinstance(layer, gymnasium.wrappers.TimeLimit)
+        if not (watches or isinstance(layer, UncertainParameters) or _trains(layer)):
+            inner, bare = bare, copy.copy(layer)
+            bare.env = inner
+            if getattr(bare, "update_running_mean", False):
+                bare.update_running_mean = False
+    return bare  # type: ignore[no-any-return]
+
+
+def _trains(wrapper: Any) -> bool:
+    return getattr(type(wrapper), "holds_a_nature", False)
+
+
+def copies_of(make: Callable[[], Env], ambiguity: Any) -> ArrayCopies | EnvCopies:
+    """The quickest copies that a nature within `ambiguity`, if any, can steer."""
+    layers, core = unwrap(env := make())
+    if runs_on_arrays(core) and all(map(is_transparent, layers)):
+        if not isinstance(ambiguity, ParameterBox):
+            return ArrayCopies(core, ambiguity, step_limit(env))
+    env.close()
+    return EnvCopies(make, ambiguity)
+
+
+class Turn(NamedTuple):
+    """One step of a batch: what nature saw, what the agent did, nature's moves, and the outcome."""
+
+    observations: Any
+    actions: Any
+    seen: Floats
+    moves: Floats
+    stepped: Stepped
+
+
+@dataclass(frozen=True, kw_only=True)
+class Match:
+    """An agent, and the terms of its episodes. `spaces` has the environment's two spaces."""
+
+    agent: Any
+    spaces: Any
+    deterministic: bool
+    normaliser: Any
+    discount: float
+    max_steps: int | None
+    options: Mapping[str, Any] | None
+
+    def player(self, seed: int) -> Player:
+        return Player(
+            self.agent,
+            self.spaces,
+            seed=seed,
+            deterministic=self.deterministic,
+            normaliser=self.normaliser,
+        )
+
+    def turns(
+        self,
+        copies: ArrayCopies | EnvCopies,
+        strategy: Strategy,
+        features: Features | None,
+        seeds: Ints,
+        recorder: Recorder,
+        most_steps: int | None = None,
+    ) -> Iterator[tuple[Turn, Bools]]:
+        """Play an episode for each seed. With each step come the episodes that took it."""
+        count, player, memory = len(seeds), self.player(int(seeds[0])), None
+        first = np.broadcast_to(strategy.first, (count, strategy.first.shape[-1]))
+        observations, info = copies.reset(seeds, first, self.options)
+        limit = min(filter(None, (most_steps, self.max_steps)), default=None)
+        for step in range(limit or _ENDLESS):
+            kept = copy.deepcopy(observations)  # The agent may write over its own.
+            actions, memory = player.act(observations, memory, np.full(count, step == 0), info)
+            seen, live = sights(kept, actions, step), recorder.live
+            moves = strategy(seen if features is None else features(seen))
+            observations, rewards, ended, cut, info = stepped = copies.step(actions, moves, live)
+            if not np.isfinite(rewards[live]).all():
+                raise InputError(f"the env gave a reward that is not finite at step {step + 1}")
+            recorder.add(seen, moves, rewards, ended, cut)
+            yield Turn(kept, actions, seen, moves, stepped), live
+            if not recorder.live.any():
+                return
+        if limit is None:
+            raise InputError(
+                f"an episode was still running after {_ENDLESS:,} steps: give max_steps"
+            )
+
+
+class EnvArena:
+    """The `Arena` of a `match` in `copies`, on so many processes: with None, as is worth it."""
+
+    def __init__(
+        self, match: Match, copies: ArrayCopies | EnvCopies, jobs: int | None, steps: int
+    ) -> None:
+        self.match, self.copies, self.discount = match, copies, match.discount
+        steered = copies.steering
+        self.space = MoveSpace(0) if steered is None else MoveSpace(steered.size, steered.radial)
+        self.batch = copies.most
+        self._jobs = 1 if isinstance(copies, ArrayCopies) else jobs
+        self._steps = steps
+
+    def play(
+        self,
+        strategy: Strategy,
+        features: Features | None,
+        seeds: Ints,
+        *,
+        record: bool = False,
+        most_steps: int | None = None,
+    ) -> Played:
+        ends = np.linspace(0, len(seeds), -(-len(seeds) // self.batch) + 1).round().astype(int)
+        cells = [
+            (strategy.part(slice(*rows)), seeds[slice(*rows)])
+            for rows in zip(ends, ends[1:], strict=False)
+        ]
+        play = partial(_play, self.match, self.copies, features, record, most_steps)
+        if len(cells) > 1 and self._jobs not in (None, 1):
+            return joined(map_cells(play, cells, jobs=self._jobs))
+        started = time.perf_counter()
+        played = joined([play(cell) for cell in cells])
+        if self._jobs is None and len(cells) > 1:
+            whole = (time.perf_counter() - started) * self._steps / played.lengths.sum()
+            self._jobs = _cores_for(play) if whole > _SECONDS_WORTH_WORKERS else 1
+        return played
+
+
+def _play(
+    match: Match,
+    copies: ArrayCopies | EnvCopies,
+    features: Features | None,
+    record: bool,
+    most_steps: int | None,
+    cell: tuple[Strategy, Ints],
+) -> Played:
+    recorder = Recorder(len(cell[1]), match.discount, record)
+    for _ in match.turns(copies, cell[0], features, cell[1], recorder, most_steps):
+        pass
+    return recorder.played()
+
+
+def _cores_for(work: object) -> int:
+    """All cores if `work` can be sent to other processes, and else 1."""
+    import joblib
+    from joblib.externals import cloudpickle
+
+    try:
+        cloudpickle.dumps(work)
+    except Exception:
+        return 1
+    return int(joblib.cpu_count())

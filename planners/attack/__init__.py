@@ -1,0 +1,1 @@
+"""The search for a harmful nature, which needs only episodes."""

@@ -1,0 +1,98 @@
+"""Several attacks within one budget of steps, and the choice among what they find.
+
+No one method wins everywhere, and against a sound agent each can be milder than a fixed truth. So
+fixed moves are among the candidates, and all are compared on episodes that none was fitted to.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from ambigym._types import Floats, Ints
+from ambigym.natures.features import Features
+from ambigym.natures.strategies import NearestAnchor, Polynomial
+from ambigym.planners.attack.arena import Budget, MoveSpace, Steps
+from ambigym.planners.attack.cross_entropy import CrossEntropy
+from ambigym.planners.attack.fitted_q import Exploring, FittedQ
+from ambigym.planners.attack.fixed import corners, worst_fixed
+
+Candidate = TypeVar("Candidate")
+Found: TypeAlias = Polynomial | NearestAnchor
+#: From the first steps and their features, rules that the kind of set suggests.
+Hints: TypeAlias = Callable[[Steps, Features], Sequence[Polynomial]]
+
+# Shares of the steps.
+_PILOT, _FIXED, _CHOICE = 0.04, 0.14, 0.14
+_ROUNDS, _SHARED_ROUNDS = 12, 6
+_MOST_SWITCHED = 3  # parameters whose corners fitted Q iteration chooses among
+
+
+def search(budget: Budget, steps: float, hints: Hints | None = None) -> Found:
+    """The most harmful strategy that so many steps find. It sets `budget.features`."""
+    space, end = budget.arena.space, budget.spent + steps
+    centre, seed = np.zeros(space.size), (int(budget.rng.integers(2**32)),)
+    at_random = Exploring(
+        Polynomial.fixed(centre),
+        _moves(space, np.where(np.arange(space.size) < space.radial, 0.0, -1.0)),
+        1.0,
+        seed,
+    )
+    count = max(budget.episodes(_PILOT * steps), 1)
+    pilot = budget.play(at_random, budget.seeds(count), record=True).steps
+    assert pilot is not None
+    budget.features = Features.fit(pilot.sights)
+
+    fixed = worst_fixed(budget, _FIXED * steps)
+    candidates: list[Found] = [*map(Polynomial.fixed, fixed)]
+    start = Polynomial.fixed(fixed[0])
+    if hints and (hinted := hints(pilot, budget.features)):
+        start = most_harmful(budget, [start, *hinted], _FIXED * steps)
+        candidates.append(start)
+
+    methods = FittedQ(budget, _moves(space, fixed[0]), fixed[0], pilot), CrossEntropy(budget, start)
+    for done in range(_ROUNDS):
+        # They take turns at first. Then the one that leads has two turns of three.
+        leader = int(methods[1].score < methods[0].score)
+        turn = done % 2 if done < _SHARED_ROUNDS else leader if done % 3 < 2 else 1 - leader
+        methods[turn].improve((end - _CHOICE * steps - budget.spent) / (_ROUNDS - done))
+    for method in methods:
+        candidates += method.candidates()
+    return most_harmful(budget, candidates, end - budget.spent)
+
+
+def most_harmful(budget: Budget, candidates: Sequence[Candidate], steps: float) -> Candidate:
+    """The strategy with the lowest upper confidence bound on its return, by successive halving.
+
+    A rule that only widens the spread of returns would otherwise win by luck.
+    """
+    end, left = budget.spent + steps, list(candidates)
+    returns: Floats = np.empty((len(left), 0))
+    while len(left) > 1:
+        rounds = int(np.ceil(np.log2(len(left))))
+        each = budget.episodes((end - budget.spent) / rounds) // len(left)
+        if not each:
+            each = budget.episodes(end - budget.spent) // len(left)
+        if not each:
+            break
+        seeds: Ints = budget.seeds(each)
+        played = [budget.play(strategy, seeds) for strategy in left]  # type: ignore[arg-type]
+        returns = np.hstack([returns, [run.returns for run in played]])
+        bounds = returns.mean(axis=1) + returns.std(axis=1) / np.sqrt(returns.shape[1])
+        kept = np.argsort(bounds, kind="stable")[: (len(left) + 1) // 2]
+        left, returns = [left[place] for place in kept], returns[kept]
+        budget.length = float(np.mean([played[place].lengths.mean() for place in kept]))
+    return left[0]
+
+
+def _moves(space: MoveSpace, best: Floats) -> Floats:
+    """A few moves to switch among: the worst fixed one, and corners."""
+    if space.radial:
+        axes = np.vstack([np.eye(space.radial), -np.eye(space.radial)])
+        moves = np.column_stack([axes, np.tile(best[space.radial :], (len(axes), 1))])
+    elif space.size <= _MOST_SWITCHED:
+        moves = corners(space.size)
+    else:
+        signs = np.random.default_rng(0).choice((-1.0, 1.0), (3, space.size))
+        moves = np.vstack([-best, signs, -signs])
+    return np.unique(np.vstack([best, moves]), axis=0)
