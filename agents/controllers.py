@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
@@ -111,7 +112,7 @@ class LQRAgent(LinearController):
     are linearised at the set point. The arguments are those of `ControlEnv`, with its defaults.
 
     Args:
-        moments: A `MomentSet`, or one for each step.
+        ambiguity: A `MomentSet`, or one for each step. Also called `moments`.
         controls: The length m of a control, if the dynamics do not tell it.
         state_cost: Q, `[d, d]`, or that multiple of the identity.
         control_cost: R, `[m, m]`, likewise. Holding the state costs effort too, so it settles
@@ -134,9 +135,10 @@ class LQRAgent(LinearController):
         (array([[0.9]]), array([-5.]))
     """
 
+    @also_named("moments", "ambiguity")
     def __init__(
         self,
-        moments: MomentSets,
+        ambiguity: MomentSets,
         *,
         controls: int | None = None,
         state_cost: ArrayLike = 1.0,
@@ -144,7 +146,7 @@ class LQRAgent(LinearController):
         set_point: ArrayLike | None = None,
         control_limit: float = 20.0,
     ) -> None:
-        self._schedule = Schedule(moments)
+        self._schedule = Schedule(ambiguity)
         first = self._schedule[0]
         count = control_count(first.dynamics, first.dimension, controls)
         if count == 0:
@@ -156,6 +158,7 @@ class LQRAgent(LinearController):
         self.control_limit = number("control_limit", control_limit, above=0)
 
 
+@also_named("moments", "ambiguity")
 class RobustLQRAgent(LinearController):
     """A linear controller with a proven bound on its expected cost over a whole moment set.
 
@@ -164,8 +167,8 @@ class RobustLQRAgent(LinearController):
     agent is LQR, and the bound is its exact cost under the widest noise.
 
     Args:
-        moments: One set, with `LinearDynamics` of at most 100 states. Its drift may be constant,
-            a `ProportionalDrift`, or that of `fit_moments`.
+        ambiguity: One set, with `LinearDynamics` of at most 100 states. Its drift may be constant,
+            a `ProportionalDrift`, or that of `fit_moments`. Also called `moments`.
         horizon: The number of steps that the promise is for, at most 2,000.
         initial_state: The start that it is for, `[d]`. By default the origin. `compare` and
             `for_env` prove the promise again for the environment's start and cost.
@@ -191,9 +194,11 @@ class RobustLQRAgent(LinearController):
         -820.0
     """
 
+    ambiguity: MomentSet
+
     def __init__(
         self,
-        moments: MomentSet,
+        ambiguity: MomentSet,
         *,
         horizon: int = 32,
         initial_state: ArrayLike | None = None,
@@ -205,11 +210,11 @@ class RobustLQRAgent(LinearController):
         max_drift: float | None = None,
     ) -> None:
         self.control_limit = number("control_limit", control_limit, above=0)
-        names = getattr(moments, "state_names", None)
+        names = getattr(ambiguity, "state_names", None)
         initial_state = by_name("initial_state", initial_state, names)
         set_point = by_name("set_point", set_point, names)
         found = robust_gain(
-            moments,
+            ambiguity,
             horizon=horizon,
             initial_state=initial_state,
             state_cost=state_cost,
@@ -222,8 +227,8 @@ class RobustLQRAgent(LinearController):
             raise InputError(f"controls is {controls}, but the dynamics take {m}: leave it out")
         self.gain, self.feedforward = found.gain, found.feedforward
         self.promise, self.nature = found.promise, found.nature
-        self.moments, self.horizon, self._max_drift = moments, int(horizon), max_drift
-        self._schedule = Schedule(moments)
+        self.moments, self.horizon, self._max_drift = ambiguity, int(horizon), max_drift
+        self._schedule = Schedule(ambiguity)
         start = np.zeros(d) if initial_state is None else one_point("initial_state", initial_state)
         cost = quadratic_cost(state_cost, control_cost, set_point, d, m)
         self._proven = cost, start, -found.promise

@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from functools import cached_property, wraps
 from typing import Any, ClassVar, Self, TypeVar
 
+from ambigym._aliases import other_names
 from ambigym._checks import InputError
 from ambigym.envs.stored_spec import restored
 
@@ -53,10 +54,10 @@ class Configurable:
                 f"this {type(self).__name__} did not record its arguments (was it stored by an "
                 f"earlier version?), so {', '.join(changes)} cannot be set: make a new one"
             )
-        for name in changes.keys() - self._arguments.keys():
+        for name in changes.keys() - set(self._argument_names):
             raise InputError(
                 f"{type(self).__name__} has no argument {name!r}: it has "
-                f"{', '.join(self._arguments)}"
+                f"{', '.join(self._argument_names)}"
             )
         arguments = {**self._arguments, **{name: vars(self)[name] for name in self._kept_defaults}}
         changes = {name: self._recorded(name, value) for name, value in changes.items()}
@@ -65,7 +66,12 @@ class Configurable:
             if name in arguments or isinstance(getattr(type(self), name, None), cached_property):
                 del vars(rebuilt)[name]
         displaced = rebuilt._displace(arguments, changes)
-        type(self)._constructor(rebuilt, **{**arguments, **displaced, **changes})
+        constructor = type(self)._constructor
+        # An argument with two names is recorded under the one last used, with None for the other.
+        others = {
+            other: None for name, other in other_names(constructor).items() if name in changes
+        }
+        constructor(rebuilt, **{**arguments, **displaced, **others, **changes})
         rebuilt._succeed(self, changes)
         vars(self).clear()
         vars(self).update(vars(rebuilt))

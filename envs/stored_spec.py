@@ -47,7 +47,7 @@ def with_arguments(
     """`spec`, for an environment whose arguments have gone from `before` to `after`."""
     if spec is None or before is None or after is None:
         return spec
-    changed = {name: value for name, value in after.items() if value is not before[name]}
+    changed = {name: value for name, value in after.items() if value is not before.get(name)}
     return storable(spec, kwargs=spec.kwargs | changed)
 
 

@@ -18,8 +18,9 @@ def unnamed(function, text):
 def test_a_public_name_has_its_arguments_its_result_and_an_example(name):
     value = PUBLIC[name]
     text = value.__doc__ or ""
-    described = " ".join(re.findall(r"^\s+([\w*, ]+):\s", text, re.MULTILINE))
-    assert unnamed(value, described) == []
+    described = re.findall(r"^\s+([\w*, ]+):\s", text, re.MULTILINE)
+    described += re.findall(r"Also\s+called\s+`(\w+)`", text)
+    assert unnamed(value, " ".join(described)) == []
     assert inspect.isclass(value) or "Returns:" in text
     assert re.search(r"Examples:.*>>> ", text, re.DOTALL)
 

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, number
 from ambigym._types import Floats
 from ambigym.agents.prediction.predictors import Encoder, ForecastAgent, MinimaxDRPP
@@ -43,7 +44,7 @@ class AdaptiveDRPP(ForecastAgent):
     given one. DRPP is distributionally robust probabilistic prediction.
 
     Args:
-        moments: A `MomentSet`, or a sequence with one for each step.
+        ambiguity: A `MomentSet`, or a sequence with one for each step. Also called `moments`.
         rate: The weight of the newest step in the scale.
         level: If given, the set also widens while the regions at this level miss too often.
         encode: As for `MinimaxDRPP`.
@@ -61,20 +62,21 @@ class AdaptiveDRPP(ForecastAgent):
         5.0
     """
 
+    @also_named("moments", "ambiguity")
     def __init__(
         self,
-        moments: MomentSets,
+        ambiguity: MomentSets,
         *,
         rate: float = 0.05,
         level: float | None = None,
         encode: Encoder | None = None,
     ) -> None:
-        super().__init__(moments, encode=encode)
+        super().__init__(ambiguity, encode=encode)
         self.rate = number("rate", rate, above=0, at_most=1)
         self.level = None if level is None else number("level", level, above=0, below=1)
         self.scale = 1.0
         self._margin = 0.0  # the logarithm of the part of `scale` that misses have added
-        self._base = MinimaxDRPP(moments)
+        self._base = MinimaxDRPP(ambiguity)
 
     def forecast(
         self, state: ArrayLike, control: ArrayLike | None = None, *, step: int = 0

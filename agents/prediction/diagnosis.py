@@ -21,6 +21,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, number
 from ambigym._types import Floats
 from ambigym.agents.prediction.predictors import MinimaxDRPP, best_promise
@@ -103,8 +104,9 @@ class Diagnosis:
         )
 
 
+@also_named("moments", "ambiguity")
 def diagnose(
-    moments: MomentSets,
+    ambiguity: MomentSets,
     states: ArrayLike,
     controls: ArrayLike | None,
     next_states: ArrayLike,
@@ -114,8 +116,8 @@ def diagnose(
     """Test a set on transitions that did not shape it.
 
     Args:
-        moments: A set, or one for each step. One with lags is tested on its measured states, which
-            are then all that you need give.
+        ambiguity: A set, or one for each step. One with lags is tested on its measured states,
+            which are then all that you need give. Also called `moments`.
         states: [steps, d] in time order, or [episodes, steps, d].
         controls: Likewise with m numbers a step, or None.
         next_states: Shaped like `states`.
@@ -136,9 +138,11 @@ def diagnose(
         ('consistent', True, 1)
     """
     alpha = number("alpha", alpha, above=0, below=1)
-    first = Schedule(moments)[0]
+    first = Schedule(ambiguity)[0]
     lagged = (
-        first.dynamics if first is moments and isinstance(first.dynamics, LaggedDynamics) else None
+        first.dynamics
+        if first is ambiguity and isinstance(first.dynamics, LaggedDynamics)
+        else None
     )
     named = lagged or first
     state_names = named.state_names or column_names(states)
@@ -154,7 +158,7 @@ def diagnose(
             f"least 2 steps in all, not {x.shape} and {outcomes.shape}"
         )
     if lagged is None:
-        return diagnose_steps(moments, x, u, outcomes, u, alpha)
+        return diagnose_steps(ambiguity, x, u, outcomes, u, alpha)
     return _diagnose_lagged(first, lagged, x, u, outcomes, alpha)
 
 

@@ -31,6 +31,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
@@ -76,17 +77,20 @@ def best_promise(moments: MomentSet) -> float:
     return float(widest.log_peak) - moments.dimension / 2
 
 
+@also_named("moments", "ambiguity")
 class ForecastAgent:
-    """What turns forecasts into actions. `moments` is one set, or a sequence with one a step.
+    """What turns forecasts into actions. `ambiguity` is one set, or a sequence with one a step.
 
     An action is relative to a nominal model. If the environment's nominal model is not this one,
     pass its `encode` method; other radii alone do not matter.
     """
 
-    def __init__(self, moments: MomentSets, *, encode: Encoder | None = None) -> None:
-        self._schedule = Schedule(moments)
+    ambiguity: MomentSets
+
+    def __init__(self, ambiguity: MomentSets, *, encode: Encoder | None = None) -> None:
+        self._schedule = Schedule(ambiguity)
         self._encoder = encode
-        self.moments = moments
+        self.moments = ambiguity
 
     def for_env(self, env: Any) -> Self:
         """Return this predictor, or a copy whose actions are those of the prediction `env`."""
@@ -213,12 +217,12 @@ class NominalPredictor(Predictor):
     """Trusts the nominal model: the baseline, whose worst score is poor.
 
     Args:
-        moments: A `MomentSet`, or a sequence with one for each step.
+        ambiguity: A `MomentSet`, or a sequence with one for each step. Also called `moments`.
         encode: The environment's `encode` method, which turns a forecast into an action. It is
             needed only where the environment has another nominal model or range of actions.
 
     Raises:
-        InputError: If `moments` are not moment sets of one dimension.
+        InputError: If `ambiguity` is not a moment set, or several of one dimension.
 
     Examples:
         >>> moments = MomentSet(lambda x, u: x, noise_cov=np.diag([1, 4]), drift=9, cov_ceiling=2)
@@ -238,12 +242,12 @@ class NoiseDRPP(Predictor):
     DRPP is distributionally robust probabilistic prediction.
 
     Args:
-        moments: A `MomentSet`, or a sequence with one for each step.
+        ambiguity: A `MomentSet`, or a sequence with one for each step. Also called `moments`.
         encode: The environment's `encode` method, which turns a forecast into an action. It is
             needed only where the environment has another nominal model or range of actions.
 
     Raises:
-        InputError: If `moments` are not moment sets of one dimension.
+        InputError: If `ambiguity` is not a moment set, or several of one dimension.
 
     Examples:
         >>> moments = MomentSet(lambda x, u: x, noise_cov=np.diag([1, 4]), drift=9, cov_ceiling=2)
@@ -263,12 +267,12 @@ class EigDRPP(Predictor):
     it compiles nothing. DRPP is distributionally robust probabilistic prediction.
 
     Args:
-        moments: A `MomentSet`, or a sequence with one for each step.
+        ambiguity: A `MomentSet`, or a sequence with one for each step. Also called `moments`.
         encode: The environment's `encode` method, which turns a forecast into an action. It is
             needed only where the environment has another nominal model or range of actions.
 
     Raises:
-        InputError: If `moments` are not moment sets of one dimension.
+        InputError: If `ambiguity` is not a moment set, or several of one dimension.
 
     Examples:
         >>> moments = MomentSet(lambda x, u: x, noise_cov=np.diag([1, 4]), drift=9, cov_ceiling=2)
@@ -295,12 +299,12 @@ class MinimaxDRPP(Predictor):
     DRPP is distributionally robust probabilistic prediction.
 
     Args:
-        moments: A `MomentSet`, or a sequence with one for each step.
+        ambiguity: A `MomentSet`, or a sequence with one for each step. Also called `moments`.
         encode: The environment's `encode` method, which turns a forecast into an action. It is
             needed only where the environment has another nominal model or range of actions.
 
     Raises:
-        InputError: If `moments` are not moment sets of one dimension.
+        InputError: If `ambiguity` is not a moment set, or several of one dimension.
 
     Examples:
         >>> moments = MomentSet(lambda x, u: x, noise_cov=np.diag([1, 4]), drift=9, cov_ceiling=2)
@@ -333,12 +337,12 @@ class OraclePredictor(ForecastAgent):
     No other Gaussian forecast scores more. An adversarial environment has no truth to tell.
 
     Args:
-        moments: A `MomentSet`, or a sequence with one for each step.
+        ambiguity: A `MomentSet`, or a sequence with one for each step. Also called `moments`.
         encode: The environment's `encode` method, which turns a forecast into an action. It is
             needed only where the environment has another nominal model or range of actions.
 
     Raises:
-        InputError: If `moments` are not moment sets of one dimension.
+        InputError: If `ambiguity` is not a moment set, or several of one dimension.
 
     Examples:
         >>> oracle = OraclePredictor(MomentSet(lambda x, u: x, noise_cov=1))

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
@@ -25,6 +26,7 @@ from ambigym.systems.schedule import RowIndex
 
 
 @settable
+@also_named("moments", "ambiguity")
 class ControlEnv(UncertainSystemEnv):
     """`ambigym/Control-v0`: keep the state near a set point at little effort.
 
@@ -50,7 +52,8 @@ class ControlEnv(UncertainSystemEnv):
     and the truth is that for no control, or 0 if it is a reply.
 
     Args:
-        moments: A `MomentSet`, or one for each step. Left out, it is the paper's system.
+        ambiguity: A `MomentSet`, or one for each step. Left out, it is the paper's system. Also
+            called `moments`.
         mode: The truth is drawn once an episode ("lti") or once a step ("ltv"). In "adversarial"
             it sees the control, and makes the expected cost of this one step as large as it can.
             That is not the worst case of an episode, for which there is `nature`.
@@ -82,7 +85,7 @@ class ControlEnv(UncertainSystemEnv):
 
     def __init__(
         self,
-        moments: MomentSets | None = None,
+        ambiguity: MomentSets | None = None,
         *,
         mode: Mode = "lti",
         nature: PointFunction | PlannedAttack | None = None,
@@ -102,7 +105,7 @@ class ControlEnv(UncertainSystemEnv):
             horizon = planned if horizon is None else horizon
             integer("with this nature, horizon", horizon, at_most=planned)
         super().__init__(
-            moments,
+            ambiguity,
             mode=mode,
             nature=nature,
             noise=noise,

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, choice, require
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
@@ -32,6 +33,7 @@ _OUTLINE = 48  # points around a drawn region
 
 
 @settable
+@also_named("moments", "ambiguity")
 class PredictionEnv(UncertainSystemEnv):
     """`ambigym/Prediction-v0`: give a Gaussian forecast of the next state, and earn its log score.
 
@@ -59,9 +61,9 @@ class PredictionEnv(UncertainSystemEnv):
     score are 0, and the truth is that of the first step, or 0 if it is a reply.
 
     Args:
-        moments: A `MomentSet`, or one for each step. Left out, it is the paper's system, whose
+        ambiguity: A `MomentSet`, or one for each step. Left out, it is the paper's system, whose
             truth is drawn as the paper prints it, at times outside the set. For a given set the
-            truth stays inside.
+            truth stays inside. Also called `moments`.
         mode: The truth is drawn once an episode ("lti") or once a step ("ltv"), or is the worst
             for each forecast ("adversarial").
         nature: Overrules `mode`: the true dynamics, a function of (x, u).
@@ -91,7 +93,7 @@ class PredictionEnv(UncertainSystemEnv):
 
     def __init__(
         self,
-        moments: MomentSets | None = None,
+        ambiguity: MomentSets | None = None,
         *,
         mode: Mode = "lti",
         nature: PointFunction | None = None,
@@ -107,7 +109,7 @@ class PredictionEnv(UncertainSystemEnv):
         if not (nature is None or callable(nature)):
             raise InputError(f"nature must be a function of (x, u), not {nature!r}")
         super().__init__(
-            moments,
+            ambiguity,
             mode=mode,
             nature=nature,
             noise=noise,

@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, finite_array, number, require
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSets
@@ -75,6 +76,7 @@ class BoundedSystemEnv(UncertainSystemEnv):
 
 
 @settable
+@also_named("moments", "ambiguity")
 class ScaledControlEnv(BoundedSystemEnv, ControlEnv):
     """`ambigym/Control-v1`: `ControlEnv` with usable limits, and rewards from 0 to 1.
 
@@ -86,7 +88,7 @@ class ScaledControlEnv(BoundedSystemEnv, ControlEnv):
     Terminated where the state passes `observation_limit`, and truncated after `horizon` steps.
 
     Args:
-        moments: As for `ControlEnv`.
+        ambiguity: As for `ControlEnv`. Also called `moments`.
         mode: Likewise.
         nature: Likewise.
         state_cost: Likewise.
@@ -116,7 +118,7 @@ class ScaledControlEnv(BoundedSystemEnv, ControlEnv):
 
     def __init__(
         self,
-        moments: MomentSets | None = None,
+        ambiguity: MomentSets | None = None,
         *,
         mode: Mode = "lti",
         nature: PointFunction | PlannedAttack | None = None,
@@ -134,7 +136,7 @@ class ScaledControlEnv(BoundedSystemEnv, ControlEnv):
         render_mode: str | None = None,
     ) -> None:
         super().__init__(
-            moments,
+            ambiguity,
             mode=mode,
             nature=nature,
             state_cost=state_cost,
@@ -176,6 +178,7 @@ class ScaledControlEnv(BoundedSystemEnv, ControlEnv):
 
 
 @settable
+@also_named("moments", "ambiguity")
 class ScaledPredictionEnv(BoundedSystemEnv, PredictionEnv):
     """`ambigym/Prediction-v1`: `PredictionEnv` with usable limits, and actions of a sane range.
 
@@ -194,7 +197,7 @@ class ScaledPredictionEnv(BoundedSystemEnv, PredictionEnv):
     `horizon` steps.
 
     Args:
-        moments: As for `PredictionEnv`.
+        ambiguity: As for `PredictionEnv`. Also called `moments`.
         mode: Likewise.
         nature: Likewise.
         adversary: Likewise.
@@ -223,7 +226,7 @@ class ScaledPredictionEnv(BoundedSystemEnv, PredictionEnv):
 
     def __init__(
         self,
-        moments: MomentSets | None = None,
+        ambiguity: MomentSets | None = None,
         *,
         mode: Mode = "lti",
         nature: PointFunction | None = None,
@@ -238,9 +241,9 @@ class ScaledPredictionEnv(BoundedSystemEnv, PredictionEnv):
         render_mode: str | None = None,
     ) -> None:
         if controller is None:
-            controller = "lqr" if moments is None else "zero"
+            controller = "lqr" if ambiguity is None else "zero"
         super().__init__(
-            moments,
+            ambiguity,
             mode=mode,
             nature=nature,
             adversary=adversary,

@@ -40,6 +40,7 @@ _TRAIL = 8
 class UncertainSystemEnv(ArrayEnv):
     """Base of `PredictionEnv` and `ControlEnv`, which describe the arguments."""
 
+    ambiguity: MomentSets
     nature: PointFunction | PlannedAttack | None = None
     _reset_options = ("state",)
     _drawn_entries = ("system",)
@@ -92,7 +93,7 @@ class UncertainSystemEnv(ArrayEnv):
 
     def _recorded(self, name: str, value: Any) -> Any:
         # To put back the set that was read off a default environment restores the paper's sampler.
-        return None if name == "moments" and value is self._papers_set else value
+        return None if name in ("ambiguity", "moments") and value is self._papers_set else value
 
     @property
     def _replies(self) -> bool:

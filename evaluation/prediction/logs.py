@@ -8,10 +8,12 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, integer, number
 from ambigym._types import Bools, Floats, Ints
 from ambigym.agents.prediction.choosing_lags import LagChoice, choose_lags
@@ -99,6 +101,7 @@ class PathForecast:
     scored_paths: int
 
 
+@also_named("moments", "ambiguity")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LogScores:
     """The result of `score_log`. `result[name]` is that predictor's `PredictorScore`.
@@ -108,6 +111,7 @@ class LogScores:
         recommended: The name of the predictor to use, chosen without those steps.
         diagnosis: Whether the held-out steps agree with the set.
         moments: The set that was fitted to the start, as `fit_moments` returns it for these lags.
+        ambiguity: The same as `moments`.
         level: The probability of a region.
         fitted_steps: How many steps the start has.
         outcomes: [steps, d], the held-out states.
@@ -136,6 +140,10 @@ class LogScores:
     rows: Ints | None = None
     lags: Lags | None = None
     path: PathForecast | None = None
+    if TYPE_CHECKING:  # at run time, `also_named` adds it
+
+        @property
+        def ambiguity(self) -> MomentSet: ...
 
     def __getitem__(self, name: str) -> PredictorScore:
         return {score.name: score for score in self.predictors}[name]

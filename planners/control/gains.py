@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, finite_array, integer
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
@@ -43,8 +44,9 @@ class GainBound:
     nature: PlannedAttack
 
 
+@also_named("moments", "ambiguity")
 def bound_gain(
-    moments: MomentSet,
+    ambiguity: MomentSet,
     gain: ArrayLike,
     *,
     feedforward: ArrayLike | None = None,
@@ -61,7 +63,7 @@ def bound_gain(
     set has no drift and no doubt about the mean, the bound is the exact cost of its widest noise.
 
     Args:
-        moments: One set, with `LinearDynamics` of at most 100 states.
+        ambiguity: One set, with `LinearDynamics` of at most 100 states. Also called `moments`.
         gain: `[m, d]`, for m controls and d states.
         feedforward: `[m]`. By default 0.
         horizon: The number of steps, at most 2,000.
@@ -83,9 +85,9 @@ def bound_gain(
         -5.0
     """
     game, cost = _game(
-        moments, horizon, initial_state, state_cost, control_cost, set_point, max_drift
+        ambiguity, horizon, initial_state, state_cost, control_cost, set_point, max_drift
     )
-    shape = len(cost.control_cost), moments.dimension
+    shape = len(cost.control_cost), ambiguity.dimension
     matrix = np.atleast_2d(finite_array("gain", gain))
     if matrix.shape != shape:
         raise InputError(f"gain must have shape {shape}, controls by states, not {matrix.shape}")

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ambigym._aliases import also_named
 from ambigym._checks import finite_array, integer, number
 from ambigym._types import Floats, Seed
 from ambigym.bands.discrete import Nodes
@@ -52,8 +53,9 @@ def _level_and_step(pool: Nodes, losses: Floats) -> tuple[float, float]:
     return level, _REACH * math.sqrt(masses @ (losses - masses @ losses) ** 2)
 
 
+@also_named("band", "ambiguity")
 def stochastic_descent(
-    band: Band,
+    ambiguity: Band,
     loss: OnOutcomes,
     gradient: OnOutcomes,
     start: ArrayLike,
@@ -68,7 +70,7 @@ def stochastic_descent(
     """Minimise the worst expectation over a band of any loss that is convex in the choice x.
 
     Args:
-        band: A `ShapeBand` or a `KernelBand`.
+        ambiguity: A `ShapeBand` or a `KernelBand`. Also called `band`.
         loss: `loss(x, outcomes)` gives a number for each of a batch of outcomes, [n].
         gradient: `gradient(x, outcomes)` gives a subgradient in x for each, [n, *x.shape].
         start: The first x. One that is far too small does less harm than one far too large.
@@ -107,9 +109,9 @@ def stochastic_descent(
         return evaluated("the loss", loss(choice, points), (len(points),))
 
     def draw(count: int) -> Nodes:
-        return draw_nodes(band, rng, count, lambda points: losses(x, points))
+        return draw_nodes(ambiguity, rng, count, lambda points: losses(x, points))
 
-    band, rng, x = checked_band(band), generator(seed), allowed(x)
+    ambiguity, rng, x = checked_band(ambiguity), generator(seed), allowed(x)
     origin, grows = x, step is None
     default_step = _REACH * float(np.linalg.norm(x)) or 1.0
     step = default_step if step is None else number("step", step, above=0)
@@ -139,12 +141,12 @@ def stochastic_descent(
             total += x
 
     x = allowed(total / (iterations - iterations // 2))
-    worst = worst_expectation(band, lambda points: losses(x, points), convex=convex, seed=rng)
+    worst = worst_expectation(ambiguity, lambda points: losses(x, points), convex=convex, seed=rng)
     return Decision(
         x=x,
         value=worst.value,
         guarantee=worst.value if worst.proven else None,
-        confidence=band.confidence if worst.proven else None,
+        confidence=ambiguity.confidence if worst.proven else None,
         gap=None,
         approximate=not worst.proven,
         converged=None,

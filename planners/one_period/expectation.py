@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, finite_array, integer
 from ambigym._types import Floats, Seed
 from ambigym.bands.discrete import Cells, Nodes, StepFunction
@@ -120,8 +121,9 @@ def checked_band(band: object) -> Band:
     return band
 
 
+@also_named("band", "ambiguity")
 def worst_expectation(
-    band: Band, loss: Loss, *, convex: bool = False, nodes: int = 8192, seed: Seed = 0
+    ambiguity: Band, loss: Loss, *, convex: bool = False, nodes: int = 8192, seed: Seed = 0
 ) -> WorstExpectation:
     """Find the largest expectation of a loss over the densities in a band.
 
@@ -129,7 +131,7 @@ def worst_expectation(
     loss, so the value is then proven. For several variables it is an estimate from sampled points.
 
     Args:
-        band: A `ShapeBand` or a `KernelBand`.
+        ambiguity: A `ShapeBand` or a `KernelBand`. Also called `band`.
         loss: Maps a batch of outcomes, [n] or [n, d], to a number each, [n].
         convex: Declares that the loss is convex in the outcome.
         nodes: About how many points are used.
@@ -153,24 +155,24 @@ def worst_expectation(
     def losses(points: Floats) -> Floats:
         return evaluated("the loss", loss(points), (len(points),))
 
-    if checked_band(band).samples.ndim == 1:
-        edges = band.cells.edges
+    if checked_band(ambiguity).samples.ndim == 1:
+        edges = ambiguity.cells.edges
         places = np.linspace(0, len(edges) - 1, nodes)
-        cells = band.cells.split(np.interp(places, np.arange(len(edges)), edges))
+        cells = ambiguity.cells.split(np.interp(places, np.arange(len(edges)), edges))
         at_edges = losses(cells.edges)
         if convex:
             _require_convex(cells.edges, at_edges)
         value, level, steps = worst_steps(cells, at_edges)
         return WorstExpectation(value, convex, level, steps)
 
-    drawn = draw_nodes(band, generator(seed), nodes, losses)
+    drawn = draw_nodes(ambiguity, generator(seed), nodes, losses)
     at_nodes = losses(drawn.points)
     masses, level = worst_masses(drawn, at_nodes)
     tied = at_nodes == level
     tied_share = (masses - drawn.lower)[tied].sum() / (drawn.room[tied].sum() or 1)
 
     def density(points: ArrayLike) -> Floats:
-        lower, upper = band.lower(points), band.upper(points)
+        lower, upper = ambiguity.lower(points), ambiguity.upper(points)
         there = losses(np.reshape(points, (lower.size, -1))).reshape(lower.shape)
         return np.asarray(lower + (upper - lower) * np.heaviside(there - level, tied_share))
 

@@ -6,6 +6,7 @@ from typing import TypeAlias, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ambigym._aliases import also_named
 from ambigym._checks import InputError, integer
 from ambigym._types import Seed
 from ambigym.bands.kernel.band import KernelBand
@@ -26,22 +27,27 @@ MAX_PROGRAM = 2_000_000
 
 @overload
 def decide(
-    problem: SinglePeriodNewsvendor, doubt: Doubt | ArrayLike, *, nodes: int = ..., seed: Seed = ...
+    problem: SinglePeriodNewsvendor,
+    ambiguity: Doubt | ArrayLike,
+    *,
+    nodes: int = ...,
+    seed: Seed = ...,
 ) -> Order: ...
 @overload
 def decide(
-    problem: Portfolio, doubt: Doubt | ArrayLike, *, nodes: int = ..., seed: Seed = ...
+    problem: Portfolio, ambiguity: Doubt | ArrayLike, *, nodes: int = ..., seed: Seed = ...
 ) -> Allocation: ...
+@also_named("doubt", "ambiguity")
 def decide(
-    problem: OnePeriodProblem, doubt: Doubt | ArrayLike, *, nodes: int = 2000, seed: Seed = 0
+    problem: OnePeriodProblem, ambiguity: Doubt | ArrayLike, *, nodes: int = 2000, seed: Seed = 0
 ) -> Decision:
     """Find the choice whose worst expected loss over a set of distributions is least.
 
     Args:
         problem: A `SinglePeriodNewsvendor` or a `Portfolio`.
-        doubt: The set. A newsvendor takes a `ShapeBand`, a `KernelBand`, `KolmogorovSmirnov` or
+        ambiguity: The set. A newsvendor takes a `ShapeBand`, a `KernelBand`, `KolmogorovSmirnov` or
             `MeanVariance`; a portfolio takes a `KernelBand` or `Wasserstein`. Plain samples, [N] or
-            [N, assets], give the choice that is best on average over them.
+            [N, assets], give the choice that is best on average over them. Also called `doubt`.
         nodes: About how many sampled points a portfolio's band is solved on.
         seed: For drawing those points.
 
@@ -59,30 +65,32 @@ def decide(
     """
     nodes = integer("nodes", nodes, at_least=16, at_most=MAX_NODES)
     if isinstance(problem, SinglePeriodNewsvendor):
-        return _order(problem, doubt)
+        return _order(problem, ambiguity)
     if not isinstance(problem, Portfolio):
         raise InputError(
             f"problem must be a SinglePeriodNewsvendor or a Portfolio, not "
             f"{type(problem).__name__}; stochastic_descent takes any convex loss"
         )
-    if isinstance(doubt, ShapeBand | KolmogorovSmirnov | MeanVariance):
+    if isinstance(ambiguity, ShapeBand | KolmogorovSmirnov | MeanVariance):
         raise InputError(
-            f"{type(doubt).__name__} is for one variable: a portfolio takes a KernelBand, "
+            f"{type(ambiguity).__name__} is for one variable: a portfolio takes a KernelBand, "
             "Wasserstein or plain samples"
         )
-    samples = sample_rows(doubt.samples if isinstance(doubt, KernelBand | Wasserstein) else doubt)
-    points = nodes if isinstance(doubt, KernelBand) else len(samples)
+    samples = sample_rows(
+        ambiguity.samples if isinstance(ambiguity, KernelBand | Wasserstein) else ambiguity
+    )
+    points = nodes if isinstance(ambiguity, KernelBand) else len(samples)
     if points * samples.shape[1] > MAX_PROGRAM:
         raise InputError(
             f"{points:,} points of {samples.shape[1]} assets are past the limit of "
             f"{MAX_PROGRAM:,} numbers: use fewer of either"
         )
-    if isinstance(doubt, KernelBand):
-        return portfolio.band_allocation(problem, doubt, nodes, generator(seed))
+    if isinstance(ambiguity, KernelBand):
+        return portfolio.band_allocation(problem, ambiguity, nodes, generator(seed))
     # Rounded returns can have several best portfolios; the columns' places must not pick one.
     order = column_order(samples)
-    if isinstance(doubt, Wasserstein):
-        ball = Wasserstein(samples[:, order], radius=doubt.radius, floor=doubt.floor)
+    if isinstance(ambiguity, Wasserstein):
+        ball = Wasserstein(samples[:, order], radius=ambiguity.radius, floor=ambiguity.floor)
         best = portfolio.wasserstein_allocation(problem, ball)
     else:
         best = portfolio.average_allocation(problem, samples[:, order])
