@@ -11,6 +11,8 @@ from typing import Annotated, Any, get_type_hints
 import typer
 
 from ambigym.reading.formats import HistoryFormat, TableFormat
+from ambigym.reporting.report import Report
+from ambigym.reporting.settings import SPEED_ARGUMENTS, with_settings
 from ambigym.reporting.warning_log import recorded_warnings
 from ambigym.scripts._output import Output
 
@@ -58,7 +60,7 @@ _FILE_OPTIONS = {
     "--report": "Write one self-contained .html page.",
 }
 # These change where and how fast the result comes, and not what it is.
-_NOT_SETTINGS = {"--json", "--jobs", "--scheduler", *_FILE_OPTIONS}
+_NOT_REPEATED = {"--json", *_FILE_OPTIONS, *(f"--{name}" for name in SPEED_ARGUMENTS)}
 
 
 def shared_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -91,6 +93,20 @@ def shared_options(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def reporting_command(command: Callable[..., Report]) -> Callable[..., None]:
+    """`shared_options` for a command that calls no workflow, and returns its own report."""
+
+    @functools.wraps(command)
+    def run(*, output: Output, **arguments: Any) -> None:
+        output.emit(with_settings(command)(**arguments))
+
+    output = inspect.Parameter("output", inspect.Parameter.KEYWORD_ONLY)
+    parameters = [*inspect.signature(command).parameters.values(), output]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = command.__annotations__ | {"output": Output}
+    return shared_options(run)
+
+
 def _parameter(name: str, annotation: Any, default: object) -> inspect.Parameter:
     kind = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(f"shared_{name}", kind, default=default, annotation=annotation)
@@ -112,31 +128,24 @@ def _flags(group: Any) -> Iterator[inspect.Parameter]:
 def _output(context: typer.Context, arguments: dict[str, Any], seen: list[str]) -> Output:
     """Take the output options out of `arguments`, and check their paths."""
     paths = {flag: arguments.pop(f"shared_{flag[2:]}") for flag in _FILE_OPTIONS}
-    command, settings = _describe(context)
     output = Output(
         as_json=arguments.pop("shared_json"),
         files={flag: path for flag, path in paths.items() if path is not None},
-        command=command,
-        settings=settings,
+        command=_command_line(context),
         warnings=seen,
     )
     output.check(value for value in arguments.values() if isinstance(value, Path))
     return output
 
 
-def _describe(context: typer.Context) -> tuple[str, dict[str, Any]]:
-    """The command line that repeats this run, and every setting, defaults included."""
+def _command_line(context: typer.Context) -> str:
+    """The command line that repeats this run."""
     words = context.command_path.split()
-    settings = {}
     for parameter in context.command.params:
         name, flag = str(parameter.name), parameter.opts[0]
-        if flag in _NOT_SETTINGS:
+        if flag in _NOT_REPEATED:
             continue
         value = context.params[name]
-        if name == "shared_item":  # It may be repeated, and one column stays a plain name.
-            value = value[0] if len(value or ()) == 1 else value or None
-        if value != parameter.default or not name.startswith("shared_"):
-            settings[name.removeprefix("shared_")] = value
         if value is None or (value == parameter.default and name != "seed"):
             continue
         if isinstance(value, bool):
@@ -145,4 +154,4 @@ def _describe(context: typer.Context) -> tuple[str, dict[str, Any]]:
         for entry in value if isinstance(value, list | tuple) else [value]:
             text = str(entry).removesuffix(".0") if isinstance(entry, float) else str(entry)
             words += [flag, text] if flag.startswith("-") else [text]
-    return shlex.join(words), settings
+    return shlex.join(words)

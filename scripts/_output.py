@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from ambigym._checks import InputError
 from ambigym._files import write_atomically
@@ -29,7 +29,6 @@ class Output:
     as_json: bool = False
     files: Mapping[str, Path] = field(default_factory=dict)  # by flag
     command: str | None = None
-    settings: Mapping[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def check(self, inputs: Iterable[Path]) -> None:
@@ -46,7 +45,6 @@ class Output:
         report = dataclasses.replace(
             report,
             command=self.command,
-            settings={**self.settings, **report.settings},
             warnings=list(dict.fromkeys([*report.warnings, *self.warnings])),
         )
         width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None

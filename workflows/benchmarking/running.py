@@ -1,5 +1,6 @@
 """Training each learner on each task and seed."""
 
+import dataclasses
 import inspect
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -93,7 +94,9 @@ def bench(
         jobs=jobs,
         scheduler=scheduler,
     )
-    return bench_report([every_task()[name] for name in names], runs, reused, rows_path)
+    report = bench_report([every_task()[name] for name in names], runs, reused, rows_path)
+    as_flags = {"agent": list(learners), "task": list(tasks or ()), "sampled": not deterministic}
+    return dataclasses.replace(report, settings=as_flags)
 
 
 def _learners(train: Train | Mapping[str, Train] | None) -> dict[str, Train]:

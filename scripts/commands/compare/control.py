@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ambigym.scripts._options import shared_options
-from ambigym.scripts._output import Output
+from ambigym.reporting.report import Report
+from ambigym.scripts._options import reporting_command
 from ambigym.scripts.commands.compare._system_options import (
     EpisodesFlag,
     HorizonFlag,
@@ -15,7 +15,7 @@ from ambigym.scripts.commands.compare._system_options import (
 )
 
 
-@shared_options
+@reporting_command
 def command(
     mode: ModeFlag = "lti",
     control_cost: Annotated[float, typer.Option(help="The weight of ‖u‖² against ‖x‖².")] = 1.0,
@@ -23,13 +23,11 @@ def command(
     horizon: HorizonFlag = 32,
     episodes: EpisodesFlag = 1000,
     seed: SeedFlag = 0,
-    *,
-    output: Output,
-) -> None:
+) -> Report:
     """No control, LQR and robust LQR, with bounds, on a synthetic system of uncertain model."""
     from ambigym.evaluation.prediction.contests import compare_controllers
 
-    report = compare_controllers(
+    return compare_controllers(
         mode=mode,
         control_cost=control_cost,
         noise=noise,
@@ -37,4 +35,3 @@ def command(
         episodes=episodes,
         seed=seed,
     )
-    output.emit(report)

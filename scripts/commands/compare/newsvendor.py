@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from ambigym._checks import choice, integer
-from ambigym.scripts._options import Jobs, Scheduler, shared_options
-from ambigym.scripts._output import Output
+from ambigym.reporting.report import Report
+from ambigym.scripts._options import Jobs, Scheduler, reporting_command
 from ambigym.scripts.commands import _shop_options as shop
 
 
-@shared_options
+@reporting_command
 def command(
     samples: Annotated[int, typer.Option(help="Periods in each history.")] = 10,
     repeats: Annotated[int, typer.Option(help="Histories to draw.")] = 200,
@@ -36,9 +36,7 @@ def command(
     seed: Annotated[int, typer.Option(help="Fixes the histories and the episodes.")] = 0,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    *,
-    output: Output,
-) -> None:
+) -> Report:
     """Plan from many synthetic histories, and give promises kept, profits and worst cases."""
     from ambigym.models.registry import FAMILIES
     from ambigym.parallel.engine import map_cells
@@ -78,4 +76,4 @@ def command(
     cells = range(integer("--repeats", repeats, at_least=2, at_most=10**6 // episodes))
     work = partial(run_repeat, experiment)
     done = map_cells(work, cells, jobs=jobs, scheduler=scheduler, label="Repeating")
-    output.emit(experiment_report(done, simulate(experiment, done), experiment))
+    return experiment_report(done, simulate(experiment, done), experiment)

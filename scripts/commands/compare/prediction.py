@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ambigym.scripts._options import shared_options
-from ambigym.scripts._output import Output
+from ambigym.reporting.report import Report
+from ambigym.scripts._options import reporting_command
 from ambigym.scripts.commands.compare._system_options import (
     EpisodesFlag,
     HorizonFlag,
@@ -15,7 +15,7 @@ from ambigym.scripts.commands.compare._system_options import (
 )
 
 
-@shared_options
+@reporting_command
 def command(
     mode: ModeFlag = "lti",
     controller: Annotated[str, typer.Option(help="What steers the system: zero or lqr.")] = "zero",
@@ -24,13 +24,11 @@ def command(
     horizon: HorizonFlag = 32,
     episodes: EpisodesFlag = 1000,
     seed: SeedFlag = 0,
-    *,
-    output: Output,
-) -> None:
+) -> Report:
     """Nominal and robust predictors on a synthetic system whose model is uncertain."""
     from ambigym.evaluation.prediction.contests import compare_predictors
 
-    report = compare_predictors(
+    return compare_predictors(
         mode=mode,
         controller=controller,
         adversary=adversary,
@@ -39,4 +37,3 @@ def command(
         episodes=episodes,
         seed=seed,
     )
-    output.emit(report)

@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from ambigym.scripts._options import Jobs, Scheduler, shared_options
-from ambigym.scripts._output import Output
+from ambigym.reporting.report import Report
+from ambigym.scripts._options import Jobs, Scheduler, reporting_command
 
 
-@shared_options
+@reporting_command
 def command(
     full: Annotated[
         bool, typer.Option("--full", help="The paper's 100 repeats and all its sample sizes.")
@@ -19,12 +19,8 @@ def command(
     seed: Annotated[int, typer.Option(help="For the synthetic data.")] = 0,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    *,
-    output: Output,
-) -> None:
+) -> Report:
     """Confidence bands, newsvendor and portfolio (Chen, Lin and Xu): Figures 1 to 4."""
     from ambigym.scripts.studies.bands.study import reproduce_bands
 
-    output.emit(
-        reproduce_bands(full=full, repeats=repeats, seed=seed, jobs=jobs, scheduler=scheduler)
-    )
+    return reproduce_bands(full=full, repeats=repeats, seed=seed, jobs=jobs, scheduler=scheduler)

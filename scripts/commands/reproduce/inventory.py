@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from ambigym.scripts._options import Jobs, Scheduler, shared_options
-from ambigym.scripts._output import Output
+from ambigym.reporting.report import Report
+from ambigym.scripts._options import Jobs, Scheduler, reporting_command
 
 
-@shared_options
+@reporting_command
 def command(
     full: Annotated[
         bool,
@@ -16,10 +16,8 @@ def command(
     ] = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    *,
-    output: Output,
-) -> None:
+) -> Report:
     """Zipkin's lost-sales table and two perishable policies, beside robust plans and rules."""
     from ambigym.scripts.studies.inventory.report import reproduce
 
-    output.emit(reproduce(full, jobs, scheduler))
+    return reproduce(full, jobs, scheduler)

@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from ambigym._checks import choice, integer, number
-from ambigym.scripts._options import Jobs, Scheduler, shared_options
-from ambigym.scripts._output import Output
+from ambigym.reporting.report import Report
+from ambigym.scripts._options import Jobs, Scheduler, reporting_command
 
 
-@shared_options
+@reporting_command
 def command(
     full: Annotated[
         bool, typer.Option("--full", help="All 648 shops of the design (hours), not 32 small ones.")
@@ -31,9 +31,7 @@ def command(
     seed: Annotated[int, typer.Option(help="Seed of the synthetic samples.")] = 0,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    *,
-    output: Output,
-) -> None:
+) -> Report:
     """Robust MDPs on the newsvendor: the paper's Tables 1 and 2, and its Figures 4 to 6."""
     from ambigym.parallel.engine import map_cells
     from ambigym.planners.parametric.discretised import MAX_GRID
@@ -46,4 +44,4 @@ def command(
     instances = design(full, grids, integer("--seed", seed, at_least=0))
     work = partial(run_instance, methods, number("--time-limit", time_limit, above=0))
     runs = map_cells(work, instances, jobs=jobs, scheduler=scheduler, label="Solving")
-    output.emit(study_report([run for own in runs for run in own]))
+    return study_report([run for own in runs for run in own])
