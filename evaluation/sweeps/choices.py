@@ -1,6 +1,7 @@
 """The models, sets and methods that a study can name, and their keys."""
 
 import dataclasses
+import inspect
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -26,8 +27,8 @@ StudyModel: TypeAlias = Newsvendor | Inventory | MDP
 MAX_SAMPLES = 10_000_000
 MAX_DRAWS = 50_000_000
 
-_SHOP_KEYS = tuple(f.name for f in dataclasses.fields(Newsvendor) if f.name != "demand")
-_STORE_KEYS = tuple(f.name for f in dataclasses.fields(Inventory) if f.name != "demand")
+_SHOP_KEYS = tuple(name for name in inspect.signature(Newsvendor).parameters if name != "demand")
+_STORE_KEYS = tuple(name for name in inspect.signature(Inventory).parameters if name != "demand")
 _DEMAND_KEYS = tuple(key for name in FAMILIES for key in family_arguments(name))
 _STOPPING_KEYS = ("tol", "iteration", "max_iterations", "time_limit")
 _SOLVE_KEYS = (*_STOPPING_KEYS, "objective", "horizon", "nature")
@@ -68,6 +69,13 @@ def pick(entry: Entry, keys: tuple[str, ...]) -> dict[str, Any]:
 def need(entry: Entry, *keys: str) -> None:
     if missing := [key for key in keys if key not in entry]:
         raise InputError(f"{', '.join(missing)} must be given")
+
+
+def as_stored(entry: Entry) -> Entry:
+    """A model's entry with the keys that rows have, so that either name finds a stored row."""
+    if {"lost_sale", "backorder"} <= entry.keys():
+        raise InputError("lost_sale and backorder are two names for one key: give only one")
+    return {"backorder" if key == "lost_sale" else key: value for key, value in entry.items()}
 
 
 def build_newsvendor(entry: Entry) -> Newsvendor:

@@ -187,12 +187,13 @@ class _Files:
 
 def _model(point: Point, files: _Files) -> ModelPoint:
     with _within(f"model {point.label!r}"):
+        stored = choices.as_stored(point.entry)
         if point.entry["type"] == "mdp":
             model = files.model(point)
         elif point.entry["type"] == "inventory":
-            model = ModelPoint(point.label, point.entry, choices.build_inventory(point.entry))
+            model = ModelPoint(point.label, stored, choices.build_inventory(point.entry))
         else:
-            model = ModelPoint(point.label, point.entry, choices.build_newsvendor(point.entry))
+            model = ModelPoint(point.label, stored, choices.build_newsvendor(point.entry))
         choices.check_sampling(point.entry, model.truth)
     return model
 

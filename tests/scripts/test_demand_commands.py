@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ambigym import NegativeBinomial, Newsvendor
+from ambigym import InputError, NegativeBinomial, Newsvendor
 from ambigym.ambiguity import Parametric
 from ambigym.planners import solve
 from ambigym.workflows.demand import steady
@@ -149,3 +149,35 @@ def test_the_papers_study(cli, tmp_path):
         assert found["lp_above"] == 1
         assert found["out_of_reach"] <= found["policy_short"] < 0.5
     assert result["binomial"]["times"][0]["paper_mean"] == 31.09
+
+
+@pytest.mark.parametrize("command", ["plan", "backtest", "compare"])
+def test_a_lost_sale_has_two_flags_and_two_keys(cli, history, command):
+    line = (command, history(tea=STEADY[:20]), *MONEY, "--json")
+    if command == "compare":
+        line = (command, "newsvendor", "--repeats", 2, "--episodes", 2, *MONEY, "--json")
+    new, old = (cli(*line, flag, 4).json for flag in ("--lost-sale", "--backorder"))
+    assert new == old
+    assert new["settings"]["lost_sale"] == new["settings"]["backorder"] == 4
+    assert new | {"settings": None} != cli(*line).json | {"settings": None}
+    assert "error: lost_sale must be at least 0" in cli(*line, "--lost-sale", -1).err
+
+
+@pytest.mark.parametrize("function", [steady.plan, steady.backtest])
+def test_a_lost_sale_has_two_keywords(function):
+    terms = {"source": STEADY[:20], "price": 10, "cost": 5, "holding": 1, "jobs": 1}
+    new, old = function(**terms, lost_sale=4), function(**terms, backorder=4)
+    assert new.to_dict() == old.to_dict()
+    assert new.settings["backorder"] == 4
+    with pytest.raises(InputError, match="both were given"):
+        function(**terms, lost_sale=4, backorder=0.0)
+
+
+def test_the_function_and_the_command_have_the_same_settings(cli, history):
+    path = history(tea=STEADY)
+    printed = cli("plan", path, *MONEY, "--dates", "ignore", "--json").json["settings"]
+    reading = {"dates": "ignore", "count": False, "sum_repeats": False}
+    report = steady.plan(path, price=10, cost=5, holding=1, **reading)
+    assert printed == report.to_dict()["settings"]
+    assert (printed["capacity"], printed["column"], printed["dates"]) == (None, [], "ignore")
+    assert not {"jobs", "sheet"} & set(printed)

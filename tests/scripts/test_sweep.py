@@ -265,3 +265,23 @@ def test_confidence_sees_the_same_draws_as_a_log_and_keeps_its_promise(cli, stud
 def test_the_example_study_is_sound():
     example = read_study(EXAMPLES / "study.toml")
     assert (len(example.cells), example.left_out) == (340, 13)
+
+
+@pytest.mark.parametrize(
+    "size", [{"type": "newsvendor", "capacity": 4}, {"type": "inventory", "max_order": 3}]
+)
+def test_lost_sale_finds_the_rows_of_backorder(size, tmp_path):
+    def run(**costs):
+        model = {"price": 10, "cost": 5, "holding": 1, "discount": 0.5, **size, **costs}
+        study = {"models": [model | {"family": "poisson", "rate": 3}]}
+        return sweep(study, rows=tmp_path / "rows.jsonl", jobs=1)
+
+    old, new = run(backorder=[0, 2]), run(lost_sale=[0, 2, 4])
+    assert (new["reused"], new["failed"]) == (2, 0)
+    assert [row["settings"] for row in new["rows"][:2]] == [row["settings"] for row in old["rows"]]
+    assert new["rows"][2]["model"] == f"{size['type']} lost_sale=4"
+    assert np.all(np.diff([row["value"] for row in new["rows"]]) < 0)
+    with pytest.raises(InputError, match="two names for one key"):
+        run(lost_sale=1, backorder=0.0)
+    with pytest.raises(InputError, match="lost_sale must be at least 0"):
+        run(lost_sale=-1)

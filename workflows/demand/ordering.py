@@ -23,7 +23,7 @@ class Terms:
     cost: float
     holding: float
     stockout: float = 0.0
-    backorder: float = 0.0
+    lost_sale: float = 0.0
     discount: float
     capacity: int | None = None
     alpha: float = 0.05
@@ -52,7 +52,7 @@ class Terms:
             cost=self.cost,
             holding=self.holding,
             stockout=self.stockout,
-            backorder=self.backorder,
+            lost_sale=self.lost_sale,
             demand=demand,
             discount=self.discount,
             order_past_capacity=False,
@@ -83,7 +83,7 @@ class Terms:
 
     def _first_capacity(self, demand: Demand) -> int:
         """Well above the textbook order, the quantile at which one more unit stops paying."""
-        short = max(self.price + self.backorder - self.cost, 0) + self.stockout
+        short = max(self.price + self.lost_sale - self.cost, 0) + self.stockout
         spare = self.holding + self.cost * (1 - self.discount)
         covered = np.cumsum(demand.pmf(np.arange(MAX_CAPACITY)))
         odds = spare / (short + spare)

@@ -152,7 +152,7 @@ def _notes(plans: Sequence[ItemPlan], terms: Terms) -> Iterator[str]:
         yield f"The family is {rule}.{found if len(plans) == 1 else ''}"
     if terms.capacity is None:
         yield "The capacity was chosen so that it does not limit the orders."
-    if terms.price + terms.backorder <= terms.cost:
+    if terms.price + terms.lost_sale <= terms.cost:
         yield f"A sale does not pay: the price is {terms.price:g} and the cost {terms.cost:g}."
     for remark, names in (
         ("No demand was ever seen", [p.name for p in plans if p.fit.demand.mean == 0]),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from ambigym._aliases import also_named
 from ambigym._checks import choice
 from ambigym._files import Source
 from ambigym._types import Ints
@@ -22,6 +23,7 @@ from ambigym.workflows.items import LeftOut
 from ambigym.workflows.recording import workflow
 
 
+@also_named("backorder", "lost_sale")
 @workflow
 def plan(
     source: Source,
@@ -31,7 +33,7 @@ def plan(
     holding: float,
     column: str | Sequence[str] | None = None,
     stockout: float = 0.0,
-    backorder: float = 0.0,
+    lost_sale: float = 0.0,
     capacity: int | None = None,
     discount: float = 0.95,
     family: str = "auto",
@@ -56,7 +58,7 @@ def plan(
         holding: The cost of keeping a unit until the next period.
         column: The items to plan. None takes every column of numbers.
         stockout: A flat cost of ending a period with no stock.
-        backorder: The cost of each unit of unmet demand.
+        lost_sale: The cost of each unit of unmet demand, which is lost. Also called `backorder`.
         capacity: The most stock that fits. None is so much that it does not limit the orders.
         discount: The weight of the next period, below 1.
         family: "poisson", "negative-binomial", "binomial", or "auto" for a dispersion test.
@@ -84,7 +86,7 @@ def plan(
         cost=cost,
         holding=holding,
         stockout=stockout,
-        backorder=backorder,
+        lost_sale=lost_sale,
         capacity=capacity,
         discount=discount,
         family=family,
@@ -100,6 +102,7 @@ def plan(
     return file.complete(ordering_report(list(plans.values()), terms, file.changes))
 
 
+@also_named("backorder", "lost_sale")
 @workflow
 def backtest(
     source: Source,
@@ -109,7 +112,7 @@ def backtest(
     holding: float,
     column: str | Sequence[str] | None = None,
     stockout: float = 0.0,
-    backorder: float = 0.0,
+    lost_sale: float = 0.0,
     capacity: int | None = None,
     discount: float = 0.95,
     family: str = "auto",
@@ -132,7 +135,7 @@ def backtest(
         holding: The cost of keeping a unit until the next period.
         column: The items to test. None takes every column of numbers.
         stockout: A flat cost of ending a period with no stock.
-        backorder: The cost of each unit of unmet demand.
+        lost_sale: The cost of each unit of unmet demand, which is lost. Also called `backorder`.
         capacity: The most stock that fits. None is so much that it does not limit the orders.
         discount: The weight of the next period, below 1.
         family: "poisson", "negative-binomial", "binomial", or "auto" for a dispersion test.
@@ -163,7 +166,7 @@ def backtest(
         cost=cost,
         holding=holding,
         stockout=stockout,
-        backorder=backorder,
+        lost_sale=lost_sale,
         capacity=capacity,
         discount=discount,
         family=family,

@@ -29,8 +29,8 @@ def test_the_nominal_order_is_the_textbook_quantile():
 
 @settings(max_examples=15)
 @given(st.sampled_from([0.05, 2, 15]), st.sampled_from([0, 1]), MONEY, MONEY, MONEY)
-def test_more_capacity_would_earn_no_more(mean, dispersion, holding, stockout, backorder):
-    terms = replace(TERMS, holding=holding, stockout=10 * stockout, backorder=backorder)
+def test_more_capacity_would_earn_no_more(mean, dispersion, holding, stockout, lost_sale):
+    terms = replace(TERMS, holding=holding, stockout=10 * stockout, lost_sale=lost_sale)
     demand, doubt = NegativeBinomial(mean, dispersion), terms.doubt(15)
     plan = terms.plan(demand, doubt)
     roomy = replace(terms, capacity=2 * len(plan.values)).plan(demand, doubt)
@@ -43,7 +43,7 @@ def test_no_demand_ever():
     assert not plan.order.any()
     assert (plan.guarantee, plan.nominal) == pytest.approx((0, 0), abs=1e-6)
     # Thirty zeros leave rates up to χ² / 60 possible, and then each lost sale costs.
-    lost = plan_item(replace(TERMS, backorder=1), zeros)
+    lost = plan_item(replace(TERMS, lost_sale=1), zeros)
     assert lost.guarantee == pytest.approx(-3.841459 / 60 / (1 - 0.9), rel=1e-4)
 
 
