@@ -95,7 +95,11 @@ def bench(
         scheduler=scheduler,
     )
     report = bench_report([every_task()[name] for name in names], runs, reused, rows_path)
-    as_flags = {"agent": list(learners), "task": list(tasks or ()), "sampled": not deterministic}
+    as_flags = {
+        "agent": list(learners),
+        "task": names if tasks else [],
+        "sampled": not deterministic,
+    }
     return dataclasses.replace(report, settings=as_flags)
 
 
