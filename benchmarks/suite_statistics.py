@@ -25,7 +25,7 @@ def by_rliable(scores: np.ndarray, rival: np.ndarray) -> list[tuple[dict, dict]]
 
 def by_us(scores: np.ndarray, rival: np.ndarray) -> list[ours.Bootstrapped]:
     return [
-        ours.bootstrap(ours.trimmed_mean, scores),
+        ours.bootstrap(ours.pooled_iqm, scores),
         ours.bootstrap(lambda each: ours.profile(each, THRESHOLDS), scores),
         ours.bootstrap(ours.chance_of_beating, scores, rival),
     ]

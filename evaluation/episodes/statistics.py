@@ -1,6 +1,6 @@
 """Statistics of a sample of returns."""
 
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -25,19 +25,21 @@ def mean_interval(samples: Floats, confidence: float = 0.95) -> Estimate:
     return Estimate(mean, mean - margin, mean + margin)
 
 
-def interquartile_mean(samples: Floats) -> float:
-    """The mean of the middle half."""
-    return _mean_between(samples, 0.25, 0.75)
+@overload
+def interquartile_mean(samples: Floats) -> float: ...
+@overload
+def interquartile_mean(samples: Floats, axis: int) -> Floats: ...
+def interquartile_mean(samples: Floats, axis: int | None = None) -> float | Floats:
+    """The mean once a quarter, rounded down, is cut from each end, as in rliable."""
+    ordered = np.moveaxis(np.sort(samples, axis=axis), axis or 0, -1)
+    cut = ordered.shape[-1] // 4
+    means = ordered[..., cut : ordered.shape[-1] - cut].mean(axis=-1)
+    return float(means) if axis is None else np.asarray(means)
 
 
 def lower_cvar(samples: Floats, tail: float) -> float:
-    """The mean of the lowest fraction `tail`."""
-    return _mean_between(samples, 0.0, tail)
-
-
-def _mean_between(samples: Floats, start: float, end: float) -> float:
-    """The mean between two quantile levels; a sample that straddles one counts in part."""
-    weights = np.diff(np.linspace(0, 1, len(samples) + 1).clip(start, end))
+    """The mean of the lowest fraction `tail`; a sample that straddles that level counts in part."""
+    weights = np.diff(np.linspace(0, 1, len(samples) + 1).clip(0, tail))
     return float(np.average(np.sort(samples), weights=weights))
 
 

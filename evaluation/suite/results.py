@@ -12,7 +12,7 @@ import numpy as np
 
 from ambigym._types import Floats
 from ambigym.evaluation.suite.baselines import PLANNERS, baseline_figures
-from ambigym.evaluation.suite.statistics import bootstrap, chance_of_beating, profile, trimmed_mean
+from ambigym.evaluation.suite.statistics import bootstrap, chance_of_beating, pooled_iqm, profile
 from ambigym.evaluation.suite.systems import SimulatedTask
 from ambigym.evaluation.suite.tasks import Task
 from ambigym.evaluation.sweeps.summary import Row
@@ -132,7 +132,7 @@ def _baselines(task: Task | SimulatedTask) -> list[Row]:
 
 
 def _interquartile(scores: Floats) -> dict[str, Any]:
-    return dict(zip(("iqm", "low", "high"), bootstrap(trimmed_mean, scores), strict=True))
+    return dict(zip(("iqm", "low", "high"), bootstrap(pooled_iqm, scores), strict=True))
 
 
 def _done(runs: list[Row]) -> list[Row]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ambigym._types import Floats
+from ambigym.evaluation.episodes.statistics import interquartile_mean
 
 CONFIDENCE = 0.95
 RESAMPLES = 2000
@@ -26,11 +27,9 @@ class Bootstrapped(NamedTuple):
     high: Floats | None
 
 
-def trimmed_mean(scores: Floats) -> Floats:
-    """The interquartile mean of all runs: a quarter of them, rounded down, is cut from each end."""
-    runs = np.sort(scores.reshape(*scores.shape[:-2], -1), axis=-1)
-    cut = runs.shape[-1] // 4
-    return np.asarray(runs[..., cut : runs.shape[-1] - cut].mean(axis=-1))
+def pooled_iqm(scores: Floats) -> Floats:
+    """The interquartile mean of all runs, whatever their seed and task."""
+    return interquartile_mean(scores.reshape(*scores.shape[:-2], -1), axis=-1)
 
 
 def profile(scores: Floats, thresholds: Floats) -> Floats:

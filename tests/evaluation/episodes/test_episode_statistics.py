@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -16,9 +16,15 @@ def test_interval_is_scipys():
 
 
 @given(samples)
-def test_interquartile_mean_is_the_trimmed_mean(sample):
-    expected = stats.trim_mean(np.repeat(sample, 4), 0.25)
-    assert interquartile_mean(sample) == pytest.approx(expected, abs=1e-9)
+@example(np.array([0.0, 0, 0, 1, 10, 100]))
+def test_interquartile_mean_is_scipys_trimmed_mean(sample):
+    assert interquartile_mean(sample) == pytest.approx(stats.trim_mean(sample, 0.25), abs=1e-9)
+
+
+@pytest.mark.parametrize("axis", [None, 0, 1, -1])
+def test_interquartile_mean_along_an_axis(axis):
+    table = np.random.default_rng(0).exponential(size=(5, 7, 9))
+    assert interquartile_mean(table, axis) == pytest.approx(stats.trim_mean(table, 0.25, axis))
 
 
 @given(samples, st.floats(0.001, 1))

@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from ambigym.evaluation.suite.statistics import bootstrap, chance_of_beating, profile, trimmed_mean
+from ambigym.evaluation.suite.statistics import bootstrap, chance_of_beating, pooled_iqm, profile
 
 
 @given(st.integers(1, 7), st.integers(1, 7), st.integers(1, 5), st.integers(0, 99))
 def test_point_estimates_agree_with_scipy(seeds, rival_seeds, tasks, seed):
     rng = np.random.default_rng(seed)
     scores, rival = (rng.integers(-3, 6, (count, tasks)) / 5 for count in (seeds, rival_seeds))
-    assert trimmed_mean(scores) == pytest.approx(stats.trim_mean(scores, 0.25, axis=None))
+    assert pooled_iqm(scores) == pytest.approx(stats.trim_mean(scores, 0.25, axis=None))
     wins = stats.mannwhitneyu(scores, rival, method="asymptotic").statistic
     assert chance_of_beating(scores, rival) == pytest.approx(wins.mean() / seeds / rival_seeds)
     thresholds = np.array([-1, 0, 0.5, 1])
@@ -26,12 +26,12 @@ def test_the_interval_is_that_of_all_resamples_listed():
     draws = np.array(list(itertools.product(range(4), repeat=4)))
     first, second = np.broadcast_arrays(scores[draws, 0][:, None], scores[draws, 1][None])
     every = stats.trim_mean(np.concatenate([first, second], axis=-1), 0.25, axis=-1)
-    _, low, high = bootstrap(trimmed_mean, scores, resamples=20_000)
+    _, low, high = bootstrap(pooled_iqm, scores, resamples=20_000)
     assert [low, high] == pytest.approx(np.quantile(every, [0.025, 0.975]), abs=0.01)
 
 
 def test_seeds_are_drawn_again_and_tasks_are_not():
-    value, low, high = bootstrap(trimmed_mean, np.tile([0.0, 0.2, 0.9, 1.0], (5, 1)))
+    value, low, high = bootstrap(pooled_iqm, np.tile([0.0, 0.2, 0.9, 1.0], (5, 1)))
     assert low == value == high
 
 
