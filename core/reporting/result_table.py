@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 
 TERMINAL_ROWS = 60
 
-_GAP = "  "
+_GAP = 2
 _NARROWEST_TEXT = 16
 
 
@@ -88,10 +87,9 @@ class ResultTable:
                 )
                 for cell, number, heading in zip(cells, numeric, headings, strict=True)
             ]
-            widths = _shrink(widths, least, width - len(_GAP) * (len(widths) - 1))
+            widths = _shrink(widths, least, width - _GAP * (len(widths) - 1))
         lines = [tidy(self.title)] if self.title else []
-        for row in [headings, ["-" * size for size in widths], *texts]:
-            lines += _lay_out(row, widths, numeric)
+        lines += _lay_out([headings, ["-" * size for size in widths], *texts], widths, numeric)
         return "\n".join([*lines, rest] if rest else lines)
 
     def __str__(self) -> str:
@@ -99,25 +97,27 @@ class ResultTable:
 
 
 def _shrink(widths: list[int], least: list[int], room: int) -> list[int]:
+    # Left to choose the widths of a narrow table, rich would cut numbers or drop columns.
     widths = list(widths)
     for _ in range(sum(widths) - max(room, sum(least))):
         widths[max(range(len(widths)), key=lambda i: widths[i] - least[i])] -= 1
     return widths
 
 
-def _lay_out(row: list[str], widths: list[int], numeric: list[bool]) -> list[str]:
-    from rich.cells import cell_len
+def _lay_out(rows: list[list[str]], widths: list[int], numeric: list[bool]) -> list[str]:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
 
-    wrapped = [textwrap.wrap(cell, size) or [""] for cell, size in zip(row, widths, strict=True)]
-    lines = []
-    for depth in range(max(map(len, wrapped), default=0)):
-        pieces = []
-        for parts, size, right in zip(wrapped, widths, numeric, strict=True):
-            part = parts[depth] if depth < len(parts) else ""
-            padding = " " * (size - cell_len(part))
-            pieces.append(padding + part if right else part + padding)
-        lines.append(_GAP.join(pieces).rstrip())
-    return lines
+    table = Table(box=None, show_header=False, padding=(0, _GAP, 0, 0))
+    for size, right in zip(widths, numeric, strict=True):
+        table.add_column(width=size, justify="right" if right else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))  # A `Text` is read for neither markup nor emoji codes.
+    console = Console(file=io.StringIO(), force_jupyter=False)
+    room = console.options.update_width(sum(widths) + _GAP * len(widths))
+    lines = console.render_lines(table, room, pad=False)
+    return ["".join(segment.text for segment in line).rstrip() for line in lines]
 
 
 def _is_number(value: object) -> bool:

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from rich.cells import cell_len
 from support.files import HOSTILE_NAMES, Page
 
 from ambigym._checks import InputError
@@ -72,6 +73,15 @@ def test_a_narrow_terminal_wraps_words_and_cuts_no_number():
     lines = table.to_text(30).splitlines()
     assert max(map(len, lines)) <= 30
     assert "1,234,567" in table.to_text(5)
+
+
+def test_wide_characters_line_up_and_wrap_by_the_room_they_take():
+    name = "抹茶ラテ特大サイズ限定版の商品です"
+    table = ResultTable("", ["name", "n"], [[name, 1234567.0], [":smile: [b]tea", 1]])
+    assert table.to_text().splitlines()[2:] == [f"{name}  1,234,567", f"{':smile: [b]tea':44}1"]
+    lines = table.to_text(28).splitlines()
+    assert max(map(cell_len, lines)) == 28
+    assert "".join(line.split()[0] for line in lines[2:-1]) == name
 
 
 def test_a_long_table_says_what_it_leaves_out_and_the_csv_has_it_all():
