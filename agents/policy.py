@@ -116,7 +116,9 @@ class PolicyAgent(Seeded):
 
     def for_model(self, model: FiniteModel) -> Self:
         """Return this agent for `model`, which may be a table of its own and so show numbers."""
-        is_table = shows_numbers(model) if isinstance(model, Model) else not hasattr(model, "observations")
+        is_table = (
+            shows_numbers(model) if isinstance(model, Model) else not hasattr(model, "observations")
+        )
         if self.model is None or not is_table:
             return self
         numbered = copy.copy(self)

@@ -8,7 +8,6 @@ from `_noise`, which sees neither state nor action, so one seed gives every agen
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import gymnasium

@@ -20,6 +20,10 @@ from ambigym.tabular.snapshot import as_model, as_table
 from ambigym.tabular.toy_text import list_env
 
 
+class MismatchError(InputError):
+    """An environment was seen to leave its model, so no figure that rests on that is true."""
+
+
 def check_model_env(env: gymnasium.Env[Any, Any]) -> float:
     """Test an environment against the model that it claims, as `compare` does before a worst case.
 
@@ -106,7 +110,7 @@ def check_toy_text(env: Any) -> None:
 
 def _refuse(env: Any, claim: str, faults: Iterator[str] | list[str]) -> None:
     if listed := ". Also, ".join(faults):
-        raise InputError(
+        raise MismatchError(
             f"{type(env).__name__} does not follow {claim}, so no worst case is exact: {listed}. "
             "Bring them in line, or use stress_test"
         )
@@ -146,7 +150,9 @@ def _trial(env: Any, model: Model, offered: Bools, options: Mapping[str, Any] | 
             _refuse(env, "its model", [f"it showed what is no state of the model: {error}"])
 
     forbidden = offered & ~model.allowed
-    return run_trial(env, states_of, offered, options, may_refuse=forbidden if forbidden.any() else None)
+    return run_trial(
+        env, states_of, offered, options, may_refuse=forbidden if forbidden.any() else None
+    )
 
 
 def _step_faults(table: MDP, terminal: Bools, trial: Trial) -> Iterator[str]:

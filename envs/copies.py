@@ -64,9 +64,12 @@ class ArrayCopies:
             self._info | env._describe(state),
         )
 
-    def shown(self) -> Any:
-        """The observations under no wrapper."""
-        return self._env._observations(self._state)
+    def states(self) -> Ints:
+        """The number of each copy's state, if the env has a finite model."""
+        return _states(self._env, self._state)
+
+    def close(self) -> None:
+        """Nothing is held open."""
 
 
 class EnvCopies:
@@ -79,11 +82,13 @@ class EnvCopies:
         self._pool: list[tuple[Any, Any]] = []
         self._fill(1)
         env, self.steering = self._pool[0]
+        self.first = env
         self._observed, self._acted = env.observation_space, env.action_space
         self._has_masks = env.has_wrapper_attr("action_masks")
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_pool": [], "steering": None, "_envs": []}  # A worker makes its own.
+        """A worker makes copies of its own."""
+        return vars(self) | {"_pool": [], "_envs": [], "first": None, "steering": None}
 
     def reset(
         self, seeds: Ints, moves: Floats, options: Mapping[str, Any] | None
@@ -112,10 +117,10 @@ class EnvCopies:
         observations, info = self._batched(rows[0])
         return Stepped(observations, rewards, terminated, truncated, info)
 
-    def shown(self) -> Any:
-        """The observations under no wrapper, if the env is an `ArrayEnv`."""
+    def states(self) -> Ints:
+        """The number of each copy's state, if the env is an `ArrayEnv` with a finite model."""
         cores = [env.unwrapped for env, _ in self._envs]
-        return np.concatenate([core._observations(core._state) for core in cores])
+        return np.concatenate([_states(core, core._state) for core in cores])
 
     def close(self) -> None:
         for env, _ in self._pool:
@@ -140,5 +145,9 @@ class EnvCopies:
         if self._has_masks:
             masks = [env.get_wrapper_attr("action_masks")() for env, _ in self._envs]
             info["action_mask"] = np.array(masks)
-        empty = create_empty_array(self._observed, len(seen))
+        empty: Any = create_empty_array(self._observed, len(seen))
         return concatenate(self._observed, seen, empty), info
+
+
+def _states(env: Any, state: Any) -> Ints:
+    return np.asarray(env.model.states_of(env._observe(state)))

@@ -14,6 +14,8 @@ from ambigym.envs.base import ArrayEnv
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.natures.replies import checked_reply
 
+_TRUTHS = ("ambiguity", "nature", "demand", "history")
+
 
 class BoxSteering:
     """Sets the parameters of `box` in `env`.
@@ -33,6 +35,16 @@ class BoxSteering:
         for name in box.ranges if box.setter is None else ():
             for owner in owners_of(_layers(env), name, "give ParameterBox a setter"):
                 self._owners.setdefault(owner, []).append(name)
+        self._before = {
+            owner: {name: getattr(owner, name) for name in names}
+            for owner, names in self._owners.items()
+        }
+
+    def restore(self) -> None:
+        """Put back the attributes. What a setter changed is not known, so that is centred."""
+        self.move(np.zeros(self.size))
+        for owner, values in self._before.items():
+            set_attributes(owner, values)
 
     def choose(self, reply: object) -> None:
         """Take a nature's reply for one row. A value out of its range is moved to the end."""
@@ -74,22 +86,33 @@ class SetSteering:
     """Makes `env`, which is one of ours, take its truth within `ambiguity` from a `mailbox`."""
 
     def __init__(self, env: gymnasium.Env[Any, Any], ambiguity: Any) -> None:
-        core, self.mailbox = env.unwrapped, Mailbox()
-        terms = core._player_terms(ambiguity) if isinstance(core, ArrayEnv) else None
-        if terms is None or not isinstance(core, ArrayEnv):
-            raise InputError(
-                f"{type(core).__name__} cannot run a nature within {ambiguity!r:.100}. A Parametric "
-                "set is for Newsvendor, Inventory and ParametricMDP, and a MomentSet for Control "
-                "and Prediction. Any env takes a ParameterBox"
-            )
-        core.configure(**terms, nature=self.mailbox, horizon=core.horizon)
+        core: Any = env.unwrapped
+        self._core, self.mailbox = core, Mailbox()
+        self._before = {name: getattr(core, name) for name in _TRUTHS if hasattr(core, name)}
+        give_player(core, ambiguity, self.mailbox)
         self.size, self.radial = core._move_size()
+
+    def restore(self) -> None:
+        """Put back the truth that the environment had."""
+        self._core.configure(**self._before)
 
     def choose(self, reply: object) -> None:
         self.mailbox.reply = reply
 
     def move(self, move: Floats) -> None:
         self.mailbox.reply = {"move": move[None]}
+
+
+def give_player(core: Any, ambiguity: Any, nature: Any) -> None:
+    """Let `nature` play within `ambiguity` in one of our environments."""
+    terms = core._player_terms(ambiguity) if isinstance(core, ArrayEnv) else None
+    if terms is None:
+        raise InputError(
+            f"{type(core).__name__} cannot run a nature within {ambiguity!r:.100}. A Parametric "
+            "set is for Newsvendor, Inventory and ParametricMDP, and a MomentSet for Control and "
+            "Prediction. Any single env takes a ParameterBox"
+        )
+    core.configure(**terms, nature=nature, horizon=core.horizon)
 
 
 def steering(env: gymnasium.Env[Any, Any], ambiguity: Any) -> BoxSteering | SetSteering:

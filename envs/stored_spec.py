@@ -17,6 +17,7 @@ import ambigym
 from ambigym import ambiguity
 from ambigym._checks import InputError, choice
 from ambigym._lazy import pd
+from ambigym.natures.nature import Nature
 from ambigym.systems.dynamics import Disagreement
 from ambigym.systems.planned_attack import PlannedAttack
 
@@ -117,7 +118,7 @@ def _has_named_entries(value: Any) -> bool:
 
 def _classes() -> dict[str, Any]:
     public = [getattr(module, name) for module in (ambigym, ambiguity) for name in module.__all__]
-    kinds = [*public, Disagreement, PlannedAttack]
+    kinds = [*public, Disagreement, PlannedAttack, Nature]
     return {kind.__name__: kind for kind in kinds if isinstance(kind, type)}
 
 

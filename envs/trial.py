@@ -106,7 +106,9 @@ def _in_turn(
         observation, info = env.reset(seed=len(starts), options=dict(options) if options else None)
         starts.append(state := state_of(observation))
         favourite = int(rng.integers(offered.shape[1]))
-        for coin, level in rng.random((_LONGEST if len(steps) + refusals < _STEPS else 0, 2)).tolist():
+        for coin, level in rng.random(
+            (_LONGEST if len(steps) + refusals < _STEPS else 0, 2)
+        ).tolist():
             action = favourite
             if coin < 0.5 or not offered[state, action]:
                 choices = offered[state].nonzero()[0]

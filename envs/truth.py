@@ -13,11 +13,11 @@ from ambigym._types import Floats, Ints
 from ambigym.ambiguity.parametric import Parametric, member_at, moves_to
 from ambigym.envs.base import NamedRows
 from ambigym.envs.discrete import horizon_within
-from ambigym.envs.quantiles import QuantileCache, QuantileTable, quantiles
 from ambigym.envs.transitions import TransitionSampler, by_step
 from ambigym.models.demand import MAX_TABLE, Demand, Empirical, whole_counts
 from ambigym.models.families import Family
 from ambigym.models.finite import Model
+from ambigym.models.quantiles import QuantileCache, QuantileTable, quantiles
 from ambigym.natures.replies import checked_reply
 from ambigym.tabular.mdp import MDP
 

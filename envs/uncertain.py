@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from ambigym._checks import InputError, choice
-from ambigym.envs.steering import BoxSteering, SetSteering, steering
+from ambigym.envs.steering import BoxSteering, steering
 from ambigym.natures.features import one_row
 from ambigym.natures.nature import RuleNature, TableNature
 from ambigym.natures.replies import NatureFunction
@@ -21,8 +21,8 @@ class UncertainParameters(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstruct
 
     Args:
         env: Any Gymnasium environment.
-        ambiguity: A `ParameterBox`. With a `nature`, also a set that one of our environments takes;
-            the nature then sees the observations and actions of any wrappers in between.
+        ambiguity: A `ParameterBox`, or a set within which a nature can play in one of our
+            environments. The nature then sees through any wrappers in between.
         mode: The parameters are drawn uniformly once an episode ("lti") or once a step ("ltv").
         nature: Overrules `mode`. A function `nature(observation, action, step)` of batches, here
             of one row, that returns an array for each parameter by name; or the `nature` that
@@ -63,6 +63,7 @@ class UncertainParameters(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstruct
         self.nature = nature
         self._rng = np.random.default_rng()
         self._observation: Any = None
+        self._move: Any = None
         self._steps = 0
 
     @property
@@ -72,10 +73,9 @@ class UncertainParameters(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstruct
 
     @nature.setter
     def nature(self, nature: NatureFunction | None) -> None:
-        if not (callable(nature) or (nature is None and isinstance(self._steering, BoxSteering))):
+        if not (callable(nature) or nature is None):
             raise InputError(
-                f"nature must be a function of (observation, action, step), not {nature!r}. Only a "
-                "ParameterBox needs none: our envs draw from other sets themselves"
+                f"nature must be a function of (observation, action, step), not {nature!r}"
             )
         if self._steering is None:
             core: Any = self.unwrapped
@@ -101,8 +101,9 @@ class UncertainParameters(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstruct
         """
         if seed is not None:
             self._rng = np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0])
-        if isinstance(self._steering, BoxSteering):
-            self._steering.move(self._first_move(self._steering.size))
+        if self._steering is not None:
+            self._move = self._first_move(self._steering.size)
+            self._steering.move(self._move)
         self._observation, info = self.env.reset(seed=seed, options=options)
         self._steps = 0
         return self._observation, self._described(info)
@@ -116,18 +117,14 @@ class UncertainParameters(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstruct
         Returns:
             What the environment returns.
         """
-        steering = self._steering
-        if steering is None:
-            pass  # The env holds the table.
-        elif self._nature is not None and self._observation is not None:
+        steering = self._steering  # None if the env holds a table.
+        if steering and self._nature is not None and self._observation is not None:
             seen = one_row(self._observation), one_row(action), np.array([self._steps])
             steering.choose(self._nature(*seen))
-        elif self._nature is not None or isinstance(steering, SetSteering):
-            steering.move(self._first_move(steering.size))  # wrapped in mid-episode
-        elif self.mode == "ltv" or np.isnan(steering.parameters).any():
-            steering.move(self._first_move(steering.size))
-        else:
-            steering.set(steering.parameters)  # A reset may have written over them.
+        elif steering:
+            if self.mode == "ltv" or self._move is None:
+                self._move = self._first_move(steering.size)
+            steering.move(self._move)  # again, since the env may have written over it
         self._observation, reward, terminated, truncated, info = self.env.step(action)
         self._steps += 1
         return self._observation, reward, terminated, truncated, self._described(info)
@@ -136,10 +133,18 @@ class UncertainParameters(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstruct
         """The move where nature has seen nothing: a draw, its own first one, or the centre."""
         if self._nature is None:
             return self._rng.uniform(-1, 1, size)
-        is_own = isinstance(self._nature, RuleNature) and len(self._nature.strategy.first) == size
-        return self._nature.strategy.first if is_own else np.zeros(size)  # type: ignore[attr-defined]
+        if isinstance(self._nature, RuleNature) and len(self._nature.strategy.first) == size:
+            return self._nature.strategy.first
+        return np.zeros(size)
 
     def _described(self, info: dict[str, Any]) -> dict[str, Any]:
         if not isinstance(self._steering, BoxSteering):
             return info
         return {**info, "true_parameters": self._steering.parameters.copy()}
+
+
+def unwrapped_and_restored(wrapper: UncertainParameters) -> gymnasium.Env[Any, Any]:
+    """The environment in `wrapper`, with the truth that it had before."""
+    if wrapper._steering is not None:
+        wrapper._steering.restore()
+    return wrapper.env

@@ -14,7 +14,7 @@ from ambigym.planners.agent_calls import Caller, is_stable_baselines
 # An agent that does not state its probabilities must repeat itself in this many further calls:
 # the first few about every state, and the rest about a handful.
 _CALLS, _FULL_CALLS, _HANDFUL = 256, 2, 16
-_REMEDY = "Simulate it with compare or stress_test, without ambiguity"
+_REMEDY = "Simulate its worst case with attack, or with compare"
 
 
 def policy_of(

@@ -2,13 +2,14 @@
 
 import itertools
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ambigym._checks import InputError, choice
+from ambigym._checks import InputError, choice, integer
 from ambigym.agents.inventory.rules import (
     BaseStockAgent,
     CappedBaseStockAgent,
@@ -16,9 +17,14 @@ from ambigym.agents.inventory.rules import (
     OrderRule,
     ReorderAgent,
 )
+from ambigym.agents.inventory.simulation import StoreArena
+from ambigym.ambiguity.parametric import Parametric
 from ambigym.ambiguity.registry import Ambiguity
-from ambigym.models.inventory import Inventory, stockroom_of
-from ambigym.planners.plan import Objective, Plan
+from ambigym.models.inventory import Inventory, is_listable, stockroom_of
+from ambigym.natures.strategies import Polynomial
+from ambigym.planners.attack.arena import Budget
+from ambigym.planners.attack.search import search
+from ambigym.planners.plan import OBJECTIVES, Objective, Plan
 from ambigym.planners.solving import worst_case
 
 RuleName: TypeAlias = Literal["base-stock", "capped-base-stock", "reorder", "constant"]
@@ -35,6 +41,8 @@ _MOST_WORK = 500_000
 _STATES_IN_A_CALL = 300  # what a worst case costs however small the model is, counted in states
 # A rule whose upper bound after so few iterations is below the best so far needs no more.
 _GLANCE = 2
+# In a simulation: the steps that judge a rule under one nature, and those of each of the attacks.
+_TUNING_STEPS, _ATTACK_STEPS, _ATTACKS = 30_000, 300_000, 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,8 +51,11 @@ class TunedRule:
 
     Attributes:
         agent: The rule with its parameters, such as `agent.level`.
-        worst_case: What it earns at least from the empty state, under every model in the set.
-        plan: Its bounds in every state, and the model that is worst for it.
+        worst_case: What it earns at least from the empty state, under every model in the set; None
+            for a store that is too large to list.
+        plan: Its bounds in every state, and the model that is worst for it; None likewise.
+        attacked: For such a store, its mean return under the worst nature that an attack found. It
+            is simulated, and the true worst case is no better. Otherwise None.
         exhaustive: Whether all parameters were tried. If not, no neighbouring ones do better.
 
     Examples:
@@ -56,9 +67,10 @@ class TunedRule:
     """
 
     agent: OrderRule
-    worst_case: float
-    plan: Plan
+    worst_case: float | None
+    plan: Plan | None
     exhaustive: bool
+    attacked: float | None = None
 
 
 def tune_rule(
@@ -68,17 +80,23 @@ def tune_rule(
     *,
     objective: Objective = "discounted",
     exhaustive: bool | None = None,
+    seed: int = 0,
 ) -> TunedRule:
-    """Find the parameters of a rule whose exact worst case from the empty state is best.
+    """Find the parameters of a rule whose worst case from the empty state is best.
+
+    That is exact for a store of a size that `solve` takes. For a larger one it is simulated: rules
+    are tuned against the natures found so far, and the best is attacked for one more.
 
     Args:
-        model: An `Inventory` of a size that `solve` takes.
-        ambiguity: The set of models that may be true. `None` trusts `model`.
+        model: An `Inventory`.
+        ambiguity: The set of models that may be true. `None` trusts `model`. A store that is too
+            large to list takes only a `Parametric` set.
         rule: "base-stock", "capped-base-stock", "reorder" for (s, S), or "constant". It has the
             same parameters in every phase of a season.
         objective: "discounted" or "average", as in `solve`.
         exhaustive: Whether to try all parameters, or only to climb until no neighbour is better.
             By default all are tried where that takes a few seconds.
+        seed: Fixes the chance of a simulation.
 
     Returns:
         The agent, with its worst case.
@@ -96,29 +114,28 @@ def tune_rule(
     if not isinstance(model, Inventory):
         raise InputError(f"model must be an Inventory, not a {type(model).__name__}")
     choice("exhaustive", exhaustive, (None, True, False))
-    search = _RuleSearch(model, ambiguity, choice("rule", rule, RULES), objective)
-    search.climb()
+    if not is_listable(model):
+        simulated = _SimulatedSearch(model, choice("rule", rule, RULES))
+        return simulated.tuned(ambiguity, objective, bool(exhaustive), seed)
+    exact = _ExactSearch(model, ambiguity, choice("rule", rule, RULES), objective)
+    exact.climb()
     if exhaustive is None:
-        choices = np.prod([limit + 1 for limit in search.limits])
+        choices = np.prod([limit + 1 for limit in exact.limits])
         exhaustive = bool(choices * (model.states + _STATES_IN_A_CALL) <= _MOST_WORK)
     if exhaustive:
-        search.try_all(itertools.product(*(range(limit + 1) for limit in search.limits)))
-    plan = search.best_plan
+        exact.try_all(exact.every_choice())
+    plan = exact.best_plan
     if not plan.converged:
         warnings.warn("the best rule's worst case did not converge: it may be higher", stacklevel=2)
-    agent = RULES[rule](*search.best, model=model)
+    agent = RULES[rule](*exact.best, model=model)
     return TunedRule(agent=agent, worst_case=float(plan.lower[0]), plan=plan, exhaustive=exhaustive)
 
 
-class _RuleSearch:
+class _RuleSearch(ABC):
     """Keeps the best parameters so far, starting from those that cover the mean demand."""
 
-    def __init__(
-        self, model: Inventory, ambiguity: Ambiguity, rule: RuleName, objective: Objective
-    ) -> None:
-        self._model, self._ambiguity = model, ambiguity
-        self._rule, self._objective = rule, objective
-        self._observations = model.observations()
+    def __init__(self, model: Inventory, rule: RuleName) -> None:
+        self._model, self._rule = model, rule
         room, mean = stockroom_of(model), np.mean([np.mean(each.mean) for each in model.demands])
         order = min(round(mean), model.max_order), model.max_order
         level = min(round(mean * (model.lead_time + 1)), room.capacity), room.capacity
@@ -130,7 +147,9 @@ class _RuleSearch:
         }
         self.best, self.limits = (tuple(map(int, each)) for each in zip(*ranges[rule], strict=True))
         self._tried = {self.best}
-        self.best_plan = self._worst_case(self.best)
+
+    def every_choice(self) -> Iterable[RuleParameters]:
+        return itertools.product(*(range(limit + 1) for limit in self.limits))
 
     def climb(self) -> None:
         """Move to a better neighbour while there is one, in steps that halve."""
@@ -149,14 +168,84 @@ class _RuleSearch:
             if impossible or parameters in self._tried:
                 continue
             self._tried.add(parameters)
-            plan = self._worst_case(parameters, max_iterations=_GLANCE)
-            if plan.upper[0] <= self.best_plan.lower[0]:
-                continue
-            plan = plan if plan.converged else self._worst_case(parameters)
-            # Of two that the tolerance cannot tell apart, the earlier stays.
-            to_beat = self.best_plan.upper if self.best_plan.converged else self.best_plan.lower
-            if plan.lower[0] > to_beat[0]:
-                self.best, self.best_plan = parameters, plan
+            self._try(parameters)
+
+    @abstractmethod
+    def _try(self, parameters: RuleParameters) -> None:
+        """Make `parameters` the best, if they are better."""
+
+
+class _SimulatedSearch(_RuleSearch):
+    """A rule is worth its least mean return under the natures so far, on the same episodes."""
+
+    def tuned(
+        self, ambiguity: Ambiguity, objective: Objective, exhaustive: bool, seed: int
+    ) -> TunedRule:
+        if not isinstance(ambiguity, Parametric | None) or (
+            ambiguity and ambiguity.rectangular == "s"
+        ):
+            raise InputError(
+                f'a store of this size takes a Parametric set with rectangular="sa", not '
+                f"{ambiguity!r}"
+            )
+        is_average = choice("objective", objective, OBJECTIVES) == "average"
+        if self._model.discount == 1 and not is_average:
+            raise InputError(
+                'at a discount of 1 the rewards have no finite sum: give objective="average"'
+            )
+        discount = 1.0 if is_average else self._model.discount
+        self._arena = StoreArena(self._model, ambiguity, self._agent(self.best), discount)
+        rng, size = np.random.default_rng(integer("seed", seed, at_least=0)), self._arena.space.size
+        self._seeds = int(rng.integers(2**30)) + np.arange(
+            max(_TUNING_STEPS // self._arena.horizon, 20)
+        )
+        ends = np.vstack([np.eye(size), -np.eye(1, size)])
+        self._natures: list[tuple[Any, Any]] = [(Polynomial.fixed(end), None) for end in ends]
+        for _ in range(_ATTACKS if size else 1):
+            self._tried, self._worth = {self.best}, -np.inf
+            self._try(self.best)
+            self.climb()
+            self.try_all(self.every_choice() if exhaustive else ())
+            budget = Budget(replace(self._arena, rule=self._agent(self.best)), rng, lambda _: None)
+            budget.length = self._arena.horizon
+            found = search(budget, _ATTACK_STEPS) if size else self._natures[0][0]
+            self._natures.append((found, budget.features))
+        fresh = budget.play(found, budget.seeds(budget.episodes(_ATTACK_STEPS))).returns
+        agent, mean = self._agent(self.best), float(fresh.mean())
+        return TunedRule(
+            agent=agent, worst_case=None, plan=None, exhaustive=exhaustive, attacked=mean
+        )
+
+    def _try(self, parameters: RuleParameters) -> None:
+        arena, worth = replace(self._arena, rule=self._agent(parameters)), np.inf
+        for strategy, features in reversed(self._natures):
+            worth = min(worth, arena.play(strategy, features, self._seeds).returns.mean())
+            if worth <= self._worth:
+                return
+        self.best, self._worth = parameters, worth
+
+    def _agent(self, parameters: RuleParameters) -> OrderRule:
+        return RULES[self._rule](*parameters, model=self._model)
+
+
+class _ExactSearch(_RuleSearch):
+    def __init__(
+        self, model: Inventory, ambiguity: Ambiguity, rule: RuleName, objective: Objective
+    ) -> None:
+        super().__init__(model, rule)
+        self._ambiguity, self._objective = ambiguity, objective
+        self._observations = model.observations()
+        self.best_plan = self._worst_case(self.best)
+
+    def _try(self, parameters: RuleParameters) -> None:
+        plan = self._worst_case(parameters, max_iterations=_GLANCE)
+        if plan.upper[0] <= self.best_plan.lower[0]:
+            return
+        plan = plan if plan.converged else self._worst_case(parameters)
+        # Of two that the tolerance cannot tell apart, the earlier stays.
+        to_beat = self.best_plan.upper if self.best_plan.converged else self.best_plan.lower
+        if plan.lower[0] > to_beat[0]:
+            self.best, self.best_plan = parameters, plan
 
     def _worst_case(self, parameters: RuleParameters, max_iterations: int = 1000) -> Plan:
         orders, _ = RULES[self._rule](*parameters, model=self._model).predict(self._observations)

@@ -12,7 +12,7 @@ _MOST_FEATURES = 16
 
 
 def flattened(batch: Any) -> Floats:
-    """A batch of observations or actions as `[row, number]`. It may nest dictionaries and tuples."""
+    """A batch of observations or actions, also in dictionaries and tuples, as `[row, number]`."""
     if isinstance(batch, Mapping):
         return np.hstack([flattened(batch[key]) for key in sorted(batch)])
     if isinstance(batch, tuple):

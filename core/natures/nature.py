@@ -22,7 +22,7 @@ _STRATEGIES = {kind.__name__: kind for kind in (Polynomial, NearestAnchor)}
 
 
 class Nature:
-    """What `attack` found: a function `nature(observation, action, step)` of batches, as plain data.
+    """What `attack` found: a function `nature(observation, action, step)` of batches.
 
     For a `ParameterBox` it returns an array for each parameter, by name. For a set over next
     states it returns `"next_states"` and their `"probabilities"`. For the other sets it returns a

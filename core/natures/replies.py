@@ -23,21 +23,24 @@ def is_player(nature: object) -> bool:
         parameters = inspect.signature(nature).parameters.values()
     except ValueError:  # Some built-in functions have no signature.
         return False
-    return sum(
-        each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
-        for each in parameters
-    ) == 3
+    return (
+        sum(
+            each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
+            for each in parameters
+        )
+        == 3
+    )
 
 
 def as_played(nature: Any) -> Any:
-    """The table of a `TableNature`, which an environment runs as it does a plan's; else `nature`."""
+    """The table of a `TableNature`, which an env runs as it does a plan's; or else `nature`."""
     return nature.model.table if isinstance(nature, TableNature) else nature
 
 
 def checked_reply(
     reply: object, count: int, shapes: Mapping[str, tuple[int, ...]], size: int
 ) -> dict[str, Floats]:
-    """`reply` as arrays `[count, ...]`: some of those that `shapes` names, or a `"move"` of `size`."""
+    """`reply` as arrays `[count, ...]`: some that `shapes` names, or a `"move"` of `size`."""
     names = set(reply) if isinstance(reply, Mapping) else None
     if names is None or not (names <= shapes.keys() or (names == {"move"})):
         found = f"{reply!r:.100}" if names is None else f"the keys {', '.join(map(repr, names))}"

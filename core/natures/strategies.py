@@ -1,4 +1,4 @@
-"""Nature's rules, from features to a *move*: a point of [-1, 1]ᵏ that stands for a member of a set."""
+"""Nature's rules, from features to a *move*: a point of [-1, 1]ᵏ, for a member of a set."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -205,7 +205,9 @@ class MDP(Model):
                 "model must be a Newsvendor, Inventory, ParametricMDP, MDP or another FiniteModel, "
                 f"and this {type(model).__name__} lacks {', '.join(missing)}"
             )
-        size = [integer(name, getattr(model, name)) for name in _MEMBERS[:2] if hasattr(model, name)]
+        size = [
+            integer(name, getattr(model, name)) for name in _MEMBERS[:2] if hasattr(model, name)
+        ]
         if len(size) == 2 and not isinstance(model, Model):  # Ours have limits of their own.
             check_size(*size)
         listed = model.tabulate()

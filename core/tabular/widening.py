@@ -5,7 +5,13 @@ import warnings
 import numpy as np
 
 from ambigym._types import Bools, Ints
-from ambigym.tabular.mdp import MDP, guessed_reward, rewards_follow_pairs, stated_rewards, with_transitions
+from ambigym.tabular.mdp import (
+    MDP,
+    guessed_reward,
+    rewards_follow_pairs,
+    stated_rewards,
+    with_transitions,
+)
 from ambigym.tabular.rows import MAX_REWARD, check_size, row_numbers, sparse_rows
 
 

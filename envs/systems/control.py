@@ -18,6 +18,7 @@ from ambigym.envs.settings import settable
 from ambigym.envs.systems.trial import TrialRun, span, trial_run
 from ambigym.envs.systems.uncertain_system import Mode, Noise, UncertainSystemEnv, state_words
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.natures.replies import NatureFunction
 from ambigym.systems.columns import by_name
 from ambigym.systems.planned_attack import PlannedAttack
 from ambigym.systems.points import PointFunction
@@ -58,7 +59,10 @@ class ControlEnv(UncertainSystemEnv):
             it sees the control, and makes the expected cost of this one step as large as it can.
             That is not the worst case of an episode, for which there is `nature`.
         nature: Overrules `mode`. The true dynamics, a function of (x, u); or the `nature` of a
-            `GainBound` or a `RobustLQRAgent`, which plans ahead.
+            `GainBound` or a `RobustLQRAgent`, which plans ahead. Or a player, a function
+            `nature(observation, action, step)` of batches. It returns any of `"drift"`, `"shift"`
+            (of the noise mean) and `"skew"`, each `[row, d]`, and `"tail"`. The first two are kept
+            inside the set. Along `"skew"` the noise becomes a rare jump, of the chance `"tail"`.
         state_cost: Q, `[d, d]` and positive semidefinite, or that multiple of the identity.
         control_cost: R, `[m, m]`, likewise.
         set_point: r, `[d]`. By default the origin.
@@ -88,7 +92,7 @@ class ControlEnv(UncertainSystemEnv):
         ambiguity: MomentSets | None = None,
         *,
         mode: Mode = "lti",
-        nature: PointFunction | PlannedAttack | None = None,
+        nature: PointFunction | PlannedAttack | NatureFunction | None = None,
         state_cost: ArrayLike = 1.0,
         control_cost: ArrayLike = 1.0,
         set_point: ArrayLike | None = None,
@@ -146,12 +150,15 @@ class ControlEnv(UncertainSystemEnv):
 
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         controls, cost = self.control_limit * action, self.cost
+        asked = self._asked(state, action)
 
         def played(moments: MomentSet, rows: RowIndex) -> NamedRows:
             x, u, geometry = state["x"][rows], controls[rows], moments.geometry
             center, limit = moments.locate(x, u)
-            found = {}
-            if not self._replies:
+            found, white = {}, noise["white"][rows]
+            if self._player is not None:
+                drift, shift, white = self._chosen(moments, limit, asked, noise, rows)
+            elif not self._replies:
                 drift, shift = self._drawn(moments, state["system"][rows], x, u, limit)
             elif isinstance(self.nature, PlannedAttack):
                 attack = self.nature.reply(geometry, center, limit, state["time"][rows])
@@ -161,7 +168,7 @@ class ControlEnv(UncertainSystemEnv):
                 attack = geometry.attack(weights, center - self.set_point, limit)
                 drift, shift = attack.drift, attack.shift
                 found["expected_cost"] = attack.loss + cost.effort(u)
-            found["x"] = self._outcome(moments, center, drift, shift, noise["white"][rows])
+            found["x"] = self._outcome(moments, center, drift, shift, white)
             return found | self._truth_info(moments, limit, drift, shift)
 
         info = self._schedule.gather(state["time"], played)

@@ -21,6 +21,7 @@ from ambigym.envs.systems.uncertain_system import (
     state_words,
 )
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.natures.replies import NatureFunction
 from ambigym.systems import encoding
 from ambigym.systems.dynamics import linearize, lqr_gain
 from ambigym.systems.gaussian import Gaussian
@@ -66,7 +67,8 @@ class PredictionEnv(UncertainSystemEnv):
             truth stays inside. Also called `moments`.
         mode: The truth is drawn once an episode ("lti") or once a step ("ltv"), or is the worst
             for each forecast ("adversarial").
-        nature: Overrules `mode`: the true dynamics, a function of (x, u).
+        nature: Overrules `mode`: the true dynamics, a function of (x, u); or a player, as in
+            `ControlEnv`.
         adversary: "exact", or the paper's "eigenvector".
         controller: "zero", "lqr" (unit costs, on the first nominal model), or a function of x.
         controls: The length of a control, if `LinearDynamics` do not tell it. The default is d.
@@ -96,7 +98,7 @@ class PredictionEnv(UncertainSystemEnv):
         ambiguity: MomentSets | None = None,
         *,
         mode: Mode = "lti",
-        nature: PointFunction | None = None,
+        nature: PointFunction | NatureFunction | None = None,
         adversary: Literal["exact", "eigenvector"] = "exact",
         controller: Controller = "zero",
         controls: int | None = None,
@@ -198,13 +200,18 @@ class PredictionEnv(UncertainSystemEnv):
         return u
 
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
+        asked = self._asked(state, action)
+
         def played(moments: MomentSet, rows: RowIndex) -> NamedRows:
             center, limit = state["center"][rows], state["drift_limit"][rows]
             forecast = encoding.decode_at(
                 moments.geometry, action[rows], center, limit, self._action_range
             )
-            found = {}
-            if self._replies:
+            found, white = {}, noise["white"][rows]
+            if self._player is not None:
+                drift, shift, white = self._chosen(moments, limit, asked, noise, rows)
+                found["expected_score"] = _expected_score(moments, forecast, center + drift, shift)
+            elif self._replies:
                 reply = (
                     moments.geometry.against
                     if self.adversary == "exact"
@@ -219,7 +226,7 @@ class PredictionEnv(UncertainSystemEnv):
                     found["expected_score"] = _expected_score(
                         moments, forecast, center + drift, shift
                     )
-            reached = self._outcome(moments, center, drift, shift, noise["white"][rows])
+            reached = self._outcome(moments, center, drift, shift, white)
             distance = forecast.squared_distance(self._bounded(reached))
             if "outline" in state:
                 found["outline"] = _outline(forecast)

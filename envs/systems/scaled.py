@@ -22,6 +22,7 @@ from ambigym.envs.systems.control import ControlEnv, ControlVectorEnv
 from ambigym.envs.systems.prediction import Controller, PredictionEnv, PredictionVectorEnv
 from ambigym.envs.systems.trial import span, trial_run
 from ambigym.envs.systems.uncertain_system import OBSERVATION_BOUND, Mode, Noise, UncertainSystemEnv
+from ambigym.natures.replies import NatureFunction
 from ambigym.systems.encoding import NarrowActionRange
 from ambigym.systems.planned_attack import PlannedAttack
 from ambigym.systems.points import PointFunction
@@ -121,7 +122,7 @@ class ScaledControlEnv(BoundedSystemEnv, ControlEnv):
         ambiguity: MomentSets | None = None,
         *,
         mode: Mode = "lti",
-        nature: PointFunction | PlannedAttack | None = None,
+        nature: PointFunction | PlannedAttack | NatureFunction | None = None,
         state_cost: ArrayLike = 1.0,
         control_cost: ArrayLike = 1.0,
         set_point: ArrayLike | None = None,
@@ -229,7 +230,7 @@ class ScaledPredictionEnv(BoundedSystemEnv, PredictionEnv):
         ambiguity: MomentSets | None = None,
         *,
         mode: Mode = "lti",
-        nature: PointFunction | None = None,
+        nature: PointFunction | NatureFunction | None = None,
         adversary: Literal["exact", "eigenvector"] = "exact",
         controller: Controller | None = None,
         observation_limit: ArrayLike | None = None,

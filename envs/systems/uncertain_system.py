@@ -8,23 +8,25 @@ overrules the mode.
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ambigym._checks import InputError, choice, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.envs.base import ArrayEnv, NamedRows
 from ambigym.envs.picture import BLACK, BLUE, GREY, Picture, short
+from ambigym.envs.systems.player import chosen_system, system_reply
+from ambigym.natures.replies import NatureFunction, is_player
 from ambigym.systems.columns import by_name
 from ambigym.systems.dynamics import control_count, one_point
 from ambigym.systems.gaussian import squared_norm, times
 from ambigym.systems.planned_attack import PlannedAttack
 from ambigym.systems.points import PointFunction, apply, points
-from ambigym.systems.schedule import Schedule
+from ambigym.systems.schedule import RowIndex, Schedule
 
 Mode: TypeAlias = Literal["lti", "ltv", "adversarial"]
 Noise: TypeAlias = Literal["gaussian", "student-t", "two-point"]
@@ -41,17 +43,18 @@ class UncertainSystemEnv(ArrayEnv):
     """Base of `PredictionEnv` and `ControlEnv`, which describe the arguments."""
 
     ambiguity: MomentSets
-    nature: PointFunction | PlannedAttack | None = None
+    nature: PointFunction | PlannedAttack | NatureFunction | None = None
     _reset_options = ("state",)
     _drawn_entries = ("system",)
     _papers_set: MomentSet | None = None
+    _player: Any = None
 
     def __init__(
         self,
         moments: MomentSets | None,
         *,
         mode: Mode,
-        nature: PointFunction | PlannedAttack | None,
+        nature: PointFunction | PlannedAttack | NatureFunction | None,
         noise: Noise,
         degrees_of_freedom: float,
         controls: int | None,
@@ -75,12 +78,19 @@ class UncertainSystemEnv(ArrayEnv):
         self.initial_state = self._one_state("initial_state", initial_state)
         first.locate(self.initial_state, np.zeros(self.controls))  # a bad model fails here, early
         self.nature = nature
-        if callable(nature):
-            apply("nature", nature, self.initial_state, np.zeros(self.controls), (d,))
-        elif nature is not None and not isinstance(nature, PlannedAttack):
+        self._player = nature if is_player(nature) else None
+        if callable(nature) and self._player is None:
+            apply(
+                "nature",
+                cast("PointFunction", nature),
+                self.initial_state,
+                np.zeros(self.controls),
+                (d,),
+            )
+        elif not (nature is None or callable(nature) or isinstance(nature, PlannedAttack)):
             raise InputError(
-                "nature must be the true dynamics, a function of (x, u), or the nature of a "
-                f"GainBound, not {nature!r}"
+                "nature must be the true dynamics, a function of (x, u), a player, a function of "
+                f"(observation, action, step), or the nature of a GainBound, not {nature!r}"
             )
         observed, acted = self._sizes()
         bound = OBSERVATION_BOUND
@@ -98,7 +108,31 @@ class UncertainSystemEnv(ArrayEnv):
     @property
     def _replies(self) -> bool:
         """Whether the truth is a reply to the action, and so is not known before it."""
-        return not callable(self.nature) and (self.mode == "adversarial" or bool(self.nature))
+        if callable(self.nature):
+            return self._player is not None
+        return self.mode == "adversarial" or bool(self.nature)
+
+    def _player_terms(self, ambiguity: Any) -> dict[str, Any] | None:
+        terms = {"moments": ambiguity, "initial_state": self.initial_state}
+        return terms if isinstance(ambiguity, MomentSet) else None
+
+    def _move_size(self) -> tuple[int, int]:
+        return self._schedule.dimension + 1, self._schedule.dimension
+
+    def _asked(self, state: NamedRows, action: NDArray[Any]) -> NamedRows:
+        """What a playing nature asks for in this step."""
+        if self._player is None:
+            return {}
+        reply = self._player(self._observations(state), action.copy(), state["time"].copy())
+        return system_reply(reply, len(action), self._schedule.dimension)
+
+    @staticmethod
+    def _chosen(
+        moments: MomentSet, limit: Floats, asked: NamedRows, noise: NamedRows, rows: RowIndex
+    ) -> tuple[Floats, Floats, Floats]:
+        """The drift, the shift and the white noise that a playing nature gets, in these rows."""
+        own = {name: each[rows] for name, each in asked.items()}
+        return chosen_system(moments, limit, own, noise["white"][rows], noise["level"][rows])
 
     def _one_state(self, name: str, value: ArrayLike) -> Floats:
         first = self._schedule[0]
@@ -128,6 +162,8 @@ class UncertainSystemEnv(ArrayEnv):
             white *= np.sqrt((freedom - 2) / rng.chisquare(freedom, (count, 1)))
         elif self.noise == "two-point":
             white = np.copysign(1.0, white)
+        if self._player is not None:
+            return {"white": white, "level": rng.random(count)}
         if self.mode == "ltv":
             return {"white": white, "system": self._uniforms(rng, count)}
         return {"white": white}
@@ -138,7 +174,9 @@ class UncertainSystemEnv(ArrayEnv):
         """The drift and shift of the true dynamics, or else those that `system` stands for."""
         d = moments.dimension
         if callable(self.nature):
-            truth = points("nature(x, u)", apply("nature", self.nature, x, u, (d,)))
+            truth = points(
+                "nature(x, u)", apply("nature", cast("PointFunction", self.nature), x, u, (d,))
+            )
             return truth + moments.noise_mean - moments.center(x, u), np.zeros_like(x)
         if self._as_printed:  # the paper's sampler, which can leave the paper's set
             error = 0.3 * (system[:, 0] * x[:, 1] + system[:, 1] * u[:, 1])

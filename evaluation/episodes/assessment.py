@@ -1,41 +1,54 @@
 """What every way of finding worst cases is asked, and what it answers."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+from ambigym._checks import InputError
+from ambigym.envs.checking import MismatchError
+from ambigym.evaluation.episodes.attacks.arena import maker_of
+from ambigym.evaluation.episodes.attacks.attacking import attack
+from ambigym.evaluation.episodes.attacks.replay import replaying
+from ambigym.evaluation.episodes.attacks.result import AttackResult
+from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.rollout import Episodes
 
-WorstCaseKind: TypeAlias = Literal["exact", "bound"]
+WorstCaseKind: TypeAlias = Literal["exact", "bound", "attacked"]
 
 
 class WorstCase(NamedTuple):
-    """One agent's expected returns from the start.
+    """One agent's expected returns from the start. The first three are None where not proven.
 
     Attributes:
+        play_worst: Given `run_episodes` with its settings, plays the agent under its worst nature.
         value: The least over the set, or a proven lower bound on it.
         nominal: That under the nominal model.
         regret: How far `value` is below the best that any agent has.
-        play_worst: Given `run_episodes` with its settings, plays the agent under its worst nature.
+        found: The attack whose nature `play_worst` plays, if it is one.
     """
 
-    value: float
-    nominal: float
-    regret: float
     play_worst: Callable[[Callable[..., Episodes]], Episodes]
+    value: float | None = None
+    nominal: float | None = None
+    regret: float | None = None
+    found: AttackResult | None = None
 
 
 class Assessment(NamedTuple):
     """The worst cases by agent, the best one possible, and their steps (None: without end).
 
-    `assumptions` are sentences on what they rest on, where the user supplied that.
+    `assumptions` are sentences on what they rest on, or why one is not proven. `is_foreign`: they
+    are of a model that the episodes were only tested against.
     """
 
     kind: WorstCaseKind
     agents: dict[str, WorstCase]
-    optimum: float
+    optimum: float | None
     horizon: int | None
     assumptions: tuple[str, ...] = ()
+    is_foreign: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,3 +60,76 @@ class Judging:
     deterministic: bool
     max_steps: int | None
     options: Mapping[str, Any] | None
+    attack_steps: int
+    episodes: int
+    seed: int
+    confidence: float
+
+
+def attacked(env: EnvLike, agent: Any, ambiguity: Any, terms: Judging) -> WorstCase:
+    """What stands in for a proven worst case: the agent under the nature that `attack` finds."""
+    found = attack(
+        env,
+        agent,
+        ambiguity,
+        steps=terms.attack_steps,
+        seed=terms.seed,
+        episodes=terms.episodes,
+        discount=terms.discount,
+        confidence=terms.confidence,
+        deterministic=terms.deterministic,
+        max_steps=min(filter(None, (terms.max_steps, terms.horizon)), default=None),
+        options=terms.options,
+    )
+    return WorstCase(partial(_replay, env, agent, ambiguity, found, terms), found=found)
+
+
+def all_attacked(
+    env: EnvLike,
+    agents: Mapping[str, Any],
+    ambiguity: Any,
+    terms: Judging,
+    cause: InputError | None = None,
+) -> Assessment:
+    """The assessment where nothing is proven: for the kind of set, or for this `cause`."""
+    found = {
+        name: attacked(env, agent, ambiguity, terms)
+        if cause is None
+        else attacked_instead(env, name, agent, ambiguity, terms, cause)
+        for name, agent in agents.items()
+    }
+    notes = () if cause is None else (not_proven(cause),)
+    return Assessment("attacked", found, None, terms.horizon, notes)
+
+
+def not_proven(cause: InputError) -> str:
+    """The first sentence of a refusal, without its remedy, as a note."""
+    reason = re.split(r"\. [A-Z]|: (?:give|pass|leave|use|make|raise|wrap) ", str(cause))[0]
+    return f"An attack stands in, since {reason}."
+
+
+def attacked_instead(
+    env: EnvLike, name: str, agent: Any, ambiguity: Any, terms: Judging, cause: InputError
+) -> WorstCase:
+    """`attacked`, for an agent whose worst case is not proven for this `cause`."""
+    if isinstance(cause, MismatchError):
+        raise cause
+    try:
+        return attacked(env, agent, ambiguity, terms)
+    except InputError as error:
+        further = "" if str(error) in str(cause) else f". Nor can {name!r} be attacked: {error}"
+        raise InputError(f"{cause}{further}") from None
+
+
+def _replay(
+    env: EnvLike,
+    agent: Any,
+    ambiguity: Any,
+    found: AttackResult,
+    terms: Judging,
+    play: Callable[..., Episodes],
+) -> Episodes:
+    hard, changes = replaying(
+        maker_of(env)(), ambiguity, found.nature, terms.options, terms.max_steps or terms.horizon
+    )
+    return play(hard, agent, **changes)

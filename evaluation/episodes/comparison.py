@@ -2,8 +2,9 @@
 
 import json
 import textwrap
+import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from typing import Any, Literal, TypeAlias
@@ -16,9 +17,12 @@ from ambigym._lazy import figures, pd
 from ambigym._types import Floats
 from ambigym.agent import Actor
 from ambigym.agents.scaling.ranks import quantile_bound, sample_size
+from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import Ambiguity
-from ambigym.evaluation.episodes.assessment import Judging, WorstCaseKind
+from ambigym.evaluation.episodes.assessment import Judging, WorstCase, WorstCaseKind
+from ambigym.evaluation.episodes.attacks.attacking import MAX_STEPS, STEPS
+from ambigym.evaluation.episodes.attacks.result import AttackResult
 from ambigym.evaluation.episodes.batches import EnvLike, attribute_of, discount_of, made
 from ambigym.evaluation.episodes.caveats import caveat_figures, caveat_records
 from ambigym.evaluation.episodes.player import fitted
@@ -36,6 +40,8 @@ from ambigym.planners.agent_calls import checked_agent
 from ambigym.reporting.report import Report
 
 Agents: TypeAlias = Mapping[str, Actor] | Sequence[Actor] | Actor
+
+_FEWEST_TESTED = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,10 +62,14 @@ class Summary:
         promised: The expected return that the agent claimed, if any.
         realised: The mean return, with credit for the steps past an episode's end.
         verdict: Whether the promise was "kept", "broken" or is "within error".
-        worst_case: With `ambiguity`, the least expected return from the start over that set.
+        worst_case: With `ambiguity`, the least expected return from the start over that set;
+            None where that is not proven.
         regret: How far that is below the best worst case of any policy.
         nominal: The expected return from the start under the nominal model, over the same steps.
-        attacked: With a `MomentSet`, the mean return under a nature that plans against the agent.
+        attacked: Where `worst_case` is not exact, the mean return under the worst nature that was
+            found for the agent. It is simulated, and the true worst case is no better.
+        attacked_low: The lower end of its interval.
+        attacked_high: The upper end.
         clipped: In Control, with a promise or a set, the share of steps at the control's limit.
         clipped_under_attack: That share under the attack.
         diverged: With `clipped`, the share of episodes that ended at `observation_limit`; under
@@ -83,6 +93,8 @@ class Summary:
     regret: float | None = None
     nominal: float | None = None
     attacked: float | None = None
+    attacked_low: float | None = None
+    attacked_high: float | None = None
     clipped: float | None = None
     clipped_under_attack: float | None = None
     diverged: float | None = None
@@ -108,10 +120,12 @@ class Comparison:
         cut_off: The largest share of the discount's weight that lay past the end of an agent's
             episodes, and yet counts in its worst case.
         ambiguity: The set of the worst cases, in words, or None.
-        worst_case_kind: Whether they are "exact", or each a proven lower "bound".
+        worst_case_kind: Whether they are "exact", each a proven lower "bound", or only "attacked".
+            Under the first two, an agent that has none is attacked too.
         optimum: The best worst case of any policy.
         horizon: The steps that worst cases cover; None for a run without end.
-        assumptions: What they rest on that the user supplied: a set or an environment of their own.
+        assumptions: Sentences on what they rest on, or on why one is not proven.
+        attacks: By agent, what `attack` found where that gave `attacked`; None if it never did.
 
     Examples:
         >>> result = compare("ambigym/Newsvendor-v0", {"idle": lambda stock: 0}, episodes=2)
@@ -136,6 +150,7 @@ class Comparison:
     optimum: float | None = None
     horizon: int | None = None
     assumptions: tuple[str, ...] = ()
+    attacks: dict[str, AttackResult] | None = None
 
     def __getitem__(self, name: str) -> Summary:
         return self.agents[list(self.returns).index(choice("agent", name, self.returns))]
@@ -157,8 +172,8 @@ class Comparison:
         return mean_interval(ahead - behind, self.confidence)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the summaries, under `"agents"`, and all other attributes but `returns`."""
-        names = [field.name for field in fields(self) if field.name != "returns"]
+        """Return the summaries, under `"agents"`, and the attributes that are plain data."""
+        names = [field.name for field in fields(self) if field.name not in ("returns", "attacks")]
         content = {name: getattr(self, name) for name in names}
         return {**content, "agents": [asdict(summary) for summary in self.agents]}
 
@@ -183,14 +198,14 @@ class Comparison:
         Returns:
             A report, whose `save(path)` writes HTML, JSON, CSV or a picture.
         """
-        return comparison_report(self.to_dict(), self.returns, title)
+        return comparison_report(self.to_dict(), self.returns, self.attacks or {}, title)
 
 
 def compare(
     env: EnvLike,
     agents: Agents,
     *,
-    ambiguity: Ambiguity | MomentSet = None,
+    ambiguity: Ambiguity | MomentSet | ParameterBox = None,
     nature: Literal["env", "worst"] = "env",
     horizon: int | None = None,
     episodes: int = 1000,
@@ -205,6 +220,7 @@ def compare(
     deterministic: bool = True,
     max_steps: int | None = None,
     options: Mapping[str, Any] | None = None,
+    attack_steps: int = STEPS,
 ) -> Comparison:
     """Run every agent through the same episodes, and summarise the returns.
 
@@ -215,7 +231,8 @@ def compare(
             are named after their classes.
         ambiguity: A set around the environment's nominal model. It adds each agent's own worst
             case from the start, and its regret against `solve`. In Control it is a `MomentSet`,
-            and linear agents get a proven bound and their return under an attack.
+            and linear agents get a proven bound. Any environment takes a `ParameterBox`. An agent
+            whose worst case is not exact is attacked.
         nature: `"worst"` plays each agent under the model of that set that is worst for it.
         horizon: The steps that worst cases cover, and the most in an episode. By default worst
             cases are of a run without end, unless an agent plans for a finite horizon or the
@@ -236,14 +253,14 @@ def compare(
             `set_random_seed`, which seeds the global generators.
         max_steps: Cuts episodes short; needed where they do not end by themselves.
         options: Passed to `reset`.
+        attack_steps: The budget of each `attack`, beside the `episodes` that it reports on.
 
     Returns:
         Each agent's summary and returns. It prints as tables.
 
     Raises:
-        InputError: An argument is out of range. With `ambiguity`: the environment has no model or
-            fails `check_model_env`, a wrapper changes more than observations, or an agent has
-            memory or hidden chance.
+        InputError: An argument is out of range. With `ambiguity`: the environment cannot take
+            that set, or fails `check_model_env`.
 
     Examples:
         >>> from ambigym.ambiguity import Parametric
@@ -277,6 +294,10 @@ def compare(
             deterministic=deterministic,
             max_steps=max_steps,
             options=options,
+            attack_steps=integer("attack_steps", attack_steps, at_least=1, at_most=MAX_STEPS),
+            episodes=episodes,
+            seed=integer("seed", seed, at_least=0),
+            confidence=confidence,
         )
         assessment = assess(env, named, ambiguity, terms)
         horizon = assessment.horizon
@@ -298,12 +319,11 @@ def compare(
     for name, agent in named.items():
         worst = assessment.agents[name] if assessment else None
         run = worst.play_worst(play) if worst and under_worst else play(env, agent)
-        attacked = None
-        if worst and assessment and assessment.kind != "exact":  # The truth lies between the two.
-            attacked = run if under_worst else worst.play_worst(play)
-        further[name] = caveat_figures(run, attacked)
-        if attacked is not None:
-            further[name]["attacked"] = float(attacked.returns.mean())
+        further[name] = caveat_figures(run, None)
+        if worst and assessment and (worst.found or assessment.kind == "bound"):
+            further[name] = _under_attack(worst, run, under_worst, play, confidence)
+        elif worst and assessment and assessment.is_foreign and not under_worst:
+            _warn_of_departure(name, run, worst.nominal, _cut_off(run, discount, horizon))
         returns[name] = run.returns
         cut_offs.append(_cut_off(run, discount, horizon))
         if name in promised:
@@ -357,8 +377,37 @@ def compare(
         worst_case_kind=assessment.kind,
         optimum=assessment.optimum,
         assumptions=assessment.assumptions,
+        attacks={name: a.found for name in named if (a := assessment.agents[name]).found} or None,
         horizon=horizon,
     )
+
+
+def _under_attack(
+    worst: WorstCase, run: Episodes, is_run: bool, play: Callable[..., Episodes], confidence: float
+) -> dict[str, float]:
+    """Fields of a `Summary`. `run` has the episodes that were asked for, which may be attacked."""
+    attacked = run if is_run else None
+    if attacked is None and (run.records or worst.found is None):
+        attacked = worst.play_worst(play)
+    returns = attacked.returns if attacked else worst.found.returns  # type: ignore[union-attr]
+    names = ("attacked", "attacked_low", "attacked_high")
+    figures = dict(zip(names, mean_interval(returns, confidence), strict=True))
+    return figures | caveat_figures(run, attacked)
+
+
+def _warn_of_departure(name: str, run: Episodes, nominal: float | None, cut_off: float) -> None:
+    """A last test of an env against its model, on the very states that the agent visits."""
+    if nominal is None or len(run.returns) < _FEWEST_TESTED:
+        return
+    mean, low, high = mean_interval(run.returns, 1 - 1e-6)
+    # The steps that were cut off may be worth more than their weight, as a prize at the end is.
+    room = 1e-4 * max(abs(nominal), 1) + (np.inf if cut_off > 1e-5 else 0)
+    if np.ptp(run.returns) > 0 and not low - room <= nominal <= high + room:
+        warnings.warn(
+            f"the episodes of {name!r} earned {mean:.4g} where its model gives {nominal:.4g}, so "
+            "the env may not follow that model, and the worst cases may not hold for it",
+            stacklevel=3,
+        )
 
 
 def _cut_off(run: Episodes, discount: float, horizon: int | None) -> float:

@@ -23,9 +23,22 @@ def comparison_plots(result: Fields, returns: Mapping[str, Floats]) -> list[Plot
     rows = 0.4 * len(result["agents"])
     title = "Returns by agent" + ", each under its own worst nature" * (result["nature"] == "worst")
     episodes = Plot(title, partial(_draw_returns, result, returns), (11, max(3.2, 1.4 + rows)))
-    if result["ambiguity"] is None:
-        return [episodes]
-    return [worst_case_plot(result), episodes]
+    attacks = Plot(
+        "Simulated return under attack", partial(_draw_attacks, result), (11, 1.7 + rows)
+    )
+    shown = [(worst_case_plot(result), proven(result)), (attacks, only_attacked(result))]
+    return [*(plot for plot, agents in shown if agents), episodes]
+
+
+def proven(result: Fields) -> list[Fields]:
+    """The agents that have a worst case, or a bound on it."""
+    return [agent for agent in result["agents"] if agent["worst_case"] is not None]
+
+
+def only_attacked(result: Fields) -> list[Fields]:
+    """The agents that have an attacked return in its place."""
+    unproven = (agent for agent in result["agents"] if agent["worst_case"] is None)
+    return [agent for agent in unproven if agent["attacked"] is not None]
 
 
 def worst_case_plot(result: Fields) -> Plot:
@@ -58,13 +71,13 @@ def logarithmic_from(values: ArrayLike) -> float | None:
 
 
 def _draw_worst_cases(result: Fields, figure: Canvas) -> None:
-    axis, agents = figure.subplots(), result["agents"]
+    axis, agents = figure.subplots(), proven(result)
     _name_rows(axis, agents)
     is_bound = result["worst_case_kind"] == "bound"
     shown = ["worst_case", "nominal"] + ["attacked"] * is_bound
     _fit_scale(axis, [agent[key] for agent in agents for key in shown])
     for row, agent in enumerate(agents):
-        color, worst = COLORS[row % len(COLORS)], agent["worst_case"]
+        color, worst = _color(result, agent), agent["worst_case"]
         axis.plot([worst, agent["nominal"]], [row, row], color=color, linewidth=1.5)
         axis.plot(agent["nominal"], row, "o", color=color, markerfacecolor="white")
         axis.plot(worst, row, "o", color=color, markersize=8)
@@ -74,6 +87,23 @@ def _draw_worst_cases(result: Fields, figure: Canvas) -> None:
     axis.axvline(result["optimum"], color="black", linewidth=0.8, linestyle=":")
     marks = "● worst case, " + "+ under attack, " * is_bound + "○ nominal"
     axis.set_xlabel(f"expected return: {marks}; dotted: the best worst case")
+
+
+def _draw_attacks(result: Fields, figure: Canvas) -> None:
+    axis, agents = figure.subplots(), only_attacked(result)
+    _name_rows(axis, agents)
+    _fit_scale(axis, [agent[key] for agent in agents for key in ("attacked", "mean")])
+    for row, agent in enumerate(agents):
+        color, attacked = _color(result, agent), agent["attacked"]
+        axis.plot([attacked, agent["mean"]], [row, row], color=color, linewidth=0.8, linestyle=":")
+        axis.plot(agent["mean"], row, "o", color=color, markerfacecolor="white")
+        axis.errorbar(attacked, row, xerr=agent["attacked_high"] - attacked, fmt="o", color=color)
+        _write(axis, short(attacked), attacked, row)
+    axis.set_xlabel("mean return: ● under attack, with its interval; ○ in the episodes below")
+
+
+def _color(result: Fields, agent: Fields) -> str:
+    return COLORS[result["agents"].index(agent) % len(COLORS)]
 
 
 def _draw_returns(result: Fields, returns: Mapping[str, Floats], figure: Canvas) -> None:

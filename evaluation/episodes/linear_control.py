@@ -2,9 +2,8 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,55 +13,80 @@ from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.envs.discrete import runs_on_arrays
 from ambigym.envs.systems.control import ControlEnv
-from ambigym.evaluation.episodes.assessment import Assessment, Judging, WorstCase
+from ambigym.evaluation.episodes.assessment import (
+    Assessment,
+    Judging,
+    WorstCase,
+    all_attacked,
+    attacked,
+    attacked_instead,
+    not_proven,
+)
 from ambigym.evaluation.episodes.batches import Batch, Env, EnvLike, made
 from ambigym.evaluation.episodes.player import Player
-from ambigym.evaluation.episodes.rollout import Episodes
+from ambigym.evaluation.episodes.rollout import run_episodes
+from ambigym.evaluation.episodes.statistics import mean_interval
 from ambigym.evaluation.episodes.wrapping import is_transparent, step_limit, unwrap
 from ambigym.planners.control.gains import GainBound, bound_gain, robust_gain
 from ambigym.systems.columns import by_name
 from ambigym.systems.dynamics import one_point
 from ambigym.systems.regulator import AffinePolicy
 
-_PROBES = 64
+_PROBES, _TRIAL_EPISODES, _SURE = 64, 2000, 0.99
 _ACTION_ERROR = 1e-4  # what float32 may leave between an action and the linear rule's
 
 
 def bound_controllers(
     env: EnvLike, agents: Mapping[str, Any], moments: MomentSet, terms: Judging
 ) -> Assessment:
-    """Linear controllers get a proven bound, and an attack in place of the worst nature."""
+    """Linear controllers get a proven bound, and all get an attack in place of the worst nature."""
     most_steps = min(filter(None, (terms.horizon, terms.max_steps)), default=None)
-    problem = ControlProblem(made(env), moments, most_steps=most_steps, options=terms.options)
-    if terms.discount != 1:
-        raise InputError(
-            f"the bound is on a plain sum, so discount must be 1, not {terms.discount}"
-        )
-    optimum, bounds = problem.best_promise(), {}
+    try:
+        problem = ControlProblem(made(env), moments, most_steps=most_steps, options=terms.options)
+        if terms.discount != 1:
+            raise InputError(
+                f"the bound is on a plain sum, so discount must be 1, not {terms.discount}"
+            )
+        optimum = problem.best_promise()
+    except InputError as cause:
+        return all_attacked(env, agents, moments, terms, cause)
+    found, bounds, notes = {}, {}, []
     for name, agent in agents.items():
         try:
             policy = problem.policy_of(agent, deterministic=terms.deterministic)
             bounds[name] = problem.bound(policy), problem.bound(policy, nominal=True)
         except InputError as error:
-            raise InputError(f"agent {name!r} has no bound: {error}") from None
-        optimum = max(optimum, problem.as_return(bounds[name][0]))
-
-    def regret(value: float) -> float:
-        return 0.0 if math.isclose(value, optimum) else optimum - value
-
-    def play_attacked(name: str, bound: GainBound, play: Callable[..., Episodes]) -> Episodes:
-        return play(problem.under_attack(bound), agents[name])
-
-    found = {
-        name: WorstCase(
-            value=problem.as_return(bound),
+            unbounded = InputError(f"agent {name!r} has no bound: {error}")
+            found[name] = attacked_instead(env, name, agent, moments, terms, unbounded)
+            notes.append(not_proven(unbounded))
+        else:
+            optimum = max(optimum, problem.as_return(bounds[name][0]))
+    for name, (bound, nominal) in bounds.items():
+        value = problem.as_return(bound)
+        found[name] = _harder(
+            env, agents[name], moments, terms, problem.under_attack(bound)
+        )._replace(
+            value=value,
             nominal=problem.as_return(nominal),
-            regret=regret(problem.as_return(bound)),
-            play_worst=partial(play_attacked, name, bound),
+            regret=0.0 if math.isclose(value, optimum) else optimum - value,
         )
-        for name, (bound, nominal) in bounds.items()
-    }
-    return Assessment("bound", found, optimum, problem.steps)
+    return Assessment("bound", found, optimum, problem.steps, tuple(notes))
+
+
+def _harder(
+    env: EnvLike, agent: Any, moments: MomentSet, terms: Judging, planned: Env
+) -> WorstCase:
+    """The attack that was `planned` with the bound, unless a searched one is clearly worse.
+
+    The planned one knows nothing of clipping, and has noise of the usual shape.
+    """
+    searched = attacked(env, agent, moments, replace(terms, episodes=_TRIAL_EPISODES))
+    how = {"deterministic": terms.deterministic, "options": terms.options}
+    trial = run_episodes(planned, agent, episodes=_TRIAL_EPISODES, seed=terms.seed + 1, **how)  # type: ignore[arg-type]
+    assert searched.found is not None
+    if mean_interval(searched.found.returns - trial.returns, _SURE).high < 0:
+        return searched
+    return WorstCase(lambda play: play(planned, agent))
 
 
 class ControlProblem:
@@ -143,10 +167,7 @@ class ControlProblem:
             policy = _fitted_rule(states.astype(np.float64), actions, limit, deviations)
         error = np.abs((policy(states) / limit).clip(-1, 1) - actions).max()
         if memory is not None or not error <= _ACTION_ERROR:
-            raise InputError(
-                "its action is not a linear function of the state. To attack it all the same, make "
-                "the env with the nature of a RobustLQRAgent, or use stress_test"
-            )
+            raise InputError("its action is not a linear function of the state")
         return policy
 
 

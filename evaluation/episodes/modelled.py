@@ -57,7 +57,7 @@ class ModelledEnv:
 
     def policy(self, agent: Any, **how: Any) -> Floats:
         """What `agent` does in each state; `how` has the other keywords of `policy_of`."""
-        shown = {"observations": self.observations, "masks": self.masks}
+        shown: dict[str, Any] = {"observations": self.observations, "masks": self.masks}
         return policy_of(agent, self.model, has_stand_ins=self.has_stand_ins, **shown | how)
 
     def under(self, nature: Any, steps: int) -> Env:
@@ -70,12 +70,20 @@ class ModelledEnv:
             tables = [as_table(each) for each in (nature if by_step else [nature])]
             first = with_start(tables[0], self.start)
             return TabularMDPEnv(first, nature=tables if by_step else first, horizon=steps)
-        changes, first = {"nature": nature, "horizon": steps}, nature[0] if by_step else nature
-        if not np.array_equal(first.allowed, self.model.allowed):  # actions that a log never tried
-            changes["model"] = first
         env: ArrayEnv = copy.deepcopy(self.core)
-        env.configure(**changes)
+        set_nature(env, self.model, nature, steps)
         return env
+
+
+def set_nature(core: ArrayEnv, model: Model, nature: Any, steps: int) -> None:
+    """Make `core`, one of ours with this `model`, run a plan's `nature` for so many steps."""
+    changes, first = (
+        {"nature": nature, "horizon": steps},
+        nature[0] if isinstance(nature, tuple) else nature,
+    )
+    if not np.array_equal(first.allowed, model.allowed):  # actions that a log never tried
+        changes["model"] = first
+    core.configure(**changes)
 
 
 def modelled(

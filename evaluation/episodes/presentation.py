@@ -6,7 +6,13 @@ import numpy as np
 
 from ambigym._types import Floats
 from ambigym.agents.scaling.ranks import sample_size
-from ambigym.evaluation.episodes.drawing import Fields, comparison_plots
+from ambigym.evaluation.episodes.attacks.result import (
+    SIMULATED,
+    AttackResult,
+    episode_plot,
+    idle_notes,
+)
+from ambigym.evaluation.episodes.drawing import Fields, comparison_plots, only_attacked, proven
 from ambigym.evaluation.episodes.statistics import mean_interval, percent
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
@@ -15,17 +21,29 @@ _NOTABLE_CUT_OFF = 0.001
 _RESULTS = ("agents", "optimum", "cut_off", "worst_case_kind", "assumptions")
 
 
-def comparison_report(result: Fields, returns: Mapping[str, Floats], title: str) -> Report:
+def comparison_report(
+    result: Fields, returns: Mapping[str, Floats], attacks: Mapping[str, AttackResult], title: str
+) -> Report:
     """Everything that `compare` found."""
     settings = {name: value for name, value in result.items() if name not in _RESULTS}
     return Report(
         kind="compare",
         title=title,
-        finding=" ".join([*_worst_case_finding(result), _finding(result, returns)]),
+        finding=" ".join(
+            [*_worst_case_finding(result), *_attack_finding(result), _finding(result, returns)]
+        ),
         tables=_tables(result),
-        plots=comparison_plots(result, returns),
+        plots=[
+            *comparison_plots(result, returns),
+            *(
+                episode_plot(found, f"{name}: an attacked episode beside a plain one")
+                for name, found in attacks.items()
+            ),
+        ],
         notes=[
             *_worst_case_notes(result),
+            *_attack_notes(result, attacks),
+            *result["assumptions"],
             *_clipping_notes(result),
             *_divergence_notes(result),
             *_nature_notes(result),
@@ -44,13 +62,13 @@ def number_format(result: Fields) -> str:
 
 
 def _worst_case_finding(result: Fields) -> list[str]:
-    if result["ambiguity"] is None:
+    if not (judged := proven(result)):
         return []
     style = number_format(result)
-    best = max(result["agents"], key=lambda agent: agent["worst_case"])
+    best = max(judged, key=lambda agent: agent["worst_case"])
     what = "worst case" if result["worst_case_kind"] == "exact" else "bound on its worst case"
     figure = f"{best['worst_case']:{style}}"
-    has = f"the best {what}, {figure}" if len(result["agents"]) > 1 else f"a {what} of {figure}"
+    has = f"the best {what}, {figure}" if len(judged) > 1 else f"a {what} of {figure}"
     finding = [f"{best['name']} has {has}, with a regret of {best['regret']:{style}}."]
     if best["clipped"] or best["clipped_under_attack"] or best["diverged"]:
         event = "Some of its episodes diverged" if best["diverged"] else "Its control was clipped"
@@ -59,6 +77,31 @@ def _worst_case_finding(result: Fields) -> list[str]:
             f"{best['attacked']:{style}}."
         )
     return finding
+
+
+def _attack_finding(result: Fields) -> list[str]:
+    if not (attacked := only_attacked(result)):
+        return []
+    best = max(attacked, key=lambda agent: agent["attacked"])
+    figure = f"{best['attacked']:{number_format(result)}}"
+    if len(attacked) == 1:
+        return [f"An attack holds {best['name']} to {figure}, in simulation."]
+    return [f"Under attack, {best['name']} keeps the most, {figure}, in simulation."]
+
+
+def _attack_notes(result: Fields, attacks: Mapping[str, AttackResult]) -> list[str]:
+    if not only_attacked(result):
+        return []
+    meaning = (
+        "Attacked is the mean return of fresh episodes under the worst nature that a search found "
+        f"for that agent within {result['ambiguity']}. {SIMULATED}"
+    )
+    if proven(result):
+        meaning += " So a higher attacked return does not beat a proven worst case."
+    return [
+        meaning,
+        *dict.fromkeys(note for found in attacks.values() for note in idle_notes(found)),
+    ]
 
 
 def _finding(result: Fields, returns: Mapping[str, Floats]) -> str:
@@ -92,10 +135,15 @@ def _tables(result: Fields) -> list[ResultTable]:
     tables = [
         table(
             f"{'Exact' if exact else 'Bounds on'} expected returns from the start, {steps}",
-            [agent for agent in agents if agent["worst_case"] is not None],
+            proven(result),
             {"worst case": "worst_case"}
             | ({} if exact else {"under attack": "attacked"})
             | {"regret": "regret", "nominal": "nominal"},
+        ),
+        table(
+            "Simulated returns under attack",
+            only_attacked(result),
+            {"attacked": "attacked", "low": "attacked_low", "high": "attacked_high"},
         ),
         table(
             "Returns" + ", each under its own worst nature" * (result["nature"] == "worst"),
@@ -117,7 +165,7 @@ def _tables(result: Fields) -> list[ResultTable]:
 
 
 def _worst_case_notes(result: Fields) -> list[str]:
-    if result["ambiguity"] is None:
+    if not proven(result):
         return []
     optimum = f"{result['optimum']:{number_format(result)}}"
     if result["worst_case_kind"] == "exact":
@@ -129,14 +177,11 @@ def _worst_case_notes(result: Fields) -> list[str]:
     else:
         meaning = (
             "A worst case is a proven lower bound on the agent's expected return over the set. "
-            "The return under attack is simulated, with a nature that plans ahead against the "
+            "The return under attack is simulated, with the worst nature that was found for the "
             "agent, and unless the control is clipped, the true worst case lies between the two. "
             f"Regret is the bound's distance from the best such bound found, {optimum}."
         )
-    notes = [
-        f"{meaning} Nominal is the expected return if the model is right.",
-        *result["assumptions"],
-    ]
+    notes = [f"{meaning} Nominal is the expected return if the model is right."]
     if result["cut_off"] > _NOTABLE_CUT_OFF:
         notes.append(
             f"Episodes stop early and miss {result['cut_off']:.1%} of the weight that worst cases "

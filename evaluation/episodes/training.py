@@ -1,36 +1,72 @@
-"""Training against the worst case: nature's reply to a learner, solved again as it learns."""
+"""Training against the worst case: nature's reply to a learner, found again as it learns."""
 
-from typing import Any
+from typing import Any, SupportsFloat
 
 import gymnasium
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
 
 from ambigym._checks import InputError, integer
 from ambigym.agent import Actor
+from ambigym.ambiguity.box import ParameterBox
+from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import Ambiguity
-from ambigym.envs.discrete import DiscreteEnv
-from ambigym.evaluation.episodes.modelled import ModelledEnv, modelled
+from ambigym.evaluation.episodes.attacks.result import AttackResult
+from ambigym.evaluation.episodes.batches import EnvLike, made
+from ambigym.evaluation.episodes.opposing import Opponent, TrainingCopies, with_nature
+from ambigym.evaluation.episodes.wrapping import changes_rewards, is_transparent, unwrap
 from ambigym.planners.agent_calls import checked_agent
 from ambigym.planners.plan import Plan
-from ambigym.planners.solving import worst_case
+
+_ATTACK_STEPS = 50_000
 
 
-class AgainstWorstCase(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Runs an environment under the model of `ambiguity` that is worst for a learner.
+class _Renewing:
+    """When a wrapper's reply is due. An attack also waits for as many steps as it takes itself."""
+
+    agent: Actor | None
+    reply: Plan | AttackResult | None
+
+    def _begin(self, opponent: Opponent, agent: Actor | None, every: int) -> None:
+        self.agent = agent if agent is None else checked_agent(agent)
+        self.reply, self._opponent = None, opponent
+        self._every, self._episodes, self._steps = integer("every", every, at_least=1), 0.0, 0
+
+    def _new_nature(self, single: Any) -> Any:
+        """Nature's reply in the environment that `single()` gives, if one is due; else None."""
+        if self.agent is None:
+            raise InputError("nature has no learner to reply to: set env.agent before reset")
+        waits = not self._opponent.is_exact and self._steps < self._opponent.steps
+        if self.reply is not None and (self._episodes < self._every or waits):
+            return None
+        self.reply = self._opponent.reply(single(), self.agent)
+        self._episodes = self._steps = 0
+        return self.reply.nature
+
+
+class AgainstWorstCase(_Renewing, gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Runs an environment under the nature within `ambiguity` that is worst for a learner.
+
+    The reply is exact where `worst_case` has one, and otherwise the one that `attack` finds.
 
     Args:
-        env: Newsvendor, Inventory or TabularMDP. It may have wrappers that change rewards, or
-            turn each observation into a fixed array. Its `nature` is overwritten.
-        ambiguity: The set around `env`'s model, as for `solve`.
-        agent: The learner, as `worst_case` takes it: a function that reads the current weights or
-            Q-table will do. It may be set later, as the attribute `agent`.
-        every: The reply is solved again at the first `reset`, and then after so many episodes.
+        env: With a `ParameterBox` any environment, and else one of ours. Its `nature` or its
+            parameters are overwritten. A vector environment gives a vector wrapper that acts alike;
+            copies in other processes must each be wrapped in `UncertainParameters` for an attack.
+        ambiguity: A set, as for `attack`.
+        agent: The learner: a function that reads the current weights or Q-table will do. It may be
+            set later, as the attribute `agent`.
+        every: The reply is found at the first `reset`, and then after so many episodes of a copy.
         deterministic: Passed to the learner. False replies to the actions that it samples.
+        attack_steps: The budget of each attack. The next one waits until the learner has taken as
+            many, so that attacks take at most half of all steps.
+        seed: Fixes the chance of the attacks.
 
     Attributes:
-        reply: The learner's latest worst case, or None before the first.
+        reply: The learner's latest worst case, a `Plan` or an `AttackResult`; None at first.
 
     Raises:
-        InputError: `env` has no finite model, or the learner has no exact worst case.
+        InputError: If no nature within the set can be set in `env`.
 
     Examples:
         >>> import gymnasium as gym, numpy as np
@@ -43,26 +79,38 @@ class AgainstWorstCase(gymnasium.Wrapper[Any, Any, Any, Any]):
         1.43
     """
 
+    def __new__(cls, env: Any = None, *arguments: Any, **named: Any) -> Any:
+        if isinstance(env, VectorEnv):
+            return _VectorAgainstWorstCase(env, *arguments, **named)
+        return super().__new__(cls)
+
     def __init__(
         self,
-        env: gymnasium.Env[Any, Any],
-        ambiguity: Ambiguity,
+        env: gymnasium.Env[Any, Any] | VectorEnv[Any, Any, Any],
+        ambiguity: Ambiguity | ParameterBox | MomentSet,
         agent: Actor | None = None,
         *,
         every: int = 10,
         deterministic: bool = False,
+        attack_steps: int = _ATTACK_STEPS,
+        seed: int = 0,
     ) -> None:
         if not isinstance(env, gymnasium.Env):
             raise InputError(
-                f"env must be a single Gymnasium environment, not a {type(env).__name__}: for "
+                f"env must be a Gymnasium environment, not a {type(env).__name__}: for "
                 "Stable-Baselines3's vector environments use worst_case_callback"
             )
         super().__init__(env)
-        _trainable(env)
-        self.agent = agent if agent is None else checked_agent(agent)
-        self.reply: Plan | None = None
-        self._ambiguity, self._deterministic = ambiguity, deterministic
-        self._every, self._episodes = integer("every", every, at_least=1), 0
+        self._begin(Opponent(ambiguity, deterministic, attack_steps, seed), agent, every)
+        self._opponent.check(env)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_opponent" not in state:  # earlier, it was stored so
+            self._opponent = Opponent(
+                state["_ambiguity"], state["_deterministic"], _ATTACK_STEPS, 0
+            )
+            self._episodes, self._steps = (self._episodes - 1) % self._every + 1, 0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -76,37 +124,90 @@ class AgainstWorstCase(gymnasium.Wrapper[Any, Any, Any, Any]):
         Returns:
             The first observation and `info`.
         """
-        if self.agent is None:
-            raise InputError("nature has no learner to reply to: set env.agent before reset")
-        if self._episodes % self._every == 0:
-            world = _trainable(self.env)
-            self.reply = _reply(world, self._ambiguity, self.agent, self._deterministic)
-            world.core.nature = self.reply.nature
+        if (nature := self._new_nature(lambda: self.env)) is not None:
+            self.env = with_nature(self.env, self._opponent.ambiguity, nature)
         self._episodes += 1
         return self.env.reset(seed=seed, options=options)
 
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Pass `action` to the environment, and return what that returns."""
+        self._steps += 1
+        return self.env.step(action)
+
+
+class _VectorAgainstWorstCase(_Renewing, VectorWrapper):  # type: ignore[type-arg,unused-ignore]
+    """`AgainstWorstCase` for a vector environment. A new reply meets episodes under way too."""
+
+    def __init__(
+        self,
+        env: VectorEnv[Any, Any, Any],
+        ambiguity: Any,
+        agent: Actor | None = None,
+        *,
+        every: int = 10,
+        deterministic: bool = False,
+        attack_steps: int = _ATTACK_STEPS,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(env)
+        layers, core = unwrap(env)
+        for layer in layers:
+            if not (is_transparent(layer) or changes_rewards(layer)):
+                raise InputError(
+                    f"nature cannot see through the vector wrapper {type(layer).__name__}: wrap "
+                    "each copy instead"
+                )
+        self._copies = TrainingCopies(core)
+        self._begin(Opponent(ambiguity, deterministic, attack_steps, seed), agent, every)
+        self._opponent.check(self._copies.first())
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> Any:
+        self._renew()
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, actions: Any) -> Any:
+        result = self.env.step(actions)
+        self._steps += self.num_envs
+        self._episodes += float(np.mean(result[2] | result[3]))
+        self._renew()
+        return result
+
+    def _renew(self) -> None:
+        if (nature := self._new_nature(self._copies.first)) is not None:
+            self._copies.set(self._opponent.ambiguity, nature)
+
 
 def worst_case_callback(
-    ambiguity: Ambiguity, *, every: int = 1000, deterministic: bool = False
+    ambiguity: Ambiguity | ParameterBox | MomentSet,
+    *,
+    every: int = 1000,
+    deterministic: bool = False,
+    attack_steps: int = _ATTACK_STEPS,
+    seed: int = 0,
+    env: EnvLike | None = None,
 ) -> Any:
     """A Stable-Baselines3 callback that trains a model against its own worst case.
 
-    Until training ends, it sets `nature` in each copy of the training environment. That may be
-    what `AgainstWorstCase` takes, and needs no wrapper of ours.
+    Until training ends, it sets a nature in each copy of the training environment, which may be
+    what `AgainstWorstCase` takes.
 
     Args:
-        ambiguity: The set around the environment's model, as for `solve`.
-        every: The reply is solved when training starts, and then before the first rollout that
+        ambiguity: A set, as for `attack`.
+        every: The reply is found when training starts, and then before the first rollout that
             starts at least so many steps after the last reply.
         deterministic: False replies to the actions that the model samples, as it does in training.
+        attack_steps: Where no reply is exact, the budget of each attack, and the fewest steps of
+            training between two.
+        seed: Fixes the chance of the attacks.
+        env: An environment like the copies, with their wrappers. It is needed only where those run
+            in other processes and cannot be pickled.
 
     Returns:
-        A `BaseCallback` for `model.learn`. Its `history` lists (steps, exact worst case from the
-        start) for each reply, and it logs the latter as `rollout/worst_case`.
+        A `BaseCallback` for `model.learn`. Its `history` lists (steps, return under the reply),
+        which it logs as `rollout/worst_case` if that is exact, and else as `rollout/attacked`.
 
     Raises:
-        InputError: Stable-Baselines3 is not installed. In training: the environment has no finite
-            model, or the model has memory.
+        InputError: Stable-Baselines3 is not installed. In training: no nature can be set.
 
     Examples:
         >>> from ambigym.ambiguity import Parametric
@@ -114,6 +215,7 @@ def worst_case_callback(
         >>> PPO("MlpPolicy", "ambigym/Newsvendor-v0").learn(50_000, callback)  # doctest: +SKIP
     """
     steps_between = integer("every", every, at_least=1)
+    opponent = Opponent(ambiguity, deterministic, attack_steps, seed)
     try:
         from stable_baselines3.common.callbacks import BaseCallback
     except ImportError:
@@ -126,49 +228,23 @@ def worst_case_callback(
             self.history: list[tuple[int, float]] = []
 
         def _on_training_start(self) -> None:
-            self._due, self._natures = 0, self.training_env.get_attr("nature")
+            self._due = 0
+            self._copies = TrainingCopies(self.training_env.unwrapped, env and made(env))
 
         def _on_training_end(self) -> None:
-            for copy, nature in enumerate(self._natures):
-                self.training_env.env_method("set_wrapper_attr", "nature", nature, indices=copy)
+            self._copies.restore()
 
         def _on_rollout_start(self) -> None:
             if self.num_timesteps < self._due:
                 return
-            world = _trainable(_first_copy(self.training_env))
-            reply = _reply(world, ambiguity, self.model, deterministic)
-            self.training_env.env_method("set_wrapper_attr", "nature", reply.nature)
-            value = float(world.start @ reply.lower)
-            self.history.append((self.num_timesteps, value))
-            self.logger.record("rollout/worst_case", value)
-            self._due = self.num_timesteps + steps_between
+            self._copies.set(ambiguity, opponent.reply(self._copies.first(), self.model).nature)
+            self.history.append((self.num_timesteps, opponent.value))
+            name = "worst_case" if opponent.is_exact else "attacked"
+            self.logger.record(f"rollout/{name}", opponent.value)
+            waited = 0 if opponent.is_exact else opponent.steps
+            self._due = self.num_timesteps + max(steps_between, waited)
 
         def _on_step(self) -> bool:
             return True
 
     return WorstCaseCallback()
-
-
-def _trainable(env: Any) -> ModelledEnv:
-    if not isinstance(env.unwrapped, DiscreteEnv):
-        raise InputError(
-            f"nature cannot be set in {type(env.unwrapped).__name__}: train in Newsvendor, "
-            "Inventory, ParametricMDP or TabularMDP, which takes any FiniteModel, or "
-            "MDP.from_env(env, discount), as its model"
-        )
-    return modelled(env, None, any_rewards=True)
-
-
-def _reply(world: ModelledEnv, ambiguity: Ambiguity, agent: Any, deterministic: bool) -> Plan:
-    policy = world.policy(agent, deterministic=deterministic)
-    horizon = world.steps if world.model.discount == 1 else None
-    return worst_case(world.model, ambiguity, policy, horizon=horizon, progress=False)
-
-
-def _first_copy(venv: Any) -> Any:
-    """The first environment of a `VecEnv`. One in another process comes without its `Monitor`."""
-    if hasattr(venv.unwrapped, "envs"):
-        return venv.unwrapped.envs[0]
-    from stable_baselines3.common.monitor import Monitor
-
-    return venv.get_attr("env" if venv.env_is_wrapped(Monitor, 0)[0] else "unwrapped", 0)[0]

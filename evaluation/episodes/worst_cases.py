@@ -5,6 +5,7 @@ and notes follow from its `kind`.
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,10 +14,18 @@ import numpy as np
 from ambigym._checks import InputError
 from ambigym._types import Bools, Floats
 from ambigym.agents.policy import PolicyAgent
+from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import check_set
 from ambigym.ambiguity.transition_set import TransitionSet
-from ambigym.evaluation.episodes.assessment import Assessment, Judging, WorstCase
+from ambigym.evaluation.episodes.assessment import (
+    Assessment,
+    Judging,
+    WorstCase,
+    all_attacked,
+    attacked_instead,
+    not_proven,
+)
 from ambigym.evaluation.episodes.batches import EnvLike, made
 from ambigym.evaluation.episodes.linear_control import bound_controllers
 from ambigym.evaluation.episodes.modelled import ModelledEnv, modelled
@@ -42,7 +51,10 @@ def regret_of(judged: Plan, best: Plan, start: Floats) -> float:
 
 def _exact(env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judging) -> Assessment:
     check_set(ambiguity)
-    world = modelled(made(env), terms.discount, terms.options)
+    try:
+        world = modelled(made(env), terms.discount, terms.options)
+    except InputError as cause:
+        return all_attacked(env, agents, ambiguity, terms, cause)
     model, start = world.model, world.start
     covered = Problem(model, ambiguity, optimistic=False).covered_actions()
 
@@ -58,7 +70,12 @@ def _exact(env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judgi
         except InputError as error:
             raise InputError(f"agent {name!r} has no exact worst case: {error}") from None
 
-    policies = {name: read(name, covered) for name in agents}
+    policies, causes = {}, {}
+    for name in agents:
+        try:
+            policies[name] = read(name, covered)
+        except InputError as cause:
+            causes[name] = cause
     horizon = _shared_horizon(policies, terms.horizon)
     steps = min(filter(None, (world.steps, terms.max_steps, horizon)), default=None)
     if model.discount == 1:
@@ -66,7 +83,11 @@ def _exact(env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judgi
             raise InputError("without a discount, a worst case needs an end: give horizon")
         horizon = horizon or steps
     best = solve(model, ambiguity, horizon=horizon)
-    found = {}
+    within = replace(terms, horizon=horizon)
+    found = {
+        name: attacked_instead(env, name, agents[name], ambiguity, within, cause)
+        for name, cause in causes.items()
+    }
     for name, policy in policies.items():
         judged = worst_case(model, ambiguity, policy, horizon=horizon)
         # A set from a log covers untried actions too, for which the nominal model has stand-ins.
@@ -77,9 +98,8 @@ def _exact(env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judgi
             regret=regret_of(judged, best, start),
             play_worst=partial(_play_worst, world, judged, steps),
         )
-    return Assessment(
-        "exact", found, float(start @ best.lower), horizon, tuple(_assumptions(world, ambiguity))
-    )
+    notes = (*_assumptions(world, ambiguity), *map(not_proven, causes.values()))
+    return Assessment("exact", found, float(start @ best.lower), horizon, notes, world.core is None)
 
 
 def _assumptions(world: ModelledEnv, ambiguity: object) -> Iterator[str]:
@@ -119,6 +139,7 @@ def _play_worst(
 
 #: The first row whose set matches gives the way.
 _WAYS: tuple[tuple[type, Callable[..., Assessment]], ...] = (
+    (ParameterBox, all_attacked),
     (MomentSet, bound_controllers),
     (object, _exact),
 )

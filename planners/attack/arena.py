@@ -1,7 +1,7 @@
-"""What the search needs of an agent in its environment, and the count of the steps that it takes."""
+"""What the search needs of an agent in its environment, and the count of its steps."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -85,11 +85,11 @@ class Budget:
 
     def episodes(self, steps: float) -> int:
         """How many episodes like the last ones so many steps pay for."""
-        return int(steps / self.length)
+        return max(int(steps / self.length), 0)
 
     def play(
         self,
-        strategy: Strategy,
+        strategy: Any,
         seeds: Ints,
         *,
         record: bool = False,
@@ -98,12 +98,15 @@ class Budget:
         played = self.arena.play(
             strategy, self.features, seeds, record=record, most_steps=most_steps
         )
-        self.spent += int(played.lengths.sum())
-        self._advance(int(played.lengths.sum()))
+        self.count(played)
         if most_steps is None:
             self.length = float(played.lengths.mean())
-        self.longest = max(self.longest, int(played.lengths.max()))
         return played
+
+    def count(self, played: Played) -> None:
+        self.spent += int(played.lengths.sum())
+        self.longest = max(self.longest, int(played.lengths.max()))
+        self._advance(int(played.lengths.sum()))
 
 
 def joined(parts: Sequence[Played]) -> Played:
@@ -127,7 +130,7 @@ class Recorder:
         self.live = np.ones(count, np.bool_)
         self._returns, self._lengths = np.zeros(count), np.zeros(count, np.int64)
         self._discount, self._weight = discount, 1.0
-        self._kept: list[tuple[np.ndarray, ...]] | None = [] if record else None  # type: ignore[type-arg]
+        self._kept: list[tuple[Any, ...]] | None = [] if record else None
 
     def add(self, seen: Floats, moves: Floats, rewards: Floats, ended: Bools, cut: Bools) -> None:
         """Note a step. Episodes that it has `ended` or `cut` short are over."""

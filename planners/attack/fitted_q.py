@@ -143,14 +143,15 @@ def _best_choices(anchors: Floats, data: _Transitions, moves: int, discount: flo
     from scipy.sparse import csr_array
     from scipy.spatial import KDTree
 
-    tree, count = KDTree(anchors), len(anchors)
+    tree: Any = KDTree(anchors)
+    count = len(anchors)
     slack = 0.0 if anchors.shape[1] <= 4 else 1.0  # An exact search is slow in many dimensions.
     owners, samples = [tree.query(data.points, eps=slack)[1]], [np.arange(len(data.points))]
     for move in range(moves):
         (made,) = np.nonzero(data.choices == move)
         few = np.flatnonzero(np.bincount(owners[0][made], minlength=count) < _FEWEST_NEIGHBOURS)
         ranks = np.arange(1, min(_FEWEST_NEIGHBOURS, len(made)) + 1)
-        own = KDTree(data.points[made], balanced_tree=False)
+        own: Any = KDTree(data.points[made], balanced_tree=False)
         owners.append(few.repeat(len(ranks)))
         samples.append(made[own.query(anchors[few], ranks, eps=slack)[1].ravel()])
     owner, sample = np.concatenate(owners), np.concatenate(samples)

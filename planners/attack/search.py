@@ -25,6 +25,7 @@ Hints: TypeAlias = Callable[[Steps, Features], Sequence[Polynomial]]
 # Shares of the steps.
 _PILOT, _FIXED, _CHOICE = 0.04, 0.14, 0.14
 _ROUNDS, _SHARED_ROUNDS = 12, 6
+_HEATS, _FEWEST_TO_DROP, _SURE = 4, 6, 2.5  # of a race: rounds, episodes, standard errors
 _MOST_SWITCHED = 3  # parameters whose corners fitted Q iteration chooses among
 
 
@@ -51,35 +52,42 @@ def search(budget: Budget, steps: float, hints: Hints | None = None) -> Found:
         candidates.append(start)
 
     methods = FittedQ(budget, _moves(space, fixed[0]), fixed[0], pilot), CrossEntropy(budget, start)
+    lengths = [usual := budget.length, usual]  # Each method's episodes have a length of their own.
     for done in range(_ROUNDS):
         # They take turns at first. Then the one that leads has two turns of three.
         leader = int(methods[1].score < methods[0].score)
         turn = done % 2 if done < _SHARED_ROUNDS else leader if done % 3 < 2 else 1 - leader
+        budget.length = lengths[turn]
         methods[turn].improve((end - _CHOICE * steps - budget.spent) / (_ROUNDS - done))
+        lengths[turn] = budget.length
     for method in methods:
         candidates += method.candidates()
-    return most_harmful(budget, candidates, end - budget.spent)
+    return most_harmful(budget, candidates, end - budget.spent, max(usual, *lengths))
 
 
-def most_harmful(budget: Budget, candidates: Sequence[Candidate], steps: float) -> Candidate:
-    """The strategy with the lowest upper confidence bound on its return, by successive halving.
+def most_harmful(
+    budget: Budget, candidates: Sequence[Candidate], steps: float, length: float = 1
+) -> Candidate:
+    """The strategy with the lowest upper confidence bound on its return, found by a race.
 
-    A rule that only widens the spread of returns would otherwise win by luck.
+    By the mean alone, a rule that only widens the spread of returns would win by luck. `length` is
+    that of the longest episodes to expect, on average.
     """
     end, left = budget.spent + steps, list(candidates)
     returns: Floats = np.empty((len(left), 0))
-    while len(left) > 1:
-        rounds = int(np.ceil(np.log2(len(left))))
-        each = budget.episodes((end - budget.spent) / rounds) // len(left)
-        if not each:
-            each = budget.episodes(end - budget.spent) // len(left)
-        if not each:
-            break
+    budget.length = max(budget.length, length)
+    for rounds_left in range(_HEATS, 0, -1):
+        each = budget.episodes((end - budget.spent) / rounds_left) // len(left)
+        if len(left) == 1 or not each:
+            continue
         seeds: Ints = budget.seeds(each)
-        played = [budget.play(strategy, seeds) for strategy in left]  # type: ignore[arg-type]
+        played = [budget.play(strategy, seeds) for strategy in left]
         returns = np.hstack([returns, [run.returns for run in played]])
-        bounds = returns.mean(axis=1) + returns.std(axis=1) / np.sqrt(returns.shape[1])
-        kept = np.argsort(bounds, kind="stable")[: (len(left) + 1) // 2]
+        root = np.sqrt(returns.shape[1])
+        order = np.argsort(returns.mean(axis=1) + returns.std(axis=1) / root, kind="stable")
+        behind = returns - returns[order[0]]
+        is_out = behind.mean(axis=1) > _SURE * behind.std(axis=1) / root
+        kept = order[~is_out[order]] if returns.shape[1] >= _FEWEST_TO_DROP else order
         left, returns = [left[place] for place in kept], returns[kept]
         budget.length = float(np.mean([played[place].lengths.mean() for place in kept]))
     return left[0]

@@ -164,9 +164,14 @@ def test_masks_and_actions_that_are_not_allowed_are_tested():
 
     with pytest.raises(InputError, match="not allowed must act as the model's stand_ins"):
         check_model_env(Fining())
+
     class Crashing(CorridorPlain):
         def step(self, action):
-            return (9, -99.0, True, False, {}) if (self.place, action) == (-2, 0) else super().step(action)
+            return (
+                (9, -99.0, True, False, {})
+                if (self.place, action) == (-2, 0)
+                else super().step(action)
+            )
 
     assert check_model_env(Strict()) == 1
     with pytest.raises(InputError, match="observation 9 is not among"):

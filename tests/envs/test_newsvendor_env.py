@@ -13,8 +13,8 @@ from ambigym import MDP, Binomial, Empirical, InputError, NegativeBinomial, Pois
 from ambigym.agents import BaseStockAgent, PolicyAgent, RandomAgent
 from ambigym.ambiguity import L1, Parametric
 from ambigym.envs import NewsvendorEnv, NewsvendorVectorEnv
-from ambigym.envs.quantiles import QuantileTable, quantiles
 from ambigym.evaluation import compare, run_episodes
+from ambigym.models.quantiles import QuantileTable, quantiles
 from ambigym.planners import solve
 
 ID = "ambigym/Newsvendor-v0"

@@ -86,7 +86,7 @@ def _costs(
     return PolicyCosts(
         best=-float(plan.values[0]),
         nominal_plan=-float(judged.values[0]),
-        rules={rule: -float(found.plan.values[0]) for rule, found in tuned.items()},
+        rules={rule: -float(found.plan.values[0]) for rule, found in tuned.items() if found.plan},
         parameters={rule: repr(found.agent) for rule, found in tuned.items()},
         orders=np.argmax(plan.policy, axis=1),
     )

@@ -3,8 +3,9 @@
 import copy
 import time
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -17,16 +18,17 @@ from ambigym.envs.copies import ArrayCopies, EnvCopies, Stepped
 from ambigym.envs.discrete import runs_on_arrays
 from ambigym.envs.uncertain import UncertainParameters
 from ambigym.envs.vector import ArrayVectorEnv
-from ambigym.evaluation.episodes.batches import Env, made
+from ambigym.evaluation.episodes.batches import Env, made, spaces_of
 from ambigym.evaluation.episodes.parameters import is_env
-from ambigym.evaluation.episodes.player import Player
+from ambigym.evaluation.episodes.player import Player, fitted
 from ambigym.evaluation.episodes.wrapping import is_transparent, step_limit, unwrap
-from ambigym.natures.features import Features, sights
-from ambigym.natures.strategies import Strategy
+from ambigym.natures.features import Features, flattened, sights
+from ambigym.natures.strategies import Polynomial, Strategy
 from ambigym.parallel.engine import map_cells
-from ambigym.planners.attack.arena import MoveSpace, Played, Recorder, joined
+from ambigym.planners.agent_calls import Caller
+from ambigym.planners.attack.arena import Budget, MoveSpace, Played, Recorder, joined
 
-_ENDLESS = 100_000
+_ENDLESS, _PROBED = 100_000, 30
 _SECONDS_WORTH_WORKERS = 40.0  # They take some seconds to start, and more with PyTorch.
 
 
@@ -74,7 +76,7 @@ def _bare(env: Env) -> Env:
     layers, bare = unwrap(env)
     for layer in reversed(layers):
         watches = is_transparent(layer) and not isinstance(layer, gymnasium.wrappers.TimeLimit)
-        if not (watches or isinstance(layer, UncertainParameters) or _trains(layer)):
+        if not (watches or isinstance(layer, UncertainParameters)):
             inner, bare = bare, copy.copy(layer)
             bare.env = inner
             if getattr(bare, "update_running_mean", False):
@@ -82,50 +84,55 @@ def _bare(env: Env) -> Env:
     return bare  # type: ignore[no-any-return]
 
 
-def _trains(wrapper: Any) -> bool:
-    return getattr(type(wrapper), "holds_a_nature", False)
-
-
 def copies_of(make: Callable[[], Env], ambiguity: Any) -> ArrayCopies | EnvCopies:
     """The quickest copies that a nature within `ambiguity`, if any, can steer."""
     layers, core = unwrap(env := make())
-    if runs_on_arrays(core) and all(map(is_transparent, layers)):
-        if not isinstance(ambiguity, ParameterBox):
-            return ArrayCopies(core, ambiguity, step_limit(env))
+    on_arrays = runs_on_arrays(core) and all(map(is_transparent, layers))
+    if on_arrays and not isinstance(ambiguity, ParameterBox):
+        return ArrayCopies(core, ambiguity, step_limit(env))
     env.close()
     return EnvCopies(make, ambiguity)
 
 
 class Turn(NamedTuple):
-    """One step of a batch: what nature saw, what the agent did, nature's moves, and the outcome."""
+    """One step of a batch. `live` are the episodes that took it, and `states` are on request."""
 
+    live: Bools
     observations: Any
+    states: Any
     actions: Any
-    seen: Floats
     moves: Floats
     stepped: Stepped
 
 
 @dataclass(frozen=True, kw_only=True)
 class Match:
-    """An agent, and the terms of its episodes. `spaces` has the environment's two spaces."""
+    """An agent, and the terms of its episodes. Of its environment, `blank` has only the spaces."""
 
     agent: Any
-    spaces: Any
+    blank: Env
     deterministic: bool
-    normaliser: Any
-    discount: float
-    max_steps: int | None
-    options: Mapping[str, Any] | None
+    normaliser: Any = None
+    discount: float = 1.0
+    max_steps: int | None = None
+    options: Mapping[str, Any] | None = None
+
+    @classmethod
+    def of(cls, agent: Any, env: Env, **terms: Any) -> "Match":
+        """The match of `agent`, fitted to `env` once and for all."""
+        blank: Env = gymnasium.Env()
+        blank.observation_space, blank.action_space = env.observation_space, env.action_space
+        return cls(agent=fitted(agent, env, terms.get("options")), blank=blank, **terms)
+
+    def spaces(self) -> tuple[Any, Any]:
+        return copy.deepcopy(spaces_of(self.blank))
+
+    def without_options(self) -> "Match":
+        return replace(self, options=None)
 
     def player(self, seed: int) -> Player:
-        return Player(
-            self.agent,
-            self.spaces,
-            seed=seed,
-            deterministic=self.deterministic,
-            normaliser=self.normaliser,
-        )
+        how = {"deterministic": self.deterministic, "normaliser": self.normaliser}
+        return Player(self.agent, self.blank, seed=seed, **how)
 
     def turns(
         self,
@@ -135,8 +142,10 @@ class Match:
         seeds: Ints,
         recorder: Recorder,
         most_steps: int | None = None,
-    ) -> Iterator[tuple[Turn, Bools]]:
-        """Play an episode for each seed. With each step come the episodes that took it."""
+        *,
+        numbered: bool = False,
+    ) -> Iterator[Turn]:
+        """Play an episode for each seed. Turns have the numbers of the states if `numbered`."""
         count, player, memory = len(seeds), self.player(int(seeds[0])), None
         first = np.broadcast_to(strategy.first, (count, strategy.first.shape[-1]))
         observations, info = copies.reset(seeds, first, self.options)
@@ -145,12 +154,13 @@ class Match:
             kept = copy.deepcopy(observations)  # The agent may write over its own.
             actions, memory = player.act(observations, memory, np.full(count, step == 0), info)
             seen, live = sights(kept, actions, step), recorder.live
+            states = copies.states() if numbered else None
             moves = strategy(seen if features is None else features(seen))
             observations, rewards, ended, cut, info = stepped = copies.step(actions, moves, live)
             if not np.isfinite(rewards[live]).all():
                 raise InputError(f"the env gave a reward that is not finite at step {step + 1}")
             recorder.add(seen, moves, rewards, ended, cut)
-            yield Turn(kept, actions, seen, moves, stepped), live
+            yield Turn(live, kept, states, actions, moves, stepped)
             if not recorder.live.any():
                 return
         if limit is None:
@@ -163,12 +173,17 @@ class EnvArena:
     """The `Arena` of a `match` in `copies`, on so many processes: with None, as is worth it."""
 
     def __init__(
-        self, match: Match, copies: ArrayCopies | EnvCopies, jobs: int | None, steps: int
+        self,
+        match: Match,
+        copies: ArrayCopies | EnvCopies,
+        jobs: int | None,
+        steps: int,
+        batch: int | None = None,
     ) -> None:
         self.match, self.copies, self.discount = match, copies, match.discount
         steered = copies.steering
         self.space = MoveSpace(0) if steered is None else MoveSpace(steered.size, steered.radial)
-        self.batch = copies.most
+        self.batch = min(batch or copies.most, copies.most)
         self._jobs = 1 if isinstance(copies, ArrayCopies) else jobs
         self._steps = steps
 
@@ -181,11 +196,7 @@ class EnvArena:
         record: bool = False,
         most_steps: int | None = None,
     ) -> Played:
-        ends = np.linspace(0, len(seeds), -(-len(seeds) // self.batch) + 1).round().astype(int)
-        cells = [
-            (strategy.part(slice(*rows)), seeds[slice(*rows)])
-            for rows in zip(ends, ends[1:], strict=False)
-        ]
+        cells = [(strategy.part(rows), seeds[rows]) for rows in self.batches(len(seeds))]
         play = partial(_play, self.match, self.copies, features, record, most_steps)
         if len(cells) > 1 and self._jobs not in (None, 1):
             return joined(map_cells(play, cells, jobs=self._jobs))
@@ -195,6 +206,29 @@ class EnvArena:
             whole = (time.perf_counter() - started) * self._steps / played.lengths.sum()
             self._jobs = _cores_for(play) if whole > _SECONDS_WORTH_WORKERS else 1
         return played
+
+    def batches(self, episodes: int) -> list[slice]:
+        ends = np.linspace(0, episodes, -(-episodes // self.batch) + 1).round().astype(int)
+        return [slice(*rows) for rows in pairwise(ends.tolist())]
+
+    def keeps_memory(self, budget: Budget) -> bool:
+        """Whether the agent is a function whose answers depend on what it was asked before.
+
+        It must then see one episode at a time. One that draws at random is taken for such too.
+        """
+        if hasattr(self.match.agent, "predict"):
+            return False
+        recorder, still = Recorder(1, 1, False), Polynomial.fixed(np.zeros(self.space.size))
+        turns = list(self.match.turns(self.copies, still, None, budget.seeds(1), recorder, _PROBED))
+        budget.count(recorder.played())
+        function = Caller(self.match.agent, deterministic=True, normaliser=self.match.normaliser)
+
+        def answers(asked: list[Turn]) -> list[Any]:
+            going_on = np.zeros(1, np.bool_)
+            return [function.ask(t.observations, None, going_on, t.stepped.info)[0] for t in asked]
+
+        pairs = zip(answers(turns), answers(turns[::-1])[::-1], strict=True)
+        return not all(np.array_equal(flattened(one), flattened(other)) for one, other in pairs)
 
 
 def _play(

@@ -1,0 +1,31 @@
+"""A table in the place of an environment whose nature cannot be set."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from ambigym._types import Bools
+from ambigym.envs.base import NamedRows
+from ambigym.envs.tabular import TabularMDPEnv
+from ambigym.tabular.mdp import MDP
+
+
+class StandIn(TabularMDPEnv):
+    """Runs `table`, and shows an agent the `observations` in `space` and `masks` that it knows."""
+
+    def __init__(
+        self,
+        table: MDP,
+        horizon: int,
+        space: spaces.Space[Any],
+        observations: NDArray[Any],
+        masks: Bools,
+    ) -> None:
+        super().__init__(table, horizon=horizon)
+        self.observation_space, self._shown = space, observations
+        self._masks = masks.astype(np.int8)
+
+    def _observations(self, state: NamedRows) -> NDArray[Any]:
+        return np.asarray(self._shown[state["state"]])
