@@ -75,7 +75,7 @@ def _choices(caller: Caller, observations: NDArray[Any], masks: Bools) -> Floats
     answers, memory = caller.ask(
         observations.copy(), None, np.ones(count, np.bool_), _MaskOnly.of(masks)
     )
-    played = _as_probabilities(answers, masks.shape, caller.is_function)
+    played = _as_probabilities(caller.among_actions(answers), masks.shape, caller.is_function)
     if not hasattr(caller.agent, "action_probabilities"):
         _refuse_memory(memory)
         _require_repeats(caller, observations, masks, played)
@@ -131,7 +131,9 @@ def _require_repeats(
         starting, info = np.zeros(len(rows), np.bool_), _MaskOnly.of(masks[rows])
         answers, memory = caller.ask(observations[rows], None, starting, info)
         _refuse_memory(memory)
-        again = _as_probabilities(answers, masks[rows].shape, caller.is_function)
+        again = _as_probabilities(
+            caller.among_actions(answers), masks[rows].shape, caller.is_function
+        )
         changed = np.abs(again - first[rows]).max(axis=1) > 1e-5
         if changed.any():
             raise InputError(

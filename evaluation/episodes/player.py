@@ -11,7 +11,7 @@ from ambigym._checks import InputError
 from ambigym._types import Bools, Ints
 from ambigym.envs.base import ArrayEnv, starting_at
 from ambigym.evaluation.episodes.batches import Batch, Env, attribute_of, spaces_of
-from ambigym.planners.agent_calls import Caller, checked_agent, is_stable_baselines
+from ambigym.planners.agent_calls import Caller, checked_agent, is_stable_baselines, stacked
 from ambigym.planners.agent_policy import checked_probabilities
 
 
@@ -36,13 +36,14 @@ class Player:
         self, observations: Any, memory: Any, starting: Bools, info: dict[str, Any]
     ) -> tuple[Any, Any]:
         """The actions, and the agent's memory."""
-        answer, memory = self._caller.ask(observations, memory, starting, info)
-        space, count = self._actions, len(starting)
-        if self._caller.is_function:
-            if isinstance(space, spaces.Tuple):
-                return tuple(answer.swapaxes(0, 1)), None
-            if isinstance(space, spaces.Discrete) and answer.size > count:
-                return space.start + self._drawn(answer, int(space.n)), None
+        caller, space, count = self._caller, self._actions, len(starting)
+        if caller.is_function and isinstance(space, spaces.Tuple | spaces.Dict):
+            return _by_part(caller.ask_in_turn(observations, count, info), space), None
+        answer, memory = caller.ask(observations, memory, starting, info)
+        if caller.is_function and isinstance(space, spaces.Discrete) and answer.size > count:
+            return space.start + self._drawn(caller.among_actions(answer), int(space.n)), None
+        if caller.takes_tensors:
+            answer = _as_actions(answer, space)
         return _for_each_copy(answer, space, count), memory
 
     def _drawn(self, probabilities: Any, actions: int) -> Ints:
@@ -72,6 +73,36 @@ def _warn_of_other_spaces(model: Any, env: Env | Batch) -> None:
                 f"{given}: if it was trained under wrappers, wrap the env in the same ones",
                 stacklevel=2,
             )
+
+
+def _by_part(answers: list[Any], space: spaces.Space[Any]) -> Any:
+    """A function's answers as a batch of `space`, whose parts may differ in shape and type."""
+    if not isinstance(space, spaces.Tuple | spaces.Dict):
+        return answers if space.shape is None else stacked(answers)
+    keys: list[Any] = list(space.keys() if isinstance(space, spaces.Dict) else range(len(space)))
+    try:
+        fits = isinstance(space, spaces.Dict) or all(len(each) == len(keys) for each in answers)
+        columns = [[answer[key] for answer in answers] for key in keys]
+    except (IndexError, KeyError, TypeError):
+        fits = False
+    if not fits:
+        raise InputError(
+            f"a function must return an action with each part of {space}; its first answer was "
+            f"{answers[0]!r}"
+        )
+    found = {key: _by_part(column, space[key]) for key, column in zip(keys, columns, strict=True)}
+    return found if isinstance(space, spaces.Dict) else tuple(found.values())
+
+
+def _as_actions(outputs: Any, space: Any) -> Any:
+    """A network's outputs in the type of `space`. An env would round scores to other actions."""
+    is_whole = space.dtype.kind == "f" or np.array_equal(outputs, np.round(outputs))
+    if not is_whole or outputs[0].size != np.prod(space.shape):
+        raise InputError(
+            f"the network gives {outputs[0]}, which is no action of {space}: wrap it in a function "
+            "that takes one observation and returns the action"
+        )
+    return outputs.reshape(-1, *space.shape).astype(space.dtype)
 
 
 def _for_each_copy(action: Any, space: spaces.Space[Any], count: int) -> Any:
