@@ -13,15 +13,17 @@ from ambigym._types import Ints
 from ambigym.envs.base import ArrayEnv
 from ambigym.envs.discrete import runs_on_arrays
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.evaluation.episodes.seeding import generator_like
 from ambigym.evaluation.episodes.stable_baselines import VecEnvBatch, from_vec_env, is_vec_env
 from ambigym.evaluation.episodes.wrapping import (
+    any_part,
     changes_observations,
     is_transparent,
-    parts,
     step_limit,
     unwrap,
 )
 from ambigym.models.finite import Model, shows_numbers
+from ambigym.planners.action_masks import mask_rows
 from ambigym.tabular.snapshot import as_model
 
 Env: TypeAlias = gymnasium.Env[Any, Any]
@@ -92,7 +94,7 @@ def numbering_of(env: Env | Batch) -> Numbering | None:
     """The states behind the observations, if these are numbers or those of the env's model."""
     space, model = spaces_of(env)[0], attribute_of(env, "model")
     as_shown = space == attribute_of(env, "observation_space")
-    if _has_observations(model) and as_shown and not any(map(changes_observations, parts(env))):
+    if _has_observations(model) and as_shown and not any_part(env, changes_observations):
         try:
             listed = as_model(model)
         except InputError:  # Episodes need no list of the states.
@@ -115,9 +117,9 @@ def masks_of(batch: Batch) -> Callable[[], Any] | None:
     layers, core = unwrap(batch)
     masking = [each for each in (*layers, core) if hasattr(each, "action_masks")]
     if masking:
-        return lambda: np.asarray(masking[0].action_masks())
+        return lambda: mask_rows(masking[0].action_masks())
     if isinstance(core, _OF_COPIES) and core.call("has_wrapper_attr", "action_masks")[0]:
-        return lambda: np.asarray(core.call("action_masks"))
+        return lambda: mask_rows(core.call("action_masks"))
     return None
 
 
@@ -160,7 +162,8 @@ class _Aligned(gymnasium.Wrapper[Any, Any, Any, Any]):
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        self.unwrapped.np_random = np.random.default_rng(self._seeds.spawn(1)[0])
+        core = self.unwrapped
+        core.np_random = generator_like(core.np_random, self._seeds.spawn(1)[0])
         return self.env.step(action)
 
     def close(self) -> None:

@@ -18,6 +18,7 @@ from ambigym.envs.discrete import DiscreteEnv, inherits, is_built_in, runs_on_ar
 from ambigym.envs.tabular import TabularMDPEnv
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.batches import Batch, Env, claims_model
+from ambigym.evaluation.episodes.masking import wrapper_masks
 from ambigym.evaluation.episodes.wrapping import (
     changes_rewards,
     frozen,
@@ -27,8 +28,9 @@ from ambigym.evaluation.episodes.wrapping import (
 )
 from ambigym.models.finite import Model
 from ambigym.planners.agent_policy import policy_of
-from ambigym.tabular.mdp import MDP, with_start
+from ambigym.tabular.mdp import from_listing, with_start
 from ambigym.tabular.snapshot import as_model, as_table
+from ambigym.tabular.toy_text import list_env
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,12 +97,23 @@ def modelled(
         found = _of_core(core, options, any_rewards)
         observations = found.observations
         for layer in reversed(layers):
-            if not (is_transparent(layer) or (any_rewards and changes_rewards(layer))):
+            passed_over = _only_masks(layer) or (any_rewards and changes_rewards(layer))
+            if not (is_transparent(layer) or passed_over):
                 observations = _seen_through(layer, observations)
+        if masking := [layer for layer in layers if hasattr(layer, "action_masks")]:
+            found = replace(
+                found, masks=wrapper_masks(masking[0], found.model, found.masks, options)
+            )
     if discount is not None and discount != found.model.discount:
         found = replace(found, model=found.model.with_discount(discount))
     limits = [limit for limit in (step_limit(env), found.steps) if limit is not None]
     return replace(found, observations=observations, steps=min(limits, default=None))
+
+
+def _only_masks(wrapper: Any) -> bool:
+    return hasattr(wrapper, "action_masks") and inherits(
+        wrapper, gymnasium.Wrapper, "step", "reset"
+    )
 
 
 def _of_core(core: Any, options: Mapping[str, Any] | None, any_rewards: bool) -> ModelledEnv:
@@ -158,7 +171,7 @@ def _toy_text(core: Any, options: Mapping[str, Any] | None) -> ModelledEnv:
             f"the env's tables do not say what the options {dict(options)!r} do, so no worst case "
             "is exact: leave them out, and set its initial_state_distrib"
         )
-    model = MDP.from_env(core, 1.0)
+    model = from_listing(list_env(core), 1.0)
     check_toy_text(core)
     # The terminal copies that the model adds are never asked about, so any observation will do.
     shown = np.minimum(np.arange(model.states), core.observation_space.n - 1)
@@ -200,5 +213,6 @@ def _are_alike(first: ModelledEnv, second: ModelledEnv) -> bool:
     return (
         (first.model is second.model or first.model.to_dict() == second.model.to_dict())
         and np.array_equal(first.observations, second.observations)
+        and np.array_equal(first.masks, second.masks)
         and np.array_equal(first.start, second.start)
     )

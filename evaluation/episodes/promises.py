@@ -17,7 +17,7 @@ from ambigym._types import Floats
 from ambigym.evaluation.episodes.batches import Batch, Env, discount_of, numbering_of, spaces_of
 from ambigym.evaluation.episodes.rollout import Episodes
 from ambigym.evaluation.episodes.statistics import mean_interval
-from ambigym.evaluation.episodes.wrapping import changes_rewards, parts
+from ambigym.evaluation.episodes.wrapping import any_part, changes_rewards
 
 PromiseVerdict: TypeAlias = Literal["kept", "within error", "broken"]
 
@@ -51,7 +51,7 @@ def promises_of(
     given = promises or {}
     for name in given:
         choice("a name in promises", name, agents)
-    own_rewards = not any(map(changes_rewards, parts(env)))
+    own_rewards = not any_part(env, changes_rewards)
     claims = {}
     for name, agent in agents.items():
         own = getattr(agent, "promise", None)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from gymnasium import wrappers
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
@@ -26,13 +25,13 @@ from ambigym.evaluation.episodes.batches import (
     numbering_of,
 )
 from ambigym.evaluation.episodes.player import Player
+from ambigym.evaluation.episodes.seeding import reset_with_any_seed, taking_any_seed
 from ambigym.evaluation.episodes.stable_baselines import normaliser_for
-from ambigym.evaluation.episodes.wrapping import frozen, parts
+from ambigym.evaluation.episodes.wrapping import any_part, frozen, scales_rewards
 from ambigym.planners.agent_calls import checked_agent
 
 MAX_EPISODES = 10_000_000
 _ENDLESS = 100_000  # Steps after which an environment with no horizon is taken never to end.
-_SCALING = (wrappers.NormalizeReward, wrappers.vector.NormalizeReward)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +114,7 @@ def run_episodes(
         record=[record] if isinstance(record, str) else record,
         numbering=numbering_of(env),
     )
-    if any(isinstance(part, _SCALING) for part in parts(env)):
+    if any_part(env, scales_rewards):
         warnings.warn(
             "returns are in the units of NormalizeReward: leave it out for the env's own",
             stacklevel=2,
@@ -128,7 +127,7 @@ def run_episodes(
         deterministic=deterministic,
         normaliser=normaliser,
     )
-    with frozen(env):
+    with frozen(env), taking_any_seed(env):
         played = [
             _play(batch, int(seeds.integers(2**62)), player, rules)
             for batch in batches(env, episodes)
@@ -159,7 +158,9 @@ class _Stepper:
         self.most_steps = core.horizon if isinstance(core, ArrayVectorEnv) else _ENDLESS
 
     def reset(self, seed: int, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        observation, info = self._batch.reset(seed=seed, options=dict(options) or None)
+        observation, info = reset_with_any_seed(
+            self._batch, self._batch.reset, seed=seed, options=dict(options) or None
+        )
         self._done = np.zeros(self._batch.num_envs, np.bool_)
         return observation, self._completed(info)
 

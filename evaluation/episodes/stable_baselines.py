@@ -77,6 +77,11 @@ class VecEnvBatch(VectorEnv[Any, Any, Any]):
             infos[copy]["final_obs"] = infos[copy].pop("terminal_observation")
         return observations, rewards, done & ~truncated, truncated, list(infos)
 
+    def set_attr(self, name: str, values: list[Any]) -> None:
+        """Give each copy its own value of an attribute."""
+        for copy, value in enumerate(values):
+            self.venv.set_attr(name, value, copy)
+
     def call(self, name: str, *arguments: Any) -> list[Any]:
         """The result of a method in each copy."""
         return list(self.venv.env_method(name, *arguments))

@@ -1,8 +1,9 @@
 """What stands between an agent and an environment's own dynamics, and what it changes."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import compress
 from typing import Any
 
 import gymnasium
@@ -11,6 +12,7 @@ from gymnasium.vector import VectorObservationWrapper, VectorRewardWrapper, Vect
 
 from ambigym.envs.base import ArrayEnv
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.evaluation.episodes.copies import hides_copies, in_each_copy, undone
 
 _WATCHING = (
     wrappers.OrderEnforcing,
@@ -19,12 +21,8 @@ _WATCHING = (
     wrappers.vector.DictInfoToList,
     wrappers.vector.RecordEpisodeStatistics,
 )
-_REWARDING = (
-    gymnasium.RewardWrapper,
-    VectorRewardWrapper,
-    wrappers.NormalizeReward,
-    wrappers.vector.NormalizeReward,
-)
+_SCALING = (wrappers.NormalizeReward, wrappers.vector.NormalizeReward)
+_REWARDING = (gymnasium.RewardWrapper, VectorRewardWrapper, *_SCALING)
 
 
 def unwrap(env: Any) -> tuple[list[Any], Any]:
@@ -44,6 +42,14 @@ def parts(env: Any) -> Iterator[Any]:
         yield from parts(copy)
 
 
+def any_part(env: Any, test: Callable[[Any], bool]) -> bool:
+    """Whether a part of `env` passes `test`, in this process or in those of its copies."""
+    if any(map(test, parts(env))):
+        return True
+    core = unwrap(env)[1]
+    return hides_copies(core) and any(in_each_copy(core, any_part, [test] * core.num_envs))
+
+
 def is_transparent(wrapper: Any) -> bool:
     """Whether `wrapper` at most watches episodes or cuts them short."""
     monitor = getattr(sys.modules.get("stable_baselines3.common.monitor"), "Monitor", None)
@@ -60,6 +66,11 @@ def changes_rewards(wrapper: Any) -> bool:
     return isinstance(wrapper, _REWARDING)
 
 
+def scales_rewards(wrapper: Any) -> bool:
+    """Whether `wrapper` is a `NormalizeReward`."""
+    return isinstance(wrapper, _SCALING)
+
+
 def step_limit(env: Any) -> int | None:
     """The step at which a time limit or a horizon of ours ends every episode."""
     layers, core = unwrap(env)
@@ -72,11 +83,22 @@ def step_limit(env: Any) -> int | None:
 @contextmanager
 def frozen(env: Any) -> Iterator[None]:
     """Keep normalising wrappers from learning, or each episode would depend on those before."""
-    learning = [part for part in parts(env) if getattr(part, "update_running_mean", False)]
-    for wrapper in learning:
-        wrapper.update_running_mean = False
-    try:
+    with ExitStack() as stack:
+        stack.callback(_thaw, env, _freeze(env))
+        if hides_copies(core := unwrap(env)[1]):
+            learning = in_each_copy(core, _freeze, [None] * core.num_envs)
+            stack.enter_context(undone(core, _thaw, learning))
         yield
-    finally:
-        for wrapper in learning:
-            wrapper.update_running_mean = True
+
+
+def _freeze(env: Any, _: None = None) -> list[bool]:
+    """Which of the parts were learning."""
+    learning = [bool(getattr(part, "update_running_mean", False)) for part in parts(env)]
+    for wrapper in compress(parts(env), learning):
+        wrapper.update_running_mean = False
+    return learning
+
+
+def _thaw(env: Any, learning: list[bool]) -> None:
+    for wrapper in compress(parts(env), learning):
+        wrapper.update_running_mean = True

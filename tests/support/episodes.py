@@ -8,6 +8,7 @@ from ambigym.envs.base import ArrayEnv, Step
 from ambigym.envs.vector import ArrayVectorEnv
 
 IDS = sorted(name for name in gym.registry if name.startswith("ambigym/"))
+TAXI = next(name for name in gym.registry if name.startswith("Taxi"))  # -v3 before Gymnasium 1.3
 
 
 def shop(**changes):
@@ -67,3 +68,33 @@ class Constant:
 
     def predict(self, observation, state=None, episode_start=None, deterministic=False):
         return np.repeat(self.action[None], len(observation), axis=0), None
+
+
+def normalised_race():
+    return gym.wrappers.NormalizeReward(gym.wrappers.NormalizeObservation(Race()))
+
+
+class OldSeeds(gym.Env):
+    """Draws from a `RandomState`, which takes seeds of at most 32 bits."""
+
+    observation_space, action_space = gym.spaces.Discrete(1), gym.spaces.Discrete(1)
+
+    def reset(self, *, seed=None, options=None):
+        if seed is not None:
+            self.np_random = np.random.RandomState(seed)
+        return 0, {}
+
+    def step(self, action):
+        return 0, self.np_random.rand(), True, False, {}
+
+
+class Masker(gym.Wrapper):
+    """As sb3-contrib's `ActionMasker`, with a `rule` about the present observation."""
+
+    def __init__(self, env, rule):
+        super().__init__(env)
+        self.rule = rule
+
+    def action_masks(self):
+        core = self.unwrapped
+        return self.rule(core.s if hasattr(core, "s") else core._observe(core._state)[0])

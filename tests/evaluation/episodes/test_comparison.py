@@ -5,7 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
-from support.episodes import Constant, Race, exact_values, shop
+from support.episodes import TAXI, Constant, Race, exact_values, shop
 
 from ambigym import MDP, InputError
 from ambigym.agents import BaseStockAgent, PolicyAgent, RandomAgent
@@ -115,7 +115,7 @@ def test_a_plans_promise_counts_only_where_it_applies():
     assert compare(ENV, finite, max_steps=5).agents[0].verdict is None
 
 
-@pytest.mark.parametrize("name", ["FrozenLake-v1", "Taxi-v4"])
+@pytest.mark.parametrize("name", ["FrozenLake-v1", TAXI])
 def test_a_plan_for_a_foreign_env_is_judged_at_its_own_discount(name):
     agent = PolicyAgent(solve(MDP.from_env(name, discount=0.9)))
     assert compare(name, agent, episodes=2).agents[0].verdict is None

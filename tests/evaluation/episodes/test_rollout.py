@@ -1,7 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from support.episodes import Constant, Race, Races, shop
+from support.episodes import TAXI, Constant, Race, Races, shop
 
 from ambigym import InputError
 from ambigym.agents import BaseStockAgent, RandomAgent
@@ -101,14 +101,14 @@ def test_masks_reach_the_agent(wrap):
     assert (records["observation"] + records["action"]).max() == 8
 
 
-@pytest.mark.parametrize("name", ["CartPole-v1", "Blackjack-v1", "Pendulum-v1", "Taxi-v4"])
+@pytest.mark.parametrize("name", ["CartPole-v1", "Blackjack-v1", "Pendulum-v1", TAXI])
 def test_foreign_envs_run_and_repeat(name):
     agent = RandomAgent(gym.make(name).action_space)
     first, again, other = (
         run_episodes(name, agent, episodes=6, max_steps=15, seed=seed).returns for seed in (0, 0, 1)
     )
     assert np.array_equal(first, again)
-    assert name == "Taxi-v4" or not np.array_equal(first, other)
+    assert name == TAXI or not np.array_equal(first, other)
 
 
 def test_last_states_are_those_before_an_automatic_reset():

@@ -1,9 +1,11 @@
 """Stable-Baselines3's models and vector environments, the real ones."""
 
+from contextlib import closing
+
 import gymnasium as gym
 import numpy as np
 import pytest
-from support.episodes import exact_values, shop
+from support.episodes import OldSeeds, exact_values, normalised_race, shop
 
 from ambigym import InputError, Inventory, Poisson
 from ambigym.agents import BaseStockAgent
@@ -15,10 +17,16 @@ from ambigym.planners import worst_case
 sb3 = pytest.importorskip("stable_baselines3")
 contrib = pytest.importorskip("sb3_contrib")
 
+from sb3_contrib.common.wrappers import ActionMasker  # noqa: E402
 from stable_baselines3.common.callbacks import ConvertCallback  # noqa: E402
 from stable_baselines3.common.env_util import make_vec_env  # noqa: E402
 from stable_baselines3.common.evaluation import evaluate_policy  # noqa: E402
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize  # noqa: E402
+from stable_baselines3.common.vec_env import (  # noqa: E402
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecFrameStack,
+    VecNormalize,
+)
 
 ID, SHOP, DOUBT = "ambigym/Newsvendor-v0", shop(order_past_capacity=False), Parametric(samples=10)
 BRIEF = {"n_steps": 32, "batch_size": 32, "n_epochs": 2, "learning_rate": 0.02, "seed": 0}
@@ -136,3 +144,66 @@ def test_worst_case_shows_a_normalised_model_an_inventory_as_training_did():
     exact = worst_case(store, None, model, deterministic=False).values[0]
     assert found.low < exact < found.high
     assert exact != worst_case(store, None, model.policy, deterministic=False).values[0]
+
+
+class Subclassed(sb3.DQN):
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        return super().predict(observation, state, episode_start, deterministic)
+
+
+class Holder:
+    def __init__(self, model):
+        self.model = model
+
+    def predict(self, observation, deterministic):
+        return self.model.predict(observation, deterministic=deterministic)
+
+
+@pytest.mark.parametrize("kind", [sb3.DQN, contrib.QRDQN, Subclassed, Holder])
+def test_each_episode_tosses_its_own_coin_to_explore(kind):
+    env = gym.make(ID, model=SHOP, horizon=1)
+    model = (sb3.DQN if kind is Holder else kind)("MlpPolicy", env, buffer_size=1, seed=0)
+    model.exploration_rate, greedy = 0.45, model.predict(0, deterministic=True)[0]
+
+    def actions():
+        agent = Holder(model) if kind is Holder else model
+        run = run_episodes(env, agent, episodes=600, deterministic=False, record="action")
+        return run.records["action"]
+
+    assert np.mean(actions() != greedy) == pytest.approx(0.4, abs=0.08)
+    assert kind is Holder or np.array_equal(actions(), actions())
+
+
+@pytest.mark.filterwarnings("ignore:returns are in the units")
+@pytest.mark.parametrize("make", [normalised_race, OldSeeds])
+def test_copies_in_workers_play_as_those_in_this_process(make):
+    def played(venv):
+        rule = (lambda seen: 0) if make is OldSeeds else (lambda seen: seen / 4)
+        return run_episodes(venv, rule, episodes=6).returns.tolist()
+
+    with closing(SubprocVecEnv([make] * 2, start_method="fork")) as venv:
+        assert played(venv) == played(venv) == pytest.approx(played(DummyVecEnv([make] * 2)))
+
+
+def test_a_normaliser_below_a_vec_env_wrapper_is_frozen():
+    venv = VecFrameStack(DummyVecEnv([normalised_race] * 2), 2)
+    with pytest.warns(UserWarning, match="units of NormalizeReward"):
+        run_episodes(venv, lambda seen: seen[:1], episodes=2)
+    assert venv.get_attr("obs_rms")[0].count < 1
+
+
+@pytest.mark.parametrize("wrap", [lambda env: env, lambda env: make_vec_env(lambda: env)])
+def test_an_action_masker_holds_in_episodes_and_worst_cases(wrap):
+    env = ActionMasker(
+        gym.make(ID, model=SHOP, horizon=4),
+        lambda inner: inner.unwrapped.action_masks() & (np.arange(9) % 3 == 0),
+    )
+    model = contrib.MaskablePPO("MlpPolicy", env, **BRIEF)
+    settings = {"episodes": 200, "deterministic": False}
+    assert not (
+        run_episodes(wrap(env), model, record="action", **settings).records["action"] % 3
+    ).any()
+    found = compare(
+        wrap(env), model, ambiguity=DOUBT, horizon=4, confidence=0.999, **settings
+    ).agents[0]
+    assert found.low < found.nominal < found.high

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gymnasium import wrappers
 from gymnasium.envs.toy_text import FrozenLakeEnv
-from support.episodes import exact_values, shop
+from support.episodes import TAXI, exact_values, shop
 
 from ambigym import MDP, InputError, Inventory, Poisson
 from ambigym.agents import BaseStockAgent, PolicyAgent, RandomAgent
@@ -160,7 +160,7 @@ def test_frozen_lake_gives_the_worst_chance_of_the_goal_within_its_time_limit():
 
 def test_taxi_is_judged_with_the_masks_that_it_gives():
     agent = RandomAgent(gym.spaces.Discrete(6))
-    found = compare("Taxi-v4", agent, ambiguity=L1(radius=0), horizon=3, episodes=2).agents[0]
+    found = compare(TAXI, agent, ambiguity=L1(radius=0), horizon=3, episodes=2).agents[0]
     assert found.worst_case == pytest.approx(found.mean) == -3
 
 
@@ -210,7 +210,7 @@ def noisy(env, rng=np.random.default_rng(0)):  # noqa: B008
         (lambda _: Doubled(), {}, "Doubled has a step"),
         (lambda _: CostlyLake(), {}, "does not follow its tables.*earned -0.1"),
         (lambda _: LakeFromTheMiddle(), {}, "started in state 9"),
-        (lambda _: gym.make("Taxi-v4", fickle_passenger=True), {}, "passenger is fickle"),
+        (lambda _: gym.make(TAXI, fickle_passenger=True), {}, "passenger is fickle"),
         (lambda _: "FrozenLake-v1", {"options": {"state": 14}}, "what the options"),
         (lambda _: "CartPole-v1", {}, "needs a finite model"),
         (lambda _: "CliffWalking-v1", {"agents": lambda state: 0}, "needs an end: give horizon"),
