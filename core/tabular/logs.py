@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array, integer, require
 from ambigym._types import Floats, Ints
+from ambigym.models.finite import Model
 from ambigym.tabular.listing import (
     Listing,
     LogFacts,
@@ -85,18 +86,31 @@ def _variances(rows: Ints, rewards: Floats, counts: Ints) -> Floats:
     return read_only(mean((rewards - mean(rewards)[rows]) ** 2).reshape(counts.shape))
 
 
-def list_dataset(dataset: Any) -> Listing:
-    """The steps of a Minari dataset, and where its episodes start."""
+def list_dataset(dataset: Any, model: Any = None) -> Listing:
+    """The steps of a Minari dataset, and where its episodes start. `model` numbers the states."""
     if not hasattr(dataset, "iterate_episodes"):
         raise InputError(
             f"dataset must be a Minari dataset, not a {type(dataset).__name__}: load one with "
             "minari.load_dataset, or give arrays to MDP.from_transitions"
         )
-    observed, acted = (_discrete(dataset, name) for name in ("observation_space", "action_space"))
+    acted = _discrete(dataset, "action_space")
+    if model is None and not isinstance(dataset.observation_space, gymnasium.spaces.Discrete):
+        model = _recorded_model(dataset)
+    if model is None:
+        observed = _discrete(dataset, "observation_space")
+    elif hasattr(model, "states") and hasattr(model, "observations"):
+        observed = gymnasium.spaces.Discrete(model.states)
+    else:
+        raise InputError(
+            f"model must have states and observations(), as an Inventory has, not be {model!r:.80}"
+        )
     episodes = list(dataset.iterate_episodes())
     if not episodes:
         raise InputError("the dataset has no episodes")
-    paths = [np.asarray(episode.observations) - observed.start for episode in episodes]
+    paths = [np.asarray(episode.observations) for episode in episodes]
+    if model is not None:
+        paths = _numbered(paths, model)
+    paths = [path - observed.start for path in paths]
     listing = list_log(
         np.concatenate([path[:-1] for path in paths]),
         np.concatenate([episode.actions for episode in episodes]) - acted.start,
@@ -111,11 +125,42 @@ def list_dataset(dataset: Any) -> Listing:
     )
 
 
+def _recorded_model(dataset: Any) -> Any:
+    """The model of the environment that gave the data, if that is ours and shows them so."""
+    spec = getattr(dataset, "env_spec", None)
+    # By its id here, since a dataset's own entry point could name any code.
+    if spec is None or spec.namespace != "ambigym" or spec.id not in gymnasium.registry:
+        return None
+    env = gymnasium.make(spec.id, **spec.kwargs).unwrapped
+    model = getattr(env, "model", None)
+    shows_them = env.observation_space == dataset.observation_space
+    return model if shows_them and isinstance(model, Model) else None
+
+
+def _numbered(paths: list[Any], model: Any) -> list[Any]:
+    """The states of `model` that the observations show."""
+    shown = np.asarray(model.observations() if callable(model.observations) else model.observations)
+    precision = np.float32 if shown.dtype.kind == "f" else np.float64  # as a Box shows floats
+
+    def keys(rows: Any) -> list[tuple[float, ...]]:
+        return list(map(tuple, rows.reshape(len(rows), -1).astype(precision).tolist()))
+
+    states = {key: state for state, key in enumerate(keys(shown))}
+    try:
+        return [np.array([states[key] for key in keys(path)]) for path in paths]
+    except KeyError as error:
+        raise InputError(
+            f"the dataset's observation {error} is not among the model's observations(): give the "
+            "model of the environment that was recorded"
+        ) from None
+
+
 def _discrete(dataset: Any, name: str) -> "gymnasium.spaces.Discrete[Any]":
     space = getattr(dataset, name)
     if not isinstance(space, gymnasium.spaces.Discrete):
+        other = "pass model=, whose observations() it holds, or " * (name == "observation_space")
         raise InputError(
-            f"the dataset's {name} must be Discrete, not {space}: number its values, and give "
-            "the steps to MDP.from_transitions"
+            f"the dataset's {name} must be Discrete, not {space}: {other}number its values, and "
+            "give the steps to MDP.from_transitions"
         )
     return space

@@ -37,7 +37,7 @@ from ambigym.tabular.rows import (
     row_sums,
     with_data,
 )
-from ambigym.tabular.toy_text import list_env
+from ambigym.tabular.toy_text import list_described_env
 
 _MEMBERS = ("states", "actions", "discount", "tabulate")
 
@@ -179,9 +179,10 @@ class MDP(Model):
             on, a terminal copy of that state is added after them.
 
         Raises:
-            InputError: If the environment has no such table.
+            InputError: If the environment has no such table, or a wrapper, a subclass or Taxi's
+                fickle passenger is seen to change what it describes.
         """
-        return from_listing(list_env(env), discount)
+        return from_listing(list_described_env(env), discount)
 
     @classmethod
     def from_model(cls, model: FiniteModel) -> MDP:
@@ -262,20 +263,24 @@ class MDP(Model):
         return from_listing(listing, discount)
 
     @classmethod
-    def from_dataset(cls, dataset: Any, discount: float) -> MDP:
+    def from_dataset(
+        cls, dataset: Any, discount: float, *, model: FiniteModel | None = None
+    ) -> MDP:
         """Estimate a model from the episodes of a Minari dataset, as `from_transitions` does.
 
         Args:
-            dataset: What `minari.load_dataset` returns. Both of its spaces must be `Discrete`.
+            dataset: What `minari.load_dataset` returns. Its actions must be `Discrete`.
             discount: From 0 to 1.
+            model: Numbers the states, by its `observations()`, if those are not `Discrete`. By
+                default that of the environment, if the data come from one of ours.
 
         Returns:
             The model, whose episodes start where the dataset's did.
 
         Raises:
-            InputError: If a space is not `Discrete`, or there are no episodes.
+            InputError: If the states or actions have no numbers, or there are no episodes.
         """
-        return from_listing(list_dataset(dataset), discount)
+        return from_listing(list_dataset(dataset, model), discount)
 
     @property
     def states(self) -> int:

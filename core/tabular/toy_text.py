@@ -9,19 +9,27 @@ import numpy as np
 from ambigym._checks import InputError
 from ambigym.tabular.listing import Listing, checked_ids, with_end_states
 from ambigym.tabular.rows import Entries, check_size
+from ambigym.tabular.wrappers import check_described, table_owner
 
 
-def list_env(env: gymnasium.Env[Any, Any] | str, *, end_states: bool = True) -> Listing:
-    """The table `P[state][action] = [(probability, next state, reward, terminated), ...]`.
-
-    Without `end_states`, it is read as if no step ended an episode.
-    """
+def list_described_env(env: gymnasium.Env[Any, Any] | str) -> Listing:
+    """`list_env`, for an id too, if the table is that of the episodes."""
     if isinstance(env, str):
         try:
             env = gymnasium.make(env)
         except gymnasium.error.Error as error:
             raise InputError(f"cannot make the environment {env!r}: {error}") from None
-    inner = getattr(env, "unwrapped", env)
+    listing = list_env(env)
+    check_described(env, lambda: list_env(env, end_states=False).outcomes.rewards)
+    return listing
+
+
+def list_env(env: gymnasium.Env[Any, Any], *, end_states: bool = True) -> Listing:
+    """The table `P[state][action] = [(probability, next state, reward, terminated), ...]`.
+
+    Without `end_states`, it is read as if no step ended an episode.
+    """
+    inner = table_owner(env)
     table = getattr(inner, "P", None)
     if table is None:
         raise InputError(
@@ -47,7 +55,8 @@ def list_env(env: gymnasium.Env[Any, Any] | str, *, end_states: bool = True) -> 
     check_size(states, actions)
     outcomes = Entries(state_ids * actions + action_ids, target_ids, probabilities, rewards)
     outcomes, added = with_end_states(outcomes, (ends != 0) & end_states, states, actions)
-    initial = getattr(inner, "initial_state_distrib", None)
+    bare = getattr(getattr(inner, "unwrapped", None), "initial_state_distrib", None)
+    initial = getattr(inner, "initial_state_distrib", bare)
     if initial is not None:
         initial = np.append(initial, np.zeros(added))
     return Listing(outcomes, states + added, actions, initial=initial)

@@ -11,8 +11,10 @@ import pytest
 from scipy import sparse
 from support.tabular import dense, random_arrays
 
-from ambigym import MDP, InputError
+from ambigym import MDP, InputError, Inventory, Poisson
+from ambigym.agents import PolicyAgent
 from ambigym.ambiguity import Confidence, Interval
+from ambigym.evaluation import compare
 from ambigym.planners import solve, worst_case
 
 # A forest of two ages, to leave (0) or cut (1), as [action, state, next state].
@@ -250,3 +252,26 @@ def test_intervals_in_single_precision_may_miss_one_by_a_rounding():
     thirds = np.full((3, 1, 3), 1 / 3, dtype=np.float32)
     doubt = Interval(thirds, thirds)
     assert solve(doubt.centre(np.ones(3), 0.5), doubt).lower == pytest.approx(2, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.* is set to None", "ignore:`eval_env`", "ignore:the log has")
+def test_a_minari_dataset_of_an_inventory_is_numbered_by_its_model(tmp_path, monkeypatch):
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    money = {"price": 10, "cost": 5, "holding": 1, "discount": 0.8, "demand": Poisson(2)}
+    store = Inventory(**money, lead_time=2, max_order=2, capacity=4)
+    env = minari.DataCollector(gym.make("ambigym/Inventory-v0", model=store, horizon=300))
+    env.action_space.seed(0)
+    env.reset(seed=0)
+    while not any(env.step(env.action_space.sample())[2:4]):
+        pass
+    env.create_dataset("store/random-v0")
+    dataset = minari.load_dataset("store/random-v0")
+    logged = MDP.from_dataset(dataset, 0.8)
+    visited = store.states_of(dataset[0].observations[:-1])
+    assert np.array_equal(logged.counts.sum(axis=1), np.bincount(visited, minlength=store.states))
+    assert MDP.from_dataset(dataset, 0.8, model=store).to_dict() == logged.to_dict()
+    agent = PolicyAgent(solve(logged), model=store)
+    assert compare(dataset.recover_environment(), agent, episodes=2).agents[0].mean > 0
+    with pytest.raises(InputError, match="not among the model's observations"):
+        MDP.from_dataset(dataset, 0.8, model=Inventory(**money, max_order=1, capacity=1))

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from support.episodes import TAXI
 from support.tabular import dense, random_arrays, random_mdp
 
 from ambigym import MDP, InputError, Newsvendor, Poisson
@@ -170,7 +171,7 @@ def episodic_values(table, discount):
 
 
 @pytest.mark.parametrize(
-    ("name", "states"), [("FrozenLake-v1", 16), ("CliffWalkingSlippery-v1", 49), ("Taxi-v4", 504)]
+    ("name", "states"), [("FrozenLake-v1", 16), ("CliffWalkingSlippery-v1", 49), (TAXI, 504)]
 )
 def test_gymnasium_tables_keep_their_values(name, states):
     env, model = gym.make(name).unwrapped, MDP.from_env(name, discount=0.7)
