@@ -2,16 +2,18 @@
 
 import hashlib
 import json
+import os
 import sys
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
 from ambigym._checks import InputError
 from ambigym.agent import Actor
+from ambigym.evaluation.suite.fingerprint import ModuleValue, warn_of_other_settings
 from ambigym.evaluation.suite.systems import SIMULATED_TASKS, SimulatedTask
 from ambigym.evaluation.suite.tasks import Task, suite_tasks
 from ambigym.evaluation.suite.training import BudgetSpentError, TaskEnv, TrainingRun, curve_steps
@@ -34,6 +36,8 @@ class SuiteCell:
     seed: int
     budget: int
     deterministic: bool
+    settings: tuple[ModuleValue, ...] = ()
+    process: int = field(default_factory=os.getpid)
 
     @cached_property
     def key(self) -> str:
@@ -52,6 +56,8 @@ def train_and_judge(cell: SuiteCell) -> dict[str, Any]:
     task, began = every_task()[cell.task], time.process_time()
     run = TrainingRun(task, cell.budget, cell.seed, cell.deterministic)
     with redirect_stdout(sys.stderr):  # Standard output is for the results.
+        if cell.process != os.getpid():
+            warn_of_other_settings(cell.settings)
         agent = _trained(cell, run)
         try:
             figures = task.judge(agent, deterministic=cell.deterministic)

@@ -7,7 +7,7 @@ from pathlib import Path
 from ambigym._checks import InputError, choice, integer
 from ambigym._files import PathLike
 from ambigym.evaluation.suite.baselines import BASELINE_NAMES
-from ambigym.evaluation.suite.fingerprint import fingerprint
+from ambigym.evaluation.suite.fingerprint import ModuleValue, fingerprint
 from ambigym.evaluation.suite.runs import SuiteCell, Train, every_task, train_and_judge
 from ambigym.evaluation.suite.tasks import suite_tasks
 from ambigym.evaluation.sweeps.sweep import run_missing
@@ -67,13 +67,18 @@ def bench(
     steps = integer("steps", steps, at_least=1)
     deterministic = bool(choice("deterministic", deterministic, (True, False)))
     rows_path = None if rows is None else Path(rows)
-    prints = {name: fingerprint(each) if rows_path else None for name, each in learners.items()}
+    settings: dict[str, list[ModuleValue]] = {name: [] for name in learners}
+    prints = {
+        name: fingerprint(each, settings[name]) if rows_path else None
+        for name, each in learners.items()
+    }
     # Seed by seed, so that a run that is cut short has whole seeds.
     cells = [
         SuiteCell(
             agent=name,
             train=function,
             fingerprint=prints[name],
+            settings=tuple(settings[name]),
             task=task,
             seed=seed,
             budget=steps,
