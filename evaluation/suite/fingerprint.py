@@ -11,7 +11,6 @@ import dis
 import hashlib
 import importlib
 import importlib.util
-import inspect
 import site
 import sys
 import sysconfig
@@ -121,9 +120,9 @@ def _parts(value: Any) -> list[Any]:
         if release := _release(value.__module__):
             return [release, value.__qualname__]
         return [value.__bases__, {k: v for k, v in vars(value).items() if k not in _INCIDENTAL}]
-    # Looked up without `__getattr__`, with which an object of settings may answer to any name.
-    if inspect.getattr_static(value, "__wrapped__", None) is not None:  # as by functools.cache
-        return [type(value), value.__wrapped__, *_attributes(value)]
+    with suppress(AttributeError):  # as by functools.cache or staticmethod
+        # Past `__getattr__`, with which an object of settings may answer to any name.
+        return [type(value), object.__getattribute__(value, "__wrapped__"), *_attributes(value)]
     if hasattr(type(value), "data_ptr") and hasattr(value, "tolist"):  # It pickles its address.
         return [value.tolist()]
     try:
