@@ -1,16 +1,13 @@
 """Agents for Gymnasium's classic control problems, each with a box of parameters."""
 
 import json
-import os
 from pathlib import Path
 
 import numpy as np
 
 from ambigym.ambiguity import ParameterBox
 
-REFERENCE = Path(
-    os.environ.get("AMBIGYM_REFERENCE", Path(__file__).parents[2] / "shared/reference")
-)
+PENDULUM_WEIGHTS = Path(__file__).resolve().parents[2] / "shared/reference/pendulum_policy.json"
 
 
 class Batched:
@@ -23,9 +20,9 @@ class Batched:
         return self.rule(np.asarray(observation)), None
 
 
-def pendulum_network(path=REFERENCE / "pendulum_policy.json"):
+def pendulum_network():
     """A PPO network, read from its weights."""
-    stored = json.loads(Path(path).read_text())
+    stored = json.loads(PENDULUM_WEIGHTS.read_text())
     layers = [(np.array(each["weight"]), np.array(each["bias"])) for each in stored["layers"]]
 
     def torque(observations):
@@ -42,7 +39,7 @@ def around(share=0.2, **nominal):
 
 
 PENDULUM_BOX = around(m=1, l=1)
-#: By id: a hand-written controller, and the box.
+#: By id: a simple rule, and the box.
 CLASSIC = {
     "CartPole-v1": (
         Batched(lambda x: (x @ [0.1, 0.3, 10, 1] > 0).astype(int)),

@@ -28,6 +28,10 @@ class InputError(ValueError):
     """
 
 
+class NotExactError(InputError):
+    """The input is sound, but its worst case cannot be computed. An attack can stand in."""
+
+
 def number(
     name: str,
     value: object,

@@ -20,10 +20,6 @@ from ambigym.tabular.snapshot import as_model, as_table
 from ambigym.tabular.toy_text import list_env
 
 
-class MismatchError(InputError):
-    """An environment was seen to leave its model, so no figure that rests on that is true."""
-
-
 def check_model_env(env: gymnasium.Env[Any, Any]) -> float:
     """Test an environment against the model that it claims, as `compare` does before a worst case.
 
@@ -110,9 +106,9 @@ def check_toy_text(env: Any) -> None:
 
 def _refuse(env: Any, claim: str, faults: Iterator[str] | list[str]) -> None:
     if listed := ". Also, ".join(faults):
-        raise MismatchError(
+        raise InputError(
             f"{type(env).__name__} does not follow {claim}, so no worst case is exact: {listed}. "
-            "Bring them in line, or use stress_test"
+            "Bring them in line, or give a ParameterBox"
         )
 
 

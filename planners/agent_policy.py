@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from ambigym._checks import InputError, finite_array, require
+from ambigym._checks import InputError, NotExactError, finite_array, require
 from ambigym._types import Bools, Floats
 from ambigym.agent import Actor
 from ambigym.models.finite import Model
@@ -144,7 +144,7 @@ def _require_repeats(
         )
         changed = np.abs(again - first[rows]).max(axis=1) > 1e-5
         if changed.any():
-            raise InputError(
+            raise NotExactError(
                 f"the agent gave different answers for the observation "
                 f"{observations[rows[changed][0]]}, so it draws at random or has memory. For an "
                 "exact worst case, a function must return its action probabilities, and an agent "
@@ -154,7 +154,7 @@ def _require_repeats(
 
 def _refuse_memory(memory: Any) -> None:
     if memory is not None:
-        raise InputError(
+        raise NotExactError(
             "the agent has memory (its predict returns a state), and a worst case is exact only "
             f"for one that acts on the present observation. {_REMEDY}"
         )
@@ -204,7 +204,7 @@ class _MaskOnly(dict[str, Any]):
         return cls(action_mask=masks.astype(np.int8))
 
     def __missing__(self, key: object) -> NoReturn:
-        raise InputError(
+        raise NotExactError(
             f"the agent reads info[{key!r}], and a worst case is exact only for one that acts on "
             f"the observation and the action mask. {_REMEDY}"
         )

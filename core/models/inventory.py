@@ -25,7 +25,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._aliases import also_named
-from ambigym._checks import InputError, choice, integer, number, require
+from ambigym._checks import InputError, NotExactError, choice, integer, number, require
 from ambigym._lazy import sparse
 from ambigym._types import Bools, Floats, Ints
 from ambigym.models.demand import MAX_COUNT, Demand, whole_counts
@@ -337,7 +337,7 @@ def check_listable(model: Inventory) -> None:
     """Refuse a model that is not `is_listable`, before any memory is taken."""
     if not is_listable(model):
         on_sale = stockroom_of(model).most_on_sale
-        raise InputError(
+        raise NotExactError(
             f"this Inventory has {_count(model.states)} states, {model.actions:,} actions and up "
             f"to {on_sale:,} units on sale; the limits are {MAX_STATES:,} states, {MAX_PAIRS:,} "
             f"pairs of state and action, and {MAX_ON_SALE:,} units. Lower max_order, capacity, "

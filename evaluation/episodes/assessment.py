@@ -112,8 +112,6 @@ def attacked_instead(
     env: EnvLike, name: str, agent: Any, ambiguity: Any, terms: Judging, cause: InputError
 ) -> WorstCase:
     """`attacked`, for an agent whose worst case is not proven for this `cause`."""
-    if isinstance(cause, MismatchError):
-        raise cause
     try:
         return attacked(env, agent, ambiguity, terms)
     except InputError as error:

@@ -16,7 +16,7 @@ from gymnasium.vector import AsyncVectorEnv
 
 from ambigym.evaluation.episodes.stable_baselines import VecEnvBatch
 
-_NAME = "ambigym_errand"
+_NAME = "ambigym_remote_call"
 
 
 def hides_copies(core: Any) -> bool:
@@ -30,7 +30,7 @@ def in_each_copy(
     """`function(copy, argument)` for each copy. It must be importable, and must not raise."""
     if isinstance(core, VecEnvBatch) and hasattr(core.venv.unwrapped, "envs"):
         return list(map(function, core.venv.unwrapped.envs, arguments))
-    core.set_attr(_NAME, [_Errand(function, argument) for argument in arguments])
+    core.set_attr(_NAME, [_RemoteCall(function, argument) for argument in arguments])
     answers = core.call(_NAME)
     if not all(answers):
         warnings.warn(
@@ -53,7 +53,7 @@ def undone(core: Any, undo: Callable[[Any, Any], Any], arguments: Sequence[Any])
     in_each_copy(core, undo, arguments)
 
 
-class _Errand:
+class _RemoteCall:
     def __init__(self, function: Callable[[Any, Any], Any], argument: Any) -> None:
         self._function, self._argument = function, argument
 
@@ -67,7 +67,7 @@ class _Errand:
         return []
 
     def _leave(self, env: Any) -> bool:
-        """Take this errand off `env`, if it is there."""
+        """Take this call off `env`, if it is there."""
         while vars(env).get(_NAME) is not self:
             if not isinstance(env, gymnasium.Wrapper):
                 return False

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ambigym._checks import InputError
+from ambigym._checks import InputError, NotExactError
 from ambigym._types import Bools
 from ambigym.envs.discrete import is_built_in
 from ambigym.envs.inventory.env import InventoryEnv
@@ -40,9 +40,9 @@ def wrapper_masks(
                     f"{model.actions} actions"
                 )
             if known[state] and (mask != masks[state]).any():
-                raise InputError(
+                raise NotExactError(
                     f"{name} gives different masks in state {state}, so no worst case is exact: "
-                    "let them depend on the state alone, or use stress_test"
+                    "let them depend on the state alone, or use attack"
                 )
             masks[state], known[state] = mask, True
 
@@ -55,9 +55,9 @@ def wrapper_masks(
         vars(core).update(before)
     unknown = np.flatnonzero(~known & ~model.terminal)
     if unknown.size and (masks != usual).any():
-        raise InputError(
+        raise NotExactError(
             f"the mask that {name} gives in state {unknown[0]} is unknown, since random play did "
-            "not get there: put the masks in the model as its allowed actions, or use stress_test"
+            "not get there: put the masks in the model as its allowed actions, or use attack"
         )
     return masks
 

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorObservationWrapper
 from numpy.typing import NDArray
 
-from ambigym._checks import InputError
+from ambigym._checks import InputError, NotExactError
 from ambigym._types import Bools, Floats
 from ambigym.envs.base import ArrayEnv
 from ambigym.envs.checking import CheckedEnv, check_toy_text, checked_env
@@ -129,9 +129,9 @@ def _only_masks(wrapper: Any) -> bool:
 
 def _of_core(core: Any, options: Mapping[str, Any] | None, any_rewards: bool) -> ModelledEnv:
     if isinstance(core, DiscreteEnv | ArrayVectorEnv) and not runs_on_arrays(core):
-        raise InputError(
+        raise NotExactError(
             f"{type(core).__name__} has a step, reset or action_masks of its own, which its model "
-            "does not describe, so no worst case is exact: use stress_test"
+            "does not describe, so no worst case is exact: use attack"
         )
     core = core.single if isinstance(core, ArrayVectorEnv) else core
     if not isinstance(core, VectorEnv):
@@ -176,7 +176,7 @@ def _toy_text(core: Any, options: Mapping[str, Any] | None) -> ModelledEnv:
         raise InputError(
             f"an exact worst case needs a finite model, and {type(core).__name__} has none: give "
             "it an attribute model that is a FiniteModel (see check_model_env), or the toy-text "
-            "tables P and initial_state_distrib. stress_test takes any env"
+            "tables P and initial_state_distrib. Any env takes a ParameterBox"
         )
     if options:
         raise InputError(
@@ -213,9 +213,9 @@ def _seen_through(wrapper: Any, observations: NDArray[Any]) -> NDArray[Any]:
     remedy = (
         "pass a single environment"
         if isinstance(wrapper, VectorObservationWrapper)
-        else ("leave it out, or use stress_test")
+        else ("leave it out, or use attack")
     )
-    raise InputError(
+    raise NotExactError(
         f"no worst case is exact under the wrapper {type(wrapper).__name__}, which may do more "
         f"than turn each observation into one fixed array: {remedy}"
     )

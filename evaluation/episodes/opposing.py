@@ -1,12 +1,13 @@
 """Nature's reply to a learner, and the way into each kind of training environment."""
 
+import pickle
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import gymnasium
 
-from ambigym._checks import InputError, integer
+from ambigym._checks import InputError, NotExactError, integer
 from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.envs.checking import MismatchError
@@ -16,8 +17,15 @@ from ambigym.envs.uncertain import UncertainParameters, unwrapped_and_restored
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.attacks.attacking import MAX_STEPS, attack
 from ambigym.evaluation.episodes.attacks.result import AttackResult
+from ambigym.evaluation.episodes.copies import hides_copies, in_each_copy
 from ambigym.evaluation.episodes.modelled import modelled
-from ambigym.evaluation.episodes.wrapping import changes_rewards, is_transparent, unwrap
+from ambigym.evaluation.episodes.stable_baselines import VecEnvBatch, is_vec_env
+from ambigym.evaluation.episodes.wrapping import (
+    changes_rewards,
+    is_transparent,
+    unwrap,
+    without_watchers,
+)
 from ambigym.natures.nature import RuleNature
 from ambigym.planners.plan import Plan
 from ambigym.planners.solving import worst_case
@@ -53,9 +61,7 @@ class Opponent:
             try:
                 world = modelled(_without_holder(env), None, any_rewards=True)
                 policy = world.policy(agent, deterministic=self._deterministic)
-            except MismatchError:
-                raise
-            except InputError:
+            except NotExactError:
                 self.is_exact = False
             else:
                 horizon = world.steps if world.model.discount == 1 else None
@@ -111,8 +117,8 @@ def _holder(env: Any) -> UncertainParameters | None:
 class TrainingCopies:
     """The copies of a Gymnasium or Stable-Baselines3 vector environment, without its wrappers."""
 
-    def __init__(self, core: Any, template: Any = None) -> None:
-        self._core, self._template = core, template
+    def __init__(self, core: Any) -> None:
+        self._core = core
         self._undo: list[Callable[[], object]] = []
 
     def first(self) -> Any:
@@ -122,17 +128,12 @@ class TrainingCopies:
             return gymnasium.wrappers.TimeLimit(core.single, core.horizon)
         if hasattr(core, "envs"):
             return core.envs[0]
-        if self._template is None:
-            self._template = core.env_fns[0]() if hasattr(core, "env_fns") else _fetched(core)
-        return self._template
+        # A wrapper's statistics move on, so the copy is fetched anew for each reply.
+        return _fetched(core)
 
     def set(self, ambiguity: Any, nature: Any) -> None:
-        core, is_rule = self._core, isinstance(nature, RuleNature)
-        if (
-            not self._undo
-            and self.first().has_wrapper_attr("nature")
-            and hasattr(core, "env_method")
-        ):
+        core, first, is_rule = self._core, self.first(), isinstance(nature, RuleNature)
+        if not self._undo and first.has_wrapper_attr("nature") and hasattr(core, "env_method"):
             for place, before in enumerate(core.get_attr("nature")):
                 arguments = "set_wrapper_attr", "nature", before
                 self._undo.append(partial(core.env_method, *arguments, indices=place))
@@ -145,7 +146,7 @@ class TrainingCopies:
                     self._undo.insert(0, partial(self._unwrap, place))
         elif not is_rule:
             self._call("configure", nature=nature)
-        elif _holder(self.first()):
+        elif _holder(first):
             self._call("set_wrapper_attr", "nature", nature)
         else:
             raise InputError(
@@ -171,18 +172,28 @@ class TrainingCopies:
             )
 
 
-def _fetched(venv: Any) -> Any:
-    """The first copy of a `VecEnv` in other processes. A `Monitor` on top may hold a file open."""
-    if not hasattr(venv, "env_method"):
+def _fetched(core: Any) -> Any:
+    """The first copy of a vector environment in other processes."""
+    batch = VecEnvBatch(core, []) if is_vec_env(core) else core
+    if not hides_copies(batch):
         raise InputError(
-            f"the copies of a {type(venv).__name__} are out of reach: make it with "
+            f"the copies of a {type(core).__name__} are out of reach: make it with "
             'vectorization_mode="sync"'
         )
-    is_monitor = venv.env_method("__str__", indices=0)[0].startswith("<Monitor<")
-    try:
-        return venv.get_attr("env", 0)[0] if is_monitor else venv.get_attr("step", 0)[0].__self__
-    except EOFError:
+    sent = in_each_copy(batch, _pickled, [place == 0 for place in range(core.num_envs)])[0]
+    if not isinstance(sent, bytes):
         raise InputError(
-            "the training env could not be sent from its process, as when a wrapper holds a lambda "
-            "or an open file: give worst_case_callback a like one, as env="
-        ) from None
+            f"nature's reply needs a copy of the training env, which cannot be pickled ({sent}): "
+            "keep the copies in this process"
+        )
+    return pickle.loads(sent)  # It comes from the user's own worker, as every observation does.
+
+
+def _pickled(env: Any, is_wanted: bool) -> bytes | str | None:
+    """Runs in a worker. Without the wrappers that only watch, no file is held open."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(without_watchers(env)) if is_wanted else None
+    except Exception as error:
+        return str(error)

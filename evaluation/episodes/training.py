@@ -12,7 +12,6 @@ from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import Ambiguity
 from ambigym.evaluation.episodes.attacks.result import AttackResult
-from ambigym.evaluation.episodes.batches import EnvLike, made
 from ambigym.evaluation.episodes.opposing import Opponent, TrainingCopies, with_nature
 from ambigym.evaluation.episodes.wrapping import changes_rewards, is_transparent, unwrap
 from ambigym.planners.agent_calls import checked_agent
@@ -184,7 +183,6 @@ def worst_case_callback(
     deterministic: bool = False,
     attack_steps: int = _ATTACK_STEPS,
     seed: int = 0,
-    env: EnvLike | None = None,
 ) -> Any:
     """A Stable-Baselines3 callback that trains a model against its own worst case.
 
@@ -199,8 +197,6 @@ def worst_case_callback(
         attack_steps: Where no reply is exact, the budget of each attack, and the fewest steps of
             training between two.
         seed: Fixes the chance of the attacks.
-        env: An environment like the copies, with their wrappers. It is needed only where those run
-            in other processes and cannot be pickled.
 
     Returns:
         A `BaseCallback` for `model.learn`. Its `history` lists (steps, return under the reply),
@@ -229,7 +225,7 @@ def worst_case_callback(
 
         def _on_training_start(self) -> None:
             self._due = 0
-            self._copies = TrainingCopies(self.training_env.unwrapped, env and made(env))
+            self._copies = TrainingCopies(self.training_env.unwrapped)
 
         def _on_training_end(self) -> None:
             self._copies.restore()

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ambigym._checks import InputError
+from ambigym._checks import InputError, NotExactError
 from ambigym._types import Bools, Floats
 from ambigym.agents.policy import PolicyAgent
 from ambigym.ambiguity.box import ParameterBox
@@ -53,7 +53,7 @@ def _exact(env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judgi
     check_set(ambiguity)
     try:
         world = modelled(made(env), terms.discount, terms.options)
-    except InputError as cause:
+    except NotExactError as cause:
         return all_attacked(env, agents, ambiguity, terms, cause)
     model, start = world.model, world.start
     covered = Problem(model, ambiguity, optimistic=False).covered_actions()
@@ -68,13 +68,13 @@ def _exact(env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judgi
                 normaliser=normaliser_for(agent, env),
             )
         except InputError as error:
-            raise InputError(f"agent {name!r} has no exact worst case: {error}") from None
+            raise type(error)(f"agent {name!r} has no exact worst case: {error}") from None
 
     policies, causes = {}, {}
     for name in agents:
         try:
             policies[name] = read(name, covered)
-        except InputError as cause:
+        except NotExactError as cause:
             causes[name] = cause
     horizon = _shared_horizon(policies, terms.horizon)
     steps = min(filter(None, (world.steps, terms.max_steps, horizon)), default=None)

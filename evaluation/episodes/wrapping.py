@@ -1,5 +1,6 @@
 """What stands between an agent and an environment's own dynamics, and what it changes."""
 
+import copy
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -38,8 +39,8 @@ def parts(env: Any) -> Iterator[Any]:
     """Every wrapper and environment in `env`, with those of its copies in this process."""
     layers, core = unwrap(env)
     yield from (*layers, core)
-    for copy in [core.single] if isinstance(core, ArrayVectorEnv) else getattr(core, "envs", ()):
-        yield from parts(copy)
+    for each in [core.single] if isinstance(core, ArrayVectorEnv) else getattr(core, "envs", ()):
+        yield from parts(each)
 
 
 def any_part(env: Any, test: Callable[[Any], bool]) -> bool:
@@ -54,6 +55,17 @@ def is_transparent(wrapper: Any) -> bool:
     """Whether `wrapper` at most watches episodes or cuts them short."""
     monitor = getattr(sys.modules.get("stable_baselines3.common.monitor"), "Monitor", None)
     return type(wrapper) in (*_WATCHING, wrappers.TimeLimit, monitor)
+
+
+def without_watchers(env: Any, *also: type) -> Any:
+    """The single `env` under shallow copies of its wrappers, less `also` and mere watchers."""
+    layers, bare = unwrap(env)
+    for layer in reversed(layers):
+        watches = is_transparent(layer) and not isinstance(layer, wrappers.TimeLimit)
+        if not (watches or isinstance(layer, also)):
+            inner, bare = bare, copy.copy(layer)
+            bare.env = inner
+    return bare
 
 
 def changes_observations(wrapper: Any) -> bool:

@@ -12,11 +12,7 @@ _SPREAD = 3.0  # of a rule's output at first, so that it mostly lies at an end o
 
 
 class CrossEntropy:
-    """A normal distribution of rules, moved towards the most harmful ones of each generation.
-
-    Attributes:
-        score: The mean return of the last generation's elite.
-    """
+    """A normal distribution of rules, moved towards the most harmful ones of each generation."""
 
     def __init__(self, budget: Budget, start: Polynomial) -> None:
         assert budget.features is not None
@@ -28,7 +24,7 @@ class CrossEntropy:
         self._spread[:, features] /= 4  # the time
         self._spread[:, features + 1 :] /= np.sqrt(features)
         self._best = self._mean
-        self.score = np.inf
+        self._has_played = False
 
     def improve(self, steps: float) -> None:
         """Play one generation, if so many steps pay for it."""
@@ -43,7 +39,7 @@ class CrossEntropy:
         returns = budget.play(self._rule(rules.repeat(each, axis=0)), seeds).returns
         means = returns.reshape(count, each).mean(axis=1)
         elite = np.argsort(means, kind="stable")[: max(int(_ELITE * count), 3)]
-        self.score = float(means[elite].mean())
+        self._has_played = True
         elite = elite[means[elite] < means.max()]  # On a plateau there is nothing to learn.
         if len(elite):
             self._best, weight = rules[elite[0]], len(elite) / (len(elite) + 1)
@@ -52,7 +48,10 @@ class CrossEntropy:
             self._spread = np.sqrt(0.6 * self._spread**2 + 0.4 * rules[elite].var(axis=0, ddof=1))
 
     def candidates(self) -> list[Polynomial]:
-        return [] if np.isinf(self.score) else [self._rule(self._mean), self._rule(self._best)]
+        return [self._rule(self._mean), self._rule(self._best)] if self._has_played else []
+
+    def leading(self) -> Polynomial | None:
+        return self._rule(self._best) if self._has_played else None
 
     def _rule(self, weights: Floats) -> Polynomial:
         first = np.broadcast_to(self._first, weights.shape[:-1])

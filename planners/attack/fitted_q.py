@@ -15,9 +15,10 @@ from ambigym._types import Floats, Ints
 from ambigym.natures.strategies import NearestAnchor, Polynomial, Strategy
 from ambigym.planners.attack.arena import Budget, Steps, joined_steps
 
-_STEPS_FOR_AN_ANCHOR = (6, 400)  # for each move, at the two resolutions
+_STEPS_FOR_AN_ANCHOR = (2, 400)  # for each move, at the two resolutions
 _MOST_ANCHORS, _MOST_STEPS = 10_000, 400_000
-_FEWEST_NEIGHBOURS, _INTERPOLATED = 3, 3
+_FEWEST_NEIGHBOURS, _INTERPOLATED = 5, 5
+_HORIZONS = 4  # Nature looks ahead one part in so many of an episode.
 _EXPLORED, _HELD = 0.4, 3  # the share of random moves, and for how many steps one is held
 
 
@@ -50,17 +51,13 @@ class Exploring:
 
 
 class FittedQ:
-    """Learns which of `moves` to make, from all the steps that it has played.
-
-    Attributes:
-        score: The mean return of its last episodes without random moves.
-    """
+    """Learns which of `moves` to make, from all the steps that it has played."""
 
     def __init__(self, budget: Budget, moves: Floats, first: Floats, pilot: Steps) -> None:
         self._budget, self._moves, self._first = budget, moves, first
         self._steps, self._is_solved = [pilot], False
         self._found: list[NearestAnchor] = []
-        self._leader, self.score = 0, np.inf
+        self._leader = 0
 
     def improve(self, steps: float) -> None:
         """Play so many steps with the best strategy so far, and keep them."""
@@ -71,7 +68,7 @@ class FittedQ:
             seeds = budget.seeds(each)
             greedy = [budget.play(strategy, seeds, record=True) for strategy in found]
             means = [played.returns.mean() for played in greedy]
-            self._leader, self.score = int(np.argmin(means)), float(min(means))
+            self._leader = int(np.argmin(means))
         if count := episodes - each * len(found):
             base = found[self._leader] if found else Polynomial.fixed(self._first)
             seed = (int(budget.rng.integers(2**32)),)
@@ -84,6 +81,9 @@ class FittedQ:
         if not self._is_solved:
             self._found, self._is_solved = self._solved(), True
         return self._found
+
+    def leading(self) -> NearestAnchor | None:
+        return found[self._leader] if (found := self.candidates()) else None
 
     def _solved(self) -> list[NearestAnchor]:
         budget, steps = self._budget, joined_steps(self._steps)
@@ -103,7 +103,9 @@ class FittedQ:
         )
         if len(np.unique(data.choices)) < len(self._moves):
             return []
-        discount = min(budget.arena.discount, float(np.clip(1 - 4 / budget.longest, 0.9, 0.99)))
+        discount = min(
+            budget.arena.discount, float(np.clip(1 - _HORIZONS / budget.longest, 0.9, 0.99))
+        )
         found = []
         for share in _STEPS_FOR_AN_ANCHOR:
             wanted = min(max(len(usable) // (share * len(self._moves)), 1), _MOST_ANCHORS)

@@ -23,7 +23,7 @@ Found: TypeAlias = Polynomial | NearestAnchor
 Hints: TypeAlias = Callable[[Steps, Features], Sequence[Polynomial]]
 
 # Shares of the steps.
-_PILOT, _FIXED, _CHOICE = 0.04, 0.14, 0.14
+_PILOT, _FIXED, _RACE, _CHOICE = 0.04, 0.14, 0.03, 0.12
 _ROUNDS, _SHARED_ROUNDS = 12, 6
 _HEATS, _FEWEST_TO_DROP, _SURE = 4, 6, 2.5  # of a race: rounds, episodes, standard errors
 _MOST_SWITCHED = 3  # parameters whose corners fitted Q iteration chooses among
@@ -53,10 +53,12 @@ def search(budget: Budget, steps: float, hints: Hints | None = None) -> Found:
 
     methods = FittedQ(budget, _moves(space, fixed[0]), fixed[0], pilot), CrossEntropy(budget, start)
     lengths = [usual := budget.length, usual]  # Each method's episodes have a length of their own.
+    leader = 0
     for done in range(_ROUNDS):
-        # They take turns at first. Then the one that leads has two turns of three.
-        leader = int(methods[1].score < methods[0].score)
-        turn = done % 2 if done < _SHARED_ROUNDS else leader if done % 3 < 2 else 1 - leader
+        # They take turns at first. Then a race tells which one gets most of the rest.
+        if done == _SHARED_ROUNDS and all(leading := [method.leading() for method in methods]):
+            leader = leading.index(most_harmful(budget, leading, _RACE * steps, max(lengths)))
+        turn = done % 2 if done < _SHARED_ROUNDS else leader ^ (done == _SHARED_ROUNDS + 2)
         budget.length = lengths[turn]
         methods[turn].improve((end - _CHOICE * steps - budget.spent) / (_ROUNDS - done))
         lengths[turn] = budget.length

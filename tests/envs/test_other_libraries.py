@@ -24,7 +24,7 @@ def own_model(name):
     if hasattr(env, "problem"):
         return {"problem": SinglePeriodNewsvendor(shortage=2), "demand": np.arange(9)}
     if hasattr(env.model, "demand"):
-        return {"model": dataclasses.replace(env.model, demand=Poisson(1))}
+        return {"model": env.model.with_demand(Poisson(1))}
     return {"model": dataclasses.replace(env.model, rewards=env.model.rewards + 1)}
 
 

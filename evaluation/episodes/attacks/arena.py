@@ -21,12 +21,18 @@ from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.batches import Env, made, spaces_of
 from ambigym.evaluation.episodes.parameters import is_env
 from ambigym.evaluation.episodes.player import Player, fitted
-from ambigym.evaluation.episodes.wrapping import is_transparent, step_limit, unwrap
+from ambigym.evaluation.episodes.wrapping import (
+    is_transparent,
+    step_limit,
+    unwrap,
+    without_watchers,
+)
 from ambigym.natures.features import Features, flattened, sights
 from ambigym.natures.strategies import Polynomial, Strategy
 from ambigym.parallel.engine import map_cells
 from ambigym.planners.agent_calls import Caller
 from ambigym.planners.attack.arena import Budget, MoveSpace, Played, Recorder, joined
+from ambigym.planners.networks import is_network
 
 _ENDLESS, _PROBED = 100_000, 30
 _SECONDS_WORTH_WORKERS = 40.0  # They take some seconds to start, and more with PyTorch.
@@ -73,15 +79,11 @@ def _from_function(function: Callable[[], Any]) -> Env:
 
 def _bare(env: Env) -> Env:
     """`env` without the wrappers that only watch or that hold a nature; normalisers are frozen."""
-    layers, bare = unwrap(env)
-    for layer in reversed(layers):
-        watches = is_transparent(layer) and not isinstance(layer, gymnasium.wrappers.TimeLimit)
-        if not (watches or isinstance(layer, UncertainParameters)):
-            inner, bare = bare, copy.copy(layer)
-            bare.env = inner
-            if getattr(bare, "update_running_mean", False):
-                bare.update_running_mean = False
-    return bare  # type: ignore[no-any-return]
+    bare: Env = without_watchers(env, UncertainParameters)
+    for layer in unwrap(bare)[0]:
+        if getattr(layer, "update_running_mean", False):
+            layer.update_running_mean = False  # on a copy of the wrapper
+    return bare
 
 
 def copies_of(make: Callable[[], Env], ambiguity: Any) -> ArrayCopies | EnvCopies:
@@ -216,7 +218,7 @@ class EnvArena:
 
         It must then see one episode at a time. One that draws at random is taken for such too.
         """
-        if hasattr(self.match.agent, "predict"):
+        if hasattr(self.match.agent, "predict") or is_network(self.match.agent):
             return False
         recorder, still = Recorder(1, 1, False), Polynomial.fixed(np.zeros(self.space.size))
         turns = list(self.match.turns(self.copies, still, None, budget.seeds(1), recorder, _PROBED))
@@ -248,7 +250,7 @@ def _play(
 def _cores_for(work: object) -> int:
     """All cores if `work` can be sent to other processes, and else 1."""
     import joblib
-    from joblib.externals import cloudpickle
+    import cloudpickle
 
     try:
         cloudpickle.dumps(work)

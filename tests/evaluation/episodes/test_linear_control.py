@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from ambigym.agents import RobustLQRAgent, ZeroAgent
 from ambigym import InputError, LinearDynamics
 from ambigym.agents import LQRAgent, RandomAgent, RobustLQRAgent
 from ambigym.ambiguity import MomentSet
@@ -86,11 +87,27 @@ def test_episodes_that_end_early_are_counted_and_said_to_void_the_bound():
         ({"agents": RandomAgent(ControlEnv().action_space)}, "not a linear function"),
         ({"agents": lambda x: np.ones(2)}, "nearly always clipped"),
         ({"env": gym.wrappers.ClipReward(ControlEnv(), -1, 0)}, "wrapper ClipReward"),
-        ({"env": "ambigym/Prediction-v1"}, "bounds controllers"),
-        ({"env": ControlEnv([PAPER] * 3)}, "one set"),
+        ({"env": "ambigym/Prediction-v1", "agents": ZeroAgent(5)}, "bounds controllers"),
         ({"discount": 0.9}, "discount must be 1"),
     ],
 )
-def test_what_the_bound_does_not_cover_is_refused(changes, message):
-    with pytest.raises(InputError, match=message):
-        compare(**{"env": ControlEnv(), "agents": LQRAgent(PAPER), **changes}, ambiguity=PAPER)
+def test_what_the_bound_does_not_cover_is_attacked(changes, message):
+    how = {"env": ControlEnv(), "agents": LQRAgent(PAPER), "episodes": 200, "attack_steps": 5000}
+    result = compare(**how | changes, ambiguity=PAPER)
+    (row,) = result.agents
+    assert row.worst_case is None
+    assert row.attacked_low <= row.high
+    assert message in " ".join(result.report().notes)
+
+
+def test_a_set_that_does_not_fit_the_env_is_refused():
+    with pytest.raises(InputError, match=r"one set.*Nor can 'LQRAgent' be attacked"):
+        compare(ControlEnv([PAPER] * 3), LQRAgent(PAPER), ambiguity=PAPER)
+
+
+@pytest.mark.parametrize(("limit", "least", "most"), [(7, 1100, np.inf), (10_000, 750, 822)])
+def test_rare_large_noise_breaks_a_clipped_gain_and_never_the_bound(limit, least, most):
+    robust = RobustLQRAgent(PAPER, horizon=32, initial_state=(2, 1))
+    (row,) = compare(ControlEnv(control_limit=limit), robust, ambiguity=PAPER).agents
+    assert least < -row.attacked < most
+    assert (row.clipped_under_attack > 0) == (limit == 7)

@@ -59,7 +59,7 @@ def test_the_reply_follows_the_learner_when_it_is_due():
     ("env", "message"),
     [
         (gym.make("FrozenLake-v1"), "nature cannot be set in FrozenLakeEnv"),
-        (gym.make_vec("ambigym/TabularMDP-v0", 2), "a single Gymnasium environment"),
+        ("ambigym/TabularMDP-v0", "must be a Gymnasium environment"),
     ],
 )
 def test_an_env_that_takes_no_nature_is_refused(env, message):

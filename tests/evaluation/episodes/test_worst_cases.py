@@ -203,11 +203,6 @@ def noisy(env, rng=np.random.default_rng(0)):  # noqa: B008
 @pytest.mark.parametrize(
     ("make", "settings", "message"),
     [
-        (lambda env: wrappers.TransformReward(env, abs), {}, "wrapper TransformReward"),
-        (lambda env: wrappers.TransformAction(env, abs, None), {}, "wrapper TransformAction"),
-        (lambda env: wrappers.DelayObservation(env, 1), {}, "wrapper DelayObservation"),
-        (noisy, {}, "wrapper TransformObservation"),
-        (lambda _: Doubled(), {}, "Doubled has a step"),
         (lambda _: CostlyLake(), {}, "does not follow its tables.*earned -0.1"),
         (lambda _: LakeFromTheMiddle(), {}, "started in state 9"),
         (lambda _: gym.make(TAXI, fickle_passenger=True), {}, "passenger is fickle"),
@@ -235,3 +230,22 @@ def noisy(env, rng=np.random.default_rng(0)):  # noqa: B008
 def test_a_worst_case_that_would_mislead_is_refused(make, settings, message):
     with pytest.raises(InputError, match=message):
         compare(make(NewsvendorEnv(SHOP)), **{"agents": RULE, "ambiguity": DOUBT, **settings})
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda env: wrappers.TransformReward(env, abs), "wrapper TransformReward"),
+        (lambda env: wrappers.TransformAction(env, abs, None), "wrapper TransformAction"),
+        (lambda env: wrappers.DelayObservation(env, 1), "wrapper DelayObservation"),
+        (noisy, "wrapper TransformObservation"),
+        (lambda _: Doubled(), "Doubled has a step"),
+    ],
+)
+def test_where_no_worst_case_is_exact_an_attack_stands_in(make, cause):
+    env = make(NewsvendorEnv(SHOP, horizon=10))
+    how = {"episodes": 100, "attack_steps": 2000, "max_steps": 10}
+    result = compare(env, {"rule": RULE}, ambiguity=DOUBT, **how)
+    assert (result.worst_case_kind, result["rule"].worst_case) == ("attacked", None)
+    assert result["rule"].attacked_low < result["rule"].high
+    assert cause in " ".join(result.report().notes)
