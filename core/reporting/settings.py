@@ -25,7 +25,7 @@ def with_settings(function: Callable[Arguments, Report]) -> Callable[Arguments, 
     @functools.wraps(function)
     def run(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Report:
         report = function(*positional, **keywords)
-        settings = {
+        settings: dict[str, Any] = {
             key: [] if value is None and name in _REPEATABLE else value
             for name, value in _arguments(signature.bind(*positional, **keywords))
             if name not in SPEED_ARGUMENTS and _is_setting(name, value)
