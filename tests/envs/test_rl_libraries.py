@@ -43,9 +43,19 @@ def test_ppo_trains_from_the_id_alone_and_runs_in_compare(name):
 @pytest.mark.parametrize("name", IDS)
 def test_a_random_agent_runs_in_evaluate_policy(name):
     env = make_vec_env(name, 2, seed=0, env_kwargs={"max_episode_steps": 5})
-    mean, spread = evaluate_policy(RandomAgent(env.action_space, seed=0), env, n_eval_episodes=4)
+    steps = []
+    mean, spread = evaluate_policy(
+        RandomAgent(env.action_space, seed=0),
+        env,
+        n_eval_episodes=8,
+        callback=lambda seen, _: steps.append(seen["actions"]),
+    )
+    actions = np.array(steps)  # [step, copy, ...]
+    assert all(env.action_space.contains(action) for step in actions for action in step)
+    assert (actions != actions[0]).any()
+    assert (actions[:, 0] != actions[:, 1]).any()
     assert np.isfinite(mean)
-    assert spread >= 0
+    assert spread > 0
 
 
 @pytest.mark.parametrize(
