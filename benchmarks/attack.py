@@ -88,7 +88,9 @@ def control():
     report("the proven bound on the cost", -robust.promise, "")
     for limit in (7, 10_000):
         env = gym.make("ambigym/Control-v0", control_limit=limit)
-        compared = [-compare(env, robust, ambiguity=moments, seed=s).agents[0].attacked for s in SEEDS]
+        compared = [
+            -compare(env, robust, ambiguity=moments, seed=s).agents[0].attacked for s in SEEDS
+        ]
         alone = [-attack(env, robust, moments, seed=seed).mean for seed in SEEDS]
         target = {"worst": min, "at_least": 1100} if limit == 7 else {"at_most": -robust.promise}
         summarise(f"limit {limit:,}: cost in compare", compared, **target)

@@ -43,7 +43,9 @@ if __name__ == "__main__":
             plain = compare("Pendulum-v1", model, episodes=50, seed=1000).agents[0].mean
             found = attack("Pendulum-v1", model, PENDULUM_BOX, seed=1000 + seed, jobs=1)
             rows.append((plain, found.mean, seconds))
-            print(f"  {way}, seed {seed}: {plain:.0f} as it is, {found.mean:.0f} attacked", flush=True)
+            print(
+                f"  {way}, seed {seed}: {plain:.0f} as it is, {found.mean:.0f} attacked", flush=True
+            )
         plains, attacked, times = zip(*rows, strict=True)
         for name, figures in (("as it is", plains), ("attacked", attacked)):
             report(f"{way}: {name}, median", statistics.median(figures), "")

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from ambigym._checks import InputError
-from ambigym.envs.checking import MismatchError
 from ambigym.evaluation.episodes.attacks.arena import maker_of
 from ambigym.evaluation.episodes.attacks.attacking import attack
 from ambigym.evaluation.episodes.attacks.replay import replaying

@@ -10,7 +10,6 @@ import gymnasium
 from ambigym._checks import InputError, NotExactError, integer
 from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.envs.checking import MismatchError
 from ambigym.envs.discrete import DiscreteEnv
 from ambigym.envs.steering import give_player
 from ambigym.envs.uncertain import UncertainParameters, unwrapped_and_restored

@@ -249,8 +249,8 @@ def _play(
 
 def _cores_for(work: object) -> int:
     """All cores if `work` can be sent to other processes, and else 1."""
-    import joblib
     import cloudpickle
+    import joblib
 
     try:
         cloudpickle.dumps(work)

@@ -6,9 +6,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from ambigym.agents import RobustLQRAgent, ZeroAgent
 from ambigym import InputError, LinearDynamics
-from ambigym.agents import LQRAgent, RandomAgent, RobustLQRAgent
+from ambigym.agents import LQRAgent, RandomAgent, RobustLQRAgent, ZeroAgent
 from ambigym.ambiguity import MomentSet
 from ambigym.envs import ControlEnv, ScaledControlEnv
 from ambigym.evaluation import compare
