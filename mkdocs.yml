@@ -46,6 +46,7 @@ nav:
   - Agents and models:
       - environments.md
       - comparing.md
+      - attacks.md
       - suite.md
       - planners.md
       - inventory.md
@@ -81,6 +82,7 @@ nav:
       - Tabular MDPs: benchmarks/tabular.md
       - A promise from a log: benchmarks/logged-mdps.md
       - Environments: benchmarks/environments.md
+      - Attacks: benchmarks/attacks.md
       - Robust RL: benchmarks/suite.md
       - Forecasts: benchmarks/prediction.md
   - About:

@@ -34,9 +34,11 @@ CLAIMS = {
     "machine_repair.py": lambda row: (
         row("robust")[-2] < row("nominal")[-2] and row("robust")[-1] > row("nominal")[-1]
     ),
+    "own_problem.py": lambda row: row("up to 4")[0] < row("nominal")[0] < row("robust")[0],
     "ppo_newsvendor.py": lambda row: (
         row("nominal plan")[0] < row("PPO, worst case")[0] <= row("robust plan")[0]
     ),
+    "rllib_newsvendor.py": lambda row: row("PPO, greedy")[0] <= row("robust plan")[0],
     "stress_test.py": lambda row: row("default rod")[2] < row("long rod")[2],
     "torchrl_control.py": lambda row: row("zero")[0] < 0.8 * row("lqr")[0] < row("ppo")[0],
 }
@@ -61,7 +63,7 @@ def run(tmp_path, monkeypatch):
 
     def execute(code, name):
         for extra in re.findall(
-            r"(?:from|import) (stable_baselines3|sb3_contrib|torch|torchrl|minari)\b", code
+            r"(?:from|import) (stable_baselines3|sb3_contrib|torch|torchrl|minari|ray)\b", code
         ):
             pytest.importorskip(extra)
         (path := tmp_path / f"{name}.py").write_text(code)

@@ -147,7 +147,7 @@ def _best_choices(anchors: Floats, data: _Transitions, moves: int, discount: flo
 
     tree: Any = KDTree(anchors)
     count = len(anchors)
-    slack = 0.0 if anchors.shape[1] <= 4 else 1.0  # An exact search is slow in many dimensions.
+    slack = 0.0 if anchors.shape[1] <= 4 else 3.0  # An exact search is slow in many dimensions.
     owners, samples = [tree.query(data.points, eps=slack)[1]], [np.arange(len(data.points))]
     for move in range(moves):
         (made,) = np.nonzero(data.choices == move)

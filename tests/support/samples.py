@@ -12,6 +12,7 @@ from ambigym import agents, ambiguity, envs, evaluation, planners
 
 _COSTS = "--price 10 --cost 5 --holding 1"
 _LEVELS = {"reorder_point": 7, "order_up_to": 8, "cap": 3}
+BOX = ambiguity.ParameterBox(m=(0.8, 1.2), l=(0.8, 1.2))
 # The test of each of these studies checks its keys, so that it runs once.
 SLOW_LINES = ["reproduce bands --repeats 2 --jobs 1", "reproduce scaling"]
 COMMAND_LINES = [
@@ -78,6 +79,17 @@ def started(make, name, **arguments):
 
 def scored():
     env = envs.ScoreForecasts(gym.make("ambigym/Control-v0"), agents.EigDRPP(moments()))
+    env.reset(seed=3)
+    return env
+
+
+def found_in(env_id, doubt):
+    agent = agents.RandomAgent(gym.make(env_id).action_space, seed=0)
+    return evaluation.attack(env_id, agent, doubt, steps=3000, max_steps=10)
+
+
+def attacked(env_id="Pendulum-v1", doubt=BOX):
+    env = envs.UncertainParameters(gym.make(env_id), doubt, nature=found_in(env_id, doubt).nature)
     env.reset(seed=3)
     return env
 
@@ -177,6 +189,13 @@ def pickled():
                 ambiguity.L1(0.2, support="all"),
             ),
             lambda all_: [planners.solve(all_[0], each, tol=1e-9).values[0] for each in all_[1:]],
+        ),
+        "UncertainParameters": (attacked, play),
+        "Inventory-v0-attacked": (partial(attacked, "ambigym/Inventory-v0", fitted), play),
+        "TabularMDP-v0-attacked": (partial(attacked, "ambigym/TabularMDP-v0", ball), play),
+        "AttackResult": (
+            partial(found_in, "Pendulum-v1", BOX),
+            lambda result: [result.mean, "simulation" in str(result)],
         ),
         "MDP-Interval": (
             lambda: (machine(), ambiguity.Interval.relative(0.1)),

@@ -1,5 +1,6 @@
 """Nature's side of an environment for RL libraries: alone, or as one of two players."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -192,7 +193,7 @@ def two_player_env(env: EnvLike, ambiguity: Any) -> Any:
             self.possible_agents = ["agent", "nature"]
             self.agents: list[str] = []
             moves = spaces.Box(-1, 1, (self.steering.size,), np.float32)
-            self.action_spaces = {"agent": inner.action_space, "nature": moves}
+            self.action_spaces = {"agent": copy.deepcopy(inner.action_space), "nature": moves}
             self.observation_spaces = dict.fromkeys(self.possible_agents, inner.observation_space)
 
         def observation_space(self, agent: str) -> Any:
@@ -204,7 +205,9 @@ def two_player_env(env: EnvLike, ambiguity: Any) -> Any:
         def reset(self, seed: int | None = None, options: Any = None) -> Any:
             if isinstance(self.steering, BoxSteering):
                 self.steering.move(np.zeros(self.steering.size))
-            observation, info = self.env.reset(seed=seed, options=options)
+            # PettingZoo's own check sends this key, which our environments would refuse.
+            options = {name: value for name, value in (options or {}).items() if name != "options"}
+            observation, info = self.env.reset(seed=seed, options=options or None)
             self.agents = list(self.possible_agents)
             return dict.fromkeys(self.agents, observation), {"agent": info, "nature": {}}
 

@@ -65,10 +65,13 @@ def test_exact_values_match_the_episodes_of_greedy_and_sampled_actions(kind):
     assert abs(values[0] - values[1]) > 1
 
 
-def test_a_recurrent_model_is_refused():
+def test_a_recurrent_model_has_no_exact_worst_case_and_is_attacked():
     model = contrib.RecurrentPPO("MlpLstmPolicy", ID, policy_kwargs={"lstm_hidden_size": 4})
     with pytest.raises(InputError, match="has memory"):
-        compare(ID, model, ambiguity=DOUBT)
+        worst_case(SHOP, DOUBT, model)
+    (row,) = compare(ID, model, ambiguity=DOUBT, horizon=5, attack_steps=3000).agents
+    assert row.worst_case is None
+    assert row.attacked_low < row.high
 
 
 def test_a_model_is_scored_on_the_observations_of_its_training(normalised, tmp_path):
