@@ -78,7 +78,7 @@ class EnvCopies:
     most = 32
 
     def __init__(self, make: Callable[[], Any], ambiguity: Any) -> None:
-        self._make, self._ambiguity = make, ambiguity
+        self._new_env, self._ambiguity = make, ambiguity
         self._pool: list[tuple[Any, Any]] = []
         self._fill(1)
         env, self.steering = self._pool[0]
@@ -128,7 +128,7 @@ class EnvCopies:
 
     def _fill(self, count: int) -> None:
         while len(self._pool) < count:
-            env = self._make()
+            env = self._new_env()
             steered = None if self._ambiguity is None else steering(env, self._ambiguity)
             self._pool.append((env, steered))
 

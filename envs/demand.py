@@ -14,7 +14,7 @@ from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.base import NamedRows
 from ambigym.envs.discrete import DiscreteEnv, horizon_within
 from ambigym.envs.transitions import ToyTextTable, TransitionSampler
-from ambigym.envs.truth import Chosen, Drawn, NextStates, Replayed, Truth, known
+from ambigym.envs.truth import ChosenMember, Drawn, NextStates, Replayed, Truth, known
 from ambigym.models.demand import Demand
 from ambigym.models.finite import played_actions
 from ambigym.tabular.mdp import MDP
@@ -115,7 +115,7 @@ class DemandEnv(DiscreteEnv):
         return self._member_of(self.model, ambiguity)
 
     def _member_of(self, model: Any, ambiguity: Parametric) -> Truth:
-        return (Drawn if self._player is None else Chosen)(model, ambiguity)
+        return (Drawn if self._player is None else ChosenMember)(model, ambiguity)
 
     def _player_terms(self, ambiguity: Any) -> dict[str, Any] | None:
         return {"ambiguity": ambiguity} if isinstance(ambiguity, Parametric) else None

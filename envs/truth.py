@@ -177,7 +177,7 @@ class Drawn(Truth):
         return self._family.with_parameters(episode["parameters"][0])
 
 
-class Chosen(Drawn):
+class ChosenMember(Drawn):
     """The member of an "sa" set that a nature asks for at each step, or the nearest that way."""
 
     def start(self, rng: np.random.Generator, count: int, options: Mapping[str, Any]) -> NamedRows:

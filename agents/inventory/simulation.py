@@ -11,9 +11,9 @@ from ambigym.agents.inventory.rules import OrderRule
 from ambigym.ambiguity.parametric import Parametric, demand_family, member_at
 from ambigym.models.inventory import Inventory, play_period, stockroom_of
 from ambigym.models.quantiles import quantiles
-from ambigym.natures.features import Features, sights
+from ambigym.natures.features import FeatureMap, sights
 from ambigym.natures.strategies import Strategy
-from ambigym.planners.attack.arena import MoveSpace, Played, Recorder
+from ambigym.planners.attack.arena import MoveSpace, Recorder, Rollouts
 
 _LEFT_OUT = 0.001  # of the discount's weight
 _LONGEST = 1000
@@ -44,12 +44,12 @@ class StoreArena:
     def play(
         self,
         strategy: Strategy,
-        features: Features | None,
+        features: FeatureMap | None,
         seeds: Ints,
         *,
         record: bool = False,
         **_: Any,
-    ) -> Played:
+    ) -> Rollouts:
         model, count = self.model, len(seeds)
         distinct, luck = np.unique(seeds, return_inverse=True)
         rng, recorder = np.random.default_rng(distinct[0]), Recorder(count, self.discount, record)

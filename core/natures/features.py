@@ -34,7 +34,7 @@ def sights(observation: Any, action: Any, step: Ints | int) -> Floats:
     return np.column_stack([seen, flattened(action), np.broadcast_to(step, len(seen))])
 
 
-class Features(NamedTuple):
+class FeatureMap(NamedTuple):
     """An affine map from `sights` to features, of which the last is the time."""
 
     centre: Floats

@@ -11,7 +11,7 @@ from ambigym._checks import InputError, choice, finite_array, integer
 from ambigym._files import PathLike, load_json, save_json
 from ambigym._types import Floats
 from ambigym.ambiguity.box import ParameterBox, box_parameters
-from ambigym.natures.features import Features, sights
+from ambigym.natures.features import FeatureMap, sights
 from ambigym.natures.strategies import NearestAnchor, Polynomial
 from ambigym.tabular.mdp import MDP
 from ambigym.tabular.rows import padded_rows
@@ -77,7 +77,7 @@ class Nature:
 class RuleNature(Nature):
     """A `strategy` on `features`. With a `box`, its moves are given as that box's parameters."""
 
-    features: Features
+    features: FeatureMap
     strategy: Polynomial | NearestAnchor
     box: ParameterBox | None
 
@@ -162,8 +162,8 @@ def _table_nature(content: Mapping[str, Any]) -> Nature:
 
 
 def _rule_nature(content: Mapping[str, Any]) -> Nature:
-    features = Features(
-        *(finite_array(name, content["features"][name]) for name in Features._fields)
+    features = FeatureMap(
+        *(finite_array(name, content["features"][name]) for name in ("centre", "matrix"))
     )
     arrays: dict[str, Any] = {
         name: integer(name, value) if name == "radial" else finite_array(name, value)

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ambigym._types import Bools, Floats, Ints
-from ambigym.natures.features import Features
+from ambigym.natures.features import FeatureMap
 from ambigym.natures.strategies import Strategy
 
 
-class Steps(NamedTuple):
+class StepLog(NamedTuple):
     """A row for each step, episode after episode."""
 
     sights: Floats
@@ -20,12 +20,12 @@ class Steps(NamedTuple):
     is_last: Bools  # of its episode
 
 
-class Played(NamedTuple):
+class Rollouts(NamedTuple):
     """The return and the length of each episode, and the steps if they were asked for."""
 
     returns: Floats
     lengths: Ints
-    steps: Steps | None
+    steps: StepLog | None
 
 
 class MoveSpace(NamedTuple):
@@ -52,12 +52,12 @@ class Arena(Protocol):
     def play(
         self,
         strategy: Strategy,
-        features: Features | None,
+        features: FeatureMap | None,
         seeds: Ints,
         *,
         record: bool = False,
         most_steps: int | None = None,
-    ) -> Played:
+    ) -> Rollouts:
         """One episode for each seed. Equal seeds have equal luck, as far as the env allows."""
         ...
 
@@ -75,7 +75,7 @@ class Budget:
         self, arena: Arena, rng: np.random.Generator, advance: Callable[[int], None]
     ) -> None:
         self.arena, self.rng, self._advance = arena, rng, advance
-        self.features: Features | None = None
+        self.features: FeatureMap | None = None
         self.spent, self.length, self.longest = 0, 1.0, 1
         self._next_seed = int(rng.integers(2**30))
 
@@ -94,7 +94,7 @@ class Budget:
         *,
         record: bool = False,
         most_steps: int | None = None,
-    ) -> Played:
+    ) -> Rollouts:
         played = self.arena.play(
             strategy, self.features, seeds, record=record, most_steps=most_steps
         )
@@ -103,24 +103,24 @@ class Budget:
             self.length = float(played.lengths.mean())
         return played
 
-    def count(self, played: Played) -> None:
+    def count(self, played: Rollouts) -> None:
         self.spent += int(played.lengths.sum())
         self.longest = max(self.longest, int(played.lengths.max()))
         self._advance(int(played.lengths.sum()))
 
 
-def joined(parts: Sequence[Played]) -> Played:
+def joined(parts: Sequence[Rollouts]) -> Rollouts:
     """The episodes of `parts`, one after another."""
     recorded = [part.steps for part in parts if part.steps is not None]
-    return Played(
+    return Rollouts(
         np.concatenate([part.returns for part in parts]),
         np.concatenate([part.lengths for part in parts]),
         joined_steps(recorded) if recorded else None,
     )
 
 
-def joined_steps(parts: Sequence[Steps]) -> Steps:
-    return Steps._make(map(np.concatenate, zip(*parts, strict=True)))
+def joined_steps(parts: Sequence[StepLog]) -> StepLog:
+    return StepLog._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Recorder:
@@ -142,11 +142,11 @@ class Recorder:
             self._kept.append((rows, seen[rows], moves[rows], rewards[rows], ended[rows]))
         self.live = self.live & ~(ended | cut)
 
-    def played(self) -> Played:
+    def played(self) -> Rollouts:
         if self._kept is None:
-            return Played(self._returns, self._lengths, None)
+            return Rollouts(self._returns, self._lengths, None)
         rows, *columns = map(np.concatenate, zip(*self._kept, strict=True))
         order, is_last = rows.argsort(kind="stable"), np.zeros(len(rows), np.bool_)
         is_last[self._lengths.cumsum() - 1] = True
-        steps = Steps._make([*(column[order] for column in columns), is_last])
-        return Played(self._returns, self._lengths, steps)
+        steps = StepLog._make([*(column[order] for column in columns), is_last])
+        return Rollouts(self._returns, self._lengths, steps)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ambigym._types import Floats, Ints
 from ambigym.natures.strategies import NearestAnchor, Polynomial, Strategy
-from ambigym.planners.attack.arena import Budget, Steps, joined_steps
+from ambigym.planners.attack.arena import Budget, StepLog, joined_steps
 
 _STEPS_FOR_AN_ANCHOR = (2, 400)  # for each move, at the two resolutions
 _MOST_ANCHORS, _MOST_STEPS = 10_000, 400_000
@@ -53,7 +53,7 @@ class Exploring:
 class FittedQ:
     """Learns which of `moves` to make, from all the steps that it has played."""
 
-    def __init__(self, budget: Budget, moves: Floats, first: Floats, pilot: Steps) -> None:
+    def __init__(self, budget: Budget, moves: Floats, first: Floats, pilot: StepLog) -> None:
         self._budget, self._moves, self._first = budget, moves, first
         self._steps, self._is_solved = [pilot], False
         self._found: list[NearestAnchor] = []

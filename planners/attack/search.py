@@ -10,9 +10,9 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from ambigym._types import Floats, Ints
-from ambigym.natures.features import Features
+from ambigym.natures.features import FeatureMap
 from ambigym.natures.strategies import NearestAnchor, Polynomial
-from ambigym.planners.attack.arena import Budget, MoveSpace, Steps
+from ambigym.planners.attack.arena import Budget, MoveSpace, StepLog
 from ambigym.planners.attack.cross_entropy import CrossEntropy
 from ambigym.planners.attack.fitted_q import Exploring, FittedQ
 from ambigym.planners.attack.fixed import corners, worst_fixed
@@ -20,7 +20,7 @@ from ambigym.planners.attack.fixed import corners, worst_fixed
 Candidate = TypeVar("Candidate")
 Found: TypeAlias = Polynomial | NearestAnchor
 #: From the first steps and their features, rules that the kind of set suggests.
-Hints: TypeAlias = Callable[[Steps, Features], Sequence[Polynomial]]
+Hints: TypeAlias = Callable[[StepLog, FeatureMap], Sequence[Polynomial]]
 
 # Shares of the steps.
 _PILOT, _FIXED, _RACE, _CHOICE = 0.04, 0.14, 0.03, 0.12
@@ -42,7 +42,7 @@ def search(budget: Budget, steps: float, hints: Hints | None = None) -> Found:
     count = max(budget.episodes(_PILOT * steps), 1)
     pilot = budget.play(at_random, budget.seeds(count), record=True).steps
     assert pilot is not None
-    budget.features = Features.fit(pilot.sights)
+    budget.features = FeatureMap.fit(pilot.sights)
 
     fixed = worst_fixed(budget, _FIXED * steps)
     candidates: list[Found] = [*map(Polynomial.fixed, fixed)]

@@ -27,11 +27,11 @@ from ambigym.evaluation.episodes.wrapping import (
     unwrap,
     without_watchers,
 )
-from ambigym.natures.features import Features, flattened, sights
+from ambigym.natures.features import FeatureMap, flattened, sights
 from ambigym.natures.strategies import Polynomial, Strategy
 from ambigym.parallel.engine import map_cells
 from ambigym.planners.agent_calls import Caller
-from ambigym.planners.attack.arena import Budget, MoveSpace, Played, Recorder, joined
+from ambigym.planners.attack.arena import Budget, MoveSpace, Recorder, Rollouts, joined
 from ambigym.planners.networks import is_network
 
 _ENDLESS, _PROBED = 100_000, 30
@@ -140,7 +140,7 @@ class Match:
         self,
         copies: ArrayCopies | EnvCopies,
         strategy: Strategy,
-        features: Features | None,
+        features: FeatureMap | None,
         seeds: Ints,
         recorder: Recorder,
         most_steps: int | None = None,
@@ -192,12 +192,12 @@ class EnvArena:
     def play(
         self,
         strategy: Strategy,
-        features: Features | None,
+        features: FeatureMap | None,
         seeds: Ints,
         *,
         record: bool = False,
         most_steps: int | None = None,
-    ) -> Played:
+    ) -> Rollouts:
         cells = [(strategy.part(rows), seeds[rows]) for rows in self.batches(len(seeds))]
         play = partial(_play, self.match, self.copies, features, record, most_steps)
         if len(cells) > 1 and self._jobs not in (None, 1):
@@ -236,11 +236,11 @@ class EnvArena:
 def _play(
     match: Match,
     copies: ArrayCopies | EnvCopies,
-    features: Features | None,
+    features: FeatureMap | None,
     record: bool,
     most_steps: int | None,
     cell: tuple[Strategy, Ints],
-) -> Played:
+) -> Rollouts:
     recorder = Recorder(len(cell[1]), match.discount, record)
     for _ in match.turns(copies, cell[0], features, cell[1], recorder, most_steps):
         pass

@@ -87,10 +87,10 @@ def attack(
     Examples:
         >>> from ambigym.ambiguity import ParameterBox
         >>> stiff = lambda x: int(x @ [0.1, 0.3, 10, 1] > 0)
-        >>> box = ParameterBox(force_mag=(2, 10), length=(0.4, 1))
-        >>> found = attack("CartPole-v1", stiff, box, steps=30_000, max_steps=150)
-        >>> found.plain, found.high < 100
-        (150.0, True)
+        >>> box = ParameterBox(masscart=(0.8, 1.2), force_mag=(8, 12))
+        >>> found = attack("CartPole-v1", stiff, box, steps=150_000)
+        >>> found.plain, found.high < 250
+        (500.0, True)
     """
     steps = integer("steps", steps, at_least=1, at_most=MAX_STEPS)
     rng = np.random.default_rng(integer("seed", seed, at_least=0))

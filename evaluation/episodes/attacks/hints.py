@@ -4,15 +4,15 @@ import numpy as np
 
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.natures.features import Features
+from ambigym.natures.features import FeatureMap
 from ambigym.natures.strategies import Polynomial
-from ambigym.planners.attack.arena import Steps
+from ambigym.planners.attack.arena import StepLog
 
 _TAILS = (-1.0, 0.5, 0.75, 1.0)  # a move's last entry: the env's own noise, then ever rarer jumps
 _STEPS_AHEAD, _GAIN, _MOST_STATES = 12, 1000.0, 30
 
 
-def uphill_rules(moments: MomentSet, pilot: Steps, features: Features) -> list[Polynomial]:
+def uphill_rules(moments: MomentSet, pilot: StepLog, features: FeatureMap) -> list[Polynomial]:
     """Fit a quadratic cost to come, and a linear prediction of the next state, and chain them.
 
     The observation must begin with the state. If it does not, the rules are only poor ones.

@@ -20,7 +20,7 @@ from ambigym.evaluation.episodes.modelled import modelled, set_nature
 from ambigym.models.finite import Model, shows_numbers
 from ambigym.natures.nature import TableNature
 from ambigym.natures.strategies import Polynomial
-from ambigym.planners.attack.arena import Budget, MoveSpace, Played, Recorder, joined
+from ambigym.planners.attack.arena import Budget, MoveSpace, Recorder, Rollouts, joined
 from ambigym.planners.attack.search import most_harmful
 from ambigym.planners.problem import Problem
 from ambigym.planners.solving import worst_case
@@ -52,7 +52,7 @@ class TableArena:
         """The agent in copies of the environment that run `table`."""
         return EnvArena(self.match, copies_of(partial(self._under, table), None), 1, 0, self._batch)
 
-    def play(self, strategy: Any, features: Any, seeds: Ints, **_: Any) -> Played:
+    def play(self, strategy: Any, features: Any, seeds: Ints, **_: Any) -> Rollouts:
         arena, parts = self.under(strategy), []
         for rows in arena.batches(len(seeds)):
             recorder = Recorder(len(seeds[rows]), self.discount, False)
