@@ -1,6 +1,6 @@
 """PPO on Pendulum, trained as it is, on drawn parameters, and against attacks; then attacked anew.
 
-It needs the `rl` extra. The arguments are the seeds; by default five.
+It needs the `rl` extra. The arguments are the ways: plain, randomised, opposed.
 """
 
 import statistics
@@ -34,9 +34,9 @@ def trained(way, seed):
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    for way in ("plain", "randomised", "opposed"):
+    for way in sys.argv[1:] or ("plain", "randomised", "opposed"):
         rows = []
-        for seed in map(int, sys.argv[1:] or range(5)):
+        for seed in range(5):
             start = time.perf_counter()
             model = trained(way, seed)
             seconds = time.perf_counter() - start

@@ -63,6 +63,7 @@ class CheckedEnv(NamedTuple):
     gives_masks: bool
     has_stand_ins: bool  # or else an action that is not allowed raises an error
     coverage: float
+    limit: int | None = None
 
 
 def checked_env(env: Any, model: Model, options: Mapping[str, Any] | None) -> CheckedEnv:
@@ -93,7 +94,7 @@ def checked_env(env: Any, model: Model, options: Mapping[str, Any] | None) -> Ch
     tried[trial.states, trial.actions] = True
     wanted = model.allowed & ~model.terminal[:, None]
     coverage = float(tried[wanted].mean()) if wanted.any() else 1.0
-    return CheckedEnv(start, trial.masks is not None, has_stand_ins, coverage)
+    return CheckedEnv(start, trial.masks is not None, has_stand_ins, coverage, trial.limit)
 
 
 def check_toy_text(env: Any) -> None:
@@ -108,7 +109,7 @@ def _refuse(env: Any, claim: str, faults: Iterator[str] | list[str]) -> None:
     if listed := ". Also, ".join(faults):
         raise InputError(
             f"{type(env).__name__} does not follow {claim}, so no worst case is exact: {listed}. "
-            "Bring them in line, or give a ParameterBox"
+            "Bring them in line"
         )
 
 

@@ -10,7 +10,7 @@ from ambigym._checks import InputError, integer
 from ambigym._types import Bools, Floats, Ints
 from ambigym.envs.base import ArrayEnv, NamedRows, started
 from ambigym.envs.vector import ArrayVectorEnv
-from ambigym.natures.replies import NatureFunction, as_played, is_player
+from ambigym.natures.replies import NatureFunction, as_played
 
 
 class DiscreteEnv(ArrayEnv):
@@ -31,7 +31,9 @@ class DiscreteEnv(ArrayEnv):
         """A nature that plays goes with the set, and does not put it aside."""
 
         def hidden(named: Mapping[str, Any]) -> dict[str, Any]:
-            return {name: None if is_player(value) else value for name, value in named.items()}
+            return {
+                name: None if callable(as_played(value)) else value for name, value in named.items()
+            }
 
         displaced = super()._displace(hidden(arguments), hidden(changes))
         loses_its_set = {**displaced, **changes}.get("ambiguity", True) is None
@@ -39,7 +41,7 @@ class DiscreteEnv(ArrayEnv):
 
     def _take_player(self, nature: Any, ambiguity: Any) -> Any:
         """Keep `nature` if it plays, and return what else it may be: models or tables."""
-        self._player = nature if is_player(nature) else None
+        self._player = nature if callable(as_played(nature)) else None
         if self._player is None:
             return as_played(nature)
         if ambiguity is None or getattr(ambiguity, "rectangular", "sa") == "s":

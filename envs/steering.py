@@ -28,7 +28,7 @@ class BoxSteering:
     radial = 0
 
     def __init__(self, env: gymnasium.Env[Any, Any], box: ParameterBox) -> None:
-        self._env, self._box, self.size = env, box, len(box.ranges)
+        self._env, self._box, self.size = env if box.setter else None, box, len(box.ranges)
         self._low, self._high = np.array([*box.ranges.values()]).T
         self.parameters = np.full(self.size, np.nan)
         self._owners: dict[Any, list[str]] = {}
@@ -36,15 +36,23 @@ class BoxSteering:
             for owner in owners_of(_layers(env), name, "give ParameterBox a setter"):
                 self._owners.setdefault(owner, []).append(name)
         self._before = {
-            owner: {name: getattr(owner, name) for name in names}
-            for owner, names in self._owners.items()
+            name: getattr(owner, name) for owner, names in self._owners.items() for name in names
         }
+        self._numbers = _numbers(env) if box.setter else {}
 
-    def restore(self) -> None:
-        """Put back the attributes. What a setter changed is not known, so that is centred."""
-        self.move(np.zeros(self.size))
-        for owner, values in self._before.items():
-            set_attributes(owner, values)
+    def restore(self, env: gymnasium.Env[Any, Any]) -> None:
+        """Put back the attributes in `env`; of what a setter changes, the env's plain numbers."""
+        for name, value in self._before.items():
+            for owner in owners_of(_layers(env), name, ""):
+                set_attributes(owner, {name: value})
+        if self._box.setter is not None:
+            steered, ends = BoxSteering(env, self._box), []
+            for end in (-1.0, 1.0, 0.0):
+                steered.move(np.full(self.size, end))
+                ends.append(_numbers(env))
+            for name, value in self._numbers.items():
+                if ends[0].get(name) != ends[1].get(name):
+                    setattr(env.unwrapped, name, value)
 
     def choose(self, reply: object) -> None:
         """Take a nature's reply for one row. A value out of its range is moved to the end."""
@@ -68,7 +76,13 @@ class BoxSteering:
         if self._box.setter is not None:
             self._box.setter(self._env, **named)
         for owner, names in self._owners.items():
-            set_attributes(owner, {name: named[name] for name in names})
+            values = {name: named[name] for name in names}
+            if not isinstance(owner, ArrayEnv):
+                set_attributes(owner, values)
+            elif any(not np.array_equal(getattr(owner, name), values[name]) for name in names):
+                episode = owner._state  # A new argument would draw the episode's truth again.
+                set_attributes(owner, values)
+                owner._state = episode
 
 
 class Mailbox:
@@ -87,14 +101,14 @@ class SetSteering:
 
     def __init__(self, env: gymnasium.Env[Any, Any], ambiguity: Any) -> None:
         core: Any = env.unwrapped
-        self._core, self.mailbox = core, Mailbox()
+        self.mailbox = Mailbox()
         self._before = {name: getattr(core, name) for name in _TRUTHS if hasattr(core, name)}
         give_player(core, ambiguity, self.mailbox)
         self.size, self.radial = core._move_size()
 
-    def restore(self) -> None:
-        """Put back the truth that the environment had."""
-        self._core.configure(**self._before)
+    def restore(self, env: Any) -> None:
+        """Put back in `env` the truth that the environment had."""
+        env.unwrapped.configure(**self._before)
 
     def choose(self, reply: object) -> None:
         self.mailbox.reply = reply
@@ -145,6 +159,10 @@ def set_attributes(owner: Any, parameters: Mapping[str, Any]) -> None:
         # Its step reads these two, which only its constructor works out.
         owner.total_mass = parameters.get("total_mass", owner.masspole + owner.masscart)
         owner.polemass_length = parameters.get("polemass_length", owner.masspole * owner.length)
+
+
+def _numbers(env: Any) -> dict[str, Any]:
+    return {name: x for name, x in vars(env.unwrapped).items() if isinstance(x, int | float)}
 
 
 def _layers(env: Any) -> list[Any]:

@@ -27,6 +27,7 @@ class Trial(NamedTuple):
     terminated: Bools
     masks: Bools | None  # `[step, action]`, as given in `states`
     refusals: int = 0  # steps that raised an error
+    limit: int | None = None  # the step at which it truncated episodes, if always the same
 
 
 def run_trial(
@@ -80,7 +81,7 @@ def _together(
                 break
     columns = map(np.concatenate, zip(*steps, strict=True))
     given = np.concatenate(masks) if masks else None
-    return Trial._make([np.concatenate(starts), *columns, given, 0])
+    return Trial._make([np.concatenate(starts), *columns, given, 0, batch.horizon])
 
 
 def _in_turn(
@@ -91,7 +92,7 @@ def _in_turn(
     rng: np.random.Generator,
     may_refuse: Bools | None,
 ) -> Trial:
-    refusals = 0
+    refusals, lengths, cuts = 0, [0], set()
     numbers: dict[bytes, int] = {}
 
     def state_of(observation: Any) -> int:
@@ -105,6 +106,7 @@ def _in_turn(
     while len(steps) + refusals < _STEPS or len(starts) < _EPISODES:
         observation, info = env.reset(seed=len(starts), options=dict(options) if options else None)
         starts.append(state := state_of(observation))
+        lengths.append(0)
         favourite = int(rng.integers(offered.shape[1]))
         for coin, level in rng.random(
             (_LONGEST if len(steps) + refusals < _STEPS else 0, 2)
@@ -124,8 +126,14 @@ def _in_turn(
                 break
             masks += [] if mask is None else [mask]
             steps.append((state, action, float(reward), state := state_of(observation), terminated))
+            lengths[-1] += 1
+            if truncated and not terminated:
+                cuts.add(lengths[-1])
             if terminated or truncated:
                 break
     states, actions, rewards, reached, ended = map(np.array, zip(*steps, strict=True))
     given = np.array(masks) if len(masks) == len(steps) else None
-    return Trial(np.array(starts), states, actions, rewards, reached, ended > 0, given, refusals)
+    limit = max(lengths) if cuts == {max(lengths)} else None
+    return Trial(
+        np.array(starts), states, actions, rewards, reached, ended > 0, given, refusals, limit
+    )

@@ -17,7 +17,7 @@ class UncertainParameters(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstruct
     """Runs an environment under parameters that are drawn from a box, or chosen by a nature.
 
     With a `ParameterBox`, `info["true_parameters"]` has the values in force, in the box's order.
-    They stay set in `env` afterwards.
+    They stay set in `env` until `close`.
 
     Args:
         env: Any Gymnasium environment.
@@ -58,7 +58,7 @@ class UncertainParameters(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstruct
             self, ambiguity=ambiguity, mode=mode, nature=nature, _disable_deepcopy=True
         )
         super().__init__(env)
-        self.mode = choice("mode", mode, ("lti", "ltv"))
+        self._ambiguity, self.mode = ambiguity, choice("mode", mode, ("lti", "ltv"))
         self._steering = None if isinstance(nature, TableNature) else steering(env, ambiguity)
         self.nature = nature
         self._rng = np.random.default_rng()
@@ -129,6 +129,11 @@ class UncertainParameters(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstruct
         self._steps += 1
         return self._observation, reward, terminated, truncated, self._described(info)
 
+    def close(self) -> None:
+        """Give the environment the truth that it had, and close it."""
+        restore_in(self, self.env)
+        self.env.close()
+
     def _first_move(self, size: int) -> Any:
         """The move where nature has seen nothing: a draw, its own first one, or the centre."""
         if self._nature is None:
@@ -143,8 +148,15 @@ class UncertainParameters(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstruct
         return {**info, "true_parameters": self._steering.parameters.copy()}
 
 
-def unwrapped_and_restored(wrapper: UncertainParameters) -> gymnasium.Env[Any, Any]:
-    """The environment in `wrapper`, with the truth that it had before."""
+def is_rival(wrapper: object, ambiguity: Any) -> bool:
+    """Whether `wrapper` sets some of the truth that a nature within `ambiguity` would."""
+    if not isinstance(wrapper, UncertainParameters):
+        return False
+    own, other = (getattr(each, "ranges", {None}) for each in (wrapper._ambiguity, ambiguity))
+    return bool(set(own) & set(other))
+
+
+def restore_in(wrapper: UncertainParameters, env: gymnasium.Env[Any, Any]) -> None:
+    """Give `env`, which is that of `wrapper` or a copy, the truth that it had before."""
     if wrapper._steering is not None:
-        wrapper._steering.restore()
-    return wrapper.env
+        wrapper._steering.restore(env)

@@ -108,7 +108,7 @@ def no_family(found: object) -> InputError:
     """The refusal of a model that has this in place of a family of demands."""
     return InputError(
         "a Parametric set needs a model with Binomial, Poisson or NegativeBinomial demand, not "
-        f"{found}: use a set over next states, such as ChiSquared or Interval, or write the model "
+        f"{found}: use ChiSquared, L1 or another set over next states, or write the model "
         "as a ParametricMDP with such a demand"
     )
 

@@ -15,9 +15,11 @@ def flattened(batch: Any) -> Floats:
     """A batch of observations or actions, also in dictionaries and tuples, as `[row, number]`."""
     if isinstance(batch, Mapping):
         return np.hstack([flattened(batch[key]) for key in sorted(batch)])
-    if isinstance(batch, tuple):
+    if isinstance(batch, tuple) and not isinstance(batch[0], str):
         return np.hstack([flattened(part) for part in batch])
     rows = np.asarray(batch).reshape(len(batch), -1)
+    if rows.dtype.kind not in "biuf":  # Text is not read.
+        return np.empty((len(rows), 0))
     return rows[:, :: -(-rows.shape[1] // _MOST_NUMBERS)].astype(np.float64)
 
 

@@ -23,13 +23,9 @@ def is_player(nature: object) -> bool:
         parameters = inspect.signature(nature).parameters.values()
     except ValueError:  # Some built-in functions have no signature.
         return False
-    return (
-        sum(
-            each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
-            for each in parameters
-        )
-        == 3
-    )
+    positional = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
+    third = positional[2] if len(positional) > 2 else None
+    return third is not None and (third.default is third.empty or third.name == "step")
 
 
 def as_played(nature: Any) -> Any:

@@ -200,6 +200,8 @@ class MDP(Model):
         """
         if isinstance(model, MDP):
             return model
+        if isinstance(model, type):
+            raise InputError(f"{model.__name__} is a class: make a model, {model.__name__}(...)")
         if not (hasattr(model, "discount") and hasattr(model, "tabulate")):
             missing = [name for name in _MEMBERS if not hasattr(model, name)]
             raise InputError(
@@ -217,11 +219,12 @@ class MDP(Model):
                 f"{type(model).__name__}.tabulate must return (transitions, rewards) or "
                 f"(transitions, rewards, allowed), not {listed!r:.80}"
             )
+        allowed = listed[2] if len(listed) == 3 else getattr(model, "allowed", None)
         table = cls.from_arrays(
             listed[0],
             listed[1],
             model.discount,
-            allowed=listed[2] if len(listed) == 3 else getattr(model, "allowed", None),
+            allowed=allowed() if callable(allowed) else allowed,
             initial=None if isinstance(model, Model) else getattr(model, "initial", None),
             layout=None if is_sparse_list(listed[0]) else "SAS",
         )
@@ -545,7 +548,7 @@ def guessed_reward(model: MDP, which: str) -> float:
     lowest = float(np.min(model.rewards.data))
     warnings.warn(
         f"the model has no reward for {which} that the set allows, so they earn its lowest, "
-        f"{lowest:g}: to say otherwise, give each a number in dense rewards [S, A, S]",
+        f"{lowest:g}: to say otherwise, give MDP.from_arrays a reward for each, [S, A, S]",
         stacklevel=3,
     )
     return lowest

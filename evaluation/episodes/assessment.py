@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from ambigym._checks import InputError
-from ambigym.evaluation.episodes.attacks.arena import maker_of
-from ambigym.evaluation.episodes.attacks.attacking import attack
+from ambigym.evaluation.episodes.attacks.attacking import attack, naming_attack_steps
+from ambigym.evaluation.episodes.attacks.making import maker_of
 from ambigym.evaluation.episodes.attacks.replay import replaying
 from ambigym.evaluation.episodes.attacks.result import AttackResult
 from ambigym.evaluation.episodes.batches import EnvLike
@@ -67,19 +67,20 @@ class Judging:
 
 def attacked(env: EnvLike, agent: Any, ambiguity: Any, terms: Judging) -> WorstCase:
     """What stands in for a proven worst case: the agent under the nature that `attack` finds."""
-    found = attack(
-        env,
-        agent,
-        ambiguity,
-        steps=terms.attack_steps,
-        seed=terms.seed,
-        episodes=terms.episodes,
-        discount=terms.discount,
-        confidence=terms.confidence,
-        deterministic=terms.deterministic,
-        max_steps=min(filter(None, (terms.max_steps, terms.horizon)), default=None),
-        options=terms.options,
-    )
+    with naming_attack_steps():
+        found = attack(
+            env,
+            agent,
+            ambiguity,
+            steps=terms.attack_steps,
+            seed=terms.seed,
+            episodes=terms.episodes,
+            discount=terms.discount,
+            confidence=terms.confidence,
+            deterministic=terms.deterministic,
+            max_steps=min(filter(None, (terms.max_steps, terms.horizon)), default=None),
+            options=terms.options,
+        )
     return WorstCase(partial(_replay, env, agent, ambiguity, found, terms), found=found)
 
 
@@ -127,6 +128,10 @@ def _replay(
     play: Callable[..., Episodes],
 ) -> Episodes:
     hard, changes = replaying(
-        maker_of(env)(), ambiguity, found.nature, terms.options, terms.max_steps or terms.horizon
+        maker_of(env, ambiguity)(),
+        ambiguity,
+        found.nature,
+        terms.options,
+        terms.max_steps or terms.horizon,
     )
     return play(hard, agent, **changes)

@@ -253,7 +253,8 @@ def compare(
             `set_random_seed`, which seeds the global generators.
         max_steps: Cuts episodes short; needed where they do not end by themselves.
         options: Passed to `reset`.
-        attack_steps: The budget of each `attack`, beside the `episodes` that it reports on.
+        attack_steps: The budget of each `attack`, beside the `episodes` that it reports on. With
+            0, a linear controller meets only the attack that comes with its bound.
 
     Returns:
         Each agent's summary and returns. It prints as tables.
@@ -294,7 +295,7 @@ def compare(
             deterministic=deterministic,
             max_steps=max_steps,
             options=options,
-            attack_steps=integer("attack_steps", attack_steps, at_least=1, at_most=MAX_STEPS),
+            attack_steps=integer("attack_steps", attack_steps, at_least=0, at_most=MAX_STEPS),
             episodes=episodes,
             seed=integer("seed", seed, at_least=0),
             confidence=confidence,

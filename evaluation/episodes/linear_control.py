@@ -32,7 +32,7 @@ from ambigym.systems.columns import by_name
 from ambigym.systems.dynamics import one_point
 from ambigym.systems.regulator import AffinePolicy
 
-_PROBES, _TRIAL_EPISODES, _SURE = 64, 2000, 0.99
+_PROBES, _TRIAL_EPISODES, _TRIAL_STEPS, _SURE = 64, 2000, 64_000, 0.99
 _ACTION_ERROR = 1e-4  # what float32 may leave between an action and the linear rule's
 
 
@@ -80,13 +80,18 @@ def _harder(
 
     The planned one knows nothing of clipping, and has noise of the usual shape.
     """
-    searched = attacked(env, agent, moments, replace(terms, episodes=_TRIAL_EPISODES))
+    kept = WorstCase(lambda play: play(planned, agent))
+    episodes = max(min(_TRIAL_EPISODES, _TRIAL_STEPS // (step_limit(planned) or 1)), 2)
+    try:
+        searched = attacked(env, agent, moments, replace(terms, episodes=episodes))
+    except InputError:  # The bound needs no search, so too few steps for one refuse nothing.
+        return kept
     how = {"deterministic": terms.deterministic, "options": terms.options}
-    trial = run_episodes(planned, agent, episodes=_TRIAL_EPISODES, seed=terms.seed + 1, **how)  # type: ignore[arg-type]
+    trial = run_episodes(planned, agent, episodes=episodes, seed=terms.seed + 1, **how)  # type: ignore[arg-type]
     assert searched.found is not None
     if mean_interval(searched.found.returns - trial.returns, _SURE).high < 0:
         return searched
-    return WorstCase(lambda play: play(planned, agent))
+    return kept
 
 
 class ControlProblem:

@@ -165,7 +165,7 @@ def _with_model(core: Any, options: Mapping[str, Any] | None) -> ModelledEnv:
         start=checked.start,
         observations=model.observations().astype(core.observation_space.dtype, copy=False),
         masks=model.allowed if checked.gives_masks else np.ones_like(model.allowed),
-        steps=step_limit(core),
+        steps=step_limit(core) or checked.limit,
         coverage=None if is_built_in(core) else checked.coverage,
         has_stand_ins=checked.has_stand_ins,
     )

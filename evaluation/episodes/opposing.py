@@ -1,33 +1,36 @@
 """Nature's reply to a learner, and the way into each kind of training environment."""
 
-import pickle
-from collections.abc import Callable
+import copy
+import random
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import gymnasium
+import numpy as np
 
 from ambigym._checks import InputError, NotExactError, integer
 from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.envs.discrete import DiscreteEnv
 from ambigym.envs.steering import give_player
-from ambigym.envs.uncertain import UncertainParameters, unwrapped_and_restored
+from ambigym.envs.uncertain import UncertainParameters, restore_in
 from ambigym.envs.vector import ArrayVectorEnv
-from ambigym.evaluation.episodes.attacks.attacking import MAX_STEPS, attack
+from ambigym.evaluation.episodes.attacks.attacking import MAX_STEPS, attack, naming_attack_steps
+from ambigym.evaluation.episodes.attacks.making import first_copy
 from ambigym.evaluation.episodes.attacks.result import AttackResult
-from ambigym.evaluation.episodes.copies import hides_copies, in_each_copy
 from ambigym.evaluation.episodes.modelled import modelled
 from ambigym.evaluation.episodes.stable_baselines import VecEnvBatch, is_vec_env
 from ambigym.evaluation.episodes.wrapping import (
     changes_rewards,
     is_transparent,
     unwrap,
-    without_watchers,
 )
 from ambigym.natures.nature import RuleNature
 from ambigym.planners.plan import Plan
 from ambigym.planners.solving import worst_case
+
+_HARMLESS = ("VecNormalize", "VecMonitor", "VecCheckNan", "VecTransposeImage")
 
 
 class Opponent:
@@ -70,15 +73,16 @@ class Opponent:
                 self.value = float(world.start @ plan.lower)
                 return plan
         self._attacks += 1
-        found = attack(
-            env,
-            agent,
-            self.ambiguity,
-            steps=self.steps,
-            seed=self._seed * 1_000_003 + self._attacks,
-            deterministic=self._deterministic,
-            jobs=1,
-        )
+        with _apart(agent) as learner, naming_attack_steps():
+            found = attack(
+                env,
+                learner,
+                self.ambiguity,
+                steps=self.steps,
+                seed=self._seed * 1_000_003 + self._attacks,
+                deterministic=self._deterministic,
+                jobs=1,
+            )
         self.value = found.mean
         return found
 
@@ -123,12 +127,16 @@ class TrainingCopies:
     def first(self) -> Any:
         """A single environment like the copies, with all their wrappers."""
         core = self._core
-        if isinstance(core, ArrayVectorEnv):
-            return gymnasium.wrappers.TimeLimit(core.single, core.horizon)
-        if hasattr(core, "envs"):
-            return core.envs[0]
-        # A wrapper's statistics move on, so the copy is fetched anew for each reply.
-        return _fetched(core)
+        return first_copy(
+            VecEnvBatch(core, getattr(core, "envs", [])) if is_vec_env(core) else core
+        )
+
+    def check(self, ambiguity: Any) -> None:
+        if isinstance(self._core, ArrayVectorEnv) and isinstance(ambiguity, ParameterBox):
+            raise InputError(
+                "the copies of this vector environment share their attributes, so a ParameterBox "
+                'cannot be set in each: make it with vectorization_mode="sync"'
+            )
 
     def set(self, ambiguity: Any, nature: Any) -> None:
         core, first, is_rule = self._core, self.first(), isinstance(nature, RuleNature)
@@ -159,7 +167,9 @@ class TrainingCopies:
             self._undo.pop(0)()
 
     def _unwrap(self, place: int) -> None:
-        self._core.envs[place] = unwrapped_and_restored(self._core.envs[place])
+        wrapper = self._core.envs[place]
+        restore_in(wrapper, wrapper.env)
+        self._core.envs[place] = wrapper.env
 
     def _call(self, name: str, *arguments: Any, **named: Any) -> None:
         core = self._core
@@ -171,28 +181,31 @@ class TrainingCopies:
             )
 
 
-def _fetched(core: Any) -> Any:
-    """The first copy of a vector environment in other processes."""
-    batch = VecEnvBatch(core, []) if is_vec_env(core) else core
-    if not hides_copies(batch):
-        raise InputError(
-            f"the copies of a {type(core).__name__} are out of reach: make it with "
-            'vectorization_mode="sync"'
-        )
-    sent = in_each_copy(batch, _pickled, [place == 0 for place in range(core.num_envs)])[0]
-    if not isinstance(sent, bytes):
-        raise InputError(
-            f"nature's reply needs a copy of the training env, which cannot be pickled ({sent}): "
-            "keep the copies in this process"
-        )
-    return pickle.loads(sent)  # It comes from the user's own worker, as every observation does.
+def without_vec_wrappers(venv: Any) -> Any:
+    """The `VecEnv` that has the copies, if its wrappers leave a model able to act in one copy."""
+    while venv is not venv.unwrapped:
+        if type(venv).__name__ not in _HARMLESS:
+            raise InputError(
+                f"nature cannot see through {type(venv).__name__}: wrap each copy instead, as with "
+                "Gymnasium's FrameStackObservation"
+            )
+        venv = venv.venv
+    return venv
 
 
-def _pickled(env: Any, is_wanted: bool) -> bytes | str | None:
-    """Runs in a worker. Without the wrappers that only watch, no file is held open."""
-    import cloudpickle
+@contextmanager
+def _apart(agent: Any) -> Iterator[Any]:
+    """`agent` for an attack, which seeds a model and the global generators that it learns from."""
+    if not hasattr(agent, "set_random_seed"):
+        yield agent
+        return
+    import torch
 
+    twin, before = copy.copy(agent), (random.getstate(), np.random.get_state())  # noqa: NPY002
+    twin.env, twin.action_space = None, copy.deepcopy(agent.action_space)
     try:
-        return cloudpickle.dumps(without_watchers(env)) if is_wanted else None
-    except Exception as error:
-        return str(error)
+        with torch.random.fork_rng():
+            yield twin
+    finally:
+        random.setstate(before[0])
+        np.random.set_state(before[1])  # noqa: NPY002

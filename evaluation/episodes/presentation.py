@@ -9,8 +9,8 @@ from ambigym.agents.scaling.ranks import sample_size
 from ambigym.evaluation.episodes.attacks.result import (
     SIMULATED,
     AttackResult,
+    caveats,
     episode_plot,
-    idle_notes,
 )
 from ambigym.evaluation.episodes.drawing import Fields, comparison_plots, only_attacked, proven
 from ambigym.evaluation.episodes.statistics import mean_interval, percent
@@ -94,13 +94,13 @@ def _attack_notes(result: Fields, attacks: Mapping[str, AttackResult]) -> list[s
         return []
     meaning = (
         "Attacked is the mean return of fresh episodes under the worst nature that a search found "
-        f"for that agent within {result['ambiguity']}. {SIMULATED}"
+        f"for that agent within {next(iter(attacks.values())).ambiguity}. {SIMULATED}"
     )
     if proven(result):
         meaning += " So a higher attacked return does not beat a proven worst case."
     return [
         meaning,
-        *dict.fromkeys(note for found in attacks.values() for note in idle_notes(found)),
+        *dict.fromkeys(note for found in attacks.values() for note in caveats(found)),
     ]
 
 

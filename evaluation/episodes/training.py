@@ -12,7 +12,12 @@ from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import Ambiguity
 from ambigym.evaluation.episodes.attacks.result import AttackResult
-from ambigym.evaluation.episodes.opposing import Opponent, TrainingCopies, with_nature
+from ambigym.evaluation.episodes.opposing import (
+    Opponent,
+    TrainingCopies,
+    with_nature,
+    without_vec_wrappers,
+)
 from ambigym.evaluation.episodes.wrapping import changes_rewards, is_transparent, unwrap
 from ambigym.planners.agent_calls import checked_agent
 from ambigym.planners.plan import Plan
@@ -23,6 +28,7 @@ _ATTACK_STEPS = 50_000
 class _Renewing:
     """When a wrapper's reply is due. An attack also waits for as many steps as it takes itself."""
 
+    holds_a_nature = True
     agent: Actor | None
     reply: Plan | AttackResult | None
 
@@ -78,10 +84,21 @@ class AgainstWorstCase(_Renewing, gymnasium.Wrapper[Any, Any, Any, Any]):
         1.43
     """
 
-    def __new__(cls, env: Any = None, *arguments: Any, **named: Any) -> Any:
-        if isinstance(env, VectorEnv):
-            return _VectorAgainstWorstCase(env, *arguments, **named)
-        return super().__new__(cls)
+    def __new__(
+        cls,
+        env: Any = None,
+        ambiguity: Any = None,
+        agent: Actor | None = None,
+        *,
+        every: int = 10,
+        deterministic: bool = False,
+        attack_steps: int = _ATTACK_STEPS,
+        seed: int = 0,
+    ) -> Any:
+        if not isinstance(env, VectorEnv):
+            return super().__new__(cls)
+        opponent = Opponent(ambiguity, deterministic, attack_steps, seed)
+        return _VectorAgainstWorstCase(env, opponent, agent, every)
 
     def __init__(
         self,
@@ -138,15 +155,7 @@ class _VectorAgainstWorstCase(_Renewing, VectorWrapper):  # type: ignore[type-ar
     """`AgainstWorstCase` for a vector environment. A new reply meets episodes under way too."""
 
     def __init__(
-        self,
-        env: VectorEnv[Any, Any, Any],
-        ambiguity: Any,
-        agent: Actor | None = None,
-        *,
-        every: int = 10,
-        deterministic: bool = False,
-        attack_steps: int = _ATTACK_STEPS,
-        seed: int = 0,
+        self, env: VectorEnv[Any, Any, Any], opponent: Opponent, agent: Actor | None, every: int
     ) -> None:
         super().__init__(env)
         layers, core = unwrap(env)
@@ -157,8 +166,9 @@ class _VectorAgainstWorstCase(_Renewing, VectorWrapper):  # type: ignore[type-ar
                     "each copy instead"
                 )
         self._copies = TrainingCopies(core)
-        self._begin(Opponent(ambiguity, deterministic, attack_steps, seed), agent, every)
-        self._opponent.check(self._copies.first())
+        self._begin(opponent, agent, every)
+        opponent.check(self._copies.first())
+        self._copies.check(opponent.ambiguity)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
         self._renew()
@@ -225,7 +235,7 @@ def worst_case_callback(
 
         def _on_training_start(self) -> None:
             self._due = 0
-            self._copies = TrainingCopies(self.training_env.unwrapped)
+            self._copies = TrainingCopies(without_vec_wrappers(self.training_env))
 
         def _on_training_end(self) -> None:
             self._copies.restore()

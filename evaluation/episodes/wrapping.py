@@ -57,12 +57,12 @@ def is_transparent(wrapper: Any) -> bool:
     return type(wrapper) in (*_WATCHING, wrappers.TimeLimit, monitor)
 
 
-def without_watchers(env: Any, *also: type) -> Any:
+def without_watchers(env: Any, *also: object) -> Any:
     """The single `env` under shallow copies of its wrappers, less `also` and mere watchers."""
     layers, bare = unwrap(env)
     for layer in reversed(layers):
         watches = is_transparent(layer) and not isinstance(layer, wrappers.TimeLimit)
-        if not (watches or isinstance(layer, also)):
+        if not (watches or any(layer is each for each in also)):
             inner, bare = bare, copy.copy(layer)
             bare.env = inner
     return bare

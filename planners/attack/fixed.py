@@ -22,7 +22,7 @@ def worst_fixed(budget: Budget, steps: float) -> list[Floats]:
         moves = np.vstack([corners(size), np.zeros(size)])
     else:
         moves = _promising_corners(budget, steps / 3)
-    coarse = fine = _halving(budget, moves, 0.7 * (end - budget.spent))
+    coarse = fine = _halving(budget, moves, 0.7 * (end - budget.spent), least=1)
     spacing = 2 / (_GRID_POINTS.get(size, 3) - 1)
     for rounds_left in (2, 1):
         spacing /= 2
@@ -49,11 +49,14 @@ def _promising_corners(budget: Budget, steps: float) -> Floats:
     return np.vstack([best, both[returns.argmin()], np.zeros(size), flipped])
 
 
-def _halving(budget: Budget, moves: Floats, steps: float) -> Floats:
-    """The move of the lowest mean return. The first wins a tie, or if the steps are too few."""
+def _halving(budget: Budget, moves: Floats, steps: float, least: int = 0) -> Floats:
+    """The move of the lowest mean return. Each gets at `least` so many episodes, at any cost.
+
+    The first wins a tie, or if none is played.
+    """
     end, totals = budget.spent + steps, np.zeros(len(moves))
     while len(moves) > 1:
-        affordable = budget.episodes(end - budget.spent) // len(moves)
+        affordable, least = max(budget.episodes(end - budget.spent) // len(moves), least), 0
         if not affordable:
             break
         each = max(affordable // int(np.ceil(np.log2(len(moves)))), 1)

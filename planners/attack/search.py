@@ -24,6 +24,7 @@ Hints: TypeAlias = Callable[[StepLog, FeatureMap], Sequence[Polynomial]]
 
 # Shares of the steps.
 _PILOT, _FIXED, _RACE, _CHOICE = 0.04, 0.14, 0.03, 0.12
+_CHOICE_AMONG_JUMPS = 0.6
 _ROUNDS, _SHARED_ROUNDS = 12, 6
 _HEATS, _FEWEST_TO_DROP, _SURE = 4, 6, 2.5  # of a race: rounds, episodes, standard errors
 _MOST_SWITCHED = 3  # parameters whose corners fitted Q iteration chooses among
@@ -47,9 +48,16 @@ def search(budget: Budget, steps: float, hints: Hints | None = None) -> Found:
     fixed = worst_fixed(budget, _FIXED * steps)
     candidates: list[Found] = [*map(Polynomial.fixed, fixed)]
     start = Polynomial.fixed(fixed[0])
-    if hints and (hinted := hints(pilot, budget.features)):
-        start = most_harmful(budget, [start, *hinted], _FIXED * steps)
+    hinted = hints(pilot, budget.features) if hints else ()
+    if hinted:
+        start = most_harmful(budget, hinted, _FIXED * steps / 2)
         candidates.append(start)
+    choice = _CHOICE
+    if 0 < space.radial < space.size:
+        # A move's last entry is then a jump, and the rarest shows only in many episodes.
+        direction = fixed[-1][:-1] if fixed[-1][:-1].any() else np.ones(space.radial)
+        choice, candidates[0] = _CHOICE_AMONG_JUMPS, Polynomial.fixed(np.append(direction, 1.0))
+        candidates[1 : len(fixed)] = [Polynomial.fixed(fixed[-1])]
 
     methods = FittedQ(budget, _moves(space, fixed[0]), fixed[0], pilot), CrossEntropy(budget, start)
     lengths = [usual := budget.length, usual]  # Each method's episodes have a length of their own.
@@ -60,7 +68,7 @@ def search(budget: Budget, steps: float, hints: Hints | None = None) -> Found:
             leader = leading.index(most_harmful(budget, leading, _RACE * steps, max(lengths)))
         turn = done % 2 if done < _SHARED_ROUNDS else leader ^ (done == _SHARED_ROUNDS + 2)
         budget.length = lengths[turn]
-        methods[turn].improve((end - _CHOICE * steps - budget.spent) / (_ROUNDS - done))
+        methods[turn].improve((end - choice * steps - budget.spent) / (_ROUNDS - done))
         lengths[turn] = budget.length
     for method in methods:
         candidates += method.candidates()

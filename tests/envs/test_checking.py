@@ -217,7 +217,7 @@ def test_episodes_far_from_the_nominal_return_get_a_warning():
         state, reward, *rest = honest(action)
         return state, reward + (played[0] > 20_100), *rest
 
-    with pytest.warns(UserWarning, match="its model gives 1, so the env may not follow"):
+    with pytest.warns(UserWarning, match="its model gives 1.5, so the env may not follow"):
         compare(changed(env, step=tiring), lambda _: 1, ambiguity=L1(0.1), episodes=50)
 
 

@@ -28,7 +28,7 @@ DOUBT, PAPER = Parametric(samples=10), MomentSet.example()
 
 
 def always(**reply):
-    return lambda observation, action, step: reply
+    return lambda observation, action, step=0: reply
 
 
 def truths(env, seed, steps=5):
@@ -53,6 +53,8 @@ def test_what_cartpole_derives_is_renewed_and_a_spec_makes_the_env_again():
     for each in (env, gym.make(env.spec)):
         each.reset(seed=0)
         assert each.unwrapped.polemass_length == pytest.approx(0.2)
+        each.close()
+        assert each.unwrapped.polemass_length == pytest.approx(0.05)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import copy
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -13,20 +13,10 @@ import numpy as np
 
 from ambigym._checks import InputError
 from ambigym._types import Bools, Floats, Ints
-from ambigym.ambiguity.box import ParameterBox
 from ambigym.envs.copies import ArrayCopies, EnvCopies, Stepped
-from ambigym.envs.discrete import runs_on_arrays
-from ambigym.envs.uncertain import UncertainParameters
-from ambigym.envs.vector import ArrayVectorEnv
-from ambigym.evaluation.episodes.batches import Env, made, spaces_of
-from ambigym.evaluation.episodes.parameters import is_env
+from ambigym.evaluation.episodes.attacks.making import held_by
+from ambigym.evaluation.episodes.batches import Env, spaces_of
 from ambigym.evaluation.episodes.player import Player, fitted
-from ambigym.evaluation.episodes.wrapping import (
-    is_transparent,
-    step_limit,
-    unwrap,
-    without_watchers,
-)
 from ambigym.natures.features import FeatureMap, flattened, sights
 from ambigym.natures.strategies import Polynomial, Strategy
 from ambigym.parallel.engine import map_cells
@@ -36,64 +26,6 @@ from ambigym.planners.networks import is_network
 
 _ENDLESS, _PROBED = 100_000, 30
 _SECONDS_WORTH_WORKERS = 40.0  # They take some seconds to start, and more with PyTorch.
-
-
-def maker_of(source: Any) -> Callable[[], Env]:
-    """A function that makes copies of an id, of an environment or of what a function makes."""
-    if not is_env(source) and callable(source):
-        return partial(_from_function, source)
-    if isinstance(source, str):
-        return partial(_from_function, partial(made, source))
-    template = _bare(first_copy(made(source)))
-    try:
-        copy.deepcopy(template)
-    except Exception as error:
-        raise InputError(
-            f"an attack needs copies of the env, and {template} cannot be copied ({error}): give "
-            "its id, or a function that makes it"
-        ) from None
-    return partial(copy.deepcopy, template)
-
-
-def first_copy(env: Any) -> Env:
-    """`env` if it is a single environment, and else its first copy."""
-    layers, core = unwrap(env)
-    if isinstance(env, gymnasium.Env):
-        return env
-    if all(map(is_transparent, layers)):
-        if isinstance(core, ArrayVectorEnv):
-            return gymnasium.wrappers.TimeLimit(core.single, core.horizon)
-        if copies := getattr(core, "envs", None):
-            return copies[0]  # type: ignore[no-any-return]
-        if hasattr(core, "env_fns"):
-            return core.env_fns[0]()  # type: ignore[no-any-return]
-    raise InputError(
-        f"an attack makes its own copies, and those of {env} are wrapped together or out of reach: "
-        "give a single environment, its id, or a function that makes it"
-    )
-
-
-def _from_function(function: Callable[[], Any]) -> Env:
-    return _bare(first_copy(made(function())))
-
-
-def _bare(env: Env) -> Env:
-    """`env` without the wrappers that only watch or that hold a nature; normalisers are frozen."""
-    bare: Env = without_watchers(env, UncertainParameters)
-    for layer in unwrap(bare)[0]:
-        if getattr(layer, "update_running_mean", False):
-            layer.update_running_mean = False  # on a copy of the wrapper
-    return bare
-
-
-def copies_of(make: Callable[[], Env], ambiguity: Any) -> ArrayCopies | EnvCopies:
-    """The quickest copies that a nature within `ambiguity`, if any, can steer."""
-    layers, core = unwrap(env := make())
-    on_arrays = runs_on_arrays(core) and all(map(is_transparent, layers))
-    if on_arrays and not isinstance(ambiguity, ParameterBox):
-        return ArrayCopies(core, ambiguity, step_limit(env))
-    env.close()
-    return EnvCopies(make, ambiguity)
 
 
 class Turn(NamedTuple):
@@ -186,7 +118,8 @@ class EnvArena:
         steered = copies.steering
         self.space = MoveSpace(0) if steered is None else MoveSpace(steered.size, steered.radial)
         self.batch = min(batch or copies.most, copies.most)
-        self._jobs = 1 if isinstance(copies, ArrayCopies) else jobs
+        # An agent that must see one episode at a time would carry its memory to no other process.
+        self._jobs = 1 if isinstance(copies, ArrayCopies) or self.batch == 1 else jobs
         self._steps = steps
 
     def play(
@@ -220,9 +153,16 @@ class EnvArena:
         """
         if hasattr(self.match.agent, "predict") or is_network(self.match.agent):
             return False
-        recorder, still = Recorder(1, 1, False), Polynomial.fixed(np.zeros(self.space.size))
-        turns = list(self.match.turns(self.copies, still, None, budget.seeds(1), recorder, _PROBED))
-        budget.count(recorder.played())
+        still, states = Polynomial.fixed(np.zeros(self.space.size)), []
+        for steps in (_PROBED // 3, _PROBED):
+            recorder = Recorder(1, 1, False)
+            turns = list(
+                self.match.turns(self.copies, still, None, budget.seeds(1), recorder, steps)
+            )
+            budget.count(recorder.played())
+            states.append(_state_of(self.match.agent))
+        if states[0] != states[1]:
+            return True
         function = Caller(self.match.agent, deterministic=True, normaliser=self.match.normaliser)
 
         def answers(asked: list[Turn]) -> list[Any]:
@@ -231,6 +171,16 @@ class EnvArena:
 
         pairs = zip(answers(turns), answers(turns[::-1])[::-1], strict=True)
         return not all(np.array_equal(flattened(one), flattened(other)) for one, other in pairs)
+
+
+def _state_of(function: Any) -> bytes | None:
+    """All that `function` holds or refers to, if that can be pickled."""
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps((function, held_by(function))))
+    except Exception:
+        return None
 
 
 def _play(

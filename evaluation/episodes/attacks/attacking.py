@@ -1,8 +1,8 @@
 """`attack`: it checks what is asked, runs the search that fits the set, and reports afresh."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any
 
@@ -15,11 +15,13 @@ from ambigym.ambiguity.box import ParameterBox, box_parameters
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.ambiguity.registry import Ambiguity, check_set
-from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match, copies_of, maker_of
+from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
 from ambigym.evaluation.episodes.attacks.hints import uphill_rules
+from ambigym.evaluation.episodes.attacks.making import copies_of, maker_of
 from ambigym.evaluation.episodes.attacks.result import AttackResult, Trajectory
 from ambigym.evaluation.episodes.attacks.tables import NO_MOVE, TableArena, search_tables
 from ambigym.evaluation.episodes.batches import Env, EnvLike, attribute_of, discount_of
+from ambigym.evaluation.episodes.parameters import is_env
 from ambigym.evaluation.episodes.rollout import MAX_EPISODES
 from ambigym.evaluation.episodes.stable_baselines import normaliser_for
 from ambigym.evaluation.episodes.statistics import mean_interval
@@ -35,9 +37,9 @@ from ambigym.reporting.progress import progress_bar
 
 STEPS, MAX_STEPS = 300_000, 100_000_000
 # Shares of the steps.
-_PLAIN, _SCREENING, _FRESH = 0.02, 0.04, 0.12
+_PLAIN, _SCREENING, _FRESH = 0.02, 0.04, 0.11
 _FEWEST_EPISODES, _FEWEST_FRESH = 50, 5
-_TRACED = 600  # steps among which an episode to show is picked
+_TRACED = 0.003  # the share among which an episode to show is picked
 
 
 def attack(
@@ -87,7 +89,7 @@ def attack(
     Examples:
         >>> from ambigym.ambiguity import ParameterBox
         >>> stiff = lambda x: int(x @ [0.1, 0.3, 10, 1] > 0)
-        >>> box = ParameterBox(masscart=(0.8, 1.2), force_mag=(8, 12))
+        >>> box = ParameterBox(masscart=(0.8, 1.2), length=(0.4, 0.6), force_mag=(8, 12))
         >>> found = attack("CartPole-v1", stiff, box, steps=150_000)
         >>> found.plain, found.high < 250
         (500.0, True)
@@ -105,14 +107,14 @@ def attack(
                 "of parameters, give ParameterBox(m=(0.8, 1.2))"
             )
         check_set(ambiguity)
-    make = maker_of(env)
+    make = maker_of(env, ambiguity)
     with closing(make()) as one:
         discount = discount_of(one, or_of_model=True) if discount is None else discount
         match = Match.of(
             checked_agent(agent),
             one,
             deterministic=deterministic,
-            normaliser=normaliser_for(checked_agent(agent), env),
+            normaliser=normaliser_for(checked_agent(agent), env if is_env(env) else env()),  # type: ignore[operator]
             discount=number("discount", discount, at_least=0, at_most=1),
             max_steps=None if max_steps is None else integer("max_steps", max_steps, at_least=1),
             options=options,
@@ -125,7 +127,10 @@ def attack(
         plain_mean = _play_plain(budget, plain, steps)
         is_searched = isinstance(ambiguity, ParameterBox | MomentSet | Parametric)
         is_searched &= getattr(ambiguity, "rectangular", "sa") == "sa"
-        left = (1 - _FRESH * (episodes is None)) * steps
+        length = limit or budget.longest
+        fresh = 0 if episodes else max(_FRESH * steps, _FEWEST_FRESH * length)
+        traced = int(np.clip(_TRACED * steps // length, 1, 50))
+        left = steps - fresh - 2 * traced * length
         if is_searched:
             arena = budget.arena = EnvArena(
                 match, copies_of(make, ambiguity), jobs, steps, plain.batch
@@ -135,7 +140,7 @@ def attack(
             arena, nature = _by_tables(budget, plain, make, ambiguity, left)
             budget.arena, strategy, idle = arena, NO_MOVE, ()
         with closing(arena.copies):
-            shown = _trajectories(budget, plain, arena, strategy, ambiguity, names)
+            shown = _trajectories(budget, plain, arena, strategy, ambiguity, names, traced)
             affordable = (steps - budget.spent) // (limit or budget.longest)
             count = episodes or max(
                 min(affordable, int(2 * _FRESH * steps / budget.length)), _FEWEST_FRESH
@@ -157,6 +162,17 @@ def attack(
     )
 
 
+@contextmanager
+def naming_attack_steps() -> Iterator[None]:
+    """For a caller whose own argument for the budget is `attack_steps`."""
+    try:
+        yield
+    except InputError as error:
+        if not str(error).startswith("steps"):
+            raise
+        raise InputError(f"attack_{str(error).partition(', or cut')[0]}") from None
+
+
 def _play_plain(budget: Budget, plain: EnvArena, steps: int) -> float:
     """The mean return as the env is. These episodes also show their length, and hidden memory."""
     first = budget.play(NO_MOVE, budget.seeds(1)).returns
@@ -167,6 +183,12 @@ def _play_plain(budget: Budget, plain: EnvArena, steps: int) -> float:
         )
     if plain.keeps_memory(budget):
         plain.batch = 1
+        warnings.warn(
+            "the agent is a function that keeps memory or draws at random. Nothing resets such "
+            "memory between episodes, and in compare on an ArrayEnv they all share it: keep it in "
+            "the state that predict returns",
+            stacklevel=3,
+        )
     count = max(budget.episodes(_PLAIN * steps), 1)
     return float(np.append(first, budget.play(NO_MOVE, budget.seeds(count)).returns).mean())
 
@@ -197,11 +219,11 @@ def _idle_parameters(budget: Budget, box: ParameterBox, steps: float) -> tuple[s
     around = budget.rng.uniform(-1, 1, (each, size))
     # [parameter, end, episode, k]
     moves = np.where(np.eye(size)[:, None, None], np.array([-1.0, 1.0])[:, None, None], around)
-    seeds, most = np.tile(budget.seeds(each), 2 * size), max(int(steps / (2 * size * each)), 10)
+    seeds, most = budget.seeds(each), max(int(steps / (2 * size * each)), 10)
     idle = []
     for place, name in enumerate(box.ranges):
         ends = [
-            budget.play(Polynomial.fixed(end), seeds[:each], record=True, most_steps=most).steps
+            budget.play(Polynomial.fixed(end), seeds, record=True, most_steps=most).steps
             for end in moves[place]
         ]
         low, high = (np.column_stack([end.sights, end.rewards]) for end in ends if end)
@@ -224,11 +246,10 @@ def _trajectories(
     strategy: Any,
     ambiguity: Any,
     names: Sequence[str],
+    count: int,
 ) -> tuple[Trajectory, Trajectory]:
     """A plain and an attacked episode with one seed: of a few, the nearest below the mean."""
-    seeds = budget.seeds(
-        min(int(np.clip(_TRACED // budget.length, 3, 50)), plain.batch, attacked.batch)
-    )
+    seeds = budget.seeds(min(count, plain.batch, attacked.batch))
     runs = []
     for arena, played in ((plain, NO_MOVE), (attacked, strategy)):
         recorder = Recorder(len(seeds), arena.discount, False)
@@ -259,11 +280,11 @@ def _trajectories(
 
 def _named(truths: Floats, ambiguity: Any, names: Sequence[str]) -> dict[str, Floats]:
     """An env's own `true_parameters` by step, as a series for each; `names` are its demand's."""
-    if isinstance(ambiguity, Parametric):
+    if getattr(ambiguity, "rectangular", None) == "sa" and isinstance(ambiguity, Parametric):
         return dict(zip(names, truths.T, strict=False))
-    kinds = {"probability": truths}
-    if isinstance(ambiguity, MomentSet):
-        kinds = {"drift": truths[:, 0], "shift": truths[:, 1]}
+    if not isinstance(ambiguity, MomentSet):
+        return {}  # A table has no parameters that last from step to step.
+    kinds = {"drift": truths[:, 0], "shift": truths[:, 1]}
     return {
         f"{kind}[{place}]": column
         for kind, columns in kinds.items()

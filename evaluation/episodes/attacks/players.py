@@ -16,7 +16,8 @@ from ambigym.ambiguity.box import ParameterBox, box_parameters
 from ambigym.envs.base import checked_actions
 from ambigym.envs.copies import EnvCopies
 from ambigym.envs.steering import BoxSteering, steering
-from ambigym.evaluation.episodes.attacks.arena import Match, maker_of
+from ambigym.evaluation.episodes.attacks.arena import Match
+from ambigym.evaluation.episodes.attacks.making import maker_of
 from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.wrapping import step_limit
 from ambigym.natures.features import flattened, one_row, sights
@@ -35,7 +36,7 @@ class NatureEnv(gymnasium.Env[Any, Any]):
 
     ## Observation space
     A `Box`: the agent's observation and the action that it is about to take, both flattened, and
-    the share of the episode's steps that are over.
+    the steps so far, over the time limit or else over 1,000.
 
     ## Rewards
     Minus the agent's.
@@ -58,7 +59,7 @@ class NatureEnv(gymnasium.Env[Any, Any]):
     def __init__(
         self, env: EnvLike, agent: Actor, ambiguity: Any, *, deterministic: bool = True
     ) -> None:
-        self._copies = copies = EnvCopies(maker_of(env), ambiguity)
+        self._copies = copies = EnvCopies(maker_of(env, ambiguity), ambiguity)
         if copies.steering is None:
             raise InputError("ambiguity must be a set that nature chooses from, not None")
         self._ambiguity, self._limit = ambiguity, step_limit(copies.first) or 1000
@@ -184,7 +185,7 @@ def two_player_env(env: EnvLike, ambiguity: Any) -> Any:
     # Defined here, since its base class is an extra.
     class TwoPlayerEnv(ParallelEnv):  # type: ignore[type-arg,misc,unused-ignore]
         def __init__(self) -> None:
-            self.env = inner = maker_of(env)()
+            self.env = inner = maker_of(env, ambiguity)()
             self.steering = steering(inner, ambiguity)
             self.metadata, self.render_mode = (
                 {**inner.metadata, "name": "ambigym"},

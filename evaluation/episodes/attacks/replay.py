@@ -11,7 +11,7 @@ from ambigym.envs.steering import give_player
 from ambigym.envs.uncertain import UncertainParameters
 from ambigym.evaluation.episodes.batches import Env
 from ambigym.evaluation.episodes.modelled import ModelledEnv, modelled, set_nature
-from ambigym.evaluation.episodes.wrapping import is_transparent, step_limit, unwrap
+from ambigym.evaluation.episodes.wrapping import is_transparent, unwrap
 from ambigym.natures.nature import Nature, TableNature
 from ambigym.tabular.mdp import MDP, with_start
 
@@ -39,7 +39,7 @@ def replaying(
 
 def stand_in(env: Env, world: ModelledEnv, most_steps: int | None, table: MDP) -> Env:
     """What runs `table` in the place of `env`, whose model is that of `world`."""
-    limit = min(filter(None, (step_limit(env), most_steps)), default=None)
+    limit = min(filter(None, (world.steps, most_steps)), default=None)
     if limit is None:
         raise InputError("under its worst nature an agent may never finish: give max_steps")
     shown = env.observation_space, world.observations, world.masks

@@ -9,7 +9,7 @@ import numpy as np
 from ambigym._lazy import figures
 from ambigym._types import Floats
 from ambigym.evaluation.episodes.statistics import percent
-from ambigym.natures.nature import Nature, describe
+from ambigym.natures.nature import Nature, RuleNature, describe
 from ambigym.reporting.plots import COLORS, Canvas, Plot, literal
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
@@ -17,6 +17,7 @@ from ambigym.reporting.result_table import ResultTable
 SIMULATED = "It is a simulation: the true worst case is no better, and may be far worse."
 _FIGURES = ("mean", "low", "high", "plain", "steps")
 _SETTINGS = ("ambiguity", "discount", "confidence", "seed")
+_ENOUGH_EPISODES = 500
 _MOST_DRAWN = 4  # entries of an observation, and parameters
 
 
@@ -100,6 +101,7 @@ class AttackResult:
             A report, whose `save(path)` writes HTML, JSON, CSV or a picture.
         """
         content, columns = self.to_dict(), ["attacked", "low", "high", "plain"]
+        weighed = "undiscounted" if self.discount == 1 else f"discounted ({self.discount:g})"
         row = (self.mean, self.low, self.high, self.plain)
         return Report(
             kind="attack",
@@ -114,17 +116,27 @@ class AttackResult:
                 f"Nature keeps within {self.ambiguity}. It is {content['nature']}.",
                 f"The figure is from {len(self.returns):,} fresh episodes, and low and high end a "
                 f"{percent(self.confidence)} t interval. It took {self.steps:,} steps in all.",
-                *idle_notes(self),
+                f"Returns are {weighed}.",
+                *caveats(self),
             ],
             data=content,
             settings={name: content[name] for name in _SETTINGS},
         )
 
 
-def idle_notes(found: AttackResult) -> list[str]:
-    if not found.idle:
-        return []
-    return [f"{', '.join(found.idle)} changed nothing in a trial, so the env may not read it."]
+def caveats(found: AttackResult) -> list[str]:
+    """What may have made the attack too mild."""
+    notes = []
+    if found.idle:
+        notes += [
+            f"{', '.join(found.idle)} changed nothing in a trial, so the env may not read it."
+        ]
+    is_short = found.steps < _ENOUGH_EPISODES * len(found.plain_episode.rewards)
+    if is_short and isinstance(found.nature, RuleNature):
+        notes += [
+            f"The budget paid for under {_ENOUGH_EPISODES} episodes: more may find far worse."
+        ]
+    return notes
 
 
 def episode_plot(found: AttackResult, title: str) -> Plot:
@@ -157,7 +169,10 @@ def _draw_episodes(found: AttackResult, figure: Canvas) -> None:
     for axis, name in zip(axes, [*(f"obs[{entry}]" for entry in entries), "return"], strict=True):
         axis.set_ylabel(name)
     axes[0].legend(ncols=2, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
-    axes[-1].set_xlabel("step")
+    left_out = len(varying) - len(entries)
+    axes[-1].set_xlabel(
+        "step" + f" ({left_out} more entries of the observation are left out)" * bool(left_out)
+    )
     if not parameters:
         return
     axes = halves[1].subgridspec(len(parameters), 1).subplots(sharex=True, squeeze=False)[:, 0]

@@ -13,7 +13,8 @@ import numpy as np
 
 from ambigym._types import Floats, Ints
 from ambigym.envs.discrete import DiscreteEnv
-from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match, copies_of
+from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
+from ambigym.evaluation.episodes.attacks.making import copies_of
 from ambigym.evaluation.episodes.attacks.replay import stand_in
 from ambigym.evaluation.episodes.batches import Env
 from ambigym.evaluation.episodes.modelled import modelled, set_nature
@@ -66,7 +67,9 @@ class TableArena:
 
     def nature(self, table: MDP) -> TableNature:
         shows = None if shows_numbers(self.model) else self.model.observations()
-        return TableNature(Snapshot(table, shows, self.model.stand_ins()))
+        return TableNature(
+            Snapshot(table.with_discount(self.discount), shows, self.model.stand_ins())
+        )
 
 
 def search_tables(budget: Budget, arena: TableArena, ambiguity: Any, steps: float) -> MDP:

@@ -199,5 +199,7 @@ def test_the_masks_of_a_wrapper_are_read_in_every_state(make):
 
 def test_masks_that_depend_on_more_than_the_state_are_refused():
     env = Masker(NewsvendorEnv(shop()), lambda _: np.arange(9) <= env.unwrapped._state["time"])
-    with pytest.raises(InputError, match="different masks in state"):
+    with pytest.raises(
+        InputError, match=r"different masks in state.*a function in its Masker refers to it"
+    ):
         compare(env, RandomAgent(env.action_space), ambiguity=L1(radius=0.1))

@@ -91,7 +91,12 @@ def test_episodes_that_end_early_are_counted_and_said_to_void_the_bound():
     ],
 )
 def test_what_the_bound_does_not_cover_is_attacked(changes, message):
-    how = {"env": ControlEnv(), "agents": LQRAgent(PAPER), "episodes": 200, "attack_steps": 5000}
+    how = {
+        "env": ControlEnv(PAPER),
+        "agents": LQRAgent(PAPER),
+        "episodes": 200,
+        "attack_steps": 5000,
+    }
     result = compare(**how | changes, ambiguity=PAPER)
     (row,) = result.agents
     assert row.worst_case is None

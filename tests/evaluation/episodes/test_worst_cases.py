@@ -245,7 +245,7 @@ def test_a_worst_case_that_would_mislead_is_refused(make, settings, message):
 def test_where_no_worst_case_is_exact_an_attack_stands_in(make, cause):
     env = make(NewsvendorEnv(SHOP, horizon=10))
     how = {"episodes": 100, "attack_steps": 2000, "max_steps": 10}
-    result = compare(env, {"rule": RULE}, ambiguity=DOUBT, **how)
-    assert (result.worst_case_kind, result["rule"].worst_case) == ("attacked", None)
-    assert result["rule"].attacked_low < result["rule"].high
+    result = compare(env, RULE, ambiguity=DOUBT, **how)
+    assert (result.worst_case_kind, result.agents[0].worst_case) == ("attacked", None)
+    assert result.agents[0].attacked_low < result.agents[0].high
     assert cause in " ".join(result.report().notes)

@@ -14,8 +14,8 @@ from ambigym import InputError, Inventory, NegativeBinomial, Poisson
 from ambigym.agents import BaseStockAgent, PolicyAgent, RandomAgent, tune_rule
 from ambigym.agents.inventory import tuning
 from ambigym.ambiguity import L1, MomentSet, ParameterBox, Parametric
-from ambigym.envs import InventoryEnv, TabularMDPEnv, UncertainParameters
-from ambigym.evaluation import Nature, attack, compare, run_episodes, suite_tasks
+from ambigym.envs import ControlEnv, InventoryEnv, TabularMDPEnv, UncertainParameters
+from ambigym.evaluation import AgainstWorstCase, Nature, attack, compare, run_episodes, suite_tasks
 from ambigym.planners import solve, worst_case
 
 FEW = 6000
@@ -308,3 +308,77 @@ def test_the_reference_network_is_held_below_minus_900(shared):
         attack("Pendulum-v1", Network(), ParameterBox(m=(0.8, 1.2), l=(0.8, 1.2)), jobs=1).mean
         < -900
     )
+
+
+def test_copies_never_share_the_users_env():
+    env = Gusty()
+    assert attack(lambda: env, follow, WIND, steps=FEW).mean == pytest.approx(-10)
+    assert env.wind == 0
+    with pytest.raises(InputError, match="a function in its TransformReward refers to it"):
+        attack(wrappers.TransformReward(env, lambda _: env.wind), follow, WIND, steps=FEW)
+
+
+def test_the_smallest_budget_tries_every_corner_and_is_kept_to():
+    def setter(env, a, b, c):
+        env.unwrapped.wind = a - b - c
+
+    box = ParameterBox(a=(-1, 1), b=(-1, 1), c=(-1, 1), setter=setter)
+    found = attack(Gusty(), lambda _: [1], box, steps=500)
+    assert (found.mean, found.steps <= 500) == (-30, True)
+
+
+def test_an_env_from_training_is_attacked_as_it_was_before():
+    mild = ParameterBox(wind=(0.1, 0.2))
+    trained = AgainstWorstCase(Gusty(), mild, follow, attack_steps=1000)
+    trained.reset(seed=0)
+    found = attack(trained, follow, WIND, steps=FEW)
+    assert (found.plain, found.mean) == (0, pytest.approx(-10))
+    other = UncertainParameters(Gusty(), ParameterBox(tuning=(1.3, 1.3)))
+    assert attack(other, follow, WIND, steps=FEW).mean == pytest.approx(90)
+
+
+def test_memory_that_seldom_shows_in_the_answers_is_found():
+    clock = [0]
+
+    def late(coin):
+        clock[0] += 1
+        return [float(clock[0] % 1000 < 10)]
+
+    with pytest.warns(UserWarning, match="a function that keeps memory"):
+        episode = attack(Gusty(), late, ParameterBox(wind=(1, 1)), steps=1000, episodes=100)
+    assert (np.count_nonzero(episode.returns), episode.returns.sum()) in ((1, 10), (2, 10))
+
+
+def test_a_copy_in_another_process_is_attacked_as_it_is_now():
+    envs = gym.vector.AsyncVectorEnv([Gusty])
+    envs.set_attr("tuning", 1.3)
+    assert attack(envs, follow, WIND, steps=FEW).mean == pytest.approx(90)
+    envs.close()
+
+
+def test_a_box_leaves_the_truth_that_an_episode_of_ours_has_drawn():
+    env = UncertainParameters(ControlEnv(), ParameterBox(state_cost=(1, 2)), mode="ltv")
+    env.reset(seed=0)
+    system = env.unwrapped._state["system"].copy()
+    env.step([0, 0])
+    np.testing.assert_array_equal(env.unwrapped._state["system"], system)
+
+
+def test_a_table_is_replayed_at_the_discount_of_its_attack():
+    found = attack("FrozenLake-v1", lambda _: 1, L1(0.1), steps=FEW)
+    assert gym.make("ambigym/TabularMDP-v0", nature=found.nature).unwrapped.discount == 1
+
+
+def test_an_env_that_truncates_itself_needs_no_time_limit():
+    class Brief(CorridorPlain):
+        def reset(self, **how):
+            self.time = 0
+            return super().reset(**how)
+
+        def step(self, action):
+            self.time += 1
+            return *super().step(action)[:3], self.time >= 7, {}
+
+    found = attack(Brief(), lambda _: 0, L1(0.2), steps=3000)
+    assert len(found.attacked_episode.rewards) == 7
+    assert "Returns are discounted (0.9)" in str(found)

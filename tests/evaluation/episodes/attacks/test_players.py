@@ -11,7 +11,7 @@ from support.drifting import WIND, Echo, Gusty, follow
 
 from ambigym import InputError
 from ambigym.agents import LQRAgent
-from ambigym.ambiguity import L1, MomentSet, Parametric
+from ambigym.ambiguity import L1, MomentSet, ParameterBox, Parametric
 from ambigym.envs import UncertainParameters
 from ambigym.evaluation import (
     AgainstWorstCase,
@@ -143,3 +143,20 @@ def test_the_callback_sees_the_same_wrappers_in_other_processes(tmp_path):
         assert venv.get_attr("nature") == [None]
         venv.close()
     assert histories[0] == histories[1]
+
+
+def test_the_callback_keeps_the_learners_chance_and_undoes_a_setter():
+    sb3, torch = pytest.importorskip("stable_baselines3"), pytest.importorskip("torch")
+
+    def setter(env, gust):
+        env.unwrapped.wind = gust
+
+    draws = []
+    for seed in (1, 2):
+        env, box = Gusty(), ParameterBox(gust=(1, 5), setter=setter)
+        env.wind = 0.5
+        model = sb3.PPO("MlpPolicy", env, n_steps=8, batch_size=8, n_epochs=1, seed=seed)
+        model.learn(8, worst_case_callback(box, attack_steps=600))
+        draws.append(torch.rand(1).item())
+        assert env.wind == 0.5
+    assert draws[0] != draws[1]
