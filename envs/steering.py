@@ -69,10 +69,8 @@ class BoxSteering:
         self.set(box_parameters(self._box, move))
 
     def set(self, parameters: Floats) -> None:
-        self.parameters, named = (
-            parameters,
-            dict(zip(self._box.ranges, parameters.tolist(), strict=True)),
-        )
+        self.parameters = parameters
+        named = dict(zip(self._box.ranges, parameters.tolist(), strict=True))
         if self._box.setter is not None:
             self._box.setter(self._env, **named)
         for owner, names in self._owners.items():

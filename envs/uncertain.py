@@ -58,7 +58,7 @@ class UncertainParameters(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstruct
             self, ambiguity=ambiguity, mode=mode, nature=nature, _disable_deepcopy=True
         )
         super().__init__(env)
-        self._ambiguity, self.mode = ambiguity, choice("mode", mode, ("lti", "ltv"))
+        self.ambiguity, self.mode = ambiguity, choice("mode", mode, ("lti", "ltv"))
         self._steering = None if isinstance(nature, TableNature) else steering(env, ambiguity)
         self.nature = nature
         self._rng = np.random.default_rng()
@@ -152,7 +152,7 @@ def is_rival(wrapper: object, ambiguity: Any) -> bool:
     """Whether `wrapper` sets some of the truth that a nature within `ambiguity` would."""
     if not isinstance(wrapper, UncertainParameters):
         return False
-    own, other = (getattr(each, "ranges", {None}) for each in (wrapper._ambiguity, ambiguity))
+    own, other = (getattr(each, "ranges", {None}) for each in (wrapper.ambiguity, ambiguity))
     return bool(set(own) & set(other))
 
 

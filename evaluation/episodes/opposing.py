@@ -14,7 +14,7 @@ from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.envs.discrete import DiscreteEnv
 from ambigym.envs.steering import give_player
-from ambigym.envs.uncertain import UncertainParameters, restore_in
+from ambigym.envs.uncertain import UncertainParameters, is_rival, restore_in
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.attacks.attacking import MAX_STEPS, attack, naming_attack_steps
 from ambigym.evaluation.episodes.attacks.making import first_copy
@@ -61,7 +61,9 @@ class Opponent:
         self.check(env)
         if self.is_exact:
             try:
-                world = modelled(_without_holder(env), None, any_rewards=True)
+                world = modelled(
+                    env.env if is_rival(env, self.ambiguity) else env, None, any_rewards=True
+                )
                 policy = world.policy(agent, deterministic=self._deterministic)
             except NotExactError:
                 self.is_exact = False
@@ -91,29 +93,26 @@ def with_nature(env: Any, ambiguity: Any, nature: Any) -> Any:
     """The single environment `env` under `nature`: itself, or else wrapped."""
     if not isinstance(nature, RuleNature):
         env.unwrapped.nature = nature
-    elif holder := _holder(env):
+    elif holder := _holder(env, ambiguity):
         holder.nature = nature
     else:
         return UncertainParameters(env, ambiguity, nature=nature)
     return env
 
 
-def _without_holder(env: Any) -> Any:
-    return env.env if isinstance(env, UncertainParameters) else env
-
-
-def _holder(env: Any) -> UncertainParameters | None:
-    """The wrapper in `env` that takes a nature."""
+def _holder(env: Any, ambiguity: Any) -> Any:
+    """The wrapper in `env` that takes a nature within `ambiguity`, or None."""
     hidden = False
     for layer in unwrap(env)[0]:
-        if isinstance(layer, UncertainParameters):
-            if hidden:
+        if is_rival(layer, ambiguity):
+            if hidden or repr(layer.ambiguity) != repr(ambiguity):
                 raise InputError(
-                    "nature sees what the learner sees, so UncertainParameters must come outside "
-                    "any wrapper that changes observations or actions"
+                    f"UncertainParameters must have the set {ambiguity!r:.100}, and come outside "
+                    "any wrapper that changes observations or actions, to take nature's reply"
                 )
             return layer
-        hidden |= not (is_transparent(layer) or changes_rewards(layer))
+        shows_the_same = is_transparent(layer) or isinstance(layer, UncertainParameters)
+        hidden |= not (shows_the_same or changes_rewards(layer))
     return None
 
 
@@ -153,7 +152,7 @@ class TrainingCopies:
                     self._undo.insert(0, partial(self._unwrap, place))
         elif not is_rule:
             self._call("configure", nature=nature)
-        elif _holder(first):
+        elif _holder(first, ambiguity):
             self._call("set_wrapper_attr", "nature", nature)
         else:
             raise InputError(
@@ -196,7 +195,7 @@ def without_vec_wrappers(venv: Any) -> Any:
 @contextmanager
 def _apart(agent: Any) -> Iterator[Any]:
     """`agent` for an attack, which seeds a model and the global generators that it learns from."""
-    if not hasattr(agent, "set_random_seed"):
+    if not (hasattr(agent, "set_random_seed") and hasattr(agent, "action_space")):
         yield agent
         return
     import torch

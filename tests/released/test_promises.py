@@ -5,6 +5,7 @@ import pickle
 import shutil
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 from support import samples, surface
@@ -98,3 +99,19 @@ def test_stored_benchmark_rows_open_and_are_kept(cli, tmp_path):
     (line,) = [line for line in samples.COMMAND_LINES if line.startswith("bench")]
     assert len(cli(*line.split(), "--rows", rows, "--json").json["runs"]) == 2
     assert rows.read_bytes().startswith(stored.read_bytes())
+
+
+@pytest.mark.parametrize(
+    ("kind", "observation", "expected"),
+    [
+        ("anchors", [[1.0], [-1.0]], {"wind": [-1, 1]}),
+        ("polynomial", [[1.0], [-1.0]], {"wind": [-1, 1]}),
+        ("table", [1, 1], {"next_states": [[1, 2]] * 2, "probabilities": [[0.6, 0.4]] * 2}),
+    ],
+)
+def test_a_stored_nature_replies_as_it_did(kind, observation, expected):
+    nature = Nature.load(STORED / f"nature-{kind}-v1.json")
+    reply = nature(np.array(observation), np.array([0, 0] if kind == "table" else observation), 0)
+    assert reply.keys() == expected.keys()
+    for name, values in expected.items():
+        np.testing.assert_allclose(reply[name], values)

@@ -160,3 +160,12 @@ def test_the_callback_keeps_the_learners_chance_and_undoes_a_setter():
         draws.append(torch.rand(1).item())
         assert env.wind == 0.5
     assert draws[0] != draws[1]
+
+
+def test_a_wrapper_with_another_box_takes_no_reply():
+    beside = UncertainParameters(Gusty(), ParameterBox(tuning=(1.3, 1.3)))
+    env = AgainstWorstCase(beside, WIND, follow, attack_steps=2000)
+    assert env.step(env.reset(seed=0)[0])[1] == pytest.approx(9)
+    narrower = UncertainParameters(Gusty(), ParameterBox(wind=(0, 1)))
+    with pytest.raises(InputError, match="UncertainParameters must have the set"):
+        AgainstWorstCase(narrower, WIND, follow, attack_steps=2000).reset()
