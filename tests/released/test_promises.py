@@ -11,6 +11,8 @@ from gymnasium.envs.registration import EnvSpec
 from support import samples, surface
 from support.surface import STORED, recorded
 
+from ambigym.evaluation import Nature
+
 
 def test_no_name_or_argument_is_lost():
     today = surface.names()
