@@ -17,7 +17,9 @@ EPISODES = 10_000
 def papers_system() -> None:
     moments = MomentSet.example()
     agents = {"robust": RobustLQRAgent(moments), "lqr": LQRAgent(moments)}
-    robust, lqr = compare(ControlEnv(), agents, ambiguity=moments, episodes=EPISODES).agents
+    robust, lqr = compare(
+        ControlEnv(), agents, ambiguity=moments, episodes=EPISODES, attack_steps=0
+    ).agents
     report("robust: bound on the cost", -robust.worst_case, "", at_most=840)
     report("robust: cost under attack", -robust.attacked, "", at_least=-0.9 * robust.worst_case)
     report("lqr: bound on the cost", -lqr.worst_case, "")
@@ -32,7 +34,7 @@ def delayed_harm() -> None:
     dynamics = LinearDynamics([[0.5, 1], [0, 0.95]], np.eye(2))
     moments = MomentSet(dynamics, noise_cov=np.eye(2), mean_radius=0.9)
     env = ControlEnv(moments, state_cost=np.diag([1.0, 0.0]))
-    (idle,) = compare(env, ZeroAgent(), ambiguity=moments, episodes=EPISODES).agents
+    (idle,) = compare(env, ZeroAgent(), ambiguity=moments, episodes=EPISODES, attack_steps=0).agents
     env.mode = "adversarial"
     one_step = run_episodes(env, ZeroAgent(), episodes=EPISODES).returns.mean()
     report("delayed harm, no control: one-step adversary", -one_step, "")
