@@ -379,6 +379,7 @@ def test_an_env_that_truncates_itself_needs_no_time_limit():
             self.time += 1
             return *super().step(action)[:3], self.time >= 7, {}
 
-    found = attack(Brief(), lambda _: 0, L1(0.2), steps=3000)
-    assert len(found.attacked_episode.rewards) == 7
+    found = attack(Brief(), lambda _: 0, L1(0.2), steps=3000, episodes=2000, confidence=0.999)
+    exact = worst_case(Corridor(), L1(0.2), lambda _: 0, horizon=7).lower[2]
+    assert found.low < exact < found.high
     assert "Returns are discounted (0.9)" in str(found)
