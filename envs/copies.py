@@ -73,14 +73,16 @@ class ArrayCopies:
 
 
 class EnvCopies:
-    """Copies of any environment, which `make` gives, stepped in turn and used again."""
+    """Copies of any environment, which `make` gives, stepped in turn and used again.
+
+    `first` is one that it has given already.
+    """
 
     most = 32
 
-    def __init__(self, make: Callable[[], Any], ambiguity: Any) -> None:
+    def __init__(self, make: Callable[[], Any], ambiguity: Any, first: Any = None) -> None:
         self._new_env, self._ambiguity = make, ambiguity
-        self._pool: list[tuple[Any, Any]] = []
-        self._fill(1)
+        self._pool = [self._steered(make() if first is None else first)]
         env, self.steering = self._pool[0]
         self.first = env
         self._observed, self._acted = env.observation_space, env.action_space
@@ -128,9 +130,10 @@ class EnvCopies:
 
     def _fill(self, count: int) -> None:
         while len(self._pool) < count:
-            env = self._new_env()
-            steered = None if self._ambiguity is None else steering(env, self._ambiguity)
-            self._pool.append((env, steered))
+            self._pool.append(self._steered(self._new_env()))
+
+    def _steered(self, env: Any) -> tuple[Any, Any]:
+        return env, None if self._ambiguity is None else steering(env, self._ambiguity)
 
     def _batched(self, newest: int) -> tuple[Any, dict[str, Any]]:
         """The observations, and the arrays in `info` that the copy `newest` has."""

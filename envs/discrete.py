@@ -8,6 +8,7 @@ import numpy as np
 
 from ambigym._checks import InputError, integer
 from ambigym._types import Bools, Floats, Ints
+from ambigym._wrapped import inherits
 from ambigym.envs.base import ArrayEnv, NamedRows, started
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.natures.replies import NatureFunction, as_played
@@ -98,13 +99,6 @@ def horizon_within(horizon: int | None, steps: int, source: str) -> int:
             f"horizon must be at most the {steps:,} steps of {source}, not {horizon:,}"
         )
     return horizon
-
-
-def inherits(value: Any, base: type, *methods: str) -> bool:
-    """Whether `value` is a `base` whose `methods` neither its class nor itself has replaced."""
-    return isinstance(value, base) and all(
-        getattr(getattr(value, name), "__func__", None) is getattr(base, name) for name in methods
-    )
 
 
 def runs_on_arrays(core: Any) -> bool:

@@ -1,5 +1,6 @@
 """A table in the place of an environment whose nature cannot be set."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,18 @@ from ambigym.tabular.mdp import MDP
 
 
 class StandIn(TabularMDPEnv):
-    """Runs `table`, and shows an agent the `observations` in `space` and `masks` that it knows."""
+    """Shows an agent the `observations` in `space`, and the `masks`, that it knows."""
 
     def __init__(
         self,
         table: MDP,
+        nature: MDP | Sequence[MDP],
         horizon: int,
         space: spaces.Space[Any],
         observations: NDArray[Any],
         masks: Bools,
     ) -> None:
-        super().__init__(table, horizon=horizon)
+        super().__init__(table, nature=nature, horizon=horizon)
         self.observation_space, self._shown = space, observations
         self._masks = masks.astype(np.int8)
 

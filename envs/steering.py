@@ -9,6 +9,7 @@ from gymnasium.envs.classic_control.cartpole import CartPoleEnv, CartPoleVectorE
 
 from ambigym._checks import InputError
 from ambigym._types import Floats
+from ambigym._wrapped import unwrap
 from ambigym.ambiguity.box import ParameterBox, box_parameters
 from ambigym.envs.base import ArrayEnv
 from ambigym.envs.vector import ArrayVectorEnv
@@ -32,8 +33,9 @@ class BoxSteering:
         self._low, self._high = np.array([*box.ranges.values()]).T
         self.parameters = np.full(self.size, np.nan)
         self._owners: dict[Any, list[str]] = {}
+        layers, core = unwrap(env)
         for name in box.ranges if box.setter is None else ():
-            for owner in owners_of(_layers(env), name, "give ParameterBox a setter"):
+            for owner in owners_of([*layers, core], name, "give ParameterBox a setter"):
                 self._owners.setdefault(owner, []).append(name)
         self._before = {
             name: getattr(owner, name) for owner, names in self._owners.items() for name in names
@@ -42,8 +44,9 @@ class BoxSteering:
 
     def restore(self, env: gymnasium.Env[Any, Any]) -> None:
         """Put back the attributes in `env`; of what a setter changes, the env's plain numbers."""
+        layers, core = unwrap(env)
         for name, value in self._before.items():
-            for owner in owners_of(_layers(env), name, ""):
+            for owner in owners_of([*layers, core], name, ""):
                 set_attributes(owner, {name: value})
         if self._box.setter is not None:
             steered, ends = BoxSteering(env, self._box), []
@@ -52,7 +55,7 @@ class BoxSteering:
                 ends.append(_numbers(env))
             for name, value in self._numbers.items():
                 if ends[0].get(name) != ends[1].get(name):
-                    setattr(env.unwrapped, name, value)
+                    setattr(core, name, value)
 
     def choose(self, reply: object) -> None:
         """Take a nature's reply for one row. A value out of its range is moved to the end."""
@@ -161,7 +164,3 @@ def set_attributes(owner: Any, parameters: Mapping[str, Any]) -> None:
 
 def _numbers(env: Any) -> dict[str, Any]:
     return {name: x for name, x in vars(env.unwrapped).items() if isinstance(x, int | float)}
-
-
-def _layers(env: Any) -> list[Any]:
-    return [env, *_layers(env.env)] if isinstance(env, gymnasium.Wrapper) else [env]

@@ -51,8 +51,7 @@ def policy_of(
     agent = agent.for_model(model) if hasattr(agent, "for_model") else agent
     caller = Caller(agent, deterministic=deterministic, normaliser=normaliser)
     allowed = model.allowed if allowed is None else allowed
-    as_modelled = np.array_equal(allowed, model.allowed)
-    terminal = model.terminal & as_modelled
+    terminal = model.terminal & np.array_equal(allowed, model.allowed)
     # Elsewhere the answer changes nothing, and the agent may not know the state: `MDP.from_env`
     # adds terminal ones.
     asked = np.flatnonzero(((allowed.sum(axis=1) > 1) | (not has_stand_ins)) & ~terminal)
@@ -63,16 +62,21 @@ def policy_of(
     policy = np.zeros((*chosen.shape[:-2], *allowed.shape))
     policy[..., np.arange(len(allowed)), allowed.argmax(axis=1)] = 1
     policy[..., asked, :] = chosen
-    refused = (policy * ~allowed).sum(axis=-1)
-    if not has_stand_ins and refused.any():
+    if not has_stand_ins and (refused := (policy * ~allowed).sum(axis=-1)).any():
         raise InputError(
             f"at the observation {seen[refused.nonzero()[-1][0]]} the agent may take an action "
             "that is not allowed, and the env raises an error for those: give it action masks"
         )
-    policy *= allowed
+    return carried_out(policy, model, allowed)
+
+
+def carried_out(weights: Floats, model: Model, allowed: Bools) -> Floats:
+    """`weights`, `[..., state, action]`, with those not `allowed` moved to what the env does."""
+    as_modelled = np.array_equal(allowed, model.allowed)
     stand_ins = model.stand_ins() if as_modelled else allowed.argmax(axis=1)
-    policy[..., np.arange(len(allowed)), stand_ins] += refused
-    return policy
+    played = weights * allowed
+    played[..., np.arange(len(allowed)), stand_ins] += (weights * ~allowed).sum(axis=-1)
+    return played
 
 
 def _choices(caller: Caller, observations: NDArray[Any], masks: Bools) -> Floats:

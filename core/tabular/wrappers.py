@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 
 from ambigym._checks import InputError
+from ambigym._wrapped import inherits
 
 _STEPS = 2000
 # Their wrappers limit, check, record or draw episodes.
@@ -60,10 +61,7 @@ def check_described(env: Any, rewards: Callable[[], Any]) -> None:
 
 
 def _has_methods_of(value: Any, base: type) -> bool:
-    return isinstance(value, base) and all(
-        getattr(getattr(value, name), "__func__", None) is getattr(base, name)
-        for name in ("step", "reset")
-    )
+    return inherits(value, base, "step", "reset")
 
 
 def _keeps_table(wrapper: Any, rewards: Callable[[], Any]) -> bool:

@@ -13,6 +13,7 @@ from ambigym.evaluation.episodes.attacks.replay import replaying
 from ambigym.evaluation.episodes.attacks.result import AttackResult
 from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.rollout import Episodes
+from ambigym.evaluation.episodes.wrapping import earliest
 
 WorstCaseKind: TypeAlias = Literal["exact", "bound", "attacked"]
 
@@ -78,7 +79,7 @@ def attacked(env: EnvLike, agent: Any, ambiguity: Any, terms: Judging) -> WorstC
             discount=terms.discount,
             confidence=terms.confidence,
             deterministic=terms.deterministic,
-            max_steps=min(filter(None, (terms.max_steps, terms.horizon)), default=None),
+            max_steps=earliest(terms.max_steps, terms.horizon),
             options=terms.options,
         )
     return WorstCase(partial(_replay, env, agent, ambiguity, found, terms), found=found)
@@ -132,6 +133,6 @@ def _replay(
         ambiguity,
         found.nature,
         terms.options,
-        terms.max_steps or terms.horizon,
+        earliest(terms.max_steps, terms.horizon),
     )
     return play(hard, agent, **changes)

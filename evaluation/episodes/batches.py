@@ -11,14 +11,13 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, Vecto
 from ambigym._checks import InputError
 from ambigym._types import Ints
 from ambigym.envs.base import ArrayEnv
-from ambigym.envs.discrete import runs_on_arrays
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.seeding import generator_like
 from ambigym.evaluation.episodes.stable_baselines import VecEnvBatch, from_vec_env, is_vec_env
 from ambigym.evaluation.episodes.wrapping import (
     any_part,
     changes_observations,
-    is_transparent,
+    runs_at_once,
     step_limit,
     unwrap,
 )
@@ -125,8 +124,8 @@ def masks_of(batch: Batch) -> Callable[[], Any] | None:
 
 def batches(env: Env | Batch, episodes: int) -> Iterator[Batch]:
     """Vector environments with at least `episodes` copies among them."""
-    layers, core = unwrap(env)
-    if runs_on_arrays(core) and all(map(is_transparent, layers)):
+    if runs_at_once(env):
+        core = unwrap(env)[1]
         for done in range(0, episodes, _COPIES):
             yield ArrayVectorEnv(
                 min(_COPIES, episodes - done),

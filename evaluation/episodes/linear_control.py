@@ -26,7 +26,7 @@ from ambigym.evaluation.episodes.batches import Batch, Env, EnvLike, made
 from ambigym.evaluation.episodes.player import Player
 from ambigym.evaluation.episodes.rollout import run_episodes
 from ambigym.evaluation.episodes.statistics import mean_interval
-from ambigym.evaluation.episodes.wrapping import is_transparent, step_limit, unwrap
+from ambigym.evaluation.episodes.wrapping import earliest, is_transparent, step_limit, unwrap
 from ambigym.planners.control.gains import GainBound, bound_gain, robust_gain
 from ambigym.systems.columns import by_name
 from ambigym.systems.dynamics import one_point
@@ -40,7 +40,7 @@ def bound_controllers(
     env: EnvLike, agents: Mapping[str, Any], moments: MomentSet, terms: Judging
 ) -> Assessment:
     """Linear controllers get a proven bound, and all get an attack in place of the worst nature."""
-    most_steps = min(filter(None, (terms.horizon, terms.max_steps)), default=None)
+    most_steps = earliest(terms.horizon, terms.max_steps)
     try:
         problem = ControlProblem(made(env), moments, most_steps=most_steps, options=terms.options)
         if terms.discount != 1:
@@ -112,7 +112,7 @@ class ControlProblem:
                 f"a bound needs an env with one set of {moments.dimension} states, as the "
                 f"ambiguity has, and this one observes {self._env.observation_space}"
             )
-        self.steps = min(filter(None, (step_limit(env), most_steps)))
+        self.steps = earliest(step_limit(env), most_steps) or self._env.horizon
         start = (options or {}).get("state", self._env.initial_state)
         self._start = one_point("state", by_name("state", start, moments.state_names), d)
         self._terms: dict[str, Any] = {

@@ -7,20 +7,24 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.spaces import Space
 from gymnasium.vector import VectorEnv, VectorObservationWrapper
 from numpy.typing import NDArray
 
 from ambigym._checks import InputError, NotExactError
 from ambigym._types import Bools, Floats
+from ambigym._wrapped import inherits
 from ambigym.envs.base import ArrayEnv
 from ambigym.envs.checking import CheckedEnv, check_toy_text, checked_env
-from ambigym.envs.discrete import DiscreteEnv, inherits, is_built_in, runs_on_arrays
+from ambigym.envs.discrete import DiscreteEnv, is_built_in, runs_on_arrays
+from ambigym.envs.stand_in import StandIn
 from ambigym.envs.tabular import TabularMDPEnv
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.batches import Batch, Env, claims_model
 from ambigym.evaluation.episodes.masking import wrapper_masks
 from ambigym.evaluation.episodes.wrapping import (
     changes_rewards,
+    earliest,
     frozen,
     is_transparent,
     step_limit,
@@ -62,19 +66,25 @@ class ModelledEnv:
         shown: dict[str, Any] = {"observations": self.observations, "masks": self.masks}
         return policy_of(agent, self.model, has_stand_ins=self.has_stand_ins, **shown | how)
 
-    def under(self, nature: Any, steps: int) -> Env:
+    def under(self, nature: Any, steps: int | None, space: Space[Any] | None = None) -> Env:
         """A new environment with this `nature`, whose episodes have at most so many steps.
 
-        Without a `core`, nature's table stands in. It shows numbers, and takes no options.
+        Without a `core`, nature's table stands in, and takes no options. It shows numbers or,
+        given their `space`, the `observations` and `masks`.
         """
+        if steps is None:
+            raise InputError("under its worst nature an agent may never finish: give max_steps")
+        if self.core is not None:
+            env: ArrayEnv = copy.deepcopy(self.core)
+            set_nature(env, self.model, nature, steps)
+            return env
         by_step = isinstance(nature, tuple)
-        if self.core is None:
-            tables = [as_table(each) for each in (nature if by_step else [nature])]
-            first = with_start(tables[0], self.start)
-            return TabularMDPEnv(first, nature=tables if by_step else first, horizon=steps)
-        env: ArrayEnv = copy.deepcopy(self.core)
-        set_nature(env, self.model, nature, steps)
-        return env
+        tables = [as_table(each) for each in (nature if by_step else [nature])]
+        first = with_start(tables[0], self.start)
+        truth = tables if by_step else first
+        if space is None:
+            return TabularMDPEnv(first, nature=truth, horizon=steps)
+        return StandIn(first, truth, steps, space, self.observations, self.masks)
 
 
 def set_nature(core: ArrayEnv, model: Model, nature: Any, steps: int) -> None:
@@ -117,8 +127,7 @@ def modelled(
             )
     if discount is not None and discount != found.model.discount:
         found = replace(found, model=found.model.with_discount(discount))
-    limits = [limit for limit in (step_limit(env), found.steps) if limit is not None]
-    return replace(found, observations=observations, steps=min(limits, default=None))
+    return replace(found, observations=observations, steps=earliest(step_limit(env), found.steps))
 
 
 def _only_masks(wrapper: Any) -> bool:

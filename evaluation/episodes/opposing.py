@@ -137,8 +137,9 @@ class TrainingCopies:
                 'cannot be set in each: make it with vectorization_mode="sync"'
             )
 
-    def set(self, ambiguity: Any, nature: Any) -> None:
-        core, first, is_rule = self._core, self.first(), isinstance(nature, RuleNature)
+    def set(self, first: Any, ambiguity: Any, nature: Any) -> None:
+        """Give `nature` to every copy. `first` is what the method of that name gave."""
+        core, is_rule = self._core, isinstance(nature, RuleNature)
         if not self._undo and first.has_wrapper_attr("nature") and hasattr(core, "env_method"):
             for place, before in enumerate(core.get_attr("nature")):
                 arguments = "set_wrapper_attr", "nature", before

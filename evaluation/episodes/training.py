@@ -37,14 +37,14 @@ class _Renewing:
         self.reply, self._opponent = None, opponent
         self._every, self._episodes, self._steps = integer("every", every, at_least=1), 0.0, 0
 
-    def _new_nature(self, single: Any) -> Any:
-        """Nature's reply in the environment that `single()` gives, if one is due; else None."""
+    def _is_due(self) -> bool:
         if self.agent is None:
             raise InputError("nature has no learner to reply to: set env.agent before reset")
         waits = not self._opponent.is_exact and self._steps < self._opponent.steps
-        if self.reply is not None and (self._episodes < self._every or waits):
-            return None
-        self.reply = self._opponent.reply(single(), self.agent)
+        return self.reply is None or (self._episodes >= self._every and not waits)
+
+    def _new_nature(self, single: Any) -> Any:
+        self.reply = self._opponent.reply(single, self.agent)
         self._episodes = self._steps = 0
         return self.reply.nature
 
@@ -140,8 +140,8 @@ class AgainstWorstCase(_Renewing, gymnasium.Wrapper[Any, Any, Any, Any]):
         Returns:
             The first observation and `info`.
         """
-        if (nature := self._new_nature(lambda: self.env)) is not None:
-            self.env = with_nature(self.env, self._opponent.ambiguity, nature)
+        if self._is_due():
+            self.env = with_nature(self.env, self._opponent.ambiguity, self._new_nature(self.env))
         self._episodes += 1
         return self.env.reset(seed=seed, options=options)
 
@@ -182,8 +182,9 @@ class _VectorAgainstWorstCase(_Renewing, VectorWrapper):  # type: ignore[type-ar
         return result
 
     def _renew(self) -> None:
-        if (nature := self._new_nature(self._copies.first)) is not None:
-            self._copies.set(self._opponent.ambiguity, nature)
+        if self._is_due():
+            first = self._copies.first()
+            self._copies.set(first, self._opponent.ambiguity, self._new_nature(first))
 
 
 def worst_case_callback(
@@ -243,7 +244,8 @@ def worst_case_callback(
         def _on_rollout_start(self) -> None:
             if self.num_timesteps < self._due:
                 return
-            self._copies.set(ambiguity, opponent.reply(self._copies.first(), self.model).nature)
+            first = self._copies.first()
+            self._copies.set(first, ambiguity, opponent.reply(first, self.model).nature)
             self.history.append((self.num_timesteps, opponent.value))
             name = "worst_case" if opponent.is_exact else "attacked"
             self.logger.record(f"rollout/{name}", opponent.value)

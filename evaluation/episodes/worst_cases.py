@@ -31,6 +31,7 @@ from ambigym.evaluation.episodes.linear_control import bound_controllers
 from ambigym.evaluation.episodes.modelled import ModelledEnv, modelled
 from ambigym.evaluation.episodes.rollout import Episodes
 from ambigym.evaluation.episodes.stable_baselines import normaliser_for
+from ambigym.evaluation.episodes.wrapping import earliest
 from ambigym.planners.plan import Plan
 from ambigym.planners.problem import Problem
 from ambigym.planners.solving import solve, worst_case
@@ -77,7 +78,7 @@ def _exact(env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judgi
         except NotExactError as cause:
             causes[name] = cause
     horizon = _shared_horizon(policies, terms.horizon)
-    steps = min(filter(None, (world.steps, terms.max_steps, horizon)), default=None)
+    steps = earliest(world.steps, terms.max_steps, horizon)
     if model.discount == 1:
         if steps is None:
             raise InputError("without a discount, a worst case needs an end: give horizon")
@@ -129,8 +130,6 @@ def _play_worst(
     world: ModelledEnv, judged: Plan, steps: int | None, play: Callable[..., Episodes]
 ) -> Episodes:
     """The agent's table plays in its place, since it acts alike and needs no wrappers."""
-    if steps is None:
-        raise InputError("under its worst nature an agent may never finish: give max_steps")
     env = world.under(judged.nature, steps)
     if world.core is None:
         return play(env, PolicyAgent(judged.policy), options=None)

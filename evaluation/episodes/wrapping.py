@@ -9,9 +9,11 @@ from typing import Any
 
 import gymnasium
 from gymnasium import wrappers
-from gymnasium.vector import VectorObservationWrapper, VectorRewardWrapper, VectorWrapper
+from gymnasium.vector import VectorObservationWrapper, VectorRewardWrapper
 
+from ambigym._wrapped import unwrap as unwrap
 from ambigym.envs.base import ArrayEnv
+from ambigym.envs.discrete import runs_on_arrays
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.copies import hides_copies, in_each_copy, undone
 
@@ -24,15 +26,6 @@ _WATCHING = (
 )
 _SCALING = (wrappers.NormalizeReward, wrappers.vector.NormalizeReward)
 _REWARDING = (gymnasium.RewardWrapper, VectorRewardWrapper, *_SCALING)
-
-
-def unwrap(env: Any) -> tuple[list[Any], Any]:
-    """The wrappers of a single or vector environment, the outermost first, and what they wrap."""
-    layers = []
-    while isinstance(env, gymnasium.Wrapper | VectorWrapper):
-        layers.append(env)
-        env = env.env
-    return layers, env
 
 
 def parts(env: Any) -> Iterator[Any]:
@@ -55,6 +48,12 @@ def is_transparent(wrapper: Any) -> bool:
     """Whether `wrapper` at most watches episodes or cuts them short."""
     monitor = getattr(sys.modules.get("stable_baselines3.common.monitor"), "Monitor", None)
     return type(wrapper) in (*_WATCHING, wrappers.TimeLimit, monitor)
+
+
+def runs_at_once(env: Any) -> bool:
+    """Whether the episodes of `env` can be played together on arrays, past its wrappers."""
+    layers, core = unwrap(env)
+    return runs_on_arrays(core) and all(map(is_transparent, layers))
 
 
 def without_watchers(env: Any, *also: object) -> Any:
@@ -89,7 +88,12 @@ def step_limit(env: Any) -> int | None:
     limits = [each._max_episode_steps for each in layers if isinstance(each, wrappers.TimeLimit)]
     if isinstance(core, ArrayEnv | ArrayVectorEnv):
         limits.append(core.horizon)
-    return min(limits, default=None)
+    return earliest(*limits)
+
+
+def earliest(*limits: int | None) -> int | None:
+    """The least of these limits on the steps of an episode, of which None is no limit."""
+    return min(filter(None, limits), default=None)
 
 
 @contextmanager

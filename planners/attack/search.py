@@ -46,18 +46,16 @@ def search(budget: Budget, steps: float, hints: Hints | None = None) -> Found:
     budget.features = FeatureMap.fit(pilot.sights)
 
     fixed = worst_fixed(budget, _FIXED * steps)
-    candidates: list[Found] = [*map(Polynomial.fixed, fixed)]
+    held, choice = fixed, _CHOICE
+    if 0 < space.radial < space.size:
+        # A move's last entry is then a jump, and the rarest shows only in many episodes.
+        held, choice = [_with_rarest_jump(fixed[-1]), fixed[-1]], _CHOICE_AMONG_JUMPS
+    candidates: list[Found] = [*map(Polynomial.fixed, held)]
     start = Polynomial.fixed(fixed[0])
     hinted = hints(pilot, budget.features) if hints else ()
     if hinted:
         start = most_harmful(budget, hinted, _FIXED * steps / 2)
         candidates.append(start)
-    choice = _CHOICE
-    if 0 < space.radial < space.size:
-        # A move's last entry is then a jump, and the rarest shows only in many episodes.
-        direction = fixed[-1][:-1] if fixed[-1][:-1].any() else np.ones(space.radial)
-        choice, candidates[0] = _CHOICE_AMONG_JUMPS, Polynomial.fixed(np.append(direction, 1.0))
-        candidates[1 : len(fixed)] = [Polynomial.fixed(fixed[-1])]
 
     methods = FittedQ(budget, _moves(space, fixed[0]), fixed[0], pilot), CrossEntropy(budget, start)
     lengths = [usual := budget.length, usual]  # Each method's episodes have a length of their own.
@@ -101,6 +99,11 @@ def most_harmful(
         left, returns = [left[place] for place in kept], returns[kept]
         budget.length = float(np.mean([played[place].lengths.mean() for place in kept]))
     return left[0]
+
+
+def _with_rarest_jump(move: Floats) -> Floats:
+    direction = move[:-1]
+    return np.append(direction if direction.any() else np.ones(len(direction)), 1.0)
 
 
 def _moves(space: MoveSpace, best: Floats) -> Floats:

@@ -17,6 +17,7 @@ from ambigym.envs.copies import ArrayCopies, EnvCopies, Stepped
 from ambigym.evaluation.episodes.attacks.making import held_by
 from ambigym.evaluation.episodes.batches import Env, spaces_of
 from ambigym.evaluation.episodes.player import Player, fitted
+from ambigym.evaluation.episodes.wrapping import earliest
 from ambigym.natures.features import FeatureMap, flattened, sights
 from ambigym.natures.strategies import Polynomial, Strategy
 from ambigym.parallel.engine import map_cells
@@ -83,7 +84,7 @@ class Match:
         count, player, memory = len(seeds), self.player(int(seeds[0])), None
         first = np.broadcast_to(strategy.first, (count, strategy.first.shape[-1]))
         observations, info = copies.reset(seeds, first, self.options)
-        limit = min(filter(None, (most_steps, self.max_steps)), default=None)
+        limit = earliest(most_steps, self.max_steps)
         for step in range(limit or _ENDLESS):
             kept = copy.deepcopy(observations)  # The agent may write over its own.
             actions, memory = player.act(observations, memory, np.full(count, step == 0), info)

@@ -25,7 +25,7 @@ from ambigym.evaluation.episodes.parameters import is_env
 from ambigym.evaluation.episodes.rollout import MAX_EPISODES
 from ambigym.evaluation.episodes.stable_baselines import normaliser_for
 from ambigym.evaluation.episodes.statistics import mean_interval
-from ambigym.evaluation.episodes.wrapping import step_limit
+from ambigym.evaluation.episodes.wrapping import earliest, step_limit
 from ambigym.natures.features import flattened
 from ambigym.natures.nature import Nature, RuleNature
 from ambigym.natures.strategies import Polynomial
@@ -119,7 +119,7 @@ def attack(
             max_steps=None if max_steps is None else integer("max_steps", max_steps, at_least=1),
             options=options,
         )
-        limit = min(filter(None, (step_limit(one), match.max_steps)), default=None)
+        limit = earliest(step_limit(one), match.max_steps)
         names = _parameter_names(one)
     with progress_bar("Attack", steps) as advance, closing(copies_of(make, None)) as untouched:
         plain = EnvArena(match, untouched, 1, steps)

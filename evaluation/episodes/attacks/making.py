@@ -12,7 +12,6 @@ import gymnasium
 from ambigym._checks import InputError
 from ambigym.ambiguity.box import ParameterBox
 from ambigym.envs.copies import ArrayCopies, EnvCopies
-from ambigym.envs.discrete import runs_on_arrays
 from ambigym.envs.uncertain import is_rival, restore_in
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.batches import Env, made
@@ -20,6 +19,7 @@ from ambigym.evaluation.episodes.copies import hides_copies, in_each_copy
 from ambigym.evaluation.episodes.parameters import is_env
 from ambigym.evaluation.episodes.wrapping import (
     is_transparent,
+    runs_at_once,
     step_limit,
     unwrap,
     without_watchers,
@@ -133,9 +133,7 @@ def held_by(function: Any) -> dict[str, Any]:
 
 def copies_of(make: Callable[[], Env], ambiguity: Any) -> ArrayCopies | EnvCopies:
     """The quickest copies that a nature within `ambiguity`, if any, can steer."""
-    layers, core = unwrap(env := make())
-    on_arrays = runs_on_arrays(core) and all(map(is_transparent, layers))
-    if on_arrays and not isinstance(ambiguity, ParameterBox):
-        return ArrayCopies(core, ambiguity, step_limit(env))
-    env.close()
-    return EnvCopies(make, ambiguity)
+    env = make()
+    if runs_at_once(env) and not isinstance(ambiguity, ParameterBox):
+        return ArrayCopies(unwrap(env)[1], ambiguity, step_limit(env))
+    return EnvCopies(make, ambiguity, env)

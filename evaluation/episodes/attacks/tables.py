@@ -15,12 +15,13 @@ from ambigym._types import Floats, Ints
 from ambigym.envs.discrete import DiscreteEnv
 from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
 from ambigym.evaluation.episodes.attacks.making import copies_of
-from ambigym.evaluation.episodes.attacks.replay import stand_in
 from ambigym.evaluation.episodes.batches import Env
 from ambigym.evaluation.episodes.modelled import modelled, set_nature
+from ambigym.evaluation.episodes.wrapping import earliest
 from ambigym.models.finite import Model, shows_numbers
 from ambigym.natures.nature import TableNature
 from ambigym.natures.strategies import Polynomial
+from ambigym.planners.agent_policy import carried_out
 from ambigym.planners.attack.arena import Budget, MoveSpace, Recorder, Rollouts, joined
 from ambigym.planners.attack.search import most_harmful
 from ambigym.planners.problem import Problem
@@ -45,7 +46,8 @@ class TableArena:
             self._under = partial(_ours_under, make, self.model)
         else:
             world = modelled(env, None, match.options)
-            self._under = partial(stand_in, env, world, match.max_steps)
+            steps = earliest(world.steps, match.max_steps)
+            self._under = partial(world.under, steps=steps, space=env.observation_space)
             self.model, match = world.model, match.without_options()
         self.match, self.counts = match, np.zeros((self.model.states, self.model.actions))
 
@@ -94,9 +96,7 @@ def search_tables(budget: Budget, arena: TableArena, ambiguity: Any, steps: floa
 
 def _frequencies(counts: Floats, allowed: Any, model: Model) -> Floats:
     """A state that was never seen gets even chances. That is poor play, so nature will go there."""
-    played = counts * allowed
-    stand_ins = model.stand_ins() if np.array_equal(allowed, model.allowed) else allowed.argmax(1)
-    played[np.arange(len(played)), stand_ins] += (counts * ~allowed).sum(axis=1)
+    played = carried_out(counts, model, allowed)
     played = np.where(played.any(axis=1, keepdims=True), played, allowed)
     return np.asarray(played / played.sum(axis=1, keepdims=True))
 
