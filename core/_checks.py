@@ -29,7 +29,22 @@ class InputError(ValueError):
 
 
 class NotExactError(InputError):
-    """The input is sound, but its worst case cannot be computed. An attack can stand in."""
+    """The input is sound, but its worst case cannot be computed. An attack can stand in.
+
+    Attributes:
+        reason: The message without the `remedy`, for a note where an attack has stood in.
+    """
+
+    def __init__(self, message: str, remedy: str = "") -> None:
+        super().__init__(f"{message}: {remedy}" if remedy else message)
+        self.reason, self.remedy = message, remedy
+
+
+def prefixed(words: str, error: InputError) -> InputError:
+    """`error`, with `words` before its message."""
+    if isinstance(error, NotExactError):
+        return NotExactError(f"{words}: {error.reason}", error.remedy)
+    return InputError(f"{words}: {error}")
 
 
 def number(

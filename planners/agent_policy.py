@@ -14,7 +14,7 @@ from ambigym.planners.agent_calls import Caller, is_stable_baselines
 # An agent that does not state its probabilities must repeat itself in this many further calls:
 # the first few about every state, and the rest about a handful.
 _CALLS, _FULL_CALLS, _HANDFUL = 256, 2, 16
-_REMEDY = "Simulate its worst case with attack, or with compare"
+_REMEDY = "simulate its worst case with attack, or with compare"
 
 
 def policy_of(
@@ -150,9 +150,9 @@ def _require_repeats(
         if changed.any():
             raise NotExactError(
                 f"the agent gave different answers for the observation "
-                f"{observations[rows[changed][0]]}, so it draws at random or has memory. For an "
-                "exact worst case, a function must return its action probabilities, and an agent "
-                f"must have the method action_probabilities. {_REMEDY}"
+                f"{observations[rows[changed][0]]}, so it draws at random or has memory",
+                "for an exact worst case, a function must return its action probabilities, and an "
+                f"agent must have the method action_probabilities. Or {_REMEDY}",
             )
 
 
@@ -160,7 +160,8 @@ def _refuse_memory(memory: Any) -> None:
     if memory is not None:
         raise NotExactError(
             "the agent has memory (its predict returns a state), and a worst case is exact only "
-            f"for one that acts on the present observation. {_REMEDY}"
+            "for one that acts on the present observation",
+            _REMEDY,
         )
 
 
@@ -210,7 +211,8 @@ class _MaskOnly(dict[str, Any]):
     def __missing__(self, key: object) -> NoReturn:
         raise NotExactError(
             f"the agent reads info[{key!r}], and a worst case is exact only for one that acts on "
-            f"the observation and the action mask. {_REMEDY}"
+            "the observation and the action mask",
+            _REMEDY,
         )
 
     def __contains__(self, key: object) -> bool:

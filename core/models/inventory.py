@@ -340,9 +340,9 @@ def check_listable(model: Inventory) -> None:
         raise NotExactError(
             f"this Inventory has {_count(model.states)} states, {model.actions:,} actions and up "
             f"to {on_sale:,} units on sale; the limits are {MAX_STATES:,} states, {MAX_PAIRS:,} "
-            f"pairs of state and action, and {MAX_ON_SALE:,} units. Lower max_order, capacity, "
-            "lead_time or shelf_life, or count in larger units. ambigym/Inventory-v0 runs at any "
-            "size"
+            f"pairs of state and action, and {MAX_ON_SALE:,} units",
+            "lower max_order, capacity, lead_time or shelf_life, or count in larger units. "
+            "ambigym/Inventory-v0 runs at any size",
         )
 
 

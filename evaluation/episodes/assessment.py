@@ -1,12 +1,11 @@
 """What every way of finding worst cases is asked, and what it answers."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from ambigym._checks import InputError
+from ambigym._checks import InputError, NotExactError, integer
 from ambigym.evaluation.episodes.attacks.attacking import attack, naming_attack_steps
 from ambigym.evaluation.episodes.attacks.making import maker_of
 from ambigym.evaluation.episodes.attacks.replay import replaying
@@ -73,7 +72,7 @@ def attacked(env: EnvLike, agent: Any, ambiguity: Any, terms: Judging) -> WorstC
             env,
             agent,
             ambiguity,
-            steps=terms.attack_steps,
+            steps=integer("attack_steps", terms.attack_steps, at_least=1),
             seed=terms.seed,
             episodes=terms.episodes,
             discount=terms.discount,
@@ -104,8 +103,8 @@ def all_attacked(
 
 
 def not_proven(cause: InputError) -> str:
-    """The first sentence of a refusal, without its remedy, as a note."""
-    reason = re.split(r"\. [A-Z]|: (?:give|pass|leave|use|make|raise|wrap) ", str(cause))[0]
+    """A refusal, without its remedy, as a note."""
+    reason = cause.reason if isinstance(cause, NotExactError) else cause
     return f"An attack stands in, since {reason}."
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ambigym._checks import InputError
+from ambigym._checks import InputError, NotExactError, prefixed
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.envs.discrete import runs_on_arrays
@@ -56,7 +56,7 @@ def bound_controllers(
             policy = problem.policy_of(agent, deterministic=terms.deterministic)
             bounds[name] = problem.bound(policy), problem.bound(policy, nominal=True)
         except InputError as error:
-            unbounded = InputError(f"agent {name!r} has no bound: {error}")
+            unbounded = prefixed(f"agent {name!r} has no bound", error)
             found[name] = attacked_instead(env, name, agent, moments, terms, unbounded)
             notes.append(not_proven(unbounded))
         else:
@@ -183,7 +183,7 @@ def _fitted_rule(states: Floats, actions: Floats, limit: float, deviations: Floa
     for column in actions.T:
         free = np.abs(column) < 1
         if free.sum() < 2 * regressors.shape[1]:
-            raise InputError("its control is nearly always clipped: raise control_limit")
+            raise NotExactError("its control is nearly always clipped", "raise control_limit")
         rules.append(limit * np.linalg.lstsq(regressors[free], column[free])[0])
     table = np.array(rules)
     gain = -table[:, :-1] / deviations
@@ -194,14 +194,15 @@ def _control_env(env: Env | Batch) -> ControlEnv:
     layers, core = unwrap(env)
     single = getattr(core, "single", core)
     if not (isinstance(single, ControlEnv) and runs_on_arrays(core)):
-        raise InputError(
+        raise NotExactError(
             f"a MomentSet bounds controllers in ambigym/Control-v0 or -v1, not in a "
-            f"{type(core).__name__}. A predictor has value_bounds"
+            f"{type(core).__name__}",
+            "for a predictor, use value_bounds",
         )
     for layer in layers:
         if not is_transparent(layer):
-            raise InputError(
-                f"the wrapper {type(layer).__name__} may change what the bound is about: pass the "
-                "env without it"
+            raise NotExactError(
+                f"the wrapper {type(layer).__name__} may change what the bound is about",
+                "pass the env without it",
             )
     return single

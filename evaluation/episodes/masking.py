@@ -41,8 +41,8 @@ def wrapper_masks(
                 )
             if known[state] and (mask != masks[state]).any():
                 raise NotExactError(
-                    f"{name} gives different masks in state {state}, so no worst case is exact: "
-                    "let them depend on the state alone, or use attack"
+                    f"{name} gives different masks in state {state}, so no worst case is exact",
+                    "let them depend on the state alone, or use attack",
                 )
             masks[state], known[state] = mask, True
 
@@ -57,7 +57,8 @@ def wrapper_masks(
     if unknown.size and (masks != usual).any():
         raise NotExactError(
             f"the mask that {name} gives in state {unknown[0]} is unknown, since random play did "
-            "not get there: put the masks in the model as its allowed actions, or use attack"
+            "not get there",
+            "put the masks in the model as its allowed actions, or use attack",
         )
     return masks
 

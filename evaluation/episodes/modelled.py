@@ -140,7 +140,8 @@ def _of_core(core: Any, options: Mapping[str, Any] | None, any_rewards: bool) ->
     if isinstance(core, DiscreteEnv | ArrayVectorEnv) and not runs_on_arrays(core):
         raise NotExactError(
             f"{type(core).__name__} has a step, reset or action_masks of its own, which its model "
-            "does not describe, so no worst case is exact: use attack"
+            "does not describe, so no worst case is exact",
+            "use attack",
         )
     core = core.single if isinstance(core, ArrayVectorEnv) else core
     if not isinstance(core, VectorEnv):
@@ -222,11 +223,12 @@ def _seen_through(wrapper: Any, observations: NDArray[Any]) -> NDArray[Any]:
     remedy = (
         "pass a single environment"
         if isinstance(wrapper, VectorObservationWrapper)
-        else ("leave it out, or use attack")
+        else "leave it out, or use attack"
     )
     raise NotExactError(
         f"no worst case is exact under the wrapper {type(wrapper).__name__}, which may do more "
-        f"than turn each observation into one fixed array: {remedy}"
+        "than turn each observation into one fixed array",
+        remedy,
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ambigym._checks import InputError, NotExactError
+from ambigym._checks import InputError, NotExactError, prefixed
 from ambigym._types import Bools, Floats
 from ambigym.agents.policy import PolicyAgent
 from ambigym.ambiguity.box import ParameterBox
@@ -69,7 +69,7 @@ def _exact(env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judgi
                 normaliser=normaliser_for(agent, env),
             )
         except InputError as error:
-            raise type(error)(f"agent {name!r} has no exact worst case: {error}") from None
+            raise prefixed(f"agent {name!r} has no exact worst case", error) from None
 
     policies, causes = {}, {}
     for name in agents:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ambigym._aliases import also_named
-from ambigym._checks import InputError, finite_array, integer
+from ambigym._checks import InputError, NotExactError, finite_array, integer
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.planners.control.priced_game import PricedBound, PricedGame
@@ -143,13 +143,13 @@ def _game(
             f"the bound needs one MomentSet for all steps, not a {type(moments).__name__}"
         )
     if not isinstance(moments.dynamics, LinearDynamics):
-        raise InputError(
-            f"the bound needs LinearDynamics, not {moments.dynamics!r}: give a linear model, with "
-            "a drift that covers its error"
+        raise NotExactError(
+            f"the bound needs LinearDynamics, not {moments.dynamics!r}",
+            "give a linear model, with a drift that covers its error",
         )
     d, m = moments.dynamics.control_matrix.shape
     if m == 0:
-        raise InputError("the dynamics take no control: give them a control_matrix")
+        raise NotExactError("the dynamics take no control", "give them a control_matrix")
     integer("the number of states", d, at_most=MAX_STATES)
     horizon = integer("horizon", horizon, at_least=1, at_most=MAX_HORIZON)
     initial_state = by_name("initial_state", initial_state, moments.state_names)
@@ -167,8 +167,9 @@ def _bound_of(game: PricedGame, policy: AffinePolicy) -> PricedBound:
 
 def _result(game: PricedGame, policy: AffinePolicy, bound: PricedBound) -> GainBound:
     if math.isinf(bound.cost):
-        raise InputError(
+        raise NotExactError(
             f"the bound on the cost of {game.horizon} steps overflows, since the control does not "
-            "stabilise every system of the set: shorten the horizon, or change the gain or the set"
+            "stabilise every system of the set",
+            "shorten the horizon, or change the gain or the set",
         )
     return GainBound(policy.gain, policy.feedforward, -bound.cost, game.attack(bound))

@@ -162,25 +162,31 @@ def attack(
     )
 
 
+class _TooFewStepsError(InputError):
+    """Its arguments are the name of the budget, its value, and the length of an episode."""
+
+    def __str__(self) -> str:
+        name, steps, length = self.args
+        return (
+            f"{name}={steps:,} is too few for episodes of about {length:,.0f} steps: give at least "
+            f"{_FEWEST_EPISODES * length:,.0f}"
+        ) + (", or cut them short with max_steps" if name == "steps" else "")
+
+
 @contextmanager
 def naming_attack_steps() -> Iterator[None]:
     """For a caller whose own argument for the budget is `attack_steps`."""
     try:
         yield
-    except InputError as error:
-        if not str(error).startswith("steps"):
-            raise
-        raise InputError(f"attack_{str(error).partition(', or cut')[0]}") from None
+    except _TooFewStepsError as error:
+        raise _TooFewStepsError("attack_steps", *error.args[1:]) from None
 
 
 def _play_plain(budget: Budget, plain: EnvArena, steps: int) -> float:
     """The mean return as the env is. These episodes also show their length, and hidden memory."""
     first = budget.play(NO_MOVE, budget.seeds(1)).returns
     if steps < _FEWEST_EPISODES * budget.length:
-        raise InputError(
-            f"steps={steps:,} is too few for episodes of about {budget.length:,.0f} steps: give at "
-            f"least {_FEWEST_EPISODES * budget.length:,.0f}, or cut them short with max_steps"
-        )
+        raise _TooFewStepsError("steps", steps, budget.length)
     if plain.keeps_memory(budget):
         plain.batch = 1
         warnings.warn(

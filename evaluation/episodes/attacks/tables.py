@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ambigym._checks import InputError, NotExactError
 from ambigym._types import Floats, Ints
 from ambigym.envs.discrete import DiscreteEnv
 from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
@@ -45,7 +46,14 @@ class TableArena:
             self.model: Model = as_model(env.unwrapped.model)  # type: ignore[attr-defined]
             self._under = partial(_ours_under, make, self.model)
         else:
-            world = modelled(env, None, match.options)
+            try:
+                world = modelled(env, None, match.options)
+            except NotExactError as error:  # Its remedy is an attack.
+                raise InputError(
+                    f"nature cannot be set in {type(env.unwrapped).__name__}, and its model cannot "
+                    f"stand in, since {error.reason}: give a ParameterBox, or run the model in "
+                    "ambigym/TabularMDP-v0, under the same wrappers"
+                ) from None
             steps = earliest(world.steps, match.max_steps)
             self._under = partial(world.under, steps=steps, space=env.observation_space)
             self.model, match = world.model, match.without_options()
