@@ -113,7 +113,7 @@ def solve(
         plan = _induct(problem, lambda _: operator, horizon, settings, terminal)
     if method in _OVERSTATING:
         settings = replace(settings, iteration=None)
-        judged = _judge(problem, plan.policy, horizon, terminal, settings, plan.values)
+        judged = plan_for(problem, plan.policy, horizon, terminal, settings, plan.values)
         plan = replace(
             judged,
             values=np.maximum(plan.values, judged.lower),
@@ -195,18 +195,19 @@ def worst_case(
     table = _policy_table(given, allowed, horizon)
     problem = _problem(model, ambiguity, nature, objective, horizon)
     terminal = _terminal(terminal_values, model.states, horizon)
-    return _announced(_judge(problem, table, horizon, terminal, settings), problem, objective)
+    return _announced(plan_for(problem, table, horizon, terminal, settings), problem, objective)
 
 
-def _judge(
+def plan_for(
     problem: Problem,
-    policy: Floats,
+    policy: Floats | None,
     horizon: int | None,
     terminal: Floats | None,
     settings: Settings,
     guess: Floats | None = None,
 ) -> Plan:
-    if horizon is not None and policy.ndim == 3:
+    """The values of `policy`, or of the best one, from arguments that are already checked."""
+    if horizon is not None and policy is not None and policy.ndim == 3:
         steps = [*policy] or [None]
         return _induct(problem, lambda t: problem.operator(steps[t]), horizon, settings, terminal)
     operator = problem.operator(policy)

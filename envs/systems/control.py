@@ -41,7 +41,8 @@ class ControlEnv(UncertainSystemEnv):
     Minus the cost (x′ − r)ᵀ Q (x′ − r) + uᵀ R u, for the next state x′ and the set point r.
 
     ## Start
-    `initial_state`, or `reset(options={"state": ...})`.
+    `initial_state`, or `reset(options={"state": ...})`. The option `"system"` fixes the draw of
+    "lti", as `compare` names it in `worst_parameters`.
 
     ## End
     Truncated after `horizon` steps.

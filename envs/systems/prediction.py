@@ -49,7 +49,8 @@ class PredictionEnv(UncertainSystemEnv):
     The log density of the forecast at the next state.
 
     ## Start
-    `initial_state`, or `reset(options={"state": ...})`.
+    `initial_state`, or `reset(options={"state": ...})`. The option `"system"` fixes the draw of
+    "lti", as `compare` names it in `worst_parameters`.
 
     ## End
     Truncated after `horizon` steps.

@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from ambigym._checks import InputError, choice, number
+from ambigym._checks import InputError, choice, finite_array, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.envs.base import ArrayEnv, NamedRows
@@ -44,7 +44,7 @@ class UncertainSystemEnv(ArrayEnv):
 
     ambiguity: MomentSets
     nature: PointFunction | PlannedAttack | NatureFunction | None = None
-    _reset_options = ("state",)
+    _reset_options = ("state", "system")
     _drawn_entries = ("system",)
     _papers_set: MomentSet | None = None
     _player: Any = None
@@ -146,14 +146,25 @@ class UncertainSystemEnv(ArrayEnv):
         start = self._one_state("state", options.get("state", self.initial_state))
         x = self._bounded(np.tile(start, (count, 1)))
         state = {"x": x, "system": self._uniforms(rng, count)}
+        if "system" in options:
+            state["system"][:] = self._one_system(options["system"])
         if self.render_mode is not None:
             state["trail"] = np.tile(start, (count, _TRAIL, 1))
         return state
 
+    def _one_system(self, value: ArrayLike) -> Floats:
+        if self.mode != "lti" or self.nature is not None:
+            raise InputError('the option "system" needs mode="lti", and no nature')
+        system, size = finite_array("system", value), system_size(self)
+        if system.shape != (size,) or np.abs(system).max() > 1:
+            raise InputError(
+                f"system must be {size} numbers from -1 to 1, not {value!r}: for one that compare "
+                "found, make the env with that ambiguity"
+            )
+        return system
+
     def _uniforms(self, rng: np.random.Generator, count: int) -> Floats:
-        d = self._schedule.dimension
-        size = 4 if self._as_printed else d * (d + self.controls + 1)
-        return rng.uniform(-1, 1, (count, 0 if self.mode == "adversarial" else size))
+        return rng.uniform(-1, 1, (count, 0 if self.mode == "adversarial" else system_size(self)))
 
     def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
         white = rng.standard_normal((count, self._schedule.dimension))
@@ -245,6 +256,12 @@ class UncertainSystemEnv(ArrayEnv):
         picture.dots(across, up, BLUE)
         picture.dots(across[-1], up[-1], BLACK, radius=4)
         return picture
+
+
+def system_size(env: UncertainSystemEnv) -> int:
+    """How many numbers from -1 to 1 stand for one of the systems that `env` draws."""
+    d = env._schedule.dimension
+    return 4 if env._as_printed else d * (d + env.controls + 1)
 
 
 def state_words(x: Floats) -> str:

@@ -14,7 +14,7 @@ from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.rollout import Episodes
 from ambigym.evaluation.episodes.wrapping import earliest
 
-WorstCaseKind: TypeAlias = Literal["exact", "bound", "attacked"]
+WorstCaseKind: TypeAlias = Literal["exact", "bound", "attacked", "simulated"]
 
 
 class WorstCase(NamedTuple):
@@ -26,6 +26,7 @@ class WorstCase(NamedTuple):
         nominal: That under the nominal model.
         regret: How far `value` is below the best that any agent has.
         found: The attack whose nature `play_worst` plays, if it is one.
+        further: More fields of its `Summary`.
     """
 
     play_worst: Callable[[Callable[..., Episodes]], Episodes]
@@ -33,13 +34,14 @@ class WorstCase(NamedTuple):
     nominal: float | None = None
     regret: float | None = None
     found: AttackResult | None = None
+    further: Mapping[str, Any] = {}
 
 
 class Assessment(NamedTuple):
     """The worst cases by agent, the best one possible, and their steps (None: without end).
 
     `assumptions` are sentences on what they rest on, or why one is not proven. `is_foreign`: they
-    are of a model that the episodes were only tested against.
+    are of a model that the episodes were only tested against. `profile` is that of a `Comparison`.
     """
 
     kind: WorstCaseKind
@@ -48,6 +50,7 @@ class Assessment(NamedTuple):
     horizon: int | None
     assumptions: tuple[str, ...] = ()
     is_foreign: bool = False
+    profile: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +66,8 @@ class Judging:
     episodes: int
     seed: int
     confidence: float
+    epsilon: float = 0.05
+    delta: float = 0.01
 
 
 def attacked(env: EnvLike, agent: Any, ambiguity: Any, terms: Judging) -> WorstCase:

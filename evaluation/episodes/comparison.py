@@ -29,6 +29,8 @@ from ambigym.evaluation.episodes.player import fitted
 from ambigym.evaluation.episodes.presentation import comparison_report
 from ambigym.evaluation.episodes.promises import PromiseVerdict, judge, promises_of
 from ambigym.evaluation.episodes.rollout import MAX_EPISODES, Episodes, run_episodes
+from ambigym.evaluation.episodes.static.judging import assess_static
+from ambigym.evaluation.episodes.static.truths import is_list
 from ambigym.evaluation.episodes.statistics import (
     Estimate,
     interquartile_mean,
@@ -36,10 +38,12 @@ from ambigym.evaluation.episodes.statistics import (
     mean_interval,
 )
 from ambigym.evaluation.episodes.worst_cases import assess
+from ambigym.evaluation.episodes.wrapping import earliest
 from ambigym.planners.agent_calls import checked_agent
 from ambigym.reporting.report import Report
 
 Agents: TypeAlias = Mapping[str, Actor] | Sequence[Actor] | Actor
+Uncertainty: TypeAlias = Literal["dynamic", "static"]
 
 _FEWEST_TESTED = 30
 
@@ -62,9 +66,10 @@ class Summary:
         promised: The expected return that the agent claimed, if any.
         realised: The mean return, with credit for the steps past an episode's end.
         verdict: Whether the promise was "kept", "broken" or is "within error".
-        worst_case: With `ambiguity`, the least expected return from the start over that set;
-            None where that is not proven.
-        regret: How far that is below the best worst case of any policy.
+        worst_case: With `ambiguity`, the least expected return from the start over that set. For
+            a truth that may change, it is None where it is not proven.
+        regret: For such a truth, how far that is below the best worst case of any policy. In a
+            stress test, how far the agent is below the best for that cell.
         nominal: The expected return from the start under the nominal model, over the same steps.
         attacked: Where `worst_case` is not exact, the mean return under the worst nature that was
             found for the agent. It is simulated, and the true worst case is no better.
@@ -74,6 +79,16 @@ class Summary:
         clipped_under_attack: That share under the attack.
         diverged: With `clipped`, the share of episodes that ended at `observation_limit`; under
             the attack, if that is more.
+        basis: Whether the worst case, or what stands in for it, is "proven" or "simulated".
+        worst_case_low: For a fixed truth, the lower end of the bounds on `worst_case`; from
+            episodes, of its interval.
+        worst_case_high: The upper end.
+        worst_parameters: The truth at which it occurs, by name. In a list it is {"model": index}.
+        max_regret: The most by which the agent falls short of one that knows the truth or, if that
+            one is unknown, of the best agent compared.
+        max_regret_low: The lower end of its bounds or interval.
+        max_regret_high: The upper end.
+        regret_parameters: The truth at which it occurs.
     """
 
     name: str
@@ -98,6 +113,14 @@ class Summary:
     clipped: float | None = None
     clipped_under_attack: float | None = None
     diverged: float | None = None
+    basis: Literal["proven", "simulated"] | None = None
+    worst_case_low: float | None = None
+    worst_case_high: float | None = None
+    worst_parameters: dict[str, Any] | None = None
+    max_regret: float | None = None
+    max_regret_low: float | None = None
+    max_regret_high: float | None = None
+    regret_parameters: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -121,11 +144,15 @@ class Comparison:
             episodes, and yet counts in its worst case.
         ambiguity: The set of the worst cases, in words, or None.
         worst_case_kind: Whether they are "exact", each a proven lower "bound", or only "attacked".
-            Under the first two, an agent that has none is attacked too.
+            Under the first two, an agent that has none is attacked too. For a fixed truth they
+            are "exact" if any is proven, and else "simulated".
         optimum: The best worst case of any policy.
         horizon: The steps that worst cases cover; None for a run without end.
         assumptions: Sentences on what they rest on, or on why one is not proven.
         attacks: By agent, what `attack` found where that gave `attacked`; None if it never did.
+        uncertainty: Whether the truth may change at each step ("dynamic") or is fixed ("static").
+        profile: For a fixed truth, the `"truths"` that were tried, each agent's `"values"` there,
+            and the `"best"` value: the informed optimum if `"is_informed"`, else the best agent's.
 
     Examples:
         >>> result = compare("ambigym/Newsvendor-v0", {"idle": lambda stock: 0}, episodes=2)
@@ -151,6 +178,8 @@ class Comparison:
     horizon: int | None = None
     assumptions: tuple[str, ...] = ()
     attacks: dict[str, AttackResult] | None = None
+    uncertainty: Uncertainty = "dynamic"
+    profile: dict[str, Any] | None = None
 
     def __getitem__(self, name: str) -> Summary:
         return self.agents[list(self.returns).index(choice("agent", name, self.returns))]
@@ -205,7 +234,8 @@ def compare(
     env: EnvLike,
     agents: Agents,
     *,
-    ambiguity: Ambiguity | MomentSet | ParameterBox = None,
+    ambiguity: Ambiguity | MomentSet | ParameterBox | Sequence[Any] = None,
+    uncertainty: Uncertainty = "dynamic",
     nature: Literal["env", "worst"] = "env",
     horizon: int | None = None,
     episodes: int = 1000,
@@ -233,6 +263,9 @@ def compare(
             case from the start, and its regret against `solve`. In Control it is a `MomentSet`,
             and linear agents get a proven bound. Any environment takes a `ParameterBox`. An agent
             whose worst case is not exact is attacked.
+        uncertainty: `"dynamic"` lets the truth change at each step. `"static"` holds one unknown
+            truth for the whole run, and gives `worst_case` and `max_regret`, proven or simulated.
+            `ambiguity` may then also be a list of models, or of demands.
         nature: `"worst"` plays each agent under the model of that set that is worst for it.
         horizon: The steps that worst cases cover, and the most in an episode. By default worst
             cases are of a run without end, unless an agent plans for a finite horizon or the
@@ -248,7 +281,8 @@ def compare(
         tail: The fraction of worst episodes that `cvar` averages.
         epsilon: A new episode reaches the agent's `floor` with probability 1 − epsilon ...
         delta: ... at confidence 1 − delta, for all agents at once. With too few episodes for
-            that, `floor` is None.
+            that, `floor` is None. The two also set how many fixed truths are drawn from a set
+            with many parameters.
         deterministic: Passed to `predict`. If false, a Stable-Baselines3 model is seeded with its
             `set_random_seed`, which seeds the global generators.
         max_steps: Cuts episodes short; needed where they do not end by themselves.
@@ -270,6 +304,9 @@ def compare(
         >>> result = compare("ambigym/Newsvendor-v0", rules, ambiguity=doubt, episodes=10)
         >>> round(result["six"].worst_case), round(result["six"].regret)
         (172, 4)
+        >>> fixed = compare("ambigym/Newsvendor-v0", rules, ambiguity=doubt, uncertainty="static")
+        >>> round(fixed["six"].max_regret), fixed["six"].basis
+        (60, 'proven')
     """
     env = made(env) if isinstance(env, str) else env
     plain = made(env)  # A VecEnv is passed on as given, since agents may need its VecNormalize.
@@ -287,6 +324,10 @@ def compare(
     max_steps = None if max_steps is None else integer("max_steps", max_steps, at_least=1)
     horizon = None if horizon is None else integer("horizon", horizon, at_least=1)
 
+    is_static = choice("uncertainty", uncertainty, ("dynamic", "static")) == "static"
+    if is_list(ambiguity) and not is_static:
+        raise InputError('a list of models holds fixed truths: add uncertainty="static"')
+
     assessment = None
     if ambiguity is not None:
         terms = Judging(
@@ -299,12 +340,15 @@ def compare(
             episodes=episodes,
             seed=integer("seed", seed, at_least=0),
             confidence=confidence,
+            epsilon=epsilon,
+            delta=delta,
         )
-        assessment = assess(env, named, ambiguity, terms)
+        assessment = (assess_static if is_static else assess)(env, named, ambiguity, terms)
         horizon = assessment.horizon
-    elif under_worst:
-        raise InputError('nature="worst" needs ambiguity=, the set that nature chooses from')
-    max_steps = min(filter(None, (max_steps, horizon)), default=None)
+    elif under_worst or is_static:
+        asked = 'nature="worst"' if under_worst else 'uncertainty="static"'
+        raise InputError(f"{asked} needs ambiguity=, the set that nature chooses from")
+    max_steps = earliest(max_steps, horizon)
 
     play = partial(
         run_episodes,
@@ -316,7 +360,7 @@ def compare(
         options=options,
         record=caveat_records(plain) if promised or assessment else (),
     )
-    returns, judgements, cut_offs, further = {}, {}, [], {}
+    returns, judgements, cut_offs, further = {}, {}, [], dict[str, dict[str, Any]]()
     for name, agent in named.items():
         worst = assessment.agents[name] if assessment else None
         run = worst.play_worst(play) if worst and under_worst else play(env, agent)
@@ -325,6 +369,9 @@ def compare(
             further[name] = _under_attack(worst, run, under_worst, play, confidence)
         elif worst and assessment and assessment.is_foreign and not under_worst:
             _warn_of_departure(name, run, worst.nominal, _cut_off(run, discount, horizon))
+        if worst:
+            further[name] |= {"basis": "simulated" if worst.value is None else "proven"}
+            further[name] |= worst.further
         returns[name] = run.returns
         cut_offs.append(_cut_off(run, discount, horizon))
         if name in promised:
@@ -380,6 +427,8 @@ def compare(
         assumptions=assessment.assumptions,
         attacks={name: a.found for name in named if (a := assessment.agents[name]).found} or None,
         horizon=horizon,
+        uncertainty=uncertainty,
+        profile=assessment.profile,
     )
 
 

@@ -31,7 +31,9 @@ def comparison_plots(result: Fields, returns: Mapping[str, Floats]) -> list[Plot
 
 
 def proven(result: Fields) -> list[Fields]:
-    """The agents that have a worst case, or a bound on it."""
+    """The agents that have a worst case, or a bound on it, for a truth that may change."""
+    if result["profile"]:
+        return []
     return [agent for agent in result["agents"] if agent["worst_case"] is not None]
 
 

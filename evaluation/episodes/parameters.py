@@ -1,13 +1,15 @@
 """An environment with some of its true parameters changed, for `stress_test`."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import VectorEnv
+from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError
 from ambigym.envs.base import ArrayEnv
@@ -55,6 +57,23 @@ def with_parameters(source: Any, parameters: Mapping[str, Any]) -> Iterator[EnvL
 def is_env(source: object) -> bool:
     """Whether `source` is an id or an environment, and not a function that makes one."""
     return isinstance(source, str | gymnasium.Env | VectorEnv) or is_vec_env(source)
+
+
+def warn_of_idle(names: Sequence[str], returns: Mapping[tuple[Any, ...], ArrayLike]) -> None:
+    """An attribute that the env reads only when it is built would pass for robustness.
+
+    `returns` has those of all agents in the same episodes, by the values of these parameters.
+    """
+    for place, name in enumerate(names):
+        outcomes: dict[tuple[Any, ...], set[bytes]] = {}
+        for values, own in returns.items():
+            others = values[:place] + values[place + 1 :]
+            outcomes.setdefault(others, set()).add(np.array(own).tobytes())
+        if len(outcomes) < len(returns) and all(len(each) == 1 for each in outcomes.values()):
+            warnings.warn(
+                f"{name} changed no return of any agent: check that the env reads it as it runs",
+                stacklevel=3,
+            )
 
 
 def _require_kept(owner: Any, parameters: Mapping[str, Any]) -> None:

@@ -13,12 +13,18 @@ from ambigym.evaluation.episodes.attacks.result import (
     episode_plot,
 )
 from ambigym.evaluation.episodes.drawing import Fields, comparison_plots, only_attacked, proven
+from ambigym.evaluation.episodes.static.report import (
+    static_finding,
+    static_notes,
+    static_plot,
+    static_tables,
+)
 from ambigym.evaluation.episodes.statistics import mean_interval, percent
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
 
 _NOTABLE_CUT_OFF = 0.001
-_RESULTS = ("agents", "optimum", "cut_off", "worst_case_kind", "assumptions")
+_RESULTS = ("agents", "optimum", "cut_off", "worst_case_kind", "assumptions", "profile")
 
 
 def comparison_report(
@@ -26,14 +32,15 @@ def comparison_report(
 ) -> Report:
     """Everything that `compare` found."""
     settings = {name: value for name, value in result.items() if name not in _RESULTS}
+    is_static, style = bool(result["profile"]), number_format(result)
+    findings = [static_finding(result, style)] if is_static else _worst_case_finding(result)
     return Report(
         kind="compare",
         title=title,
-        finding=" ".join(
-            [*_worst_case_finding(result), *_attack_finding(result), _finding(result, returns)]
-        ),
-        tables=_tables(result),
+        finding=" ".join([*findings, *_attack_finding(result), _finding(result, returns)]),
+        tables=[*(static_tables(result, style) if is_static else ()), *_tables(result)],
         plots=[
+            *([static_plot(result)] if is_static else ()),
             *comparison_plots(result, returns),
             *(
                 episode_plot(found, f"{name}: an attacked episode beside a plain one")
@@ -41,7 +48,7 @@ def comparison_report(
             ),
         ],
         notes=[
-            *_worst_case_notes(result),
+            *(static_notes(result) if is_static else _worst_case_notes(result)),
             *_attack_notes(result, attacks),
             *result["assumptions"],
             *_clipping_notes(result),

@@ -3,27 +3,37 @@
 import itertools
 import json
 import math
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ambigym._checks import InputError, choice, finite_array, number
 from ambigym._lazy import figures, pd
+from ambigym.ambiguity.box import ParameterBox
+from ambigym.ambiguity.moments import MomentSet
+from ambigym.ambiguity.registry import Ambiguity
 from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.comparison import Agents, Comparison, compare, named_agents
-from ambigym.evaluation.episodes.parameters import is_env, with_parameters
+from ambigym.evaluation.episodes.parameters import is_env, warn_of_idle, with_parameters
+from ambigym.evaluation.episodes.static.truths import TruthTerms, is_list, truth_in_force, truths_of
 from ambigym.evaluation.episodes.stress_report import stress_report
+from ambigym.planners.static.values import Point
 from ambigym.reporting.progress import progress_bar
 from ambigym.reporting.report import Report
 
 MAX_CELLS = 10_000
 # These belong to one cell's comparison, and all its other attributes are the same in every cell.
-_BY_CELL = ("agents", "cut_off", "optimum", "nature")
+_BY_CELL = ("agents", "cut_off", "optimum", "nature", "profile")
+
+_Set: TypeAlias = Ambiguity | ParameterBox | MomentSet
+_Axes: TypeAlias = dict[str, dict[Any, Any]]
+# By a cell's labels, what gives its environment, and the arguments of `compare` that it changes.
+_Cells: TypeAlias = dict[tuple[Any, ...], Callable[[], AbstractContextManager[Any]]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -110,7 +120,7 @@ class StressTest:
 def stress_test(
     make_env: Callable[..., EnvLike] | EnvLike,
     agents: Agents,
-    values: Mapping[str, Iterable[Any]] | Iterable[Any],
+    values: Mapping[str, Iterable[Any]] | Iterable[Any] | _Set = None,
     *,
     parameter: str = "parameter",
     estimate: Any = None,
@@ -124,7 +134,8 @@ def stress_test(
             Or an environment, whose attributes are set and then put back.
         agents: As for `compare`.
         values: By parameter, its numbers or categories, or a dictionary from labels to values of
-            any kind. For a single parameter, a plain list will do.
+            any kind. For a single parameter, a plain list will do. Or a set, whose fixed truths
+            are then the cells; without `values`, the set or the list of models in `ambiguity`.
         parameter: The name of the parameter of a plain list.
         estimate: What the agents were planned or trained for, to be marked: a value, or a
             dictionary by parameter.
@@ -132,6 +143,8 @@ def stress_test(
 
     Returns:
         A comparison for each cell. It is empirical, and says nothing of values between the cells.
+        With a set, `regret` is an agent's shortfall in that cell: from one that knows the cell's
+        model or, if that is unknown, from the best agent compared.
 
     Raises:
         InputError: The environment lacks a parameter or overwrites it, or the grid is empty or has
@@ -145,20 +158,27 @@ def stress_test(
     """
     if not (is_env(make_env) or callable(make_env)):
         raise InputError(f"make_env must be an id, an env or a function, not {make_env!r}")
-    grid = values if isinstance(values, Mapping) else {parameter: values}
-    axes = {name: _axis(name, each) for name, each in grid.items()}
-    count = math.prod(map(len, axes.values()))
-    if not axes or count > MAX_CELLS:
-        raise InputError(f"values must span 1 to {MAX_CELLS:,} cells, not {count * bool(axes):,}")
-    marked, named = _estimate(estimate, axes), named_agents(agents)
-    comparisons = {}
-    with progress_bar("Stress test", count) as advance:
-        for labels in itertools.product(*axes.values()):
-            cell = {name: axes[name][label] for name, label in zip(axes, labels, strict=True)}
-            with _env_at(make_env, cell, by_keyword=isinstance(values, Mapping)) as env:
-                comparisons[labels] = compare(env, named, **settings)
+    named, has_set = named_agents(agents), settings.get("ambiguity") is not None
+    if isinstance(values, _Set):
+        if values is None and not has_set:
+            raise InputError("give values, a grid of parameters, or a set as ambiguity=")
+        ambiguity, has_set = values or settings.pop("ambiguity"), True
+        if "ambiguity" not in settings:
+            settings.pop("uncertainty", None)  # Each cell is one fixed truth.
+        axes, cells = _cells_of_set(make_env, ambiguity, settings)
+    else:
+        grid = values if isinstance(values, Mapping) else {parameter: values}
+        axes = {name: _axis(name, each) for name, each in grid.items()}
+        cells = _cells_of_grid(make_env, axes, by_keyword=isinstance(values, Mapping))
+    marked, comparisons = _estimate(estimate, axes), {}
+    with progress_bar("Stress test", len(cells)) as advance:
+        for labels, cell in cells.items():
+            with cell() as (env, changes):
+                own = settings | changes
+                result = compare(env, named, **own)
+                comparisons[labels] = _with_regrets(result, env, named, own) if has_set else result
             advance()
-    _warn_of_idle(list(axes), comparisons)
+    warn_of_idle(list(axes), {cell: [*each.returns.values()] for cell, each in comparisons.items()})
     return StressTest(
         parameter=", ".join(axes),
         parameters=tuple(axes),
@@ -169,13 +189,53 @@ def stress_test(
     )
 
 
-@contextmanager
-def _env_at(source: Any, cell: Mapping[str, Any], *, by_keyword: bool) -> Iterator[EnvLike]:
-    if is_env(source):
-        with with_parameters(source, cell) as env:
-            yield env
-    else:
-        yield source(**cell) if by_keyword else source(*cell.values())
+def _cells_of_grid(source: Any, axes: _Axes, *, by_keyword: bool) -> _Cells:
+    count = math.prod(map(len, axes.values()))
+    if not axes or count > MAX_CELLS:
+        raise InputError(f"values must span 1 to {MAX_CELLS:,} cells, not {count * bool(axes):,}")
+
+    @contextmanager
+    def at(labels: tuple[Any, ...]) -> Iterator[tuple[EnvLike, dict[str, Any]]]:
+        cell = {name: axes[name][label] for name, label in zip(axes, labels, strict=True)}
+        if is_env(source):
+            with with_parameters(source, cell) as env:
+                yield env, {}
+        else:
+            yield source(**cell) if by_keyword else source(*cell.values()), {}
+
+    return {labels: partial(at, labels) for labels in itertools.product(*axes.values())}
+
+
+def _cells_of_set(source: Any, ambiguity: Any, settings: Mapping[str, Any]) -> tuple[_Axes, _Cells]:
+    """The part of a grid that lies in the set. Other truths are known by their number."""
+    asked = {name: settings[name] for name in TruthTerms.__annotations__ if name in settings}
+    truths = truths_of(source if is_env(source) else source(), ambiguity, TruthTerms(**asked))
+    names = truths.names if truths.grid else ("model" if is_list(ambiguity) else "truth",)
+    points = {point: point for point in truths.grid} or {
+        (str(place),): point for place, point in enumerate(truths.points)
+    }
+
+    @contextmanager
+    def at(point: Point) -> Iterator[tuple[EnvLike, dict[str, Any]]]:
+        env, options = truths.env_at(point)
+        yield env, {"options": options}
+
+    columns = zip(names, zip(*points, strict=True), strict=True)
+    axes = {name: _axis(name, dict.fromkeys(labels).keys()) for name, labels in columns}
+    return axes, {labels: partial(at, point) for labels, point in points.items()}
+
+
+def _with_regrets(
+    result: Comparison, env: EnvLike, agents: Agents, settings: Mapping[str, Any]
+) -> Comparison:
+    """`result`, with each agent's regret under the truth of this cell."""
+    best = max(row.mean for row in result.agents)
+    regrets = [best - row.mean for row in result.agents]
+    if (truth := truth_in_force(env)) is not None:
+        fixed = {"ambiguity": [truth], "uncertainty": "static", "discount": result.discount}
+        regrets = [row.max_regret for row in compare(env, agents, **{**settings, **fixed}).agents]
+    rows = (replace(row, regret=own) for row, own in zip(result.agents, regrets, strict=True))
+    return replace(result, agents=tuple(rows))
 
 
 def _axis(name: object, values: Any) -> dict[Any, Any]:
@@ -224,17 +284,3 @@ def _estimate(estimate: Any, axes: Mapping[str, Mapping[Any, Any]]) -> Any:
         for name, axis in axes.items()
     )
     return cell if len(cell) > 1 else cell[0]
-
-
-def _warn_of_idle(names: list[str], comparisons: Mapping[tuple[Any, ...], Comparison]) -> None:
-    """An attribute that the env reads only when it is built would pass for robustness."""
-    for place, name in enumerate(names):
-        outcomes: dict[tuple[Any, ...], set[bytes]] = {}
-        for labels, result in comparisons.items():
-            others = labels[:place] + labels[place + 1 :]
-            outcomes.setdefault(others, set()).add(np.array([*result.returns.values()]).tobytes())
-        if len(outcomes) < len(comparisons) and all(len(each) == 1 for each in outcomes.values()):
-            warnings.warn(
-                f"{name} changed no return of any agent: check that the env reads it as it runs",
-                stacklevel=3,
-            )

@@ -15,7 +15,11 @@ from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
 
 _MAPS_IN_A_ROW = 3
-_MOST_TICKS = 8
+_MOST_TICKS, _MOST_CATEGORIES = 8, 20
+_REGRET = (
+    "Regret is the shortfall in that cell from an agent that knows its model or, where the model "
+    "is unknown, from the best agent here."
+)
 
 
 class _Grid:
@@ -26,7 +30,10 @@ class _Grid:
         self.parameters: list[str] = result["parameters"]
         self.names = [row["name"] for row in result["worst"]]
         self.cells = [self.as_tuple(row["value"]) for row in self.rows_of(self.names[0])]
-        self.axes = [list(dict.fromkeys(values)) for values in zip(*self.cells, strict=True)]
+        axes = [list(dict.fromkeys(values)) for values in zip(*self.cells, strict=True)]
+        # The cells of a round set are only a part of the grid, so its numbers come out of order.
+        self.axes = [sorted(axis) if set(map(type, axis)) == {float} else axis for axis in axes]
+        self.has_regrets = all(row["regret"] is not None for row in result["rows"])
         self.has_promises = any(row["verdict"] for row in result["rows"])
 
     def as_tuple(self, value: Any) -> tuple[Any, ...]:
@@ -60,13 +67,14 @@ def stress_report(result: Fields, title: str) -> Report:
         title=title,
         finding=f"Over {len(grid.cells):,} settings of {result['parameter']}, {safest['name']} has "
         f"{has}, at {where}.",
-        tables=[_worst_cells(grid, style), _means(grid, style)],
+        tables=[_worst_cells(grid, style), _means(grid, style), *_regrets(grid, style)],
         plots=[_plot(grid)],
         notes=[
             f"{result['episodes']:,} episodes for each agent and setting, on the same random "
             "numbers. The result is empirical: it says nothing of other values.",
             f"Low and high end a {percent(result['confidence'])} t interval for that cell alone. "
             "The lowest of many noisy means tends to lie below its true value.",
+            *[_REGRET] * grid.has_regrets,
         ],
         data=result,
         records=_records(grid),
@@ -74,8 +82,8 @@ def stress_report(result: Fields, title: str) -> Report:
     )
 
 
-def _text(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
+def _text(value: Any, style: str = "g") -> str:
+    return f"{value:{style}}" if isinstance(value, float) else str(value)
 
 
 def _worst_cells(grid: _Grid, style: str) -> ResultTable:
@@ -96,6 +104,15 @@ def _means(grid: _Grid, style: str) -> ResultTable:
     columns = [*grid.parameters, *grid.names, *["promises broken"] * grid.has_promises]
     formats = dict.fromkeys(grid.names, style) | dict.fromkeys(grid.parameters, "g")
     return ResultTable("Mean return", columns, rows, formats)
+
+
+def _regrets(grid: _Grid, style: str) -> list[ResultTable]:
+    by_cell = zip(grid.cells, *map(grid.rows_of, grid.names), strict=True)
+    rows = [[*cell, *(agent["regret"] for agent in agents)] for cell, *agents in by_cell]
+    formats = dict.fromkeys(grid.names, style) | dict.fromkeys(grid.parameters, "g")
+    return [
+        ResultTable("Regret", [*grid.parameters, *grid.names], rows, formats)
+    ] * grid.has_regrets
 
 
 def _records(grid: _Grid) -> ResultTable:
@@ -147,7 +164,7 @@ def _draw_curves(grid: _Grid, figure: Canvas) -> None:
     for axis, label in zip(panels, labels, strict=False):
         axis.set(xlabel=literal(result["parameter"]), ylabel=label)
         if not numeric:
-            _label_ticks(axis.xaxis, values, every=1)
+            _label_ticks(axis.xaxis, values, every=math.ceil(len(values) / _MOST_CATEGORIES))
         if result["estimate"] is not None:
             at = result["estimate"] if numeric else grid.place_of_estimate(0)
             axis.axvline(at, color="black", linewidth=0.8, linestyle=":")
@@ -161,9 +178,12 @@ def _draw_heat_maps(grid: _Grid, figure: Canvas) -> None:
     from matplotlib.patches import Rectangle
 
     across, up = grid.axes[:2]
-    means = np.array([[row["mean"] for row in grid.rows_of(name)] for name in grid.names])
-    maps = means.reshape(len(grid.names), len(across), len(up), -1).min(axis=-1)
-    threshold, limits = logarithmic_from(maps), {"vmin": maps.min(), "vmax": maps.max()}
+    maps = np.full((len(grid.names), len(across), len(up)), np.nan)  # NaN: outside the set
+    for lowest, name in zip(maps, grid.names, strict=True):
+        for cell, row in zip(grid.cells, grid.rows_of(name), strict=True):
+            np.fmin.at(lowest, (across.index(cell[0]), up.index(cell[1])), row["mean"])
+    means = maps[~np.isnan(maps)]
+    threshold, limits = logarithmic_from(means), {"vmin": means.min(), "vmax": means.max()}
     scale = colors.SymLogNorm(threshold, **limits) if threshold else colors.Normalize(**limits)
     columns = min(len(maps), _MAPS_IN_A_ROW)
     panels = figure.subplots(math.ceil(len(maps) / columns), columns, squeeze=False).ravel()
@@ -172,10 +192,10 @@ def _draw_heat_maps(grid: _Grid, figure: Canvas) -> None:
     for axis, name, lowest in zip(panels, grid.names, maps, strict=False):
         image = axis.imshow(lowest.T, origin="lower", aspect="auto", norm=scale)
         if max(lowest.shape) <= _MOST_TICKS:
-            for (x, y), mean in np.ndenumerate(lowest):
+            for (x, y), mean in np.ma.ndenumerate(np.ma.masked_invalid(lowest)):
                 color = "black" if image.norm(mean) > 0.55 else "white"
                 axis.text(x, y, short(mean), ha="center", va="center", color=color, fontsize=8)
-        x, y = np.argwhere(lowest == lowest.min())[0]
+        x, y = np.argwhere(lowest == np.nanmin(lowest))[0]
         frame = Rectangle((x - 0.5, y - 0.5), 1, 1, fill=False, color=COLORS[1], linewidth=3)
         axis.add_patch(frame).set(clip_on=False, zorder=3)
         if grid.result["estimate"] is not None:
@@ -194,7 +214,7 @@ def _draw_heat_maps(grid: _Grid, figure: Canvas) -> None:
 
 
 def _label_ticks(axis: Any, values: Sequence[Any], *, every: int) -> None:
-    labels = [literal(_text(value)) for value in values[::every]]
+    labels = [literal(_text(value, ".4g")) for value in values[::every]]
     axis.set_ticks(range(0, len(values), every), labels)
     if axis.axis_name == "x" and max(map(len, labels)) * len(labels) > 45:
         axis.set_tick_params(labelrotation=30)

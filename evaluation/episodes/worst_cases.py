@@ -58,31 +58,8 @@ def _exact(env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judgi
         return all_attacked(env, agents, ambiguity, terms, cause)
     model, start = world.model, world.start
     covered = Problem(model, ambiguity, optimistic=False).covered_actions()
-
-    def read(name: str, allowed: Bools) -> Floats:
-        agent = agents[name]
-        try:
-            return world.policy(
-                agent,
-                deterministic=terms.deterministic,
-                allowed=allowed,
-                normaliser=normaliser_for(agent, env),
-            )
-        except InputError as error:
-            raise prefixed(f"agent {name!r} has no exact worst case", error) from None
-
-    policies, causes = {}, {}
-    for name in agents:
-        try:
-            policies[name] = read(name, covered)
-        except NotExactError as cause:
-            causes[name] = cause
-    horizon = _shared_horizon(policies, terms.horizon)
+    policies, causes, horizon = read_policies(world, env, agents, covered, terms)
     steps = earliest(world.steps, terms.max_steps, horizon)
-    if model.discount == 1:
-        if steps is None:
-            raise InputError("without a discount, a worst case needs an end: give horizon")
-        horizon = horizon or steps
     best = solve(model, ambiguity, horizon=horizon)
     within = replace(terms, horizon=horizon)
     found = {
@@ -92,18 +69,47 @@ def _exact(env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judgi
     for name, policy in policies.items():
         judged = worst_case(model, ambiguity, policy, horizon=horizon)
         # A set from a log covers untried actions too, for which the nominal model has stand-ins.
-        played = policy if np.array_equal(covered, model.allowed) else read(name, model.allowed)
+        played = policy
+        if not np.array_equal(covered, model.allowed):
+            played = _policy(world, env, agents[name], model.allowed, terms)
         found[name] = WorstCase(
             value=float(start @ judged.lower),
             nominal=float(start @ worst_case(model, None, played, horizon=horizon).values),
             regret=regret_of(judged, best, start),
             play_worst=partial(_play_worst, world, judged, steps),
         )
-    notes = (*_assumptions(world, ambiguity), *map(not_proven, causes.values()))
+    notes = (*assumptions_of(world, ambiguity), *map(not_proven, causes.values()))
     return Assessment("exact", found, float(start @ best.lower), horizon, notes, world.core is None)
 
 
-def _assumptions(world: ModelledEnv, ambiguity: object) -> Iterator[str]:
+def read_policies(
+    world: ModelledEnv, env: EnvLike, agents: Mapping[str, Any], allowed: Bools, terms: Judging
+) -> tuple[dict[str, Floats], dict[str, NotExactError], int | None]:
+    """The agents that are tables, why the others are not, and the steps that figures cover."""
+    policies, causes = {}, {}
+    for name, agent in agents.items():
+        try:
+            policies[name] = _policy(world, env, agent, allowed, terms)
+        except InputError as error:
+            named = prefixed(f"agent {name!r} has no exact worst case", error)
+            if not isinstance(named, NotExactError):
+                raise named from None
+            causes[name] = named
+    horizon = _shared_horizon(policies, terms.horizon)
+    if world.model.discount == 1:
+        horizon = horizon or earliest(world.steps, terms.max_steps)
+        if horizon is None:
+            raise InputError("without a discount, a worst case needs an end: give horizon")
+    return policies, causes, horizon
+
+
+def _policy(world: ModelledEnv, env: EnvLike, agent: Any, allowed: Bools, terms: Judging) -> Floats:
+    how = {"deterministic": terms.deterministic, "normaliser": normaliser_for(agent, env)}
+    return world.policy(agent, allowed=allowed, **how)
+
+
+def assumptions_of(world: ModelledEnv, ambiguity: object) -> Iterator[str]:
+    """What exact figures rest on, beside the set."""
     if isinstance(ambiguity, TransitionSet):
         yield f"The worst cases are proven if {type(ambiguity).__name__}.worst is exact."
     if world.coverage is not None:

@@ -1,0 +1,1 @@
+"""Worst cases and maximum regrets, when one unknown truth holds for a whole run."""

@@ -1,0 +1,99 @@
+"""Proven bounds on a policy's worst case and maximum regret, by the way that fits its set."""
+
+import warnings
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ambigym._types import Floats
+from ambigym.evaluation.episodes.static.truths import DemandTruths, FiniteTruths, PairTruths
+from ambigym.evaluation.episodes.statistics import Estimate
+from ambigym.planners.solving import solve, worst_case
+from ambigym.planners.static.search import BranchAndBound, Extreme, Loss, climb, worst_among
+from ambigym.planners.static.values import Point, Values
+
+_TOLERANCE = 1e-5  # as a share of the largest value, or of 1
+
+
+class Proof(NamedTuple):
+    """The two figures between their bounds, the truths that come nearest to them, and all values.
+
+    A "proven" figure is the cautious bound. Among drawn truths it is the one that is attained.
+    """
+
+    basis: str
+    worst_case: Estimate
+    max_regret: Estimate
+    worst: tuple[Point, Point]
+    values: Values
+    nominal: float
+
+
+class Prover:
+    """Judges policies from the start of `truths.world`. They share the `informed` optimum."""
+
+    def __init__(self, truths: FiniteTruths, ambiguity: Any, horizon: int | None) -> None:
+        assert truths.world is not None
+        self._truths, self._ambiguity, self._horizon = truths, ambiguity, horizon
+        self._model, self._start = truths.model, truths.world.start
+        self.informed = Values(truths.model_at, None, self._start, horizon)
+        self._search = None
+        if isinstance(truths, DemandTruths):
+            search = BranchAndBound(truths.demands, horizon)
+            self._search = search if search.is_feasible or not truths.draws else None
+        self._is_drawn = truths.draws > 0 and self._search is None
+        self.notes: list[str] = []
+
+    def prove(self, name: str, policy: Floats) -> Proof:
+        truths, points = self._truths, self._truths.points
+        nominal = worst_case(self._model, None, policy, horizon=self._horizon)
+        own = Values(truths.model_at, nominal.policy, self._start, self._horizon)
+        losses = Loss(own), Loss(own, self.informed)
+        if not isinstance(truths, DemandTruths | PairTruths):
+            fall, regret = (worst_among(loss, points) for loss in losses)
+        else:
+            # No fixed truth is worse than a nature that may choose anew in each state.
+            dynamic = worst_case(self._model, self._ambiguity, policy, horizon=self._horizon)
+            if isinstance(truths, PairTruths) and self._horizon is None:
+                points = [*points, truths.add(dynamic.nature)]
+            most = -float(self._start @ dynamic.lower)
+            ceilings = most, most + (self._optimistic if self._is_drawn else np.inf)
+            fall, regret = (
+                self._narrowed(name, loss, worst_among(loss, points).point, ceiling)
+                for loss, ceiling in zip(losses, ceilings, strict=True)
+            )
+        quoted = [each.low if self._is_drawn else each.high for each in (fall, regret)]
+        return Proof(
+            "simulated" if self._is_drawn else "proven",
+            Estimate(-quoted[0], -fall.high, -fall.low),
+            Estimate(*(max(each, 0.0) for each in (quoted[1], regret.low, regret.high))),
+            (fall.point, regret.point),
+            own,
+            float(self._start @ nominal.values),
+        )
+
+    def _narrowed(self, name: str, loss: Loss, point: Point, ceiling: float) -> Extreme:
+        truths = self._truths
+        if isinstance(truths, DemandTruths):
+            point = climb(truths.demands, loss, point)
+        known = Extreme(point, loss.least(point), ceiling)
+        if self._search is None:
+            return known
+        sizes = [abs(each(p).low) for each in (loss.own, self.informed) for p in truths.points]
+        tolerance = _TOLERANCE * max(*sizes, 1)
+        found = self._search.maximise(loss, known, tolerance)
+        if found.high - found.low > tolerance:
+            figure = "maximum regret" if loss.informed else "worst case"
+            unmet = (
+                f"bounds on the {figure} of {name!r} did not converge: they are true, but "
+                f"{found.high - found.low:.3g} apart"
+            )
+            warnings.warn(f"the {unmet}", stacklevel=2)
+            self.notes.append(f"The {unmet}.")
+        return found
+
+    @cached_property
+    def _optimistic(self) -> float:
+        best = solve(self._model, self._ambiguity, horizon=self._horizon, nature="optimistic")
+        return float(self._start @ best.upper)
