@@ -17,6 +17,7 @@ from ambigym.tabular.listing import (
     warn_of_stranded,
     with_end_states,
 )
+from ambigym.tabular.observations import StateLookup, checked_shown
 from ambigym.tabular.rows import (
     MAX_REWARD,
     REWARD_RULE,
@@ -139,20 +140,12 @@ def _recorded_model(dataset: Any) -> Any:
 
 def _numbered(paths: list[Any], model: Any) -> list[Any]:
     """The states of `model` that the observations show."""
-    shown = np.asarray(model.observations() if callable(model.observations) else model.observations)
-    precision = np.float32 if shown.dtype.kind == "f" else np.float64  # as a Box shows floats
-
-    def keys(rows: Any) -> list[tuple[float, ...]]:
-        return list(map(tuple, rows.reshape(len(rows), -1).astype(precision).tolist()))
-
-    states = {key: state for state, key in enumerate(keys(shown))}
+    given = model.observations() if callable(model.observations) else model.observations
+    lookup = StateLookup(checked_shown(given, model.states))
     try:
-        return [np.array([states[key] for key in keys(path)]) for path in paths]
-    except KeyError as error:
-        raise InputError(
-            f"the dataset's observation {error} is not among the model's observations(): give the "
-            "model of the environment that was recorded"
-        ) from None
+        return [lookup.states_of(path) for path in paths]
+    except InputError as error:
+        raise InputError(f"{error}: give the model of the environment that was recorded") from None
 
 
 def _discrete(dataset: Any, name: str) -> "gymnasium.spaces.Discrete[Any]":

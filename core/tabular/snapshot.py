@@ -9,10 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ambigym._checks import InputError, finite_array, require, whole_numbers
+from ambigym._checks import InputError, require, whole_numbers
 from ambigym._types import Bools, Floats, Ints
 from ambigym.models.finite import FiniteModel, Model, check_model_size
 from ambigym.tabular.mdp import MDP
+from ambigym.tabular.observations import StateLookup, checked_shown
 
 
 def as_model(model: FiniteModel) -> Model:
@@ -80,38 +81,14 @@ class Snapshot(Model):
     def states_of(self, observations: ArrayLike) -> Ints:
         if self.shows is None:
             return super().states_of(observations)
-        seen, shape = np.asarray(observations), self.shows.shape[1:]
-        batch = seen.shape[: max(seen.ndim - len(shape), 0)]
-        if seen.dtype.kind not in "biuf" or seen.shape != (*batch, *shape):
-            raise InputError(
-                f"an observation of this model is an array of numbers like {self.shows[0]}, not "
-                f"one of shape {seen.shape} and type {seen.dtype}"
-            )
-        seen = seen.reshape(-1, *shape)
-        (keys, order), wanted = self._sorted_keys, _keys(seen, self.shows.dtype)
-        places = keys.searchsorted(wanted).clip(max=self.states - 1)
-        if (unknown := keys[places] != wanted).any():
-            raise InputError(
-                f"the observation {seen[unknown][0]} is not among the model's observations()"
-            )
-        return np.asarray(order[places]).reshape(batch)
+        return self._lookup.states_of(observations)
 
     def stand_ins(self) -> Ints:
         return self.substitutes
 
     @cached_property
-    def _sorted_keys(self) -> tuple[NDArray[Any], Ints]:
-        keys = _keys(self.observations(), self.observations().dtype)
-        order = keys.argsort()
-        return keys[order], order
-
-
-def _keys(observations: NDArray[Any], listed_as: np.dtype[Any]) -> NDArray[Any]:
-    """Each observation as one value that sorts. A Box shows floats in single precision."""
-    precision = np.float32 if listed_as.kind == "f" else np.float64
-    rows = observations.reshape(len(observations), int(np.prod(observations.shape[1:])))
-    rows = np.ascontiguousarray(rows.astype(precision) + 0)  # adding 0 turns -0.0 into 0.0
-    return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    def _lookup(self) -> StateLookup:
+        return StateLookup(self.observations())
 
 
 def _member(model: FiniteModel, name: str) -> Any:
@@ -123,20 +100,7 @@ def _member(model: FiniteModel, name: str) -> Any:
 def _observations(model: FiniteModel, table: MDP) -> NDArray[Any] | None:
     if (given := _member(model, "observations")) is None:
         return None
-    finite_array("the model's observations()", given)
-    shown = np.array(given)
-    if shown.shape[:1] != (table.states,) or not shown.size:
-        raise InputError(
-            f"the model's observations() must have a row for each of its {table.states:,} states, "
-            f"not shape {shown.shape}"
-        )
-    _, firsts, kinds = np.unique(_keys(shown, shown.dtype), return_index=True, return_inverse=True)
-    if len(firsts) < table.states:
-        state = int(np.argmax(firsts[kinds] != np.arange(table.states)))
-        raise InputError(
-            f"states {firsts[kinds[state]]} and {state} both show {shown[state]}: the model's "
-            "observations() must tell all states apart"
-        )
+    shown = checked_shown(given, table.states)
     return None if np.array_equal(shown, np.arange(table.states)) else shown
 
 

@@ -275,3 +275,6 @@ def test_a_minari_dataset_of_an_inventory_is_numbered_by_its_model(tmp_path, mon
     assert compare(dataset.recover_environment(), agent, episodes=2).agents[0].mean > 0
     with pytest.raises(InputError, match="not among the model's observations"):
         MDP.from_dataset(dataset, 0.8, model=Inventory(**money, max_order=1, capacity=1))
+    twice = np.vstack([store.observations()] * 2)
+    with pytest.raises(InputError, match="must tell all states apart"):
+        MDP.from_dataset(dataset, 0.8, model=SimpleNamespace(states=len(twice), observations=twice))
