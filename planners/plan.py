@@ -5,16 +5,18 @@ from functools import cached_property
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ambigym._checks import InputError, choice, finite_array, integer
 from ambigym._files import PathLike, load_json, save_json
 from ambigym._types import Floats
+from ambigym.models.finite import Model, shows_numbers
 from ambigym.models.inventory import Inventory
 from ambigym.models.newsvendor import Newsvendor
 from ambigym.models.parametric_mdp import ParametricMDP
 from ambigym.planners.problem import Problem
 from ambigym.tabular.mdp import MDP
-from ambigym.tabular.snapshot import as_model
+from ambigym.tabular.snapshot import as_model, showing
 
 Objective: TypeAlias = Literal["discounted", "average"]
 
@@ -69,6 +71,7 @@ class Plan:
     objective: Objective = "discounted"
     next_values: Floats | None = None
     _problem: Problem | None = None
+    _stored_model: Model | None = None  # nature's table, with the observations that a file holds
 
     @cached_property
     def action_values(self) -> Floats:
@@ -110,6 +113,8 @@ class Plan:
         content |= {"converged": self.converged, "iterations": self.iterations, "policy": policy}
         content |= {"optimistic": self.optimistic, "nature": _store(self.nature)}
         content["objective"] = self.objective
+        if (shown := _observations_beyond_nature(self)) is not None:
+            content["observations"] = shown.tolist()
         if self.next_values is not None:
             content["next_values"] = self.next_values.tolist()
         cheap = self._problem is not None and self.policy.size <= _MOST_ACTION_VALUES_SAVED
@@ -136,6 +141,7 @@ class Plan:
             next_values = content.get("next_values")
             if next_values is not None:
                 next_values = finite_array("next_values", next_values)
+            shown = content.get("observations")
             plan = cls(
                 values=values,
                 policy=policy,
@@ -147,6 +153,7 @@ class Plan:
                 optimistic=choice("optimistic", content.get("optimistic", False), (True, False)),
                 objective=choice("objective", content.get("objective", "discounted"), OBJECTIVES),
                 next_values=next_values,
+                _stored_model=None if shown is None else showing(_first(nature), shown),
             )
             if "action_values" in content:
                 table = np.array(content["action_values"], np.float64).reshape(policy.shape)
@@ -162,7 +169,18 @@ def planned_model(plan: Plan) -> Any:
     """The model that `plan` was made for or, once it is stored, nature's, if it has one."""
     if plan._problem is not None:
         return plan._problem.model
-    return next(iter(plan.nature), None) if isinstance(plan.nature, tuple) else plan.nature
+    return plan._stored_model or _first(plan.nature)
+
+
+def _first(nature: Any) -> Any:
+    return next(iter(nature), None) if isinstance(nature, tuple) else nature
+
+
+def _observations_beyond_nature(plan: Plan) -> NDArray[Any] | None:
+    """What the planned model shows, if nature is a table and so knows only the states' numbers."""
+    model: Model = planned_model(plan)
+    is_lost = isinstance(_first(plan.nature), MDP) and not shows_numbers(model)
+    return model.observations() if is_lost else None
 
 
 def _store(nature: Any) -> Any:

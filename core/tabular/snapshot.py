@@ -30,6 +30,11 @@ def as_table(model: Model) -> MDP:
     return model.table if isinstance(model, Snapshot) else MDP.from_model(model)
 
 
+def showing(model: Model, observations: ArrayLike) -> Model:
+    """The table of `model`, whose states show these `observations`."""
+    return Snapshot(as_table(model), checked_shown(observations, model.states), model.stand_ins())
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshot(Model):
     """The `table` of a user's model, what it `shows` if not numbers, and its `substitutes`."""

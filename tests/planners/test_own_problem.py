@@ -1,5 +1,6 @@
 """A user's `FiniteModel` and `TransitionSet`, beside the same ones built in."""
 
+import json
 import pickle
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -13,7 +14,7 @@ from scipy.sparse import csr_array
 from support.own import HalfL1
 from support.tabular import exact_values, random_arrays, random_mdp, random_policy
 
-from ambigym import MDP, FiniteModel, InputError, Poisson
+from ambigym import MDP, FiniteModel, InputError, Inventory, Poisson
 from ambigym.agents import PolicyAgent
 from ambigym.ambiguity import KL, L1, Confidence, Parametric, TransitionSet
 from ambigym.ambiguity.divergence import Divergence
@@ -135,6 +136,32 @@ def test_agents_see_the_observations_of_an_own_model(shown):
     assert compare(numbered, {"a": agent}, ambiguity=L1(0), episodes=2)["a"].regret == 0
     with pytest.raises(InputError, match="is not among the model's observations"):
         agent.predict(shown + 9)
+
+
+STORE = Inventory(
+    price=9, cost=4, holding=1, lead_time=1, max_order=2, demand=Poisson(1), discount=0.9
+)
+
+
+@pytest.mark.parametrize("horizon", [None, 2])
+@pytest.mark.parametrize(
+    "model",
+    [duck(observations=[3, 2, 1, 0]), duck(observations=np.eye(4, dtype=np.float32) / 3), STORE],
+    ids=["numbers", "arrays", "Inventory"],
+)
+def test_a_stored_plan_reads_the_observations_of_its_model(model, horizon, tmp_path):
+    plan, path = solve(model, L1(0.1), horizon=horizon), tmp_path / "plan.json"
+    shown = model.observations() if model is STORE else model.observations
+    actions = plan.policy.argmax(axis=-1).reshape(-1, model.states)[0]
+    assert (actions != actions[::-1]).any()
+    for _ in range(2):  # A plan that was read is saved whole too.
+        plan.save(path)
+        plan = Plan.load(path)
+        np.testing.assert_array_equal(PolicyAgent(plan).predict(shown)[0], actions)
+    content = json.loads(path.read_text())
+    path.write_text(json.dumps(content | {"observations": content["observations"][1:]}))
+    with pytest.raises(InputError, match=r"damaged plan: .* a row for each"):
+        Plan.load(path)
 
 
 def test_an_action_that_is_not_allowed_is_judged_as_its_stand_in():
