@@ -4,9 +4,10 @@ import io
 import sys
 import warnings
 from types import ModuleType
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from ambigym._checks import InputError
 from ambigym._version import __version__
@@ -28,13 +29,25 @@ from ambigym.scripts.commands.compare import control, newsvendor, prediction
 from ambigym.scripts.commands.reproduce import bands, drpp, inventory, robust_mdp, scaling
 
 
+class _Command(TyperCommand):
+    """Refuses two names of one option, of which the last would win in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words = {word.partition("=")[0] for word in args}
+        for parameter in self.params:
+            if len(given := [flag for flag in parameter.opts if flag in words]) > 1:
+                raise InputError(f"{' and '.join(given)} are names for one option: give only one")
+        return super().parse_args(ctx, args)
+
+
 def _group(summary: str | None, *modules: ModuleType) -> typer.Typer:
     """A subcommand for each module, named after it."""
     app = typer.Typer(
         help=summary, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
     for module in modules:
-        app.command(module.__name__.rpartition(".")[2].replace("_", "-"))(module.command)
+        name = module.__name__.rpartition(".")[2].replace("_", "-")
+        app.command(name, cls=_Command)(module.command)
     return app
 
 

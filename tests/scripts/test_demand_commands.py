@@ -161,6 +161,9 @@ def test_a_lost_sale_has_two_flags_and_two_keys(cli, history, command):
     assert new["settings"]["lost_sale"] == new["settings"]["backorder"] == 4
     assert new | {"settings": None} != cli(*line).json | {"settings": None}
     assert "error: lost_sale must be at least 0" in cli(*line, "--lost-sale", -1).err
+    both = cli(*line, "--backorder=3", "--lost-sale", 4)
+    assert both.code == 2
+    assert "--lost-sale and --backorder are names for one option" in both.err
 
 
 @pytest.mark.parametrize("function", [steady.plan, steady.backtest])
