@@ -17,6 +17,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from ambigym._checks import InputError, choice, integer, require
+from ambigym._text import with_article
 from ambigym._types import Bools, Floats
 from ambigym.envs.picture import Picture, short
 from ambigym.envs.settings import Configurable
@@ -266,7 +267,7 @@ class ArrayEnv(Configurable, gymnasium.Env[Any, Any], ABC):
                 known = ", ".join(map(repr, self._reset_options)) or "none"
                 raise InputError(f"unknown reset option {name!r}; this environment takes {known}")
         kept = {"time": np.zeros(count, np.int64), "reward": np.zeros(count)}
-        return {**self._start(rng, count, options or {}), **kept}
+        return {**checked_rows("_start", self._start(rng, count, options or {}), count), **kept}
 
     def _observations(self, state: NamedRows) -> NDArray[Any]:
         return np.array(self._observe(state), dtype=self.observation_space.dtype)
@@ -289,7 +290,47 @@ def starting_at(env: ArrayEnv, options: Mapping[str, Any] | None) -> ArrayEnv:
 
 def changes_of(state: NamedRows, step: Step) -> NamedRows:
     """The entries of `state` that `step` changes, the two that the base keeps among them."""
-    return {**step.state, "time": state["time"] + 1, "reward": step.reward}
+    time = state["time"]
+    if time.size and not time.item(0):  # A mistake shows at once, so later steps are spared this.
+        _check_step(step, len(time))
+    return {**step.state, "time": time + 1, "reward": step.reward}
+
+
+def _check_step(step: object, count: int) -> None:
+    if not isinstance(step, Step):
+        raise InputError(
+            f"_advance returned {_described(step)}: it must return Step(state, reward), from "
+            "ambigym.envs"
+        )
+    if np.shape(step.reward) != (count,):
+        raise InputError(
+            f"the reward of _advance is {_described(step.reward)}: it must be an array of shape "
+            f"({count},), with a number for each copy"
+        )
+    checked_rows("_advance, for the state,", step.state, count)
+    checked_rows("_advance, for the info,", {} if step.info is None else step.info, count)
+
+
+def checked_rows(source: str, arrays: Any, count: int) -> Mapping[str, NDArray[Any]]:
+    """Return `arrays`, which a hook gave, if they have names and a row for each copy."""
+    if not isinstance(arrays, Mapping):
+        raise InputError(
+            f"{source} gave {_described(arrays)}: it must be a dictionary of arrays, each with a "
+            "row for each copy"
+        )
+    for name, rows in arrays.items():
+        if np.shape(rows)[:1] != (count,):
+            raise InputError(
+                f"{source} gave {_described(rows)} as {name!r}: it must be an array with a row for "
+                f"each copy, here {count:,}"
+            )
+    return arrays
+
+
+def _described(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return f"an array of shape {value.shape}"
+    return "None" if value is None else with_article(type(value).__name__)
 
 
 def _plain(rows: NDArray[Any]) -> Any:

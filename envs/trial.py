@@ -1,5 +1,6 @@
 """Episodes of random actions in an environment, for a test of it against a model."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -8,12 +9,18 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
+from ambigym._checks import InputError
 from ambigym._types import Bools, Floats, Ints
+from ambigym.envs.base import ArrayEnv, checked_rows
 from ambigym.envs.discrete import runs_on_arrays
 from ambigym.envs.vector import ArrayVectorEnv
 
 _STEPS, _EPISODES, _LONGEST = 20_000, 100, 500  # one at a time
 _STEPS_ON_ARRAYS, _COPIES = 300_000, 500
+_RESULTS = {
+    "reset": ("observation", "info"),
+    "step": ("observation", "reward", "terminated", "truncated", "info"),
+}
 
 
 class Trial(NamedTuple):
@@ -45,6 +52,7 @@ def run_trial(
     """
     rng = np.random.default_rng(0)
     if runs_on_arrays(env):
+        _check_hooks(env, options)
         batch = ArrayVectorEnv(_COPIES, single=env, autoreset_mode=AutoresetMode.DISABLED)
         # A batch does not tell which copy an error came from, so then they go in turn.
         with suppress(*(() if may_refuse is None else (Exception,))):
@@ -104,7 +112,7 @@ def _in_turn(
     steps: list[tuple[Any, ...]] = []
     masks: list[NDArray[Any]] = []
     while len(steps) + refusals < _STEPS or len(starts) < _EPISODES:
-        observation, info = env.reset(seed=len(starts), options=dict(options) if options else None)
+        observation, info = _reset(env, len(starts), options)
         starts.append(state := state_of(observation))
         lengths.append(0)
         favourite = int(rng.integers(offered.shape[1]))
@@ -118,12 +126,13 @@ def _in_turn(
             mask = env.action_masks() if hasattr(env, "action_masks") else info.get("action_mask")
             mask = None if mask is None else np.array(mask, np.bool_)
             try:
-                observation, reward, terminated, truncated, info = env.step(action)
+                result = env.step(action)
             except Exception:
                 if may_refuse is None or not may_refuse[state, action]:
                     raise
                 refusals += 1
                 break
+            observation, reward, terminated, truncated, info = checked_results(env, "step", result)
             masks += [] if mask is None else [mask]
             steps.append((state, action, float(reward), state := state_of(observation), terminated))
             lengths[-1] += 1
@@ -137,3 +146,49 @@ def _in_turn(
     return Trial(
         np.array(starts), states, actions, rewards, reached, ended > 0, given, refusals, limit
     )
+
+
+def _check_hooks(env: ArrayEnv, options: Mapping[str, Any] | None) -> None:
+    """Those whose results `ArrayEnv` does not check as it runs."""
+    if not hasattr(env, "horizon"):
+        raise InputError(
+            f"{type(env).__name__} has no horizon: in its __init__, call "
+            "super().__init__(observation_space, action_space, horizon=...)"
+        )
+    rng = np.random.default_rng(0)
+    state = env._begin(rng, _COPIES, options)
+    checked_rows("_noise", env._noise(rng, _COPIES), _COPIES)
+    checked_rows("_describe", env._describe(state), _COPIES)
+    wanted = (_COPIES, *(env.observation_space.shape or ()))
+    if (shape := np.shape(env._observe(state))) != wanted:
+        raise InputError(
+            f"_observe gave the shape {shape}: it must be {wanted}, with a member of "
+            f"{env.observation_space} for each copy"
+        )
+
+
+def _reset(env: Any, seed: int, options: Mapping[str, Any] | None) -> Any:
+    try:
+        result = env.reset(seed=seed, options=dict(options) if options else None)
+    except TypeError:
+        try:
+            inspect.signature(env.reset).bind(seed=seed, options=options)
+        except TypeError as error:
+            raise InputError(
+                f"{type(env).__name__}.reset cannot be called as Gymnasium's ({error}): write "
+                "reset(self, *, seed=None, options=None), and call super().reset(seed=seed) in it"
+            ) from None
+        raise
+    return checked_results(env, "reset", result)
+
+
+def checked_results(env: Any, method: str, result: Any) -> Any:
+    """Return what `reset` or `step` gave, if it has Gymnasium's form."""
+    names = _RESULTS[method]
+    fits = isinstance(result, tuple | list) and len(result) == len(names)
+    if not (fits and isinstance(result[-1], Mapping) and result[1] is not None):
+        raise InputError(
+            f"{type(env).__name__}.{method} returned {result!r:.200}: it must return "
+            f"({', '.join(names)}), whose info is a dictionary"
+        )
+    return result

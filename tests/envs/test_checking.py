@@ -113,6 +113,64 @@ def test_noise_around_the_mean_reward_is_no_fault(kind):
     assert check_model_env(kind(noisy)) == 1
 
 
+def spoilt(kind, method, spoil):
+    def own(self, *given, **named):
+        return spoil(getattr(kind, method)(self, *given, **named))
+
+    return type("Mine", (kind,), {method: own})()
+
+
+@pytest.mark.parametrize(
+    ("method", "spoil", "message"),
+    [
+        ("_advance", tuple, r"returned a tuple: it must return Step\(state, reward\)"),
+        ("_advance", lambda step: step._replace(reward=1.0), "reward of _advance is a float"),
+        ("_advance", lambda step: step._replace(state=step.reward), "must be a dictionary"),
+        ("_advance", lambda step: step._replace(info={"n": 1}), "info, gave an int as 'n'"),
+        ("_start", lambda _: {"place": 0}, "_start gave an int as 'place': .* row for each copy"),
+    ],
+)
+def test_a_hook_of_the_wrong_form_is_named_however_the_env_is_run(method, spoil, message):
+    def by_hand(env):
+        env.reset()
+        env.step(1)
+
+    for run in (check_model_env, by_hand, lambda env: compare(env, lambda _: 1)):
+        with pytest.raises(InputError, match=message):
+            run(spoilt(CorridorArrays, method, spoil))
+
+
+class WithoutHorizon(CorridorArrays):
+    def __init__(self):
+        super().__init__()
+        del self.horizon
+
+
+class WithoutSeed(CorridorPlain):
+    def reset(self):
+        return super().reset()
+
+
+@pytest.mark.parametrize(
+    ("env", "message"),
+    [
+        (spoilt(CorridorArrays, "_noise", lambda _: {"level": 0.5}), "_noise gave a float"),
+        (spoilt(CorridorArrays, "_observe", np.vstack), r"_observe gave the shape \(\d+, 1\)"),
+        (spoilt(CorridorArrays, "_describe", lambda _: {"action_mask": [1, 1]}), "gave a list"),
+        (WithoutHorizon(), r"call super\(\).__init__"),
+        (spoilt(CorridorPlain, "step", lambda r: r[:3] + r[4:]), "must return .* truncated, info"),
+        (spoilt(CorridorPlain, "step", lambda r: (*r[:4], None)), "info is a dictionary"),
+        (spoilt(CorridorPlain, "reset", lambda r: r[0]), r"must return \(observation, info\)"),
+        (WithoutSeed(), r"write reset\(self, \*, seed=None, options=None\)"),
+    ],
+)
+def test_a_result_of_the_wrong_form_is_named_by_the_check(env, message):
+    with pytest.raises(InputError, match=message):
+        check_model_env(env)
+    with pytest.raises(InputError, match=message):
+        compare(env, lambda _: 1, ambiguity=L1(0.1))
+
+
 def changed(thing, **members):
     vars(thing).update(members)
     return thing
