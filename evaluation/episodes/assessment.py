@@ -12,6 +12,7 @@ from ambigym.evaluation.episodes.attacks.replay import replaying
 from ambigym.evaluation.episodes.attacks.result import AttackResult
 from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.rollout import Episodes
+from ambigym.evaluation.episodes.stable_baselines import normalised_like
 from ambigym.evaluation.episodes.wrapping import earliest
 
 WorstCaseKind: TypeAlias = Literal["exact", "bound", "attacked"]
@@ -134,4 +135,4 @@ def _replay(
         terms.options,
         earliest(terms.max_steps, terms.horizon),
     )
-    return play(hard, agent, **changes)
+    return play(normalised_like(env, hard), agent, **changes)

@@ -25,6 +25,7 @@ from ambigym.evaluation.episodes.assessment import (
 from ambigym.evaluation.episodes.batches import Batch, Env, EnvLike, made
 from ambigym.evaluation.episodes.player import Player
 from ambigym.evaluation.episodes.rollout import run_episodes
+from ambigym.evaluation.episodes.stable_baselines import normalised_like, normaliser_for
 from ambigym.evaluation.episodes.statistics import mean_interval
 from ambigym.evaluation.episodes.wrapping import earliest, is_transparent, step_limit, unwrap
 from ambigym.planners.control.gains import GainBound, bound_gain, robust_gain
@@ -53,7 +54,9 @@ def bound_controllers(
     found, bounds, notes = {}, {}, []
     for name, agent in agents.items():
         try:
-            policy = problem.policy_of(agent, deterministic=terms.deterministic)
+            policy = problem.policy_of(
+                agent, deterministic=terms.deterministic, normaliser=normaliser_for(agent, env)
+            )
             bounds[name] = problem.bound(policy), problem.bound(policy, nominal=True)
         except InputError as error:
             unbounded = prefixed(f"agent {name!r} has no bound", error)
@@ -80,14 +83,15 @@ def _harder(
 
     The planned one knows nothing of clipping, and has noise of the usual shape.
     """
-    kept = WorstCase(lambda play: play(planned, agent))
+    shown = normalised_like(env, planned)
+    kept = WorstCase(lambda play: play(shown, agent))
     episodes = max(min(_TRIAL_EPISODES, _TRIAL_STEPS // (step_limit(planned) or 1)), 2)
     try:
         searched = attacked(env, agent, moments, replace(terms, episodes=episodes))
     except InputError:  # The bound needs no search, so too few steps for one refuse nothing.
         return kept
     how = {"deterministic": terms.deterministic, "options": terms.options}
-    trial = run_episodes(planned, agent, episodes=episodes, seed=terms.seed + 1, **how)  # type: ignore[arg-type]
+    trial = run_episodes(shown, agent, episodes=episodes, seed=terms.seed + 1, **how)  # type: ignore[arg-type]
     assert searched.found is not None
     if mean_interval(searched.found.returns - trial.returns, _SURE).high < 0:
         return searched
@@ -148,7 +152,7 @@ class ControlProblem:
         )
         return env
 
-    def policy_of(self, agent: Any, *, deterministic: bool) -> AffinePolicy:
+    def policy_of(self, agent: Any, *, deterministic: bool, normaliser: Any = None) -> AffinePolicy:
         """The linear rule that `agent` follows, up to clipping; its actions near and far must fit.
 
         The rule is the agent's `gain` and `feedforward` if it has them, and else is read off its
@@ -162,7 +166,9 @@ class ControlProblem:
         space: Any = self._env.observation_space
         states = states.clip(space.low, space.high).astype(space.dtype)
 
-        player = Player(agent, self._env, seed=0, deterministic=deterministic, normaliser=None)
+        player = Player(
+            agent, self._env, seed=0, deterministic=deterministic, normaliser=normaliser
+        )
         answer, memory = player.act(states, None, np.ones(len(states), np.bool_), {})
         actions = np.asarray(answer, np.float64).reshape(len(states), -1).clip(-1, 1)
         limit = self._env.control_limit

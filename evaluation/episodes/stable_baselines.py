@@ -1,5 +1,6 @@
 """Stable-Baselines3's vector environments as Gymnasium's. Only a caller who has one loads it."""
 
+import copy
 import sys
 import warnings
 from typing import Any
@@ -54,6 +55,19 @@ def normaliser_for(agent: Any, env: object) -> Any:
     return normaliser
 
 
+def normalised_like(env: Any, single: Any) -> Any:
+    """`single` under the `VecNormalize` of `env`, if there is one. It has the same spaces."""
+    if not is_vec_env(env):
+        return single
+    from stable_baselines3.common.vec_env import DummyVecEnv, unwrap_vec_normalize
+
+    if (normaliser := unwrap_vec_normalize(env)) is None:
+        return single
+    twin = copy.copy(normaliser)  # It comes without its venv.
+    twin.set_venv(DummyVecEnv([lambda: single]))
+    return twin
+
+
 class VecEnvBatch(VectorEnv[Any, Any, Any]):
     """A `VecEnv` with Gymnasium's methods. `envs` has its copies, if it steps them unchanged."""
 
@@ -73,14 +87,14 @@ class VecEnvBatch(VectorEnv[Any, Any, Any]):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Any]:
         observations, rewards, done, infos = self.venv.step(actions)
         truncated = np.array([info.get("TimeLimit.truncated", False) for info in infos])
-        for copy in np.flatnonzero(done):
-            infos[copy]["final_obs"] = infos[copy].pop("terminal_observation")
+        for row in np.flatnonzero(done):
+            infos[row]["final_obs"] = infos[row].pop("terminal_observation")
         return observations, rewards, done & ~truncated, truncated, list(infos)
 
     def set_attr(self, name: str, values: list[Any]) -> None:
         """Give each copy its own value of an attribute."""
-        for copy, value in enumerate(values):
-            self.venv.set_attr(name, value, copy)
+        for row, value in enumerate(values):
+            self.venv.set_attr(name, value, row)
 
     def call(self, name: str, *arguments: Any) -> list[Any]:
         """The result of a method in each copy."""

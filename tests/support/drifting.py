@@ -42,5 +42,18 @@ class Echo:
         return last, observation.copy()
 
 
+class Toss(gym.Env):
+    """One step, which earns `prize` if the action is what a fair coin then shows."""
+
+    observation_space, action_space, prize = spaces.Discrete(1), spaces.Discrete(2), 1.0
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        return 0, {}
+
+    def step(self, action):
+        return 0, self.prize * float(action == (self.np_random.random() > 0.5)), True, False, {}
+
+
 def follow(coin):
     return coin

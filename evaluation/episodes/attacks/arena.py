@@ -66,6 +66,8 @@ class Match:
         return replace(self, options=None)
 
     def player(self, seed: int) -> Player:
+        """The agent in episodes that begin with `seed`. It must not draw what their env draws."""
+        seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
         how = {"deterministic": self.deterministic, "normaliser": self.normaliser}
         return Player(self.agent, self.blank, seed=seed, **how)
 

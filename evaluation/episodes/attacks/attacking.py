@@ -17,11 +17,10 @@ from ambigym.ambiguity.parametric import Parametric
 from ambigym.ambiguity.registry import Ambiguity, check_set
 from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
 from ambigym.evaluation.episodes.attacks.hints import uphill_rules
-from ambigym.evaluation.episodes.attacks.making import copies_of, maker_of
+from ambigym.evaluation.episodes.attacks.making import copies_of, example_of, maker_of
 from ambigym.evaluation.episodes.attacks.result import AttackResult, Trajectory
 from ambigym.evaluation.episodes.attacks.tables import NO_MOVE, TableArena, search_tables
 from ambigym.evaluation.episodes.batches import Env, EnvLike, attribute_of, discount_of
-from ambigym.evaluation.episodes.parameters import is_env
 from ambigym.evaluation.episodes.rollout import MAX_EPISODES
 from ambigym.evaluation.episodes.stable_baselines import normaliser_for
 from ambigym.evaluation.episodes.statistics import mean_interval
@@ -107,14 +106,15 @@ def attack(
                 "of parameters, give ParameterBox(m=(0.8, 1.2))"
             )
         check_set(ambiguity)
-    make = maker_of(env, ambiguity)
+    agent, given = checked_agent(agent), example_of(env)
+    make = maker_of(env, ambiguity, given)
     with closing(make()) as one:
         discount = discount_of(one, or_of_model=True) if discount is None else discount
         match = Match.of(
-            checked_agent(agent),
+            agent,
             one,
             deterministic=deterministic,
-            normaliser=normaliser_for(checked_agent(agent), env if is_env(env) else env()),  # type: ignore[operator]
+            normaliser=normaliser_for(agent, given),
             discount=number("discount", discount, at_least=0, at_most=1),
             max_steps=None if max_steps is None else integer("max_steps", max_steps, at_least=1),
             options=options,
@@ -190,9 +190,10 @@ def _play_plain(budget: Budget, plain: EnvArena, steps: int) -> float:
     if plain.keeps_memory(budget):
         plain.batch = 1
         warnings.warn(
-            "the agent is a function that keeps memory or draws at random. Nothing resets such "
-            "memory between episodes, and in compare on an ArrayEnv they all share it: keep it in "
-            "the state that predict returns",
+            "the agent is a function that keeps memory, draws at random or changes an object that "
+            "it calls. Nothing resets memory between episodes, and in compare on an ArrayEnv they "
+            "all share it: keep it in the state that predict returns. Give a model that has "
+            "predict as it is",
             stacklevel=3,
         )
     count = max(budget.episodes(_PLAIN * steps), 1)

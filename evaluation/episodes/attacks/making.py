@@ -26,15 +26,22 @@ from ambigym.evaluation.episodes.wrapping import (
 )
 
 
-def maker_of(source: Any, ambiguity: Any) -> Callable[[], Env]:
+def example_of(source: Any) -> Any:
+    """What `source` makes if it is a function, and else itself."""
+    return source() if callable(source) and not is_env(source) else source
+
+
+def maker_of(source: Any, ambiguity: Any, example: Any = None) -> Callable[[], Env]:
     """A function that makes copies of an id, of an environment or of what a function makes.
 
-    They lack any wrapper that would set the same truth as a nature within `ambiguity`.
+    They lack any wrapper that would set the same truth as a nature within `ambiguity`. An
+    `example`, from `example_of`, saves a call of the function, and is closed if it is not copied.
     """
     if isinstance(source, str):
         source = partial(made, source)
     if not is_env(source) and callable(source):
-        one, other = (first_copy(made(source())) for _ in range(2))
+        one = first_copy(made(source() if example is None else example))
+        other = first_copy(made(source()))
         if one.unwrapped is not other.unwrapped:
             one.close()
             other.close()

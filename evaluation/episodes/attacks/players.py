@@ -17,8 +17,9 @@ from ambigym.envs.base import checked_actions
 from ambigym.envs.copies import EnvCopies
 from ambigym.envs.steering import BoxSteering, steering
 from ambigym.evaluation.episodes.attacks.arena import Match
-from ambigym.evaluation.episodes.attacks.making import maker_of
+from ambigym.evaluation.episodes.attacks.making import example_of, maker_of
 from ambigym.evaluation.episodes.batches import EnvLike
+from ambigym.evaluation.episodes.stable_baselines import normaliser_for
 from ambigym.evaluation.episodes.wrapping import step_limit
 from ambigym.natures.features import flattened, one_row, sights
 from ambigym.natures.replies import NatureFunction
@@ -59,11 +60,18 @@ class NatureEnv(gymnasium.Env[Any, Any]):
     def __init__(
         self, env: EnvLike, agent: Actor, ambiguity: Any, *, deterministic: bool = True
     ) -> None:
-        self._copies = copies = EnvCopies(maker_of(env, ambiguity), ambiguity)
+        given = example_of(env)
+        self._copies = copies = EnvCopies(maker_of(env, ambiguity, given), ambiguity)
         if copies.steering is None:
             raise InputError("ambiguity must be a set that nature chooses from, not None")
         self._ambiguity, self._limit = ambiguity, step_limit(copies.first) or 1000
-        self._match = Match.of(checked_agent(agent), copies.first, deterministic=deterministic)
+        agent = checked_agent(agent)
+        self._match = Match.of(
+            agent,
+            copies.first,
+            deterministic=deterministic,
+            normaliser=normaliser_for(agent, given),
+        )
         self._player = self._match.player(0)
         self.metadata, self.render_mode = dict(copies.first.metadata), copies.first.render_mode
         self.action_space = spaces.Box(-1, 1, (copies.steering.size,), np.float32)
@@ -78,7 +86,8 @@ class NatureEnv(gymnasium.Env[Any, Any]):
         """Start an episode.
 
         Args:
-            seed: Fixes the chance of the environment, and of an agent that has `with_seed`.
+            seed: Fixes the chance of the environment, and of an agent that has `with_seed` or is a
+                function of probabilities.
             options: Passed to the environment.
 
         Returns:
@@ -86,7 +95,8 @@ class NatureEnv(gymnasium.Env[Any, Any]):
         """
         super().reset(seed=seed)
         drawn = self.np_random.integers(2**31, size=1)
-        if seed is not None and hasattr(self._match.agent, "with_seed"):
+        # To seed a Stable-Baselines3 model would seed the global generators, and so the attacker.
+        if seed is not None and not hasattr(self._match.agent, "set_random_seed"):
             self._player = self._match.player(int(drawn[0]))
         self._steps, self._memory = 0, None
         centre = np.zeros((1, *(self.action_space.shape or ())))

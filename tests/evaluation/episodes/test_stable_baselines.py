@@ -5,12 +5,13 @@ from contextlib import closing
 import gymnasium as gym
 import numpy as np
 import pytest
+from support.drifting import WIND, Gusty
 from support.episodes import OldSeeds, exact_values, normalised_race, shop
 
 from ambigym import InputError, Inventory, Poisson
 from ambigym.agents import BaseStockAgent
-from ambigym.ambiguity import Parametric
-from ambigym.evaluation import compare, run_episodes
+from ambigym.ambiguity import MomentSet, Parametric
+from ambigym.evaluation import NatureEnv, compare, run_episodes
 from ambigym.evaluation.episodes.training import worst_case_callback
 from ambigym.planners import worst_case
 
@@ -210,3 +211,26 @@ def test_an_action_masker_holds_in_episodes_and_worst_cases(wrap):
         wrap(env), model, ambiguity=DOUBT, horizon=4, confidence=0.999, **settings
     ).agents[0]
     assert found.low < found.nominal < found.high
+
+
+@pytest.mark.filterwarnings("ignore:the agent of type")
+def test_an_agent_under_a_nature_still_sees_through_vec_normalize():
+    env = VecNormalize(DummyVecEnv([Gusty]))
+    env.obs_rms.var[:] = 4  # so the agent stakes half of the coin
+    how = {"ambiguity": WIND, "nature": "worst", "episodes": 5, "attack_steps": 6000}
+    assert compare(env, lambda seen: seen, **how).agents[0].mean == pytest.approx(-5)
+    side = NatureEnv(env, lambda seen: seen, WIND)
+    assert abs(side.reset(seed=0)[0][1]) == pytest.approx(0.5)
+
+
+@pytest.mark.filterwarnings("ignore:the agent of type")
+def test_a_bound_is_on_the_controller_behind_vec_normalize():
+    plant = gym.make("ambigym/Control-v0", horizon=5)
+    env = VecNormalize(DummyVecEnv([lambda: plant]), clip_obs=np.inf)
+    env.obs_rms.var[:] = 4
+    how = {"ambiguity": MomentSet.example(), "episodes": 20, "attack_steps": 0}
+    behind = compare(env, lambda x: -0.02 * x, **how).agents[0]
+    bare = compare(plant, lambda x: -0.01 * x, **how).agents[0]
+    assert (behind.worst_case, behind.attacked) == pytest.approx(
+        (bare.worst_case, bare.attacked), rel=1e-4
+    )

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import spaces, wrappers
-from support.drifting import WIND, Echo, Gusty, follow
+from support.drifting import WIND, Echo, Gusty, Toss, follow
 from support.own import Corridor, CorridorPlain, HalfL1
 
 from ambigym import InputError, Inventory, NegativeBinomial, Poisson
@@ -282,6 +282,11 @@ class Endless(Gusty):
         ({"ambiguity": MomentSet.example()}, "a MomentSet for Control"),
         ({"ambiguity": L1(0.1)}, "needs a finite model"),
         ({"steps": 100}, "steps=100 is too few .* give at least 500"),
+        (
+            {"env": wrappers.ClipReward(gym.make("FrozenLake-v1"), 0, 1), "agent": lambda _: 0}
+            | {"ambiguity": L1(0.1)},
+            "under the wrapper ClipReward.*: give a ParameterBox, or run the model in",
+        ),
         ({"steps": 10**12}, "steps must be at most"),
         ({"env": Endless()}, "give max_steps"),
         ({"env": gym.make_vec("CartPole-v1", 2)}, "give a single environment"),
@@ -383,3 +388,18 @@ def test_an_env_that_truncates_itself_needs_no_time_limit():
     exact = worst_case(Corridor(), L1(0.2), lambda _: 0, horizon=7).lower[2]
     assert found.low < exact < found.high
     assert "Returns are discounted (0.9)" in str(found)
+
+
+def test_an_agent_does_not_draw_the_numbers_of_its_env():
+    how = {"steps": 100, "episodes": 30_000, "confidence": 0.999}
+    found = attack(Toss(), lambda _: [0.5, 0.5], ParameterBox(prize=(1, 1)), **how)
+    assert found.low < 0.5 < found.high
+
+
+def test_compare_names_its_own_budget_and_notes_a_reason_without_its_remedy():
+    env = TabularMDPEnv()
+    with pytest.raises(InputError, match=r"^attack_steps=100 is too few .* least 500$") as caught:
+        compare(Gusty(), follow, ambiguity=WIND, attack_steps=100)
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+    result = compare(env, Remembering(solve(env.model)), ambiguity=L1(0.1), attack_steps=FEW)
+    assert result.assumptions[0].endswith("only for one that acts on the present observation.")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gymnasium import wrappers
 from gymnasium.utils.env_checker import check_env
-from support.drifting import WIND, Echo, Gusty, follow
+from support.drifting import WIND, Echo, Gusty, Toss, follow
 
 from ambigym import InputError
 from ambigym.agents import LQRAgent
@@ -42,6 +42,13 @@ def test_a_policy_earns_in_natures_env_what_it_costs_the_agent_as_a_nature():
     assert run_episodes(side, oppose, episodes=3).returns.tolist() == [5] * 3
     hard = UncertainParameters(Gusty(), WIND, nature=side.as_nature(oppose))
     assert run_episodes(hard, Echo(), episodes=3).returns.tolist() == [-5] * 3
+
+
+def test_a_seed_fixes_the_agents_chance_apart_from_the_envs():
+    side = NatureEnv(Toss(), lambda _: [0.5, 0.5], ParameterBox(prize=(1, 1)))
+    runs = [[(side.reset(seed=s), side.step([0]))[1][1] for s in range(200)] for _ in range(2)]
+    assert runs[0] == runs[1]
+    assert np.mean(runs[0]) == pytest.approx(-0.5, abs=0.15)
 
 
 def test_ppo_learns_to_attack():
