@@ -43,6 +43,7 @@ _STATES_IN_A_CALL = 300  # what a worst case costs however small the model is, c
 _GLANCE = 2
 # In a simulation: the steps that judge a rule under one nature, and those of each of the attacks.
 _TUNING_STEPS, _ATTACK_STEPS, _ATTACKS = 30_000, 300_000, 2
+_WORTH_A_WARNING = 0.01  # of the discount's weight, beyond the end of a simulation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,8 +55,11 @@ class TunedRule:
         worst_case: What it earns at least from the empty state, under every model in the set; None
             for a store that is too large to list.
         plan: Its bounds in every state, and the model that is worst for it; None likewise.
-        attacked: For such a store, its mean return under the worst nature that an attack found. It
-            is simulated, and the true worst case is no better. Otherwise None.
+        attacked: For such a store, its mean return from the empty state under the worst nature
+            that two attacks found; otherwise None. It is simulated, and the true worst case is no
+            better. Its episodes last until a thousandth of the discount's weight is left, and at
+            most 1,000 periods. `compare` gives an interval, but stops at the env's `horizon`, and
+            its own attack may find a nature that is milder or worse by more than that interval.
         exhaustive: Whether all parameters were tried. If not, no neighbouring ones do better.
 
     Examples:
@@ -195,6 +199,13 @@ class _SimulatedSearch(_RuleSearch):
             )
         discount = 1.0 if is_average else self._model.discount
         self._arena = StoreArena(self._model, ambiguity, self._agent(self.best), discount)
+        if not is_average and (left_out := discount**self._arena.horizon) > _WORTH_A_WARNING:
+            warnings.warn(
+                f"the simulation stops after {self._arena.horizon:,} periods, which leaves out "
+                f"{left_out:.0%} of the weight of a discount of {discount:g}: give objective="
+                '"average" for the long run',
+                stacklevel=3,
+            )
         rng, size = np.random.default_rng(integer("seed", seed, at_least=0)), self._arena.space.size
         self._seeds = int(rng.integers(2**30)) + np.arange(
             max(_TUNING_STEPS // self._arena.horizon, 20)
@@ -210,6 +221,10 @@ class _SimulatedSearch(_RuleSearch):
             budget.length = self._arena.horizon
             found = search(budget, _ATTACK_STEPS) if size else self._natures[0][0]
             self._natures.append((found, budget.features))
+        # The last attack need not have been the strongest.
+        found, budget.features = min(
+            self._natures, key=lambda each: budget.arena.play(*each, self._seeds).returns.mean()
+        )
         fresh = budget.play(found, budget.seeds(budget.episodes(_ATTACK_STEPS))).returns
         agent, mean = self._agent(self.best), float(fresh.mean())
         return TunedRule(

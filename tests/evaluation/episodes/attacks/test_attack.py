@@ -237,6 +237,12 @@ def test_a_simulated_tuning_is_near_the_exact_one(doubt, objective, monkeypatch)
     assert simulated.attacked == pytest.approx(exact.worst_case, rel=0.08)
 
 
+def test_a_simulated_tuning_tells_of_the_weight_that_it_leaves_out(monkeypatch):
+    monkeypatch.setattr(tuning, "is_listable", lambda _: False)
+    with pytest.warns(UserWarning, match="1,000 periods, which leaves out 37%"):
+        tune_rule(store(Poisson(3)).with_discount(0.999), None, "constant")
+
+
 def test_a_nature_is_stored_as_data_and_in_a_spec(found, tmp_path):
     found.nature.save(path := tmp_path / "nature.json")
     stored = json.loads(path.read_text())
