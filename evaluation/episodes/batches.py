@@ -11,6 +11,7 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, Vecto
 from ambigym._checks import InputError
 from ambigym._types import Ints
 from ambigym.envs.base import ArrayEnv
+from ambigym.envs.trial import checked_results
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.seeding import generator_like
 from ambigym.evaluation.episodes.stable_baselines import VecEnvBatch, from_vec_env, is_vec_env
@@ -154,16 +155,14 @@ class _Aligned(gymnasium.Wrapper[Any, Any, Any, Any]):
         super().__init__(env)
         self.metadata = dict(env.metadata)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         self._seeds = np.random.SeedSequence(seed)
-        return self.env.reset(seed=seed, options=options)
+        return checked_results(self.unwrapped, "reset", self.env.reset(seed=seed, options=options))
 
-    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> Any:
         core = self.unwrapped
         core.np_random = generator_like(core.np_random, self._seeds.spawn(1)[0])
-        return self.env.step(action)
+        return checked_results(core, "step", self.env.step(action))
 
     def close(self) -> None:
         """Leave the environment open: it is the caller's."""

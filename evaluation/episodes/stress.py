@@ -211,7 +211,7 @@ def _cells_of_set(source: Any, ambiguity: Any, settings: Mapping[str, Any]) -> t
     asked = {name: settings[name] for name in TruthTerms.__annotations__ if name in settings}
     truths = truths_of(source if is_env(source) else source(), ambiguity, TruthTerms(**asked))
     names = truths.names if truths.grid else ("model" if is_list(ambiguity) else "truth",)
-    points = {point: point for point in truths.grid} or {
+    points: dict[Any, Point] = {point: point for point in truths.grid} or {
         (str(place),): point for place, point in enumerate(truths.points)
     }
 
@@ -230,7 +230,7 @@ def _with_regrets(
 ) -> Comparison:
     """`result`, with each agent's regret under the truth of this cell."""
     best = max(row.mean for row in result.agents)
-    regrets = [best - row.mean for row in result.agents]
+    regrets: list[Any] = [best - row.mean for row in result.agents]
     if (truth := truth_in_force(env)) is not None:
         fixed = {"ambiguity": [truth], "uncertainty": "static", "discount": result.discount}
         regrets = [row.max_regret for row in compare(env, agents, **{**settings, **fixed}).agents]

@@ -27,7 +27,8 @@ class _Grid:
 
     def __init__(self, result: Fields) -> None:
         self.result = result
-        self.parameters: list[str] = result["parameters"]
+        taken = result["rows"][0]  # A demand's mean is no mean return.
+        self.parameters = ["true " * (name in taken) + name for name in result["parameters"]]
         self.names = [row["name"] for row in result["worst"]]
         self.cells = [self.as_tuple(row["value"]) for row in self.rows_of(self.names[0])]
         axes = [list(dict.fromkeys(values)) for values in zip(*self.cells, strict=True)]
@@ -192,7 +193,8 @@ def _draw_heat_maps(grid: _Grid, figure: Canvas) -> None:
     for axis, name, lowest in zip(panels, grid.names, maps, strict=False):
         image = axis.imshow(lowest.T, origin="lower", aspect="auto", norm=scale)
         if max(lowest.shape) <= _MOST_TICKS:
-            for (x, y), mean in np.ma.ndenumerate(np.ma.masked_invalid(lowest)):
+            for x, y in np.argwhere(~np.isnan(lowest)):
+                mean = lowest[x, y]
                 color = "black" if image.norm(mean) > 0.55 else "white"
                 axis.text(x, y, short(mean), ha="center", va="center", color=color, fontsize=8)
         x, y = np.argwhere(lowest == np.nanmin(lowest))[0]

@@ -89,4 +89,4 @@ class DemandSet:
         least = np.maximum(mean.reach(left, -1.0), low[0])
         most = np.minimum(mean.reach(left, 1.0), high[0])
         corners = [[x, y] for x in (least, most) for y in (edges[:-1], edges[1:])]
-        return np.hstack(np.array(corners)[..., least <= most]).T
+        return np.hstack([np.array(corner)[:, least <= most] for corner in corners]).T

@@ -133,8 +133,8 @@ def _(model: Inventory) -> tuple[Ints, Ints, Floats]:
     for order in range(model.actions):
         orders = np.full(room.size, order)
         without, with_one = (play_period(model, shown, orders, demand) for demand in (0, 1))
-        numbers = (room.number(period[0][:, 1:]) for period in (without, with_one))
-        found.append(_distinct(*numbers, with_one[1] - without[1]))
+        before, after = (room.number(period[0][:, 1:]) for period in (without, with_one))
+        found.append(_distinct(before, after, with_one[1] - without[1]))
     return _distinct(*map(np.concatenate, zip(*found, strict=True)))
 
 

@@ -171,6 +171,11 @@ def test_a_result_of_the_wrong_form_is_named_by_the_check(env, message):
         compare(env, lambda _: 1, ambiguity=L1(0.1))
 
 
+def test_four_results_of_a_step_are_named_in_plain_episodes():
+    with pytest.raises(InputError, match=r"must return .* truncated, info"):
+        compare(spoilt(CorridorPlain, "step", lambda r: r[:3] + r[4:]), lambda _: 1)
+
+
 def changed(thing, **members):
     vars(thing).update(members)
     return thing

@@ -57,15 +57,15 @@ def assess_static(
         prover = Prover(truths, ambiguity, horizon)
         proofs = {name: prover.prove(name, policy) for name, policy in policies.items()}
         # A truth that is bad for one agent is worth a try for the others.
-        points = [*dict.fromkeys([*points, *(p for x in proofs.values() for p in x.worst)])]
+        points = [*dict.fromkeys([*prover.points, *(p for x in proofs.values() for p in x.worst)])]
         for name, proof in proofs.items():
-            values = [proof.values(point).low for point in points]
-            judged[name] = _Judged(*proof[:4], values, proof.nominal)
+            judged[name] = _Judged(*proof[:4], [proof.values(p).low for p in points], proof.nominal)
         informed = prover.informed
         notes += [*assumptions_of(world, None), *prover.notes]
     notes += [f"Episodes stand in, since {cause.reason}." for cause in causes.values()]
     if others := {name: agent for name, agent in agents.items() if name not in judged}:
-        steps = world and earliest(terms.max_steps, horizon or _long_enough(terms.discount))
+        whole = horizon or _long_enough(terms.discount)
+        steps = earliest(terms.max_steps, whole) if world else None
         judged |= _simulated(truths, points, others, informed, steps, terms)
         notes += _simulation_notes(truths, len(points), None if horizon else steps, terms)
     bases = {each.basis for each in judged.values()}
@@ -103,7 +103,7 @@ def _simulated(
     terms: Judging,
 ) -> dict[str, _Judged]:
     """With an `informed` optimum, a value is that less the regret, which varies far less."""
-    seeds = np.random.default_rng([terms.seed, 2]).integers(2**32, size=64).tolist()
+    seeds = [terms.seed, *np.random.default_rng([terms.seed, 2]).integers(2**32, size=63).tolist()]
     first: dict[Point, Floats] = {}
 
     def play(place: int, turn: int, count: int) -> list[Floats]:

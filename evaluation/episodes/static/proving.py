@@ -31,7 +31,10 @@ class Proof(NamedTuple):
 
 
 class Prover:
-    """Judges policies from the start of `truths.world`. They share the `informed` optimum."""
+    """Judges policies from the start of `truths.world`. They share the `informed` optimum.
+
+    `points` are the truths that are worth a try for any agent.
+    """
 
     def __init__(self, truths: FiniteTruths, ambiguity: Any, horizon: int | None) -> None:
         assert truths.world is not None
@@ -43,10 +46,13 @@ class Prover:
             search = BranchAndBound(truths.demands, horizon)
             self._search = search if search.is_feasible or not truths.draws else None
         self._is_drawn = truths.draws > 0 and self._search is None
+        self.points = truths.points
+        if isinstance(truths, PairTruths) and horizon is None:  # Draws alone are mild.
+            self.points = [*self.points, truths.add(solve(self._model, ambiguity).nature)]
         self.notes: list[str] = []
 
     def prove(self, name: str, policy: Floats) -> Proof:
-        truths, points = self._truths, self._truths.points
+        truths, points = self._truths, self.points
         nominal = worst_case(self._model, None, policy, horizon=self._horizon)
         own = Values(truths.model_at, nominal.policy, self._start, self._horizon)
         losses = Loss(own), Loss(own, self.informed)

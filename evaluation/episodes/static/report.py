@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ambigym.ambiguity.registry import either
 from ambigym.evaluation.episodes.drawing import Fields
 from ambigym.reporting.plots import COLORS, Canvas, Plot, literal
 from ambigym.reporting.result_table import ResultTable
@@ -17,19 +18,24 @@ def static_finding(result: Fields, style: str) -> str:
     """Who has the least maximum regret, and who the best worst case."""
 
     def figure(agent: Fields, key: str) -> str:
-        return f"{agent[key]:{style}}" + " in simulation" * (agent["basis"] == "simulated")
+        mark = " in simulation" if agent["basis"] == "simulated" else ""
+        return f"{agent[key]:{style}}{mark}"
 
-    agents = result["agents"]
-    wisest = min(agents, key=lambda agent: agent["max_regret"])
-    safest = max(agents, key=lambda agent: agent["worst_case"])
-    worst, regret = figure(safest, "worst_case"), figure(wisest, "max_regret")
-    if len(agents) > 1:
-        return (
-            f"Under one fixed truth, {wisest['name']} has the least maximum regret, {regret}, and "
-            f"{safest['name']} the best worst case, {worst}."
-        )
-    and_regret = f", and a maximum regret of {regret}" * result["profile"]["is_informed"]
-    return f"Under one fixed truth, {safest['name']} has a worst case of {worst}{and_regret}."
+    def leader(key: str, sign: int, what: str) -> str:
+        best, *others = sorted(result["agents"], key=lambda agent: sign * agent[key])
+        low, high = f"{key}_low", f"{key}_high"
+        near = [x["name"] for x in others if max(x[low], best[low]) <= min(x[high], best[high])]
+        tie = f", which does not set it apart from {either(near)}" if near else ""
+        return f"{best['name']} has the {what}, {figure(best, key)}{tie}."
+
+    first, *others = result["agents"]
+    if others:
+        regret = leader("max_regret", 1, "least maximum regret")
+        return f"Under one fixed truth, {regret} {leader('worst_case', -1, 'best worst case')}"
+    finding = f"{first['name']} has a worst case of {figure(first, 'worst_case')}"
+    if result["profile"]["is_informed"]:
+        finding += f", and a maximum regret of {figure(first, 'max_regret')}"
+    return f"Under one fixed truth, {finding}."
 
 
 def static_tables(result: Fields, style: str) -> list[ResultTable]:
@@ -122,6 +128,7 @@ def _draw(result: Fields, figure: Canvas) -> None:
 
 def _draw_curves(result: Fields, axes: Any, x: Any, shown: Any, *, is_line: bool) -> None:
     profile, best = result["profile"], np.array(result["profile"]["best"])
+    size = 9 if len(x) <= _MOST_TICKS else 4
     label = "informed optimum" if profile["is_informed"] else "the best of these"
     axes[0].plot(x[shown], best[shown], color="black", linewidth=1, label=label, zorder=3)
     for place, agent in enumerate(result["agents"]):
@@ -131,7 +138,7 @@ def _draw_curves(result: Fields, axes: Any, x: Any, shown: Any, *, is_line: bool
         label = literal(agent["name"]) + " (simulated)" * is_simulated
         marks = (("worst_case", "worst_parameters"), ("max_regret", "regret_parameters"))
         for axis, curve, (key, truth) in zip(axes, (values, best - values), marks, strict=True):
-            axis.plot(x[shown], curve[shown], style, color=color, label=label, markersize=4)
+            axis.plot(x[shown], curve[shown], style, color=color, label=label, markersize=size)
             at = np.abs(curve - agent[key]).argmin()
             at = profile["truths"].index(agent[truth]) if agent[truth] else at
             axis.plot(x[at], agent[key], "o", color=color, markersize=8)

@@ -28,6 +28,7 @@ from ambigym.envs.systems.uncertain_system import UncertainSystemEnv, system_siz
 from ambigym.evaluation.episodes.attacks.making import maker_of
 from ambigym.evaluation.episodes.batches import Env, EnvLike, attribute_of, made
 from ambigym.evaluation.episodes.modelled import ModelledEnv, modelled, set_nature
+from ambigym.evaluation.episodes.stable_baselines import normalised_like
 from ambigym.evaluation.episodes.wrapping import unwrap, without_watchers
 from ambigym.models.demand import MAX_TABLE, Demand
 from ambigym.models.finite import Model
@@ -77,12 +78,16 @@ class Truths(ABC):
         # An agent has two figures: its worst case and its maximum regret.
         self._enough = sample_size(terms.epsilon, terms.delta, family_size=2)
 
-    @abstractmethod
-    def env_at(self, point: Point, steps: int | None = None) -> tuple[Env, Any]:
+    def env_at(self, point: Point, steps: int | None = None) -> tuple[EnvLike, Any]:
         """A copy of the env under this truth until the next call, and the options of its reset.
 
         With a `world`, its episodes may be made to last so many `steps`.
         """
+        env, options = self._under(point, steps)
+        return normalised_like(self._source, env), options
+
+    @abstractmethod
+    def _under(self, point: Point, steps: int | None) -> tuple[Env, Any]: ...
 
     def named(self, point: Point) -> dict[str, Any] | None:
         """The truth as a user would name it, if it has a name."""
@@ -120,7 +125,7 @@ class BoxTruths(Truths):
         self._steering = BoxSteering(self._env, box)
         self._spread(list(box.ranges), lambda moves: box_parameters(box, moves))
 
-    def env_at(self, point: Point, steps: int | None = None) -> tuple[Env, Any]:
+    def _under(self, point: Point, steps: int | None) -> tuple[Env, Any]:
         self._steering.set(np.array(point))
         return self._env, self._options
 
@@ -143,7 +148,7 @@ class SystemTruths(Truths):
     def named(self, point: Point) -> dict[str, Any]:
         return {"system": list(map(float, point))}
 
-    def env_at(self, point: Point, steps: int | None = None) -> tuple[Env, Any]:
+    def _under(self, point: Point, steps: int | None) -> tuple[Env, Any]:
         return self._env, {**(self._options or {}), **self.named(point)}
 
 
@@ -168,9 +173,9 @@ class FiniteTruths(Truths):
         """The env of `env_at` with the same luck, as it shows the states of its own `model`."""
         if self.world and self.world.core is None:
             return self.world.under(self.model_at(point), steps)
-        return self.env_at(point, steps)[0].unwrapped
+        return self._under(point, steps)[0].unwrapped
 
-    def env_at(self, point: Point, steps: int | None = None) -> tuple[Env, Any]:
+    def _under(self, point: Point, steps: int | None) -> tuple[Env, Any]:
         model, world = self.model_at(point), self.world
         if world and world.core is None:
             return world.under(model, steps or world.steps, self._env.observation_space), None
