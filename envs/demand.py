@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ambigym._checks import InputError
+from ambigym._checks import InputError, choice
 from ambigym._text import with_article
 from ambigym._types import Ints
 from ambigym.ambiguity.parametric import Parametric
@@ -35,6 +35,7 @@ class DemandEnv(DiscreteEnv):
     _drawn_entries = ("parameters", "start")
     _truth: Truth | NextStates
     _table: tuple[Demand | MDP, ToyTextTable] | None = None
+    censored = False  # also for a shop that was pickled without it
 
     def __init__(
         self,
@@ -46,7 +47,9 @@ class DemandEnv(DiscreteEnv):
         history: ArrayLike | None,
         horizon: int | None,
         render_mode: str | None,
+        censored: bool = False,
     ) -> None:
+        self.censored = bool(choice("censored", censored, (True, False)))
         nature = self._take_player(nature, ambiguity)
         sources = {"demand": demand, "ambiguity": ambiguity, "nature": nature, "history": history}
         if len(given := [name for name, source in sources.items() if source is not None]) > 1:
@@ -130,6 +133,15 @@ class DemandEnv(DiscreteEnv):
             return state
         chosen = self._truth.chosen(states, actions, self._reply(state, actions))
         return state | {"parameters": chosen}
+
+    def _shown(self, info: dict[str, Any], shelf: Any = 1) -> dict[str, Any]:
+        """What a shop may see of `info`, with `shelf` units on sale. A reset is no sell-out."""
+        if not self.censored:
+            return info
+        demand = info["demand"]
+        sold_out = demand >= shelf  # Operators alone, so that plain integers stay plain.
+        sales = {"sold": demand - (demand - shelf) * sold_out, "sold_out": sold_out}
+        return {name: info[name] for name in info if name not in ("demand", "lost")} | sales
 
     def _noise(self, rng: np.random.Generator, count: int) -> NamedRows:
         return {"level": rng.random(count)}

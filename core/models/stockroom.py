@@ -76,6 +76,11 @@ class Stockroom:
         largest: Ints = np.minimum(self.capacity - contents.sum(axis=-1), self.max_order)
         return largest
 
+    def on_sale(self, contents: Ints, order: Ints) -> Ints:
+        """The units that a period can sell, once an order that fits is placed."""
+        units: Ints = contents[..., : self.ages].sum(axis=-1) + order * (self.lead_time == 0)
+        return units
+
     def sell(self, stock: Ints, demand: Any) -> Ints:
         """What `demand` leaves of `stock`, by age."""
         turn = slice(None, None, 1 if self.issue == "fifo" else -1)

@@ -84,6 +84,9 @@ class InventoryEnv(DemandEnv):
             returns the demand's parameters by name, and is kept inside the set.
         history: Demands to replay, the first of them in the first phase. If `horizon` is shorter,
             a random season of it is the first.
+        censored: Whether `info` hides the demand. It then has `sold`, and `sold_out`: the shelf was
+            emptied, so demand was at least `sold`. It has no `demand` and no `lost`. A reward
+            with a `lost_sale` cost, and `true_parameters`, still tell of demand.
         horizon: By default 100, or all of a `history` or a finite-horizon `nature`.
         render_mode: "rgb_array", "ansi" or None.
 
@@ -114,6 +117,7 @@ class InventoryEnv(DemandEnv):
         | NatureFunction
         | None = None,
         history: ArrayLike | None = None,
+        censored: bool = False,
         horizon: int | None = None,
         render_mode: str | None = None,
     ) -> None:
@@ -125,6 +129,7 @@ class InventoryEnv(DemandEnv):
             history=history,
             horizon=horizon,
             render_mode=render_mode,
+            censored=censored,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -215,7 +220,8 @@ class InventoryEnv(DemandEnv):
             after, reward, units = play_period(model, before, orders, demands)
             units = {"demand": demands, **units}
         info = units | {"true_parameters": self._true_parameters(state, orders)}
-        return Step({"observation": after, **units}, reward, info=info)
+        shelf = stockroom_of(model).on_sale(before[:, 1:], orders)
+        return Step({"observation": after, **units}, reward, info=self._shown(info, shelf))
 
     def _true_parameters(self, state: NamedRows, orders: Ints) -> Floats:
         if isinstance(self._truth, NextStates):
@@ -224,7 +230,7 @@ class InventoryEnv(DemandEnv):
 
     def _first_info(self, state: NamedRows) -> NamedRows:
         parameters = self._true_parameters(state, state["order"])
-        return {name: state[name] for name in _UNITS} | {"true_parameters": parameters}
+        return self._shown({name: state[name] for name in _UNITS} | {"true_parameters": parameters})
 
     def _observe(self, state: NamedRows) -> NDArray[Any]:
         return state["observation"]

@@ -68,6 +68,9 @@ class NewsvendorEnv(DemandEnv):
             returns the demand's parameters by name, and is kept inside the set.
         history: Demands to replay, from a random start if `horizon` is shorter.
         initial_stock: A number, or "random" for any level with equal chance.
+        censored: Whether `info` hides the demand. It then has `sold`, and `sold_out`: the shelf was
+            emptied, so demand was at least `sold`. A reward with a `lost_sale` cost, and
+            `true_parameters`, still tell of demand.
         horizon: By default 100, or all of a `history` or a finite-horizon `nature`.
         render_mode: "rgb_array", "ansi" or None.
 
@@ -100,6 +103,7 @@ class NewsvendorEnv(DemandEnv):
         | None = None,
         history: ArrayLike | None = None,
         initial_stock: int | Literal["random"] = 0,
+        censored: bool = False,
         horizon: int | None = None,
         render_mode: str | None = None,
     ) -> None:
@@ -111,6 +115,7 @@ class NewsvendorEnv(DemandEnv):
             history=history,
             horizon=horizon,
             render_mode=render_mode,
+            censored=censored,
         )
         self.initial_stock = state_or_random("initial_stock", initial_stock, self.model.states)
         self._masks = self.model.allowed.astype(np.int8)
@@ -166,14 +171,16 @@ class NewsvendorEnv(DemandEnv):
             else np.minimum(action, model.capacity - stock)
         )
         state = self._after_nature(state, stock, order)
+        shelf = np.minimum(stock + order, model.capacity)
         if isinstance(self._truth, NextStates):
             left, reward = self._truth.play(state["time"], stock, order, noise["level"])
-            demand = np.minimum(stock + order, model.capacity) - left
+            demand = shelf - left
         else:
             demand = self._truth.demands(state, stock, order, noise["level"])
             left, reward = model.transition(stock, order, demand)
         info = {"demand": demand, "true_parameters": self._true_parameters(state, order)}
-        return Step({"stock": left, "order": order, "demand": demand}, reward, info=info)
+        after = {"stock": left, "order": order, "demand": demand}
+        return Step(after, reward, info=self._shown(info, shelf))
 
     def _true_parameters(self, state: NamedRows, order: Ints) -> Floats:
         """Where the truth has no demand, the mean of the units sold stands in."""
@@ -185,7 +192,7 @@ class NewsvendorEnv(DemandEnv):
 
     def _first_info(self, state: NamedRows) -> NamedRows:
         parameters = self._true_parameters(state, state["order"])
-        return {"demand": state["demand"], "true_parameters": parameters}
+        return self._shown({"demand": state["demand"], "true_parameters": parameters})
 
     def _step_one(self, action: Any) -> tuple[int, float, bool, bool, dict[str, Any]]:
         # The same step on plain integers: arrays of one row would take ten times as long.
@@ -206,6 +213,7 @@ class NewsvendorEnv(DemandEnv):
         state["time"][0] = time
         mask = self._masks[left].copy()
         info = {"demand": demand, "true_parameters": parameters, "action_mask": mask}
+        info = self._shown(info, min(stock + order, model.capacity))
         return left, reward, False, time >= self.horizon, info
 
     def _observe(self, state: NamedRows) -> NDArray[Any]:
