@@ -25,6 +25,7 @@ from ambigym.agents.prediction.predictors import (
     ValueBounds,
 )
 from ambigym.agents.random import RandomAgent
+from ambigym.agents.replanning.agent import ReplanningAgent
 from ambigym.agents.restock.agent import RestockAgent
 from ambigym.agents.scaling.error_bound import ErrorBound, ErrorBoundFamily
 from ambigym.agents.scaling.kernels import RadialKernel
@@ -54,6 +55,7 @@ __all__ = [
     "RadialKernel",
     "RandomAgent",
     "ReorderAgent",
+    "ReplanningAgent",
     "RestockAgent",
     "RobustLQRAgent",
     "TunedRule",

@@ -1,0 +1,1 @@
+"""An agent that learns its demand as it acts."""
