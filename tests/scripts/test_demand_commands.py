@@ -117,11 +117,13 @@ def test_the_restaurants_promises_hold(cli, shared):
 def test_the_experiment_repeats_and_its_episodes_match_exact_values(cli, tmp_path, family):
     arguments = "compare", "newsvendor", "--family", family, "--repeats", 30, "--jobs", 1, "--json"
     agents = cli(*arguments, "--plot", tmp_path / "agents.svg").json["agents"]
-    assert agents == cli(*arguments).json["agents"]
+    again = cli(*arguments).json
+    assert agents == again["agents"]
     assert [agent["name"] for agent in agents] == ["nominal", "empirical", "robust", "oracle"]
     for agent in agents:
         assert abs(agent["mean"] - agent["realised"]) < 2 * (agent["high"] - agent["mean"])
     assert agents[0]["kept"] < 0.8 < agents[2]["kept"]
+    assert again["learner"]["max_regret"] < min(agent["max_regret"] for agent in agents[:3])
 
 
 @pytest.mark.parametrize(

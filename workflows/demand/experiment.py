@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ambigym._checks import InputError, integer, number
-from ambigym._types import Floats
+from ambigym._types import Floats, Ints
 from ambigym.agents.policy import PolicyAgent
 from ambigym.envs.newsvendor import NewsvendorEnv
 from ambigym.evaluation.episodes.rollout import run_episodes
@@ -48,6 +48,11 @@ class ShopExperiment:
         """The periods in an episode."""
         return math.ceil(math.log(_NEGLECTED) / math.log(max(self.terms.discount, _NEGLECTED)))
 
+    def history(self, repeat: int) -> tuple[Ints, Family]:
+        """The demands that one repeat plans from, and their fit."""
+        counts = self.truth.sample(np.random.default_rng([self.seed, repeat + 1]), self.samples)
+        return counts, fit_demand(counts, self.terms.family, self.terms.trials).demand
+
 
 def true_demand(family: str, mean: float, dispersion: float | None, trials: int | None) -> Family:
     """The member of the named family that has this mean."""
@@ -85,8 +90,7 @@ class JudgedPlan(NamedTuple):
 def run_repeat(experiment: ShopExperiment, repeat: int) -> list[JudgedPlan]:
     """Each agent's plan, in the order of `AGENTS`."""
     terms, truth = experiment.terms, experiment.truth
-    history = truth.sample(np.random.default_rng([experiment.seed, repeat + 1]), experiment.samples)
-    fitted = fit_demand(history, terms.family, terms.trials).demand
+    history, fitted = experiment.history(repeat)
     doubt = terms.doubt(len(history))
     robust = terms.plan(fitted, doubt)
     plans = (

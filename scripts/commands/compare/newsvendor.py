@@ -37,7 +37,7 @@ def command(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> Report:
-    """Plan from many synthetic histories, and give promises kept, profits and worst cases."""
+    """Plan from many synthetic histories: promises kept, profits, worst cases and regrets."""
     from ambigym.models.registry import FAMILIES
     from ambigym.parallel.engine import map_cells
     from ambigym.workflows.demand.experiment import (
@@ -48,6 +48,7 @@ def command(
     )
     from ambigym.workflows.demand.experiment_report import experiment_report
     from ambigym.workflows.demand.fitting import FEWEST_SAMPLES, family_name
+    from ambigym.workflows.demand.learning import judge_learning
     from ambigym.workflows.demand.ordering import Terms
 
     family = choice("--family", family_name(family), FAMILIES)
@@ -74,6 +75,7 @@ def command(
         seed=integer("--seed", seed, at_least=0),
     )
     cells = range(integer("--repeats", repeats, at_least=2, at_most=10**6 // episodes))
-    work = partial(run_repeat, experiment)
-    done = map_cells(work, cells, jobs=jobs, scheduler=scheduler, label="Repeating")
-    return experiment_report(done, simulate(experiment, done), experiment)
+    spread = partial(map_cells, jobs=jobs, scheduler=scheduler)
+    done = spread(partial(run_repeat, experiment), cells, label="Repeating")
+    learning = judge_learning(experiment, done, partial(spread, label="Learning"))
+    return experiment_report(done, simulate(experiment, done), learning, experiment)

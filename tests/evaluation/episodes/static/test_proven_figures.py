@@ -1,0 +1,199 @@
+"""`compare(uncertainty="static")` for agents without memory, beside brute force."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.episodes import exact_values, shop
+from support.fixed import BruteForce, random_model, wald_grid
+from support.own import Corridor, CorridorPlain, HalfL1
+
+from ambigym import MDP, InputError, Inventory, NegativeBinomial, ParametricMDP, Poisson
+from ambigym.agents import PolicyAgent
+from ambigym.ambiguity import L1, Parametric
+from ambigym.evaluation import compare
+from ambigym.planners import solve, worst_case
+from ambigym.planners.static import search
+
+DOUBT = Parametric(samples=12)
+
+
+def env_of(model):
+    return gym.make(f"ambigym/{type(model).__name__}-v0", model=model, horizon=5)
+
+
+def judged(model, actions, ambiguity=DOUBT, **settings):
+    agent = PolicyAgent(actions, model=model)
+    settings = {"ambiguity": ambiguity, "uncertainty": "static", "episodes": 2} | settings
+    return compare(env_of(model), agent, **settings).agents[0]
+
+
+def check_against_a_grid(model, actions, points, horizon=None):
+    row, truth = judged(model, actions, horizon=horizon), BruteForce(model, 400)
+    grid = wald_grid(truth.families, DOUBT.samples, points)
+    own, best = np.array([truth.values(member, actions, horizon) for member in grid]).T
+    scale = max(np.abs([own, best]).max(), 1)
+    assert row.basis == "proven"
+    # No member of the grid passes the bounds, and the truths that are named reach them.
+    assert row.worst_case == row.worst_case_low <= own.min() + 1e-9 * scale
+    assert row.max_regret == row.max_regret_high >= (best - own).max() - 1e-9 * scale
+    reached, _ = truth.values(row.worst_parameters.values(), actions, horizon)
+    assert reached == pytest.approx(row.worst_case, abs=2e-5 * scale)
+    reached, informed = truth.values(row.regret_parameters.values(), actions, horizon)
+    assert informed - reached == pytest.approx(row.max_regret, abs=2e-5 * scale)
+    # They lie in the set, so the grid comes near them.
+    assert row.worst_case > own.min() - 0.01 * np.ptp(own) - 2e-5 * scale
+    assert row.max_regret < (best - own).max() + 0.02 * np.ptp(best - own) + 2e-5 * scale
+    assert row.worst_case >= worst_case(model, DOUBT, actions, horizon=horizon).lower[0]
+    return row
+
+
+@given(st.integers(0, 10**6), st.sampled_from([None, None, 4]))
+def test_the_bounds_meet_at_the_extremes_of_a_fine_grid(seed, horizon):
+    model, actions = random_model(np.random.default_rng(seed), most_parameters=2)
+    parameters = sum(len(each.parameter_names) for each in BruteForce(model, 1).families)
+    check_against_a_grid(model, actions, 101 if parameters == 1 else 21, horizon)
+
+
+@pytest.mark.parametrize("demand", [Poisson(3.3), NegativeBinomial(3.3, 0.15)], ids=repr)
+def test_an_inner_minimum_is_found_and_is_above_the_dynamic_one(demand):
+    model = ParametricMDP(
+        states=2,
+        actions=2,
+        cutoff=12,
+        next_state=lambda state, action, count: 1 - state + 0 * count,
+        reward=lambda state, action, count: -10.0 * (count == 2 + 2 * state) - action * count,
+        demand=demand,
+        discount=0.9,
+    )
+    row = check_against_a_grid(model, np.zeros(2, int), 31)
+    assert 2.7 < next(iter(row.worst_parameters.values())) < 3.3
+    assert row.worst_case > worst_case(model, DOUBT, [0, 0]).upper[0] + 1
+
+
+def season(*demands):
+    return Inventory(
+        price=10, cost=4, holding=1, max_order=3, capacity=3, demand=list(demands), discount=0.8
+    )
+
+
+@pytest.mark.parametrize(
+    "store",
+    [season(Poisson(1), Poisson(3), Poisson(2)), season(NegativeBinomial(2, 0.1), Poisson(1))],
+    ids=["three phases", "two families"],
+)
+def test_a_season_has_a_parameter_for_each_phase(store):
+    row = check_against_a_grid(store, solve(store).policy.argmax(axis=1), 9)
+    assert list(row.worst_parameters)[-1] == f"rate[{store.phases - 1}]"
+
+
+def test_the_likelihood_set_is_searched_to_its_edge():
+    doubt, model = (
+        Parametric(samples=6, interval="likelihood"),
+        shop(demand=NegativeBinomial(4, 0.2)),
+    )
+    actions, truth = solve(model).policy.argmax(axis=1), BruteForce(model, 600)
+    members = doubt.draw(model, np.random.default_rng(0), 300).parameters
+    own, best = np.array([truth.values(member, actions) for member in members]).T
+    row = judged(model, actions, doubt)
+    assert own.min() - 0.05 * np.ptp(own) < row.worst_case <= own.min()
+    assert (best - own).max() <= row.max_regret < 1.2 * (best - own).max()
+
+
+def test_the_figures_of_the_published_shop():
+    model = shop(capacity=20, cost=4, holding=2, stockout=0, demand=Poisson(7), discount=0.97)
+    doubt = Parametric(samples=10)
+    nominal, robust = (judged(model, solve(model, each).policy, doubt) for each in (None, doubt))
+    assert (round(nominal.max_regret), round(robust.max_regret)) == (69, 192)
+    assert nominal.worst_case < robust.worst_case
+    assert nominal.regret_parameters["rate"] < 7 < robust.regret_parameters["rate"]
+    assert nominal.regret is None
+
+
+def test_a_search_that_is_cut_short_says_so_and_stays_true(monkeypatch):
+    model = shop(demand=NegativeBinomial(4, 0.2))
+    whole = judged(model, actions := solve(model).policy)
+    monkeypatch.setattr(search, "_MOST_TRUTHS", 20)
+    with pytest.warns(UserWarning, match="did not converge: they are true"):
+        short = judged(model, actions)
+    assert short.max_regret_low <= whole.max_regret < short.max_regret
+
+
+def test_with_many_parameters_truths_are_drawn_between_proven_bounds(monkeypatch):
+    store = season(*map(Poisson, [1, 3, 2, 1, 2]))
+    whole = judged(store, actions := solve(store).policy)
+    monkeypatch.setattr(search, "_MOST_TRUTHS", 100)
+    result = compare(
+        env_of(store), PolicyAgent(actions, model=store), ambiguity=DOUBT, uncertainty="static"
+    )
+    (drawn,) = result.agents
+    assert (whole.basis, drawn.basis) == ("proven", "simulated")
+    assert drawn.max_regret == drawn.max_regret_low <= whole.max_regret < drawn.max_regret_high
+    assert drawn.max_regret > 0.95 * whole.max_regret
+    assert drawn.worst_case_low <= whole.worst_case <= drawn.worst_case
+    assert "104 truths were drawn" in str(result)
+    assert 2 * 0.95**104 <= 0.01 < 2 * 0.95**103
+
+
+@pytest.mark.parametrize("ambiguity", [L1(0.2), Parametric(samples=30, rectangular="s")], ids=repr)
+def test_where_each_pair_has_its_own_parameters_the_two_worst_cases_are_one(ambiguity):
+    model = shop(capacity=4)
+    row = judged(model, actions := solve(model).policy, ambiguity)
+    assert row.worst_case == pytest.approx(worst_case(model, ambiguity, actions).lower[0], abs=0.01)
+    assert 0 < row.max_regret < row.max_regret_high
+
+
+def test_a_list_may_hold_models_and_demands():
+    model = shop()
+    policy, listed = solve(model).policy, [shop(price=20), shop(demand=Poisson(2)), model]
+    own = [exact_values(each, policy)[0] for each in listed]
+    regrets = [exact_values(each, solve(each).policy)[0] for each in listed] - np.array(own)
+    for given_list in (listed, (listed[0], Poisson(2), MDP.from_model(model))):
+        row = judged(model, policy, given_list)
+        assert (row.worst_case, row.max_regret) == pytest.approx((min(own), regrets.max()))
+        assert (row.worst_parameters, row.basis) == ({"model": 1}, "proven")
+        assert row.regret_parameters == {"model": regrets.argmax()}
+
+
+def test_a_list_of_own_models_is_judged_in_an_own_env():
+    own, table = Corridor(), MDP.from_model(Corridor())
+    hard = worst_case(table, L1(0.3), np.ones(own.states)).nature
+    result = compare(
+        CorridorPlain(), lambda _: 1, ambiguity=[own, hard], uncertainty="static", nature="worst"
+    )
+    (row,) = result.agents
+    assert row.worst_case == pytest.approx(
+        table.initial @ worst_case(hard, None, np.ones(own.states)).values
+    )
+    assert row.worst_parameters == {"model": 1}
+    assert abs(row.mean - row.worst_case) < 2 * (row.high - row.mean)
+
+
+def test_the_start_and_the_discount_are_those_of_the_comparison():
+    model, listed = shop(), [shop(demand=Poisson(3), discount=0.1)]
+    policy = solve(model).policy
+    row = judged(model, policy, listed, options={"stock": 5}, discount=0.5)
+    assert row.worst_case == pytest.approx(exact_values(listed[0].with_discount(0.5), policy)[5])
+    row = judged(model, policy, listed, discount=1)
+    assert row.worst_case == pytest.approx(
+        worst_case(listed[0].with_discount(1), None, policy, horizon=5).values[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"ambiguity": None}, 'uncertainty="static" needs ambiguity='),
+        ({"uncertainty": "fixed"}, "uncertainty must be"),
+        ({"ambiguity": [shop()], "uncertainty": "dynamic"}, 'add uncertainty="static"'),
+        ({"ambiguity": []}, "empty list"),
+        ({"ambiguity": [shop(), shop(capacity=3)]}, r"ambiguity\[1\] has 4 states"),
+        ({"ambiguity": [shop(order_past_capacity=False)]}, "allow the same actions"),
+        ({"ambiguity": [3.0]}, r"ambiguity\[0\]: "),
+        ({"ambiguity": HalfL1(0.1)}, "give a list of models"),
+    ],
+)
+def test_what_cannot_be_judged_is_refused(settings, message):
+    with pytest.raises(InputError, match=message):
+        judged(shop(), np.zeros(9), **settings)
