@@ -1,8 +1,8 @@
 """The attack within a set around a finite model, where the agent alone is unknown.
 
 It counts how often the agent takes each action in each state, solves nature's reply to those
-frequencies, plays that reply, and counts again. For an agent without memory this ends at the exact
-worst case. Nature never sees the action, so a shared budget is kept to as well.
+frequencies, plays that reply, and counts again. For an agent without memory this nears the exact
+worst case of a run without end. Nature never sees the action, so a shared budget is kept to.
 """
 
 from collections.abc import Callable
