@@ -222,9 +222,8 @@ class _SimulatedSearch(_RuleSearch):
             found = search(budget, _ATTACK_STEPS) if size else self._natures[0][0]
             self._natures.append((found, budget.features))
         # The last attack need not have been the strongest.
-        found, budget.features = min(
-            self._natures, key=lambda each: budget.arena.play(*each, self._seeds).returns.mean()
-        )
+        played = [budget.arena.play(rule, seen, self._seeds) for rule, seen in self._natures]
+        found, budget.features = self._natures[np.argmin([run.returns.mean() for run in played])]
         fresh = budget.play(found, budget.seeds(budget.episodes(_ATTACK_STEPS))).returns
         agent, mean = self._agent(self.best), float(fresh.mean())
         return TunedRule(
