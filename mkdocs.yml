@@ -47,6 +47,7 @@ nav:
       - environments.md
       - comparing.md
       - attacks.md
+      - fixed-truth.md
       - suite.md
       - planners.md
       - inventory.md
@@ -83,6 +84,7 @@ nav:
       - A promise from a log: benchmarks/logged-mdps.md
       - Environments: benchmarks/environments.md
       - Attacks: benchmarks/attacks.md
+      - One fixed truth: benchmarks/fixed-truth.md
       - Robust RL: benchmarks/suite.md
       - Forecasts: benchmarks/prediction.md
   - About:

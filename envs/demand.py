@@ -35,7 +35,6 @@ class DemandEnv(DiscreteEnv):
     _drawn_entries = ("parameters", "start")
     _truth: Truth | NextStates
     _table: tuple[Demand | MDP, ToyTextTable] | None = None
-    censored = False  # also for a shop that was pickled without it
 
     def __init__(
         self,

@@ -1,6 +1,5 @@
 """An ordering rule in a store too large to list, as an `Arena` for the search for a nature."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from ambigym._types import Floats, Ints
 from ambigym.agents.inventory.rules import OrderRule
 from ambigym.ambiguity.parametric import Parametric, demand_family, member_at
+from ambigym.models.finite import effective_horizon
 from ambigym.models.inventory import Inventory, play_period, stockroom_of
 from ambigym.models.quantiles import quantiles
 from ambigym.natures.features import FeatureMap, sights
@@ -39,7 +39,7 @@ class StoreArena:
     def horizon(self) -> int:
         if self.discount == 1:
             return _LONGEST
-        return min(math.ceil(math.log(_LEFT_OUT) / math.log(max(self.discount, 1e-9))), _LONGEST)
+        return min(effective_horizon(self.discount, _LEFT_OUT), _LONGEST)
 
     def play(
         self,

@@ -6,6 +6,7 @@ generic code always meets a `Model`, which has every member.
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
 
@@ -153,3 +154,8 @@ def warn_of_limits(model: Model, policy: Floats) -> None:
 def played_actions(model: Model) -> Ints:
     """`[state, action]`: the action that is carried out when this one is chosen."""
     return np.where(model.allowed, np.arange(model.actions), model.stand_ins()[:, None])
+
+
+def effective_horizon(discount: float, neglected: float) -> int:
+    """The steps after which a `discount` below 1 leaves the share `neglected` of the weight."""
+    return math.ceil(math.log(neglected) / math.log(max(discount, neglected)))

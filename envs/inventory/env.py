@@ -103,6 +103,7 @@ class InventoryEnv(DemandEnv):
     _default_model = _STORE
     _reset_options = ("observation",)
     model: Inventory
+    censored = False  # for one that was pickled without it
 
     def __init__(
         self,

@@ -88,6 +88,7 @@ class NewsvendorEnv(DemandEnv):
     _default_model = _SHOP
     _reset_options = ("stock",)
     model: Newsvendor
+    censored = False  # for one that was pickled without it
 
     def __init__(
         self,

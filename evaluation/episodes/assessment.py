@@ -67,8 +67,8 @@ class Judging:
     episodes: int
     seed: int
     confidence: float
-    epsilon: float = 0.05
-    delta: float = 0.01
+    epsilon: float
+    delta: float
 
 
 def attacked(env: EnvLike, agent: Any, ambiguity: Any, terms: Judging) -> WorstCase:

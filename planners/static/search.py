@@ -95,7 +95,7 @@ class BranchAndBound:
         """Narrow what is `known` to within `tolerance`, or as far as the limit on work allows."""
         best, ceiling, tried = known.point, known.high, set[Point]()
         boxes, heap = [(self._demands.low, self._demands.high)], list[_Piece]()
-        label = "Truths solved, at most" if len(best) > 2 else None
+        label = "Truths solved, at most" if len(best) > 1 else None
         with progress_bar(label, self._most_truths) as advance:
             while ceiling > loss.least(best) + tolerance and len(tried) < self._most_truths:
                 for low, high in boxes:
@@ -126,7 +126,8 @@ class BranchAndBound:
             weights, axes = _weights(low[own], high[own], cover), range(cover.shape[1])
             interpolated = np.tensordot(interpolated, weights, (axes, axes))
         parts = [[*map(values, corners)] for values in loss if values is not None]
-        errors = np.sum([self._interpolation.errors(low, high, part) for part in parts], axis=0)
+        by_part = [self._interpolation.errors(low, high, part) for part in parts]
+        errors = np.sum(by_part, axis=0)
         # Along a lone parameter the error is 0 at the ends, and cannot reach its greatest before
         # the cuts. So a loss that is steep enough is proven greatest at an end.
         rooms = [
@@ -134,6 +135,11 @@ class BranchAndBound:
             for own, cover in zip(columns, covers, strict=True)
         ]
         bound, at = _greatest(interpolated + sum(np.ix_(*rooms)), covers)
+        # Where regret is 0 throughout, splitting would never end. But an action's advantage is
+        # within three errors of its interpolant, so a wider margin proves the policy optimal.
+        may_be_optimal = loss.informed and max(map(loss.least, corners)) <= 0
+        if may_be_optimal and all(loss.own.margin(x) > 3 * by_part[0].sum() for x in corners):
+            bound = 0.0
         # Split where the bound is loosest. Strips add to that, as they reach past the set.
         rises = np.array([np.abs(np.diff(at_corners, axis=axis)).max() for axis in range(len(low))])
         is_inner = np.greater(at, low) & np.less(at, high)

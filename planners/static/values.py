@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from ambigym._types import Floats
 from ambigym.models.finite import Model
 from ambigym.planners.iteration import Settings
@@ -37,8 +39,9 @@ class Values:
         horizon: int | None,
     ) -> None:
         self._model_at, self._policy, self._start = model_at, policy, start
-        self.horizon = horizon
+        self._horizon = horizon
         self._known: dict[Point, Valuation] = {}
+        self._margins: dict[Point, float] = {}
         self._guess: Floats | None = None
 
     def __call__(self, point: Point) -> Valuation:
@@ -53,10 +56,21 @@ class Values:
             )
         return self._known[point]
 
+    def margin(self, point: Point) -> float:
+        """The least by which the policy's action beats any other: above 0 only if it is optimal."""
+        if point not in self._margins:
+            policy, (_, _, ahead, error) = self._policy, self(point)
+            assert policy is not None
+            worth = Problem(self._model_at(point), None, optimistic=False).action_values(ahead)
+            own = np.where(policy > 0, worth, np.inf).min(axis=-1)
+            rival = np.where(policy < 1, worth, -np.inf).max(axis=-1)
+            self._margins[point] = float(np.min(own - rival)) - 2 * error
+        return self._margins[point]
+
     def plan(self, point: Point) -> Plan:
         """The whole plan, which is too large to keep for every truth."""
         problem = Problem(self._model_at(point), None, optimistic=False)
         settings = Settings(progress=False)
-        plan = plan_for(problem, self._policy, self.horizon, None, settings, self._guess)
+        plan = plan_for(problem, self._policy, self._horizon, None, settings, self._guess)
         self._guess = plan.values
         return plan

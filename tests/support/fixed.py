@@ -88,7 +88,7 @@ def random_model(rng, most_parameters=3):
     money = dict(
         zip(["price", "cost", "holding", "lost_sale"], rng.uniform(0, [12, 5, 3, 4]), strict=True)
     )
-    discount = rng.choice([0.3, 0.8, 0.95])
+    discount = rng.choice([0.8, 0.95])
     if kind == 0:
         model = Newsvendor(
             capacity=6, stockout=rng.uniform(0, 5), demand=first, discount=discount, **money

@@ -1,6 +1,5 @@
 """The whole experiment, repeated: draw a history, plan from it, and act under the true demand."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from ambigym.evaluation.episodes.rollout import run_episodes
 from ambigym.evaluation.episodes.worst_cases import regret_of
 from ambigym.models.demand import Empirical
 from ambigym.models.families import Binomial, Family, NegativeBinomial, Poisson
+from ambigym.models.finite import effective_horizon
 from ambigym.planners.plan import Plan
 from ambigym.planners.solving import worst_case
 from ambigym.workflows.demand.fitting import fit_demand
@@ -46,7 +46,7 @@ class ShopExperiment:
     @property
     def horizon(self) -> int:
         """The periods in an episode."""
-        return math.ceil(math.log(_NEGLECTED) / math.log(max(self.terms.discount, _NEGLECTED)))
+        return effective_horizon(self.terms.discount, _NEGLECTED)
 
     def history(self, repeat: int) -> tuple[Ints, Family]:
         """The demands that one repeat plans from, and their fit."""

@@ -1,6 +1,5 @@
 """Each agent's worst case and maximum regret over fixed truths, for `compare`."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -25,6 +24,7 @@ from ambigym.evaluation.episodes.static.truths import (
 from ambigym.evaluation.episodes.statistics import Estimate, percent
 from ambigym.evaluation.episodes.worst_cases import assumptions_of, read_policies
 from ambigym.evaluation.episodes.wrapping import earliest
+from ambigym.models.finite import effective_horizon
 from ambigym.planners.static.values import Point, Values
 
 # Episodes stand for a run without end once the discount leaves this share of the weight.
@@ -64,8 +64,10 @@ def assess_static(
         notes += [*assumptions_of(world, None), *prover.notes]
     notes += [f"Episodes stand in, since {cause.reason}." for cause in causes.values()]
     if others := {name: agent for name, agent in agents.items() if name not in judged}:
-        whole = horizon or _long_enough(terms.discount)
-        steps = earliest(terms.max_steps, whole) if world else None
+        steps = None
+        if world:
+            whole = horizon or min(effective_horizon(terms.discount, _NEGLECTED), _LONGEST)
+            steps = earliest(terms.max_steps, whole)
         judged |= _simulated(truths, points, others, informed, steps, terms)
         notes += _simulation_notes(truths, len(points), None if horizon else steps, terms)
     bases = {each.basis for each in judged.values()}
@@ -88,10 +90,6 @@ def assess_static(
         is_foreign=world is not None and world.core is None,
         profile=profile,
     )
-
-
-def _long_enough(discount: float) -> int:
-    return min(math.ceil(math.log(_NEGLECTED) / math.log(max(discount, _NEGLECTED))), _LONGEST)
 
 
 def _simulated(

@@ -13,7 +13,7 @@ from ambigym.planners.solving import solve, worst_case
 from ambigym.planners.static.search import BranchAndBound, Extreme, Loss, climb, worst_among
 from ambigym.planners.static.values import Point, Values
 
-_TOLERANCE = 1e-5  # as a share of the largest value, or of 1
+_TOLERANCE = 1e-4  # as a share of the value at the truth that is found, or of 1
 
 
 class Proof(NamedTuple):
@@ -86,8 +86,7 @@ class Prover:
         known = Extreme(point, loss.least(point), ceiling)
         if self._search is None:
             return known
-        sizes = [abs(each(p).low) for each in (loss.own, self.informed) for p in truths.points]
-        tolerance = _TOLERANCE * max(*sizes, 1)
+        tolerance = _TOLERANCE * max(abs(loss.own(point).low), abs(self.informed(point).low), 1)
         found = self._search.maximise(loss, known, tolerance)
         if found.high - found.low > tolerance:
             figure = "maximum regret" if loss.informed else "worst case"

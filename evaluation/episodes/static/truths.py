@@ -29,7 +29,7 @@ from ambigym.evaluation.episodes.attacks.making import maker_of
 from ambigym.evaluation.episodes.batches import Env, EnvLike, attribute_of, made
 from ambigym.evaluation.episodes.modelled import ModelledEnv, modelled, set_nature
 from ambigym.evaluation.episodes.stable_baselines import normalised_like
-from ambigym.evaluation.episodes.wrapping import unwrap, without_watchers
+from ambigym.evaluation.episodes.wrapping import earliest, unwrap, without_watchers
 from ambigym.models.demand import MAX_TABLE, Demand
 from ambigym.models.finite import Model
 from ambigym.planners.static.demand_set import DemandSet, phases_of
@@ -46,6 +46,8 @@ class TruthTerms:
 
     discount: float | None = None
     options: Mapping[str, Any] | None = None
+    max_steps: int | None = None
+    horizon: int | None = None
     seed: int = 0
     epsilon: float = 0.05
     delta: float = 0.01
@@ -74,6 +76,7 @@ class Truths(ABC):
 
     def __init__(self, env: EnvLike, ambiguity: Any, terms: TruthTerms) -> None:
         self._source, self._ambiguity, self._options = env, ambiguity, terms.options
+        self._limit = earliest(terms.max_steps, terms.horizon)
         self._rng = np.random.default_rng([terms.seed, 1])
         # An agent has two figures: its worst case and its maximum regret.
         self._enough = sample_size(terms.epsilon, terms.delta, family_size=2)
@@ -178,7 +181,8 @@ class FiniteTruths(Truths):
     def _under(self, point: Point, steps: int | None) -> tuple[Env, Any]:
         model, world = self.model_at(point), self.world
         if world and world.core is None:
-            return world.under(model, steps or world.steps, self._env.observation_space), None
+            steps = steps or earliest(world.steps, self._limit)
+            return world.under(model, steps, self._env.observation_space), None
         layers, core = unwrap(self._env)
         horizon = steps or core.horizon
         if isinstance(core, DemandEnv) and type(model) is type(core.model):

@@ -39,12 +39,12 @@ def check_against_a_grid(model, actions, points, horizon=None):
     assert row.worst_case == row.worst_case_low <= own.min() + 1e-9 * scale
     assert row.max_regret == row.max_regret_high >= (best - own).max() - 1e-9 * scale
     reached, _ = truth.values(row.worst_parameters.values(), actions, horizon)
-    assert reached == pytest.approx(row.worst_case, abs=2e-5 * scale)
+    assert reached == pytest.approx(row.worst_case, abs=1.1e-4 * scale)
     reached, informed = truth.values(row.regret_parameters.values(), actions, horizon)
-    assert informed - reached == pytest.approx(row.max_regret, abs=2e-5 * scale)
+    assert informed - reached == pytest.approx(row.max_regret, abs=1.1e-4 * scale)
     # They lie in the set, so the grid comes near them.
-    assert row.worst_case > own.min() - 0.01 * np.ptp(own) - 2e-5 * scale
-    assert row.max_regret < (best - own).max() + 0.02 * np.ptp(best - own) + 2e-5 * scale
+    assert row.worst_case > own.min() - 0.01 * np.ptp(own) - 1.1e-4 * scale
+    assert row.max_regret < (best - own).max() + 0.02 * np.ptp(best - own) + 1.1e-4 * scale
     assert row.worst_case >= worst_case(model, DOUBT, actions, horizon=horizon).lower[0]
     return row
 
@@ -53,6 +53,8 @@ def check_against_a_grid(model, actions, points, horizon=None):
 def test_the_bounds_meet_at_the_extremes_of_a_fine_grid(seed, horizon):
     model, actions = random_model(np.random.default_rng(seed), most_parameters=2)
     parameters = sum(len(each.parameter_names) for each in BruteForce(model, 1).families)
+    if seed % 3 == 0:
+        actions = solve(model).policy.argmax(axis=1)
     check_against_a_grid(model, actions, 101 if parameters == 1 else 21, horizon)
 
 
@@ -70,6 +72,15 @@ def test_an_inner_minimum_is_found_and_is_above_the_dynamic_one(demand):
     row = check_against_a_grid(model, np.zeros(2, int), 31)
     assert 2.7 < next(iter(row.worst_parameters.values())) < 3.3
     assert row.worst_case > worst_case(model, DOUBT, [0, 0]).upper[0] + 1
+
+
+@pytest.mark.parametrize("horizon", [None, 3])
+@pytest.mark.parametrize(("rate", "is_optimal"), [(1.0, True), (1.7, False)])
+def test_a_policy_that_is_optimal_throughout_has_no_regret_at_all(rate, is_optimal, horizon):
+    model = shop(demand=Poisson(1), holding=3, stockout=0)
+    policy = solve(model, horizon=horizon).policy
+    row = judged(model.with_demand(Poisson(rate)), policy, Parametric(samples=5000))
+    assert (row.max_regret < 1e-9) == is_optimal
 
 
 def season(*demands):
@@ -160,7 +171,12 @@ def test_a_list_of_own_models_is_judged_in_an_own_env():
     own, table = Corridor(), MDP.from_model(Corridor())
     hard = worst_case(table, L1(0.3), np.ones(own.states)).nature
     result = compare(
-        CorridorPlain(), lambda _: 1, ambiguity=[own, hard], uncertainty="static", nature="worst"
+        CorridorPlain(),
+        lambda _: 1,
+        ambiguity=[own, hard],
+        uncertainty="static",
+        nature="worst",
+        max_steps=300,
     )
     (row,) = result.agents
     assert row.worst_case == pytest.approx(

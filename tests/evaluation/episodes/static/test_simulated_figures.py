@@ -188,10 +188,10 @@ def test_the_worst_system_can_be_played_again():
 
 def test_a_store_too_large_to_list_is_simulated():
     store = Inventory(
-        price=9, cost=4, holding=1, lead_time=8, max_order=30, demand=Poisson(20), discount=0.9
+        price=9, cost=1, holding=1, lead_time=8, max_order=30, demand=Poisson(20), discount=0.9
     )
     env = gym.make("ambigym/Inventory-v0", model=store, horizon=30)
-    agents = {"few": Constant(16), "many": Constant(24)}
+    agents = {"few": Constant(16), "many": Constant(23)}
     result = compare(env, agents, ambiguity=DOUBT, episodes=40, **STATIC)
     assert result["few"].regret_parameters["rate"] > 20 > result["many"].regret_parameters["rate"]
     assert "Episodes stand in, since this Inventory has" in str(result)
