@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 from ambigym._types import Bools
 from ambigym.envs.base import NamedRows
 from ambigym.envs.tabular import TabularMDPEnv
+from ambigym.models.finite import Model
 from ambigym.tabular.mdp import MDP
 
 
 class StandIn(TabularMDPEnv):
     """Shows an agent the `observations` in `space`, and the `masks`, that it knows."""
+
+    #: The model whose observations those are, if they are one's. `model` shows numbers.
+    stands_for: Model | None = None
 
     def __init__(
         self,

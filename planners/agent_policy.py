@@ -27,6 +27,7 @@ def policy_of(
     masks: Bools | None = None,
     normaliser: Any = None,
     has_stand_ins: bool = True,
+    terminal: Bools | None = None,
 ) -> Floats:
     """What `agent` does in the environment of `model`.
 
@@ -40,6 +41,7 @@ def policy_of(
         masks: `[state, action]`, the masks that it is given, if not the allowed actions.
         normaliser: A `VecNormalize` to show the observations through, if the agent has none.
         has_stand_ins: If false, an agent that may take an action that is not allowed is refused.
+        terminal: `[state]`, where the agent is not asked, if not where the model's episodes end.
 
     Returns:
         Probabilities `[state, action]`, or `[step, state, action]` for a finite-horizon agent.
@@ -51,7 +53,8 @@ def policy_of(
     agent = agent.for_model(model) if hasattr(agent, "for_model") else agent
     caller = Caller(agent, deterministic=deterministic, normaliser=normaliser)
     allowed = model.allowed if allowed is None else allowed
-    terminal = model.terminal & np.array_equal(allowed, model.allowed)
+    if terminal is None:
+        terminal = model.terminal & np.array_equal(allowed, model.allowed)
     # Elsewhere the answer changes nothing, and the agent may not know the state: `MDP.from_env`
     # adds terminal ones.
     asked = np.flatnonzero(((allowed.sum(axis=1) > 1) | (not has_stand_ins)) & ~terminal)

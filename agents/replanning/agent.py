@@ -98,7 +98,8 @@ class ReplanningAgent:
                 for that unless the last period looked like a reset, with a count of 0.
             deterministic: Ignored.
             info: What came with the observation, or a list with one for each. It has `demand`, or
-                else `sold` and `sold_out`. A count of -1 is unknown.
+                else `sold` and `sold_out`. A count of -1 is unknown. To go on learning past a
+                reset, keep `state` and pass `{"demand": -1}`: the reset's own 0 would be learnt.
 
         Returns:
             The actions, and the `state` for the next call.

@@ -75,6 +75,11 @@ def claims_model(env: Env | Batch) -> bool:
     return is_ours or any(attribute_of(env, name) is None for name in _TOY_TEXT)
 
 
+def shown_model(env: Env | Batch) -> Any:
+    """The model whose observations the innermost environment shows, if it has one."""
+    return getattr(env.unwrapped, "stands_for", None) or attribute_of(env, "model")
+
+
 def discount_of(env: Env | Batch, *, or_of_model: bool = False) -> float:
     """The environment's own discount; if it has none, 1 or on request that of its model."""
     discount = attribute_of(env, "discount")
@@ -92,7 +97,7 @@ class Numbering(NamedTuple):
 
 def numbering_of(env: Env | Batch) -> Numbering | None:
     """The states behind the observations, if these are numbers or those of the env's model."""
-    space, model = spaces_of(env)[0], attribute_of(env, "model")
+    space, model = spaces_of(env)[0], shown_model(env)
     as_shown = space == attribute_of(env, "observation_space")
     if _has_observations(model) and as_shown and not any_part(env, changes_observations):
         try:

@@ -119,6 +119,8 @@ def _draw_returns(result: Fields, returns: Mapping[str, Floats], figure: Canvas)
     for axis in paired:
         _fit_scale(axis, [agent["difference"] for agent in agents], beside=means)
         axis.axvline(0, color="black", linewidth=0.8)
+        if not any(agent["difference_low"] or agent["difference_high"] for agent in agents):
+            axis.set_xlim(-1, 1)  # or the axis would show rounding
         axis.set_xlabel(f"paired difference from {literal(result['baseline'])}")
     for row, agent in enumerate(agents):
         color = COLORS[row % len(COLORS)]

@@ -50,6 +50,7 @@ class ModelledEnv:
         steps: Where episodes are cut short, if anywhere.
         coverage: If it was tested against the model, the share of the pairs that were tried.
         has_stand_ins: False if an action that is not allowed raises an error.
+        terminal: `[state]`, where episodes end under every truth, if not just where the model's do.
     """
 
     model: Model
@@ -60,11 +61,13 @@ class ModelledEnv:
     steps: int | None
     coverage: float | None = None
     has_stand_ins: bool = True
+    terminal: Bools | None = None
 
     def policy(self, agent: Any, **how: Any) -> Floats:
         """What `agent` does in each state; `how` has the other keywords of `policy_of`."""
         shown: dict[str, Any] = {"observations": self.observations, "masks": self.masks}
-        return policy_of(agent, self.model, has_stand_ins=self.has_stand_ins, **shown | how)
+        shown |= {"has_stand_ins": self.has_stand_ins, "terminal": self.terminal}
+        return policy_of(agent, self.model, **shown | how)
 
     def under(self, nature: Any, steps: int | None, space: Space[Any] | None = None) -> Env:
         """A new environment with this `nature`, whose episodes have at most so many steps.
@@ -84,7 +87,10 @@ class ModelledEnv:
         truth = tables if by_step else first
         if space is None:
             return TabularMDPEnv(first, nature=truth, horizon=steps)
-        return StandIn(first, truth, steps, space, self.observations, self.masks)
+        stand_in = StandIn(first, truth, steps, space, self.observations, self.masks)
+        if np.array_equal(self.observations, self.model.observations().astype(space.dtype)):
+            stand_in.stands_for = self.model
+        return stand_in
 
 
 def set_nature(core: ArrayEnv, model: Model, nature: Any, steps: int) -> None:

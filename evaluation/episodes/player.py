@@ -10,7 +10,14 @@ from gymnasium import spaces
 from ambigym._checks import InputError
 from ambigym._types import Bools, Ints
 from ambigym.envs.base import ArrayEnv, starting_at
-from ambigym.evaluation.episodes.batches import Batch, Env, attribute_of, claims_model, spaces_of
+from ambigym.evaluation.episodes.batches import (
+    Batch,
+    Env,
+    attribute_of,
+    claims_model,
+    shown_model,
+    spaces_of,
+)
 from ambigym.planners.agent_calls import Caller, checked_agent, is_stable_baselines, stacked
 from ambigym.planners.agent_policy import checked_probabilities
 
@@ -55,7 +62,7 @@ class Player:
 def fitted(agent: Any, env: Env | Batch, options: Mapping[str, Any] | None = None) -> Any:
     """`agent` in the units of `env`, if that is one of ours and the agent has `for_env`."""
     if hasattr(agent, "for_model") and claims_model(env):
-        agent = agent.for_model(attribute_of(env, "model"))
+        agent = agent.for_model(shown_model(env))
     if not hasattr(agent, "for_env"):
         return agent
     core = attribute_of(env, "unwrapped")

@@ -17,11 +17,22 @@ from ambigym._lazy import figures, pd
 from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import Ambiguity
+from ambigym.evaluation.episodes.assessment import Judging
+from ambigym.evaluation.episodes.attacks.making import example_of
 from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.comparison import Agents, Comparison, compare, named_agents
 from ambigym.evaluation.episodes.parameters import is_env, warn_of_idle, with_parameters
-from ambigym.evaluation.episodes.static.truths import TruthTerms, is_list, truth_in_force, truths_of
+from ambigym.evaluation.episodes.static.judging import assess_static
+from ambigym.evaluation.episodes.static.truths import (
+    FiniteTruths,
+    TruthTerms,
+    is_list,
+    truth_in_force,
+    truths_of,
+)
 from ambigym.evaluation.episodes.stress_report import stress_report
+from ambigym.models.demand import Demand
+from ambigym.models.finite import FiniteModel
 from ambigym.planners.static.values import Point
 from ambigym.reporting.progress import progress_bar
 from ambigym.reporting.report import Report
@@ -32,7 +43,8 @@ _BY_CELL = ("agents", "cut_off", "optimum", "nature", "profile")
 
 _Set: TypeAlias = Ambiguity | ParameterBox | MomentSet
 _Axes: TypeAlias = dict[str, dict[Any, Any]]
-# By a cell's labels, what gives its environment, and the arguments of `compare` that it changes.
+# By a cell's labels, what gives its environment, the arguments of `compare` that it changes and, if
+# it is one of a set's models, the user's environment with that model.
 _Cells: TypeAlias = dict[tuple[Any, ...], Callable[[], AbstractContextManager[Any]]]
 
 
@@ -134,8 +146,8 @@ def stress_test(
             Or an environment, whose attributes are set and then put back.
         agents: As for `compare`.
         values: By parameter, its numbers or categories, or a dictionary from labels to values of
-            any kind. For a single parameter, a plain list will do. Or a set, whose fixed truths
-            are then the cells; without `values`, the set or the list of models in `ambiguity`.
+            any kind. For a single parameter, a plain list will do. Or a set or a list of models,
+            whose fixed truths are then the cells; it may also be given as `ambiguity`.
         parameter: The name of the parameter of a plain list.
         estimate: What the agents were planned or trained for, to be marked: a value, or a
             dictionary by parameter.
@@ -159,12 +171,14 @@ def stress_test(
     if not (is_env(make_env) or callable(make_env)):
         raise InputError(f"make_env must be an id, an env or a function, not {make_env!r}")
     named, has_set = named_agents(agents), settings.get("ambiguity") is not None
-    if isinstance(values, _Set):
+    is_unnamed = is_env(make_env) and parameter == "parameter"
+    if isinstance(values, _Set) or (is_unnamed and _are_models(values)):
         if values is None and not has_set:
             raise InputError("give values, a grid of parameters, or a set as ambiguity=")
         ambiguity, has_set = values or settings.pop("ambiguity"), True
         if "ambiguity" not in settings:
-            settings.pop("uncertainty", None)  # Each cell is one fixed truth.
+            # Each cell is one fixed truth, which leaves nature no choice.
+            settings = {k: v for k, v in settings.items() if k not in ("uncertainty", "nature")}
         axes, cells = _cells_of_set(make_env, ambiguity, settings)
     else:
         grid = values if isinstance(values, Mapping) else {parameter: values}
@@ -173,10 +187,12 @@ def stress_test(
     marked, comparisons = _estimate(estimate, axes), {}
     with progress_bar("Stress test", len(cells)) as advance:
         for labels, cell in cells.items():
-            with cell() as (env, changes):
-                own = settings | changes
-                result = compare(env, named, **own)
-                comparisons[labels] = _with_regrets(result, env, named, own) if has_set else result
+            with cell() as (env, changes, listed):
+                result = compare(env, named, **settings | changes)
+                if has_set:
+                    source, truth = listed or (env, truth_in_force(env))
+                    result = _with_regrets(result, source, truth, named, settings)
+                comparisons[labels] = result
             advance()
     warn_of_idle(list(axes), {cell: [*each.returns.values()] for cell, each in comparisons.items()})
     return StressTest(
@@ -189,19 +205,23 @@ def stress_test(
     )
 
 
+def _are_models(values: Any) -> bool:
+    return is_list(values) and any(isinstance(each, Demand | FiniteModel) for each in values)
+
+
 def _cells_of_grid(source: Any, axes: _Axes, *, by_keyword: bool) -> _Cells:
     count = math.prod(map(len, axes.values()))
     if not axes or count > MAX_CELLS:
         raise InputError(f"values must span 1 to {MAX_CELLS:,} cells, not {count * bool(axes):,}")
 
     @contextmanager
-    def at(labels: tuple[Any, ...]) -> Iterator[tuple[EnvLike, dict[str, Any]]]:
+    def at(labels: tuple[Any, ...]) -> Iterator[tuple[EnvLike, dict[str, Any], Any]]:
         cell = {name: axes[name][label] for name, label in zip(axes, labels, strict=True)}
         if is_env(source):
             with with_parameters(source, cell) as env:
-                yield env, {}
+                yield env, {}, None
         else:
-            yield source(**cell) if by_keyword else source(*cell.values()), {}
+            yield source(**cell) if by_keyword else source(*cell.values()), {}, None
 
     return {labels: partial(at, labels) for labels in itertools.product(*axes.values())}
 
@@ -209,16 +229,19 @@ def _cells_of_grid(source: Any, axes: _Axes, *, by_keyword: bool) -> _Cells:
 def _cells_of_set(source: Any, ambiguity: Any, settings: Mapping[str, Any]) -> tuple[_Axes, _Cells]:
     """The part of a grid that lies in the set. Other truths are known by their number."""
     asked = {name: settings[name] for name in TruthTerms.__annotations__ if name in settings}
-    truths = truths_of(source if is_env(source) else source(), ambiguity, TruthTerms(**asked))
+    truths = truths_of(source := example_of(source), ambiguity, TruthTerms(**asked))
     names = truths.names if truths.grid else ("model" if is_list(ambiguity) else "truth",)
     points: dict[Any, Point] = {point: point for point in truths.grid} or {
         (str(place),): point for place, point in enumerate(truths.points)
     }
 
     @contextmanager
-    def at(point: Point) -> Iterator[tuple[EnvLike, dict[str, Any]]]:
+    def at(point: Point) -> Iterator[tuple[EnvLike, dict[str, Any], Any]]:
         env, options = truths.env_at(point)
-        yield env, {"options": options}
+        listed = None
+        if isinstance(truths, FiniteTruths) and truths.world:
+            listed = source, truths.model_at(point)
+        yield env, {"options": options}, listed
 
     columns = zip(names, zip(*points, strict=True), strict=True)
     axes = {name: _axis(name, dict.fromkeys(labels).keys()) for name, labels in columns}
@@ -226,14 +249,22 @@ def _cells_of_set(source: Any, ambiguity: Any, settings: Mapping[str, Any]) -> t
 
 
 def _with_regrets(
-    result: Comparison, env: EnvLike, agents: Agents, settings: Mapping[str, Any]
+    result: Comparison,
+    env: EnvLike,
+    truth: Any,
+    agents: Mapping[str, Any],
+    settings: Mapping[str, Any],
 ) -> Comparison:
-    """`result`, with each agent's regret under the truth of this cell."""
+    """`result`, with each agent's regret under `truth`, a model for `env` or None if unknown."""
     best = max(row.mean for row in result.agents)
     regrets: list[Any] = [best - row.mean for row in result.agents]
-    if (truth := truth_in_force(env)) is not None:
-        fixed = {"ambiguity": [truth], "uncertainty": "static", "discount": result.discount}
-        regrets = [row.max_regret for row in compare(env, agents, **{**settings, **fixed}).agents]
+    if truth is not None:
+        defaults = {"horizon": None, "deterministic": True, "max_steps": None, "options": None}
+        given = {name: settings.get(name, default) for name, default in defaults.items()}
+        shared = ("discount", "episodes", "seed", "confidence", "epsilon", "delta")
+        terms = Judging(attack_steps=0, **given, **{name: getattr(result, name) for name in shared})
+        judged = assess_static(env, agents, [truth], terms).agents.values()
+        regrets = [each.further["max_regret"] for each in judged]
     rows = (replace(row, regret=own) for row, own in zip(result.agents, regrets, strict=True))
     return replace(result, agents=tuple(rows))
 

@@ -18,7 +18,8 @@ _MAPS_IN_A_ROW = 3
 _MOST_TICKS, _MOST_CATEGORIES = 8, 20
 _REGRET = (
     "Regret is the shortfall in that cell from an agent that knows its model or, where the model "
-    "is unknown, from the best agent here."
+    "is unknown, from the best agent here. It is exact for a known model and an agent without "
+    "memory, and else simulated."
 )
 
 

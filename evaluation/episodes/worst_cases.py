@@ -114,7 +114,7 @@ def assumptions_of(world: ModelledEnv, ambiguity: object) -> Iterator[str]:
         yield f"The worst cases are proven if {type(ambiguity).__name__}.worst is exact."
     if world.coverage is not None:
         yield (
-            "They are those of the environment's model. It followed that model in a trial of "
+            "Exact figures are those of the environment's model, which it followed in a trial of "
             f"{int(100 * world.coverage)}% of the model's pairs of state and action."
         )
 

@@ -1,5 +1,6 @@
 """A `Parametric` set as one vector of parameters: those of each phase of the season in turn."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -82,11 +83,19 @@ class DemandSet:
         family = self.families[phase]
         if len(family.parameter_names) == 1:
             return np.linspace(low, high, 5)[[0, 1, 3, 4]]
-        mean, dispersion = set_axes(self._ambiguity, family)
-        edges = np.linspace(low[1], high[1], strips + 1)
-        cheapest = dispersion.centre.clip(edges[:-1], edges[1:])
-        left = (set_budget(self._ambiguity, family) - dispersion.cost(cheapest)).clip(0)
-        least = np.maximum(mean.reach(left, -1.0), low[0])
-        most = np.minimum(mean.reach(left, 1.0), high[0])
+        edges, least, most = _strips(self._ambiguity, family, low[1], high[1], strips)
+        least, most = np.maximum(least, low[0]), np.minimum(most, high[0])
         corners = [[x, y] for x in (least, most) for y in (edges[:-1], edges[1:])]
         return np.hstack([np.array(corner)[:, least <= most] for corner in corners]).T
+
+
+@lru_cache(maxsize=1024)
+def _strips(
+    ambiguity: Parametric, family: Family, low: float, high: float, count: int
+) -> tuple[Floats, Floats, Floats]:
+    """The edges of strips across this range of the dispersion, and each one's range of the mean."""
+    mean, dispersion = set_axes(ambiguity, family)
+    edges = np.linspace(low, high, count + 1)
+    cheapest = dispersion.centre.clip(edges[:-1], edges[1:])
+    left = (set_budget(ambiguity, family) - dispersion.cost(cheapest)).clip(0)
+    return edges, mean.reach(left, -1.0), mean.reach(left, 1.0)

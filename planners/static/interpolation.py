@@ -16,10 +16,14 @@ independent count (for the binomial, over fewer trials),
 
 If every demand in the box is a count with probabilities q plus an independent rest, summing by
 parts gives |E' Δ^(k+1) u| <= Σ |Δ^k q| times half the range of the marginal values.
+
+A large dispersion leaves q rough, and then the further counts smooth more. The logarithm of
+(1 − d m Δ)^(−1/d) has the derivatives m² ∫ t (Δg)² dt and 2m³ ∫ t² (Δg)³ dt in d, over t from 0 to
+1. There g = 1 / (1 − t d m Δ) is a geometric count, with Σ |Δg| = 2 / (1 + t d m).
 """
 
 import math
-from functools import singledispatch
+from functools import lru_cache, singledispatch
 from typing import Any
 
 import numpy as np
@@ -35,7 +39,7 @@ from ambigym.planners.static.values import Point, Valuation
 # "A sharp uniform bound for the distribution of sums of Bernoulli trials" (Baillon, Cominetti,
 # Vaisman).
 _PEAK = 0.4689
-_LONGEST = 2**14
+_LONGEST = 2**13
 _ROUNDING = 1e-12
 
 
@@ -63,32 +67,34 @@ class Interpolation:
                 values[..., self._after] - values[..., self._before]
             )
             spread = np.ptp(marginal) / 2 + noise
-            first, second, third = _roughness(family, low[own], high[own])
-            units, axis = getattr(family, "trials", 1), own.start
-            # The second term of each error comes from V(θ), which moves with the parameter too.
-            width, change = units * (high[axis] - low[axis]), np.diff(marginal, axis=axis)
-            growth = 1 + max(high[own][1:], default=0)
-            errors[axis] = width**2 / 8 * growth * first * spread
-            errors[axis] += width / 4 * (np.abs(change).max() + 2 * noise)
-            if len(family.parameter_names) > 1:
-                mean, axis = high[axis], axis + 1
+            for axis, (slope, bend) in enumerate(_gains(family, low[own], high[own]), own.start):
                 width, change = high[axis] - low[axis], np.diff(marginal, axis=axis)
-                bend = mean**4 / 4 * third + 2 * mean**3 / 3 * second
-                errors[axis] = width**2 / 8 * bend * spread
-                errors[axis] += width / 4 * mean**2 / 2 * first * (np.ptp(change) / 2 + 2 * noise)
+                # V(θ) moves with the parameter too. A dispersion feels only its marginals' range.
+                size = np.abs(change).max() if axis == own.start else np.ptp(change) / 2
+                errors[axis] = width**2 / 8 * bend * spread + width / 4 * slope * (size + 2 * noise)
         return self._weight * errors
 
 
-def _roughness(family: Family, low: Point, high: Point) -> tuple[float, float, float]:
-    """Σ |Δ^k q| for k = 1, 2 and 3. One parameter needs only the first: twice the peak of q."""
-    if len(family.parameter_names) > 1:
-        common = np.pad(_common_part(low[0], low[1], high[1]), 3)
-        first, second, third = (np.abs(np.diff(common, k)).sum() + _ROUNDING for k in (1, 2, 3))
-        return first, second, third
-    variance = low[0]
-    if isinstance(family, Binomial):
-        variance = max(family.trials - 2, 0) * min(p * (1 - p) for p in (*low, *high))
-    return 2 * _PEAK / max(math.sqrt(variance), _PEAK), math.nan, math.nan
+@lru_cache(maxsize=4096)
+def _gains(family: Family, low: Point, high: Point) -> list[tuple[float, float]]:
+    """For each parameter, the most |∂E u| and |∂²E u| in the box, for marginal values of size 1."""
+    if len(family.parameter_names) == 1:
+        variance, units = low[0], 1
+        if isinstance(family, Binomial):
+            units = family.trials
+            variance = max(units - 2, 0) * min(p * (1 - p) for p in (*low, *high))
+        return [(units, units**2 * 2 * _PEAK / max(math.sqrt(variance), _PEAK))]
+    common = np.pad(_common_part(low[0], low[1], high[1]), 3)
+    first, second, third = (np.abs(np.diff(common, k)).sum() + _ROUNDING for k in (1, 2, 3))
+    mean, excess = high[0], high[0] * low[1]
+    # Bounds on the integrals of t / (1 + t excess), of t / (...)² and of t² / (...)².
+    j1, j3 = 1 / (2 + excess), 1 / (1 + excess) ** 2
+    j2 = math.log1p(excess) / excess**2 if excess > 1 else 1 / 2
+    by_common = mean**4 / 4 * third + 2 * mean**3 / 3 * second
+    return [
+        (1, (1 + high[1]) * min(first, 2 / (1 + low[0] * low[1]))),
+        (mean**2 * min(first / 2, 2 * j1), min(by_common, 8 * mean**3 * (mean * j1 * j2 + j3))),
+    ]
 
 
 def _common_part(mean: float, *dispersions: float) -> Floats:
@@ -99,7 +105,7 @@ def _common_part(mean: float, *dispersions: float) -> Floats:
     """
     while mean and NegativeBinomial(mean, max(dispersions)).support > _LONGEST:
         mean /= 2
-    length = NegativeBinomial(mean, max(dispersions)).support
+    length = 2 ** NegativeBinomial(mean, max(dispersions)).support.bit_length()
     sizes, excess = np.arange(1, length), mean * np.array(dispersions)[:, None]
     rates = (mean / (1 + excess) * (excess / (1 + excess)) ** (sizes - 1) / sizes).min(axis=0)
     return np.fft.irfft(np.exp(np.fft.rfft(np.append(-rates.sum(), rates))), length)

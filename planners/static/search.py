@@ -3,7 +3,6 @@
 import heapq
 import math
 from collections.abc import Iterable
-from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -84,7 +83,7 @@ class BranchAndBound:
         self._demands, self._interpolation = demands, Interpolation(demands, horizon)
         sizes = np.array([len(family.parameter_names) for family in demands.families])
         self._is_round, rounds = np.repeat(sizes > 1, sizes), int(np.sum(sizes > 1))
-        self._strips, self._cover = math.ceil(_STRIPS ** (1 / max(rounds, 1))), cache(demands.cover)
+        self._strips = math.ceil(_STRIPS ** (1 / max(rounds, 1)))
         values = demands.model.states * (horizon or 1)
         usual = max(_USUAL_VALUES // values, _USUAL_TRUTHS)
         self._most_truths = max(min(usual, _MOST_TRUTHS, _MOST_VALUES // values), _FEWEST_TRUTHS)
@@ -97,7 +96,9 @@ class BranchAndBound:
         boxes, heap = [(self._demands.low, self._demands.high)], list[_Piece]()
         label = "Truths solved, at most" if len(best) > 1 else None
         with progress_bar(label, self._most_truths) as advance:
-            while ceiling > loss.least(best) + tolerance and len(tried) < self._most_truths:
+            while ceiling > loss.least(best) + tolerance:
+                if max(len(tried), len(heap)) >= self._most_truths:
+                    break
                 for low, high in boxes:
                     if (piece := self._bounded(loss, low, high)) is None:
                         continue
@@ -115,7 +116,7 @@ class BranchAndBound:
         """The box with its bound, unless it lies outside the set."""
         columns, corners = self._demands.columns, _corners(low, high)
         covers = [
-            self._cover(phase, low[own], high[own], self._strips)
+            self._demands.cover(phase, low[own], high[own], self._strips)
             for phase, own in enumerate(columns)
         ]
         if not all(map(len, covers)):

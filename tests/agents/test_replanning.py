@@ -285,7 +285,7 @@ def test_only_the_first_plan_warns(capsys):
         ((SHOP.with_demand(Empirical([0.5, 0.5])), DOUBT), "Empirical demand has no parameters"),
         ((SHOP.with_demand(Poisson(np.ones((31, 31)))), DOUBT), r"shape \(31, 31\)"),
         ((SHOP.with_demand(Poisson(1e9)), DOUBT), "larger units"),
-        ((store(lead_time=30, max_order=50), DOUBT), "Lower max_order"),
+        ((store(lead_time=30, max_order=50), DOUBT), "lower max_order"),
     ],
 )
 def test_what_it_cannot_learn_is_refused(arguments, message):

@@ -16,12 +16,13 @@ from ambigym.reporting.result_table import ResultTable
 from ambigym.workflows.demand.experiment import AGENTS, JudgedPlan, ShopExperiment
 from ambigym.workflows.demand.learning import Learning
 
+_FIXED = ("max_regret", "max_regret_low", "max_regret_high")
 _BEST_FOR = {
     "nominal": "a fixed plan with a high mean, if no promise is needed",
     "empirical": "the same, where no family of demand fits",
     "robust": "a promise that holds, and the best worst case",
     "oracle": "nothing real: it is told the true demand",
-    "learner": "the least regret, if demand stays as it is; no promise",
+    "learner": "little regret, if demand stays as it is; no promise",
 }
 
 
@@ -54,7 +55,7 @@ def experiment_report(
                 "iqm": interquartile_mean(simulated[place]),
                 "cvar": lower_cvar(simulated[place], 0.05),
                 **dict(zip(keys, means, strict=True)),
-                "max_regret": None if name == "oracle" else fixed[name].max_regret,
+                **{key: None if name == "oracle" else getattr(fixed[name], key) for key in _FIXED},
             }
         )
     nominal, _, robust, oracle, *learners = agents
@@ -83,8 +84,9 @@ def experiment_report(
     )
     learnt = "".join(
         f" The learner earned {each['mean']:,.1f}, with a maximum regret of "
-        f"{each['max_regret']:,.1f} against the nominal plan's {nominal['max_regret']:,.1f} and "
-        f"the robust plan's {robust['max_regret']:,.1f}."
+        f"{each['max_regret']:,.1f} ({each['max_regret_low']:,.1f} to "
+        f"{each['max_regret_high']:,.1f}) against the nominal plan's {nominal['max_regret']:,.1f} "
+        f"and the robust plan's {robust['max_regret']:,.1f}."
         for each in learners
     )
     return Report(

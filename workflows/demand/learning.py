@@ -1,7 +1,6 @@
 """The experiment's learner, and each agent's maximum regret for one typical history."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -42,9 +41,9 @@ def judge_learning(
     cells = [(fits[own[0]], repeats[own[0]][0].order, own) for own in alike.values()]
     gains = None
     if experiment.horizon <= _MOST_LEARNT_PERIODS:
-        with suppress(InputError):
-            found = np.concatenate(spread(partial(_gains, experiment), cells))
-            gains = found[np.argsort(np.concatenate(list(alike.values())))]
+        found = spread(partial(_gains, experiment), cells)
+        if all(each is not None for each in found):
+            gains = np.concatenate(found)[np.argsort(np.concatenate(list(alike.values())))]
 
     typical = int(np.argsort([fitted.mean for fitted in fits], kind="stable")[len(fits) // 2])
     plans, doubt = repeats[typical], experiment.terms.doubt(experiment.samples)
@@ -64,16 +63,19 @@ def _shop(experiment: ShopExperiment, demand: Family, order: Sequence[int]) -> N
     return experiment.terms.shop(demand, len(order) - 1)
 
 
-def _gains(experiment: ShopExperiment, cell: tuple[Family, Sequence[int], list[int]]) -> Floats:
+def _gains(
+    experiment: ShopExperiment, cell: tuple[Family, Sequence[int], list[int]]
+) -> Floats | None:
     fitted, order, repeats = cell
     shop = _shop(experiment, fitted, order)
     env = NewsvendorEnv(shop, demand=experiment.truth, horizon=experiment.horizon)
     seed = int(np.random.default_rng([experiment.seed, repeats[0] + 1, 1]).integers(2**32))
+    try:
+        agent = ReplanningAgent(shop, experiment.terms.doubt(experiment.samples))
+    except InputError:  # Its table of likelihoods would be too large.
+        return None
     learner, nominal = (
-        run_episodes(env, agent, episodes=len(repeats) * experiment.episodes, seed=seed).returns
-        for agent in (
-            ReplanningAgent(shop, experiment.terms.doubt(experiment.samples)),
-            PolicyAgent(order),
-        )
+        run_episodes(env, each, episodes=len(repeats) * experiment.episodes, seed=seed).returns
+        for each in (agent, PolicyAgent(order))
     )
     return np.asarray((learner - nominal).reshape(len(repeats), -1).mean(axis=1))

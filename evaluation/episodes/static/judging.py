@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.parameters import warn_of_idle
 from ambigym.evaluation.episodes.rollout import Episodes, run_episodes
 from ambigym.evaluation.episodes.static.halving import greatest_losses
-from ambigym.evaluation.episodes.static.proving import Prover
+from ambigym.evaluation.episodes.static.proving import Prover, StaticFigures
 from ambigym.evaluation.episodes.static.truths import (
     FiniteTruths,
     ListedTruths,
@@ -31,17 +31,6 @@ from ambigym.planners.static.values import Point, Values
 _NEGLECTED, _LONGEST = 0.001, 5000
 
 
-class _Judged(NamedTuple):
-    """An agent's two figures, their truths, and its value at each of the points."""
-
-    basis: str
-    worst_case: Estimate
-    max_regret: Estimate
-    worst: tuple[Point, Point]
-    values: list[float]
-    nominal: float | None = None
-
-
 def assess_static(
     env: EnvLike, agents: Mapping[str, Any], ambiguity: Any, terms: Judging
 ) -> Assessment:
@@ -49,30 +38,27 @@ def assess_static(
     asked = {name: getattr(terms, name) for name in TruthTerms.__annotations__}
     truths = truths_of(env, ambiguity, TruthTerms(**asked))
     world, horizon, points = truths.world, terms.horizon, truths.points
-    judged: dict[str, _Judged] = {}
+    judged: dict[str, StaticFigures] = {}
     informed, notes = None, list[str]()
     causes = {} if truths.cause is None else {"": truths.cause}
     if world and isinstance(truths, FiniteTruths):
         policies, causes, horizon = read_policies(world, env, agents, world.model.allowed, terms)
         prover = Prover(truths, ambiguity, horizon)
-        proofs = {name: prover.prove(name, policy) for name, policy in policies.items()}
+        judged = {name: prover.prove(name, policy) for name, policy in policies.items()}
         # A truth that is bad for one agent is worth a try for the others.
-        points = [*dict.fromkeys([*prover.points, *(p for x in proofs.values() for p in x.worst)])]
-        for name, proof in proofs.items():
-            judged[name] = _Judged(*proof[:4], [proof.values(p).low for p in points], proof.nominal)
+        points = [*dict.fromkeys([*prover.points, *(p for x in judged.values() for p in x.worst)])]
         informed = prover.informed
         notes += [*assumptions_of(world, None), *prover.notes]
     notes += [f"Episodes stand in, since {cause.reason}." for cause in causes.values()]
     if others := {name: agent for name, agent in agents.items() if name not in judged}:
         steps = None
         if world:
-            whole = horizon or min(effective_horizon(terms.discount, _NEGLECTED), _LONGEST)
-            steps = earliest(terms.max_steps, whole)
+            steps = horizon or min(effective_horizon(terms.discount, _NEGLECTED), _LONGEST)
         judged |= _simulated(truths, points, others, informed, steps, terms)
         notes += _simulation_notes(truths, len(points), None if horizon else steps, terms)
     bases = {each.basis for each in judged.values()}
     notes += [_drawing_note(truths.draws, terms)] * ("simulated" in bases and truths.draws > 0)
-    values = {name: judged[name].values for name in agents}
+    values = {name: [*map(judged[name].value_at, points)] for name in agents}
     best = [informed(p).high for p in points] if informed else np.max([*values.values()], axis=0)
     profile = {
         "truths": [truths.named(point) for point in points],
@@ -99,7 +85,7 @@ def _simulated(
     informed: Values | None,
     steps: int | None,
     terms: Judging,
-) -> dict[str, _Judged]:
+) -> dict[str, StaticFigures]:
     """With an `informed` optimum, a value is that less the regret, which varies far less."""
     seeds = [terms.seed, *np.random.default_rng([terms.seed, 2]).integers(2**32, size=63).tolist()]
     first: dict[Point, Floats] = {}
@@ -112,7 +98,7 @@ def _simulated(
             seed=seeds[turn],
             discount=terms.discount,
             deterministic=terms.deterministic,
-            max_steps=earliest(steps, terms.max_steps, terms.horizon),
+            max_steps=steps or earliest(terms.max_steps, terms.horizon),
             options=options,
         )
         returns = np.array([run(env, agent).returns for agent in agents.values()])
@@ -120,8 +106,8 @@ def _simulated(
         if informed is None:
             return [loss for own in returns for loss in (-own[None], returns - own)]
         assert isinstance(truths, FiniteTruths)
-        bare = truths.bare_env_at(point, steps)
-        knowing = PolicyAgent(informed.plan(point).policy, model=bare.model)
+        bare, model = truths.informed_env_at(point, steps)
+        knowing = PolicyAgent(informed.plan(point).policy, model=model)
         regrets = (run(bare, knowing).returns - returns)[:, None]
         return [loss for own in regrets for loss in (own - informed(point).high, own)]
 
@@ -131,17 +117,17 @@ def _simulated(
     for place, name in enumerate(agents):
         own = slice(2 * place, 2 * place + 2)
         loss, regret = estimates[own]
-        judged[name] = _Judged(
+        judged[name] = StaticFigures(
             "simulated",
             Estimate(-loss.mean, -loss.high, -loss.low),
             Estimate(*(max(each, 0.0) for each in regret)),
             (points[worst[own][0]], points[worst[own][1]]),
-            (-means[:, own.start]).tolist(),
+            dict(zip(points, (-means[:, own.start]).tolist(), strict=True)).__getitem__,
         )
     return judged
 
 
-def _worst_case(truths: Truths, agent: Any, judged: _Judged) -> WorstCase:
+def _worst_case(truths: Truths, agent: Any, judged: StaticFigures) -> WorstCase:
     def play_worst(play: Callable[..., Episodes]) -> Episodes:
         env, options = truths.env_at(judged.worst[0])
         return play(env, agent, options=options)
@@ -178,7 +164,8 @@ def _simulation_notes(
 
 def _drawing_note(draws: int, terms: Judging) -> str:
     return (
-        f"The set has many parameters, so {draws:,} truths were drawn from it. A new draw is worse "
-        f"than a simulated figure with a probability of at most {percent(terms.epsilon)}, at "
-        f"confidence {percent(1 - terms.delta)}. The worst truth may be far worse than any draw."
+        f"The set has many parameters, so {draws:,} truths were drawn from it. At confidence "
+        f"{percent(1 - terms.delta)}, a new draw is worse than all of them with a probability of "
+        f"at most {percent(terms.epsilon)}. The worst truth may be far worse than any draw, so a "
+        "simulated figure does not beat a proven one."
     )

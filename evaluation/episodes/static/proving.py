@@ -1,6 +1,7 @@
 """Proven bounds on a policy's worst case and maximum regret, by the way that fits its set."""
 
 import warnings
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,21 +14,18 @@ from ambigym.planners.solving import solve, worst_case
 from ambigym.planners.static.search import BranchAndBound, Extreme, Loss, climb, worst_among
 from ambigym.planners.static.values import Point, Values
 
-_TOLERANCE = 1e-4  # as a share of the value at the truth that is found, or of 1
+TOLERANCE = 1e-4  # as a share of the value at the truth that is found, or of 1
 
 
-class Proof(NamedTuple):
-    """The two figures between their bounds, the truths that come nearest to them, and all values.
-
-    A "proven" figure is the cautious bound. Among drawn truths it is the one that is attained.
-    """
+class StaticFigures(NamedTuple):
+    """An agent's worst case and maximum regret, the truths of the two, and its value by truth."""
 
     basis: str
     worst_case: Estimate
     max_regret: Estimate
     worst: tuple[Point, Point]
-    values: Values
-    nominal: float
+    value_at: Callable[[Point], float]
+    nominal: float | None = None
 
 
 class Prover:
@@ -51,7 +49,8 @@ class Prover:
             self.points = [*self.points, truths.add(solve(self._model, ambiguity).nature)]
         self.notes: list[str] = []
 
-    def prove(self, name: str, policy: Floats) -> Proof:
+    def prove(self, name: str, policy: Floats) -> StaticFigures:
+        """A "proven" figure is the cautious bound. Among drawn truths it is the one attained."""
         truths, points = self._truths, self.points
         nominal = worst_case(self._model, None, policy, horizon=self._horizon)
         own = Values(truths.model_at, nominal.policy, self._start, self._horizon)
@@ -70,12 +69,12 @@ class Prover:
                 for loss, ceiling in zip(losses, ceilings, strict=True)
             )
         quoted = [each.low if self._is_drawn else each.high for each in (fall, regret)]
-        return Proof(
+        return StaticFigures(
             "simulated" if self._is_drawn else "proven",
             Estimate(-quoted[0], -fall.high, -fall.low),
             Estimate(*(max(each, 0.0) for each in (quoted[1], regret.low, regret.high))),
             (fall.point, regret.point),
-            own,
+            lambda point: own(point).low,
             float(self._start @ nominal.values),
         )
 
@@ -86,7 +85,8 @@ class Prover:
         known = Extreme(point, loss.least(point), ceiling)
         if self._search is None:
             return known
-        tolerance = _TOLERANCE * max(abs(loss.own(point).low), abs(self.informed(point).low), 1)
+        tolerance = TOLERANCE * max(abs(loss.own(point).low), abs(self.informed(point).low), 1)
+        tolerance += 4 * (loss.most(point) - loss.least(point))  # No split narrows the planner's.
         found = self._search.maximise(loss, known, tolerance)
         if found.high - found.low > tolerance:
             figure = "maximum regret" if loss.informed else "worst case"

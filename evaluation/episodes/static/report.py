@@ -7,6 +7,7 @@ import numpy as np
 
 from ambigym.ambiguity.registry import either
 from ambigym.evaluation.episodes.drawing import Fields
+from ambigym.evaluation.episodes.static.proving import TOLERANCE
 from ambigym.reporting.plots import COLORS, Canvas, Plot, literal
 from ambigym.reporting.result_table import ResultTable
 
@@ -18,7 +19,7 @@ def static_finding(result: Fields, style: str) -> str:
     """Who has the least maximum regret, and who the best worst case."""
 
     def figure(agent: Fields, key: str) -> str:
-        mark = " in simulation" if agent["basis"] == "simulated" else ""
+        mark = " in simulation" if _basis(agent, key) == "simulated" else ""
         return f"{agent[key]:{style}}{mark}"
 
     def leader(key: str, sign: int, what: str) -> str:
@@ -48,7 +49,7 @@ def static_tables(result: Fields, style: str) -> list[ResultTable]:
             (
                 agent["name"],
                 *(agent[key + end] for end in ("", "_low", "_high")),
-                agent["basis"],
+                _basis(agent, key),
                 _in_words(agent[truth]),
             )
             for agent in result["agents"]
@@ -58,10 +59,17 @@ def static_tables(result: Fields, style: str) -> list[ResultTable]:
         columns = ["agent", *figures, "basis", "at"]
         return ResultTable(title, columns, rows, dict.fromkeys(figures, style))
 
-    return [
-        table("worst case", "worst_case", "worst_parameters"),
-        table("max regret", "max_regret", "regret_parameters"),
-    ]
+    tables = [table("worst case", "worst_case", "worst_parameters")]
+    if result["profile"]["is_informed"] or len(result["agents"]) > 1:
+        tables += [table("max regret", "max_regret", "regret_parameters")]
+    return tables
+
+
+def _basis(agent: Fields, key: str) -> str:
+    """Among drawn truths, the bounds of an agent without memory may meet for one figure alone."""
+    gap = agent[f"{key}_high"] - agent[f"{key}_low"]
+    is_met = agent["nominal"] is not None and gap <= TOLERANCE * max(abs(agent[key]), 1)
+    return "proven" if is_met else str(agent["basis"])
 
 
 def static_notes(result: Fields) -> list[str]:
@@ -77,10 +85,12 @@ def static_notes(result: Fields) -> list[str]:
     if not is_informed:
         notes += [
             "What an agent that knows the truth would earn is unknown, so the true regret may be "
-            "far greater, and a lone agent has none."
+            "far greater. With one agent it says nothing."
         ]
     if any(agent["nominal"] is not None for agent in result["agents"]):
         notes += ["For an agent without memory, low and high are proven bounds."]
+    if result["profile"]["truths"][0] is None:
+        notes += ["A truth here has parameters for each pair of state and action, so no name."]
     return notes
 
 
@@ -128,7 +138,7 @@ def _draw(result: Fields, figure: Canvas) -> None:
 
 def _draw_curves(result: Fields, axes: Any, x: Any, shown: Any, *, is_line: bool) -> None:
     profile, best = result["profile"], np.array(result["profile"]["best"])
-    size = 9 if len(x) <= _MOST_TICKS else 4
+    size = 7 if len(x) <= _MOST_TICKS else 3
     label = "informed optimum" if profile["is_informed"] else "the best of these"
     axes[0].plot(x[shown], best[shown], color="black", linewidth=1, label=label, zorder=3)
     for place, agent in enumerate(result["agents"]):
@@ -136,9 +146,12 @@ def _draw_curves(result: Fields, axes: Any, x: Any, shown: Any, *, is_line: bool
         is_simulated = agent["basis"] == "simulated"
         style = ("--" if is_simulated else "-") if is_line else "."
         label = literal(agent["name"]) + " (simulated)" * is_simulated
+        # Earlier agents are drawn thicker, so that they show under a later one with the same curve.
+        weight = 1 + 1.2 * (1 - (place + 1) / len(result["agents"]))
+        looks = {"color": color, "label": label, "linewidth": 1.4 * weight}
         marks = (("worst_case", "worst_parameters"), ("max_regret", "regret_parameters"))
         for axis, curve, (key, truth) in zip(axes, (values, best - values), marks, strict=True):
-            axis.plot(x[shown], curve[shown], style, color=color, label=label, markersize=size)
+            axis.plot(x[shown], curve[shown], style, markersize=size * weight, **looks)
             at = np.abs(curve - agent[key]).argmin()
             at = profile["truths"].index(agent[truth]) if agent[truth] else at
-            axis.plot(x[at], agent[key], "o", color=color, markersize=8)
+            axis.plot(x[at], agent[key], "o", color=color, markersize=6.5 * weight)

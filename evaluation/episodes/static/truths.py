@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from numbers import Real
 from typing import Any
 
 import numpy as np
+from gymnasium import Wrapper
 from gymnasium.wrappers import TimeLimit
 
 from ambigym._checks import InputError, NotExactError
@@ -19,7 +21,7 @@ from ambigym.ambiguity.divergence import Divergence
 from ambigym.ambiguity.interval import Interval
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.parametric import Parametric
-from ambigym.ambiguity.registry import check_set
+from ambigym.ambiguity.registry import Ambiguity
 from ambigym.envs.demand import DemandEnv
 from ambigym.envs.discrete import DiscreteEnv
 from ambigym.envs.members import random_members
@@ -29,7 +31,7 @@ from ambigym.evaluation.episodes.attacks.making import maker_of
 from ambigym.evaluation.episodes.batches import Env, EnvLike, attribute_of, made
 from ambigym.evaluation.episodes.modelled import ModelledEnv, modelled, set_nature
 from ambigym.evaluation.episodes.stable_baselines import normalised_like
-from ambigym.evaluation.episodes.wrapping import earliest, unwrap, without_watchers
+from ambigym.evaluation.episodes.wrapping import earliest, runs_at_once, unwrap, without_watchers
 from ambigym.models.demand import MAX_TABLE, Demand
 from ambigym.models.finite import Model
 from ambigym.planners.static.demand_set import DemandSet, phases_of
@@ -167,16 +169,22 @@ class FiniteTruths(Truths):
                 raise InputError(f"{cause.reason}. Any env takes a ParameterBox") from None
             self.cause = cause
         self.model: Model = self.world.model if self.world else attribute_of(self._env, "model")
+        self._own_horizon = attribute_of(made(env), "horizon")
 
     @abstractmethod
     def model_at(self, point: Point) -> Model:
         """The truth as a model."""
 
-    def bare_env_at(self, point: Point, steps: int | None) -> Any:
-        """The env of `env_at` with the same luck, as it shows the states of its own `model`."""
+    def informed_env_at(self, point: Point, steps: int | None) -> tuple[Env, Model]:
+        """The env of `env_at` with the same luck, and the model whose observations it shows."""
+        bare: Any
         if self.world and self.world.core is None:
-            return self.world.under(self.model_at(point), steps)
-        return self._under(point, steps)[0].unwrapped
+            env = bare = self.world.under(self.model_at(point), steps)
+        else:
+            env = self._under(point, steps)[0]
+            bare = env.unwrapped
+        # Under a wrapper that acts, episodes are played in turn, and so draw other numbers.
+        return bare if runs_at_once(env) else Wrapper(bare), bare.model
 
     def _under(self, point: Point, steps: int | None) -> tuple[Env, Any]:
         model, world = self.model_at(point), self.world
@@ -184,7 +192,7 @@ class FiniteTruths(Truths):
             steps = steps or earliest(world.steps, self._limit)
             return world.under(model, steps, self._env.observation_space), None
         layers, core = unwrap(self._env)
-        horizon = steps or core.horizon
+        horizon = steps or self._own_horizon
         if isinstance(core, DemandEnv) and type(model) is type(core.model):
             others = dict.fromkeys(["demand", "ambiguity", "nature", "history"])
             core.configure(model=model, horizon=horizon, **others)
@@ -220,6 +228,9 @@ class ListedTruths(FiniteTruths):
             raise InputError("ambiguity is an empty list: give at least one model")
         self._models = [self._checked(place, each) for place, each in enumerate(listed)]
         self.points = [(place,) for place in range(len(listed))]
+        if self.world:  # One model may go on where the env's ends.
+            ends = np.all([model.terminal for model in (self.model, *self._models)], axis=0)
+            self.world = replace(self.world, terminal=ends)
 
     def named(self, point: Point) -> dict[str, Any]:
         return {"model": point[0]}
@@ -229,6 +240,11 @@ class ListedTruths(FiniteTruths):
 
     def _checked(self, place: int, given: Any) -> Model:
         nominal: Any = self.model
+        if isinstance(given, Real):
+            raise InputError(
+                f"ambiguity[{place}] is the number {given}: give a model, or a demand such as "
+                f"Poisson({given})"
+            )
         try:
             if isinstance(given, Demand | list | tuple) and hasattr(nominal, "with_demand"):
                 is_season = getattr(nominal, "phases", 1) > 1 and isinstance(given, Demand)
@@ -291,7 +307,11 @@ def truths_of(env: EnvLike, ambiguity: Any, terms: TruthTerms) -> Truths:
         return BoxTruths(env, ambiguity, terms)
     if isinstance(ambiguity, MomentSet):
         return SystemTruths(env, ambiguity, terms)
-    check_set(ambiguity)
+    if not isinstance(ambiguity, Ambiguity):
+        raise InputError(
+            "ambiguity must be a set such as Parametric, ParameterBox or MomentSet, or a list of "
+            f"models or demands such as [Poisson(5), Poisson(7)], not {ambiguity!r:.200}"
+        )
     if isinstance(ambiguity, Parametric) and ambiguity.rectangular == "sa":
         if not any(family.shape for family in phases_of(attribute_of(made(env), "model"))):
             return DemandTruths(env, ambiguity, terms)

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.signal import lfilter
 from support.fixed import BruteForce, chances, random_model
 
 from ambigym import NegativeBinomial, Newsvendor, Poisson
 from ambigym.ambiguity import Parametric
 from ambigym.planners.static.demand_set import DemandSet
-from ambigym.planners.static.interpolation import Interpolation, _common_part
+from ambigym.planners.static.interpolation import Interpolation, _common_part, _gains
 from ambigym.planners.static.values import Values
 
 
@@ -54,3 +55,20 @@ def test_the_common_part_leaves_a_distribution(mean, first, second, share, growt
     assert common.sum() == pytest.approx(1)
     # Dividing the generating functions amplifies rounding, so only the first counts are read.
     assert lfilter([1], common[:8], chances(member, np.arange(8))).min() > -1e-4
+
+
+@settings(max_examples=100)
+@given(st.floats(-1, 3), st.floats(-3, 2), st.floats(1, 1.5))
+def test_no_marginal_values_bend_an_expectation_more_than_is_allowed(log_mean, log_excess, growth):
+    """The worst marginal values are the signs of the derivative of the tails."""
+    point = np.exp([log_mean, log_excess - log_mean / 2])
+    counts, steps = np.arange(20_000), np.diag(point / 200)
+
+    def tails(parameters):
+        return stats.nbinom.sf(counts, 1 / parameters[1], 1 / (1 + parameters.prod()))
+
+    gains = _gains(NegativeBinomial(*point), tuple(point / growth), tuple(point * growth))
+    for step, (slope, bend) in zip(steps, gains, strict=True):
+        below, at, above = tails(point - step), tails(point), tails(point + step)
+        assert np.abs(above - below).sum() / (2 * step.sum()) <= 1.001 * slope
+        assert np.abs(above - 2 * at + below).sum() / step.sum() ** 2 <= 1.001 * bend

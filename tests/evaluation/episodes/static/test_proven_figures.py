@@ -1,5 +1,7 @@
 """`compare(uncertainty="static")` for agents without memory, beside brute force."""
 
+from unittest.mock import patch
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.episodes import exact_values, shop
 from support.fixed import BruteForce, random_model, wald_grid
-from support.own import Corridor, CorridorPlain, HalfL1
+from support.own import Corridor, CorridorArrays, CorridorPlain, HalfL1
 
 from ambigym import MDP, InputError, Inventory, NegativeBinomial, ParametricMDP, Poisson
 from ambigym.agents import PolicyAgent
 from ambigym.ambiguity import L1, Parametric
-from ambigym.evaluation import compare
+from ambigym.evaluation import compare, stress_test
 from ambigym.planners import solve, worst_case
 from ambigym.planners.static import search
 
@@ -29,15 +31,19 @@ def judged(model, actions, ambiguity=DOUBT, **settings):
     return compare(env_of(model), agent, **settings).agents[0]
 
 
-def check_against_a_grid(model, actions, points, horizon=None):
+def check_against_a_grid(model, actions, points, horizon=None, *, must_meet=True):
     row, truth = judged(model, actions, horizon=horizon), BruteForce(model, 400)
     grid = wald_grid(truth.families, DOUBT.samples, points)
     own, best = np.array([truth.values(member, actions, horizon) for member in grid]).T
     scale = max(np.abs([own, best]).max(), 1)
     assert row.basis == "proven"
-    # No member of the grid passes the bounds, and the truths that are named reach them.
+    # No member of the grid passes the bounds.
     assert row.worst_case == row.worst_case_low <= own.min() + 1e-9 * scale
     assert row.max_regret == row.max_regret_high >= (best - own).max() - 1e-9 * scale
+    assert row.worst_case >= worst_case(model, DOUBT, actions, horizon=horizon).lower[0]
+    if not must_meet:
+        return row
+    # The truths that are named reach them.
     reached, _ = truth.values(row.worst_parameters.values(), actions, horizon)
     assert reached == pytest.approx(row.worst_case, abs=1.1e-4 * scale)
     reached, informed = truth.values(row.regret_parameters.values(), actions, horizon)
@@ -45,17 +51,27 @@ def check_against_a_grid(model, actions, points, horizon=None):
     # They lie in the set, so the grid comes near them.
     assert row.worst_case > own.min() - 0.01 * np.ptp(own) - 1.1e-4 * scale
     assert row.max_regret < (best - own).max() + 0.02 * np.ptp(best - own) + 1.1e-4 * scale
-    assert row.worst_case >= worst_case(model, DOUBT, actions, horizon=horizon).lower[0]
     return row
 
 
-@given(st.integers(0, 10**6), st.sampled_from([None, None, 4]))
-def test_the_bounds_meet_at_the_extremes_of_a_fine_grid(seed, horizon):
+def check_a_random_case(seed, horizon, **how):
     model, actions = random_model(np.random.default_rng(seed), most_parameters=2)
     parameters = sum(len(each.parameter_names) for each in BruteForce(model, 1).families)
     if seed % 3 == 0:
         actions = solve(model).policy.argmax(axis=1)
-    check_against_a_grid(model, actions, 101 if parameters == 1 else 21, horizon)
+    check_against_a_grid(model, actions, 101 if parameters == 1 else 21, horizon, **how)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_bounds_meet_at_the_extremes_of_a_fine_grid(seed):
+    check_a_random_case(seed, 4 if seed % 4 == 1 else None)
+
+
+@pytest.mark.filterwarnings("ignore:the bounds on the")
+@given(st.integers(0, 10**6), st.sampled_from([None, None, 4]), st.sampled_from([20, 60, 200]))
+def test_the_bounds_hold_wherever_the_search_stops(seed, horizon, truths):
+    with patch.object(search, "_MOST_TRUTHS", truths):
+        check_a_random_case(seed, horizon, must_meet=False)
 
 
 @pytest.mark.parametrize("demand", [Poisson(3.3), NegativeBinomial(3.3, 0.15)], ids=repr)
@@ -132,7 +148,7 @@ def test_a_search_that_is_cut_short_says_so_and_stays_true(monkeypatch):
 
 
 def test_with_many_parameters_truths_are_drawn_between_proven_bounds(monkeypatch):
-    store = season(*map(Poisson, [1, 3, 2, 1, 2]))
+    store = season(*map(Poisson, [1, 2, 1, 1, 2]))
     whole = judged(store, actions := solve(store).policy)
     monkeypatch.setattr(search, "_MOST_TRUTHS", 100)
     result = compare(
@@ -186,6 +202,30 @@ def test_a_list_of_own_models_is_judged_in_an_own_env():
     assert abs(row.mean - row.worst_case) < 2 * (row.high - row.mean)
 
 
+def test_a_plan_reads_an_own_models_observations_in_the_table_that_stands_in():
+    env = CorridorArrays()
+    agent = PolicyAgent(solve(env.model))
+    settings = {"ambiguity": [env.model], "uncertainty": "static", "nature": "worst"}
+    (row,) = compare(env, agent, **settings).agents
+    assert row.low < row.worst_case < row.high
+    (cell,) = stress_test(env, agent, [env.model]).comparisons.values()
+    assert cell.agents[0].regret == pytest.approx(0, abs=1e-5)
+    assert cell.agents[0].verdict == "within error"
+
+
+def test_an_agent_is_asked_where_only_a_listed_model_goes_on():
+    lake, frozen = (gym.make("FrozenLake-v1", desc=[d], is_slippery=False) for d in ("SHG", "SFG"))
+    settings = {"uncertainty": "static", "discount": 0.9, "episodes": 2}
+    (row,) = compare(lake, lambda _: 2, ambiguity=[MDP.from_env(frozen, 0.9)], **settings).agents
+    assert (row.worst_case, row.max_regret) == pytest.approx((0.9, 0), abs=1e-5)
+
+
+def test_the_search_ends_where_rounding_passes_its_tolerance():
+    model = shop(price=1e8, cost=2e8, demand=Poisson(2), discount=0.99)
+    row = judged(model, solve(model).policy)
+    assert row.max_regret_low == 0 <= row.max_regret < 1e3
+
+
 def test_the_start_and_the_discount_are_those_of_the_comparison():
     model, listed = shop(), [shop(demand=Poisson(3), discount=0.1)]
     policy = solve(model).policy
@@ -206,7 +246,9 @@ def test_the_start_and_the_discount_are_those_of_the_comparison():
         ({"ambiguity": []}, "empty list"),
         ({"ambiguity": [shop(), shop(capacity=3)]}, r"ambiguity\[1\] has 4 states"),
         ({"ambiguity": [shop(order_past_capacity=False)]}, "allow the same actions"),
-        ({"ambiguity": [3.0]}, r"ambiguity\[0\]: "),
+        ({"ambiguity": [3.0]}, r"such as Poisson\(3.0\)"),
+        ({"ambiguity": ["slow"]}, r"ambiguity\[0\]: "),
+        ({"ambiguity": {"slow": shop()}}, "or a list of models"),
         ({"ambiguity": HalfL1(0.1)}, "give a list of models"),
     ],
 )

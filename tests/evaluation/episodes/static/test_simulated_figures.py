@@ -72,10 +72,25 @@ STORE = Inventory(
 @pytest.mark.parametrize("model", [shop(discount=0.9), STORE], ids=["Newsvendor", "Inventory"])
 def test_episodes_agree_with_the_proof_however_short_the_envs_own_are(model, horizon):
     env = gym.make(f"ambigym/{type(model).__name__}-v0", model=model, max_episode_steps=8)
-    result = compare(env, twins(model), ambiguity=DOUBT, horizon=horizon, **STATIC)
+    result = compare(env, twins(model), ambiguity=DOUBT, horizon=horizon, max_steps=3, **STATIC)
     assert_twins_agree(result)
     assert "does not set it apart from" in str(result)
     assert env.unwrapped.model is model
+
+
+def test_under_a_wrapper_the_informed_agent_has_the_same_luck():
+    env = gym.wrappers.TransformObservation(
+        gym.make("ambigym/Newsvendor-v0", model=shop()), int, None
+    )
+    (row,) = compare(env, twins(shop())["twin"], ambiguity=[shop()], episodes=5, **STATIC).agents
+    assert row.max_regret_high == 0
+
+
+def test_an_agent_plays_its_worst_truth_for_the_envs_own_steps_whoever_else_is_compared():
+    env, agents = gym.make("ambigym/Newsvendor-v0", model=shop(), horizon=3), twins(shop())
+    settings = {"ambiguity": DOUBT, "nature": "worst", "episodes": 20, **STATIC}
+    alone = compare(env, agents["plain"], **settings).agents[0]
+    assert compare(env, agents, **settings)["plain"].mean == alone.mean
 
 
 def test_listed_models_are_played_with_their_own_prices():
@@ -89,6 +104,9 @@ def test_a_table_stands_in_for_a_foreign_env():
     agents = twins(listed[0])
     result = compare(lake, agents, ambiguity=listed, discount=0.9, episodes=4000, **STATIC)
     assert_twins_agree(result)
+    stress = stress_test(lake, agents["plain"], ambiguity=listed, discount=0.9, episodes=2)
+    regrets = [cell.agents[0].regret for cell in stress.comparisons.values()]
+    assert regrets == pytest.approx([0, result["plain"].max_regret], abs=1e-5)
 
 
 def test_the_learner_has_the_least_regret_and_the_robust_plan_the_best_worst_case(tmp_path):
