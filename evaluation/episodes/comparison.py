@@ -306,7 +306,7 @@ def compare(
         (172, 4)
         >>> fixed = compare("ambigym/Newsvendor-v0", rules, ambiguity=doubt, uncertainty="static")
         >>> round(fixed["six"].max_regret), fixed["six"].basis
-        (60, 'proven')
+        (83, 'proven')
     """
     env = made(env) if isinstance(env, str) else env
     plain = made(env)  # A VecEnv is passed on as given, since agents may need its VecNormalize.

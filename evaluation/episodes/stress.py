@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -33,7 +33,7 @@ from ambigym.evaluation.episodes.static.truths import (
 from ambigym.evaluation.episodes.stress_report import stress_report
 from ambigym.models.demand import Demand
 from ambigym.models.finite import FiniteModel
-from ambigym.planners.static.values import Point
+from ambigym.planners.static.values import TruthPoint
 from ambigym.reporting.progress import progress_bar
 from ambigym.reporting.report import Report
 
@@ -132,8 +132,9 @@ class StressTest:
 def stress_test(
     make_env: Callable[..., EnvLike] | EnvLike,
     agents: Agents,
-    values: Mapping[str, Iterable[Any]] | Iterable[Any] | _Set = None,
+    values: Mapping[str, Iterable[Any]] | Iterable[Any] | None = None,
     *,
+    ambiguity: _Set | Sequence[Any] = None,
     parameter: str = "parameter",
     estimate: Any = None,
     **settings: Any,
@@ -146,8 +147,9 @@ def stress_test(
             Or an environment, whose attributes are set and then put back.
         agents: As for `compare`.
         values: By parameter, its numbers or categories, or a dictionary from labels to values of
-            any kind. For a single parameter, a plain list will do. Or a set or a list of models,
-            whose fixed truths are then the cells; it may also be given as `ambiguity`.
+            any kind. For a single parameter, a plain list will do.
+        ambiguity: A set, or a list of models. Without `values`, or given in their place, its fixed
+            truths are the cells. Beside them, it is passed to `compare`.
         parameter: The name of the parameter of a plain list.
         estimate: What the agents were planned or trained for, to be marked: a value, or a
             dictionary by parameter.
@@ -170,18 +172,20 @@ def stress_test(
     """
     if not (is_env(make_env) or callable(make_env)):
         raise InputError(f"make_env must be an id, an env or a function, not {make_env!r}")
-    named, has_set = named_agents(agents), settings.get("ambiguity") is not None
+    named = named_agents(agents)
     is_unnamed = is_env(make_env) and parameter == "parameter"
-    if isinstance(values, _Set) or (is_unnamed and _are_models(values)):
-        if values is None and not has_set:
-            raise InputError("give values, a grid of parameters, or a set as ambiguity=")
-        ambiguity, has_set = values or settings.pop("ambiguity"), True
-        if "ambiguity" not in settings:
-            # Each cell is one fixed truth, which leaves nature no choice.
-            settings = {k: v for k, v in settings.items() if k not in ("uncertainty", "nature")}
-        axes, cells = _cells_of_set(make_env, ambiguity, settings)
+    spanned: Any = ambiguity if values is None else values
+    if spanned is None:
+        raise InputError("give values, a grid of parameters, or a set as ambiguity=")
+    is_set = values is None or isinstance(spanned, _Set) or (is_unnamed and _are_models(values))
+    if values is not None and ambiguity is not None:
+        settings["ambiguity"] = ambiguity
+    elif is_set:  # Each cell is one fixed truth, which leaves nature no choice.
+        settings = {k: v for k, v in settings.items() if k not in ("uncertainty", "nature")}
+    if is_set:
+        axes, cells = _cells_of_set(make_env, spanned, settings)
     else:
-        grid = values if isinstance(values, Mapping) else {parameter: values}
+        grid = values if isinstance(values, Mapping) else {parameter: spanned}
         axes = {name: _axis(name, each) for name, each in grid.items()}
         cells = _cells_of_grid(make_env, axes, by_keyword=isinstance(values, Mapping))
     marked, comparisons = _estimate(estimate, axes), {}
@@ -189,7 +193,7 @@ def stress_test(
         for labels, cell in cells.items():
             with cell() as (env, changes, listed):
                 result = compare(env, named, **settings | changes)
-                if has_set:
+                if is_set or ambiguity is not None:
                     source, truth = listed or (env, truth_in_force(env))
                     result = _with_regrets(result, source, truth, named, settings)
                 comparisons[labels] = result
@@ -231,12 +235,12 @@ def _cells_of_set(source: Any, ambiguity: Any, settings: Mapping[str, Any]) -> t
     asked = {name: settings[name] for name in TruthTerms.__annotations__ if name in settings}
     truths = truths_of(source := example_of(source), ambiguity, TruthTerms(**asked))
     names = truths.names if truths.grid else ("model" if is_list(ambiguity) else "truth",)
-    points: dict[Any, Point] = {point: point for point in truths.grid} or {
+    points: dict[Any, TruthPoint] = {point: point for point in truths.grid} or {
         (str(place),): point for place, point in enumerate(truths.points)
     }
 
     @contextmanager
-    def at(point: Point) -> Iterator[tuple[EnvLike, dict[str, Any], Any]]:
+    def at(point: TruthPoint) -> Iterator[tuple[EnvLike, dict[str, Any], Any]]:
         env, options = truths.env_at(point)
         listed = None
         if isinstance(truths, FiniteTruths) and truths.world:

@@ -32,8 +32,8 @@ from ambigym._types import Floats, Ints
 from ambigym.models.families import Binomial, Family, NegativeBinomial
 from ambigym.models.inventory import Inventory, play_period, stockroom_of
 from ambigym.models.newsvendor import Newsvendor
-from ambigym.planners.static.demand_set import DemandSet
-from ambigym.planners.static.values import Point, Valuation
+from ambigym.planners.static.demand_space import DemandSpace
+from ambigym.planners.static.values import TruthPoint, Valuation
 
 # No probability of a sum of independent coin tosses passes this over its standard deviation. See
 # "A sharp uniform bound for the distribution of sums of Bernoulli trials" (Baillon, Cominetti,
@@ -46,7 +46,7 @@ _ROUNDING = 1e-12
 class Interpolation:
     """The errors for the boxes of one set, over `horizon` steps or without end."""
 
-    def __init__(self, demands: DemandSet, horizon: int | None) -> None:
+    def __init__(self, demands: DemandSpace, horizon: int | None) -> None:
         self._demands, self._discount = demands, demands.model.discount
         self._before, self._after, self._gain = _one_more_unit(demands.model)
         # The sum of the weights of one phase's steps.
@@ -55,7 +55,7 @@ class Interpolation:
         season = self._discount**phases
         self._weight = rounds if season == 1 else (1 - season**rounds) / (1 - season)
 
-    def errors(self, low: Point, high: Point, corners: list[Valuation]) -> Floats:
+    def errors(self, low: TruthPoint, high: TruthPoint, corners: list[Valuation]) -> Floats:
         """The error that each parameter adds. The last one changes fastest in `corners`."""
         phases, errors = len(self._demands.families), np.zeros(len(low))
         ahead = np.array([corner.ahead for corner in corners])
@@ -76,7 +76,7 @@ class Interpolation:
 
 
 @lru_cache(maxsize=4096)
-def _gains(family: Family, low: Point, high: Point) -> list[tuple[float, float]]:
+def _gains(family: Family, low: TruthPoint, high: TruthPoint) -> list[tuple[float, float]]:
     """For each parameter, the most |∂E u| and |∂²E u| in the box, for marginal values of size 1."""
     if len(family.parameter_names) == 1:
         variance, units = low[0], 1

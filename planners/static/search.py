@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ambigym._types import Floats
-from ambigym.planners.static.demand_set import DemandSet
+from ambigym.planners.static.demand_space import DemandSpace
 from ambigym.planners.static.interpolation import Interpolation
-from ambigym.planners.static.values import Point, Values
+from ambigym.planners.static.values import TruthPoint, Values
 from ambigym.reporting.progress import progress_bar
 
 # Limits on the truths that are solved, and on the values of their states: for time, and for memory.
@@ -20,23 +20,23 @@ _FEWEST_TRUTHS, _MOST_TRUTHS, _MOST_VALUES = 20, 40_000, 100_000_000
 _STRIPS = 512  # that cover a round set; several such sets share them
 
 
-class Loss(NamedTuple):
+class Shortfall(NamedTuple):
     """How far the value of a policy is below the `informed` optimum, or without one below 0."""
 
     own: Values
     informed: Values | None = None
 
-    def least(self, point: Point) -> float:
+    def least(self, point: TruthPoint) -> float:
         return (self.informed(point).low if self.informed else 0) - self.own(point).high
 
-    def most(self, point: Point) -> float:
+    def most(self, point: TruthPoint) -> float:
         return (self.informed(point).high if self.informed else 0) - self.own(point).low
 
 
 class Extreme(NamedTuple):
     """The loss at `point` is at least `low`, and none in the set is above `high`."""
 
-    point: Point
+    point: TruthPoint
     low: float
     high: float
 
@@ -45,20 +45,20 @@ class _Piece(NamedTuple):
     """A box of parameters. A heap gives first the one whose loss may be the greatest."""
 
     minus_bound: float
-    low: Point
-    high: Point
+    low: TruthPoint
+    high: TruthPoint
     split: int
     expected: float  # the greatest interpolated loss
-    likeliest: Point  # and where that is
+    likeliest: TruthPoint  # and where that is
 
 
-def worst_among(loss: Loss, points: Iterable[Point]) -> Extreme:
+def worst_among(loss: Shortfall, points: Iterable[TruthPoint]) -> Extreme:
     """The greatest loss in a set that holds only these `points`."""
     point = max(points := list(points), key=loss.least)
     return Extreme(point, loss.least(point), max(map(loss.most, points)))
 
 
-def climb(demands: DemandSet, loss: Loss, point: Point) -> Point:
+def climb(demands: DemandSpace, loss: Shortfall, point: TruthPoint) -> TruthPoint:
     """Move one parameter at a time to an end of its range, while that adds to the loss."""
     for _ in range(2 * len(point)):
         moved = [
@@ -79,7 +79,7 @@ class BranchAndBound:
         is_feasible: Whether the bounds are likely to meet within the limit on its work.
     """
 
-    def __init__(self, demands: DemandSet, horizon: int | None) -> None:
+    def __init__(self, demands: DemandSpace, horizon: int | None) -> None:
         self._demands, self._interpolation = demands, Interpolation(demands, horizon)
         sizes = np.array([len(family.parameter_names) for family in demands.families])
         self._is_round, rounds = np.repeat(sizes > 1, sizes), int(np.sum(sizes > 1))
@@ -90,9 +90,9 @@ class BranchAndBound:
         # Each parameter about triples the work, and so does each round edge.
         self.is_feasible = 10 * 3 ** (int(sizes.sum()) + rounds) <= self._most_truths
 
-    def maximise(self, loss: Loss, known: Extreme, tolerance: float) -> Extreme:
+    def maximise(self, loss: Shortfall, known: Extreme, tolerance: float) -> Extreme:
         """Narrow what is `known` to within `tolerance`, or as far as the limit on work allows."""
-        best, ceiling, tried = known.point, known.high, set[Point]()
+        best, ceiling, tried = known.point, known.high, set[TruthPoint]()
         boxes, heap = [(self._demands.low, self._demands.high)], list[_Piece]()
         label = "Truths solved, at most" if len(best) > 1 else None
         with progress_bar(label, self._most_truths) as advance:
@@ -112,7 +112,7 @@ class BranchAndBound:
                 ceiling, boxes = min(ceiling, -piece.minus_bound), _halves(piece)
         return Extreme(best, loss.least(best), max(ceiling, loss.least(best)))
 
-    def _bounded(self, loss: Loss, low: Point, high: Point) -> _Piece | None:
+    def _bounded(self, loss: Shortfall, low: TruthPoint, high: TruthPoint) -> _Piece | None:
         """The box with its bound, unless it lies outside the set."""
         columns, corners = self._demands.columns, _corners(low, high)
         covers = [
@@ -149,18 +149,18 @@ class BranchAndBound:
         return _Piece(-bound, low, high, split, *_greatest(interpolated, covers))
 
 
-def _corners(low: Point, high: Point) -> list[Point]:
+def _corners(low: TruthPoint, high: TruthPoint) -> list[TruthPoint]:
     return list(product(*zip(low, high, strict=True)))
 
 
-def _greatest(table: Floats, covers: list[Floats]) -> tuple[float, Point]:
+def _greatest(table: Floats, covers: list[Floats]) -> tuple[float, TruthPoint]:
     """The greatest entry of `table`, which has an axis for each cover, and its point."""
     places = np.unravel_index(table.argmax(), table.shape)
     point = np.hstack([cover[place] for cover, place in zip(covers, places, strict=True)])
     return float(table[places]), tuple(point.tolist())
 
 
-def _weights(low: Point, high: Point, points: Floats) -> Floats:
+def _weights(low: TruthPoint, high: TruthPoint, points: Floats) -> Floats:
     """What each corner counts for at each point: `[2, point]`, or `[2, 2, point]`."""
     widths = np.subtract(high, low)
     shares = ((points - low) / np.where(widths > 0, widths, 1)).T
@@ -168,7 +168,7 @@ def _weights(low: Point, high: Point, points: Floats) -> Floats:
     return np.asarray(first[:, None] * second[0] if second else first)
 
 
-def _halves(piece: _Piece) -> list[tuple[Point, Point]]:
+def _halves(piece: _Piece) -> list[tuple[TruthPoint, TruthPoint]]:
     low, high, axis = piece.low, piece.high, piece.split
     middle = (low[axis] + high[axis]) / 2
     return [

@@ -13,7 +13,7 @@ from ambigym.planners.problem import Problem
 from ambigym.planners.solving import plan_for
 
 #: The numbers that name one truth.
-Point: TypeAlias = tuple[float, ...]
+TruthPoint: TypeAlias = tuple[float, ...]
 
 
 class Valuation(NamedTuple):
@@ -33,18 +33,18 @@ class Values:
 
     def __init__(
         self,
-        model_at: Callable[[Point], Model],
+        model_at: Callable[[TruthPoint], Model],
         policy: Floats | None,
         start: Floats,
         horizon: int | None,
     ) -> None:
         self._model_at, self._policy, self._start = model_at, policy, start
         self._horizon = horizon
-        self._known: dict[Point, Valuation] = {}
-        self._margins: dict[Point, float] = {}
+        self._known: dict[TruthPoint, Valuation] = {}
+        self._margins: dict[TruthPoint, float] = {}
         self._guess: Floats | None = None
 
-    def __call__(self, point: Point) -> Valuation:
+    def __call__(self, point: TruthPoint) -> Valuation:
         if point not in self._known:
             plan = self.plan(point)
             assert plan.next_values is not None
@@ -56,7 +56,7 @@ class Values:
             )
         return self._known[point]
 
-    def margin(self, point: Point) -> float:
+    def margin(self, point: TruthPoint) -> float:
         """The least by which the policy's action beats any other: above 0 only if it is optimal."""
         if point not in self._margins:
             policy, (_, _, ahead, error) = self._policy, self(point)
@@ -67,7 +67,7 @@ class Values:
             self._margins[point] = float(np.min(own - rival)) - 2 * error
         return self._margins[point]
 
-    def plan(self, point: Point) -> Plan:
+    def plan(self, point: TruthPoint) -> Plan:
         """The whole plan, which is too large to keep for every truth."""
         problem = Problem(self._model_at(point), None, optimistic=False)
         settings = Settings(progress=False)

@@ -25,7 +25,7 @@ from ambigym.evaluation.episodes.statistics import Estimate, percent
 from ambigym.evaluation.episodes.worst_cases import assumptions_of, read_policies
 from ambigym.evaluation.episodes.wrapping import earliest
 from ambigym.models.finite import effective_horizon
-from ambigym.planners.static.values import Point, Values
+from ambigym.planners.static.values import TruthPoint, Values
 
 # Episodes stand for a run without end once the discount leaves this share of the weight.
 _NEGLECTED, _LONGEST = 0.001, 5000
@@ -80,7 +80,7 @@ def assess_static(
 
 def _simulated(
     truths: Truths,
-    points: list[Point],
+    points: list[TruthPoint],
     agents: Mapping[str, Any],
     informed: Values | None,
     steps: int | None,
@@ -88,7 +88,7 @@ def _simulated(
 ) -> dict[str, StaticFigures]:
     """With an `informed` optimum, a value is that less the regret, which varies far less."""
     seeds = [terms.seed, *np.random.default_rng([terms.seed, 2]).integers(2**32, size=63).tolist()]
-    first: dict[Point, Floats] = {}
+    first: dict[TruthPoint, Floats] = {}
 
     def play(place: int, turn: int, count: int) -> list[Floats]:
         env, options = truths.env_at(point := points[place], steps)

@@ -11,8 +11,8 @@ from ambigym._types import Floats
 from ambigym.evaluation.episodes.static.truths import DemandTruths, FiniteTruths, PairTruths
 from ambigym.evaluation.episodes.statistics import Estimate
 from ambigym.planners.solving import solve, worst_case
-from ambigym.planners.static.search import BranchAndBound, Extreme, Loss, climb, worst_among
-from ambigym.planners.static.values import Point, Values
+from ambigym.planners.static.search import BranchAndBound, Extreme, Shortfall, climb, worst_among
+from ambigym.planners.static.values import TruthPoint, Values
 
 TOLERANCE = 1e-4  # as a share of the value at the truth that is found, or of 1
 
@@ -23,8 +23,8 @@ class StaticFigures(NamedTuple):
     basis: str
     worst_case: Estimate
     max_regret: Estimate
-    worst: tuple[Point, Point]
-    value_at: Callable[[Point], float]
+    worst: tuple[TruthPoint, TruthPoint]
+    value_at: Callable[[TruthPoint], float]
     nominal: float | None = None
 
 
@@ -54,7 +54,7 @@ class Prover:
         truths, points = self._truths, self.points
         nominal = worst_case(self._model, None, policy, horizon=self._horizon)
         own = Values(truths.model_at, nominal.policy, self._start, self._horizon)
-        losses = Loss(own), Loss(own, self.informed)
+        losses = Shortfall(own), Shortfall(own, self.informed)
         if not isinstance(truths, DemandTruths | PairTruths):
             fall, regret = (worst_among(loss, points) for loss in losses)
         else:
@@ -78,7 +78,7 @@ class Prover:
             float(self._start @ nominal.values),
         )
 
-    def _narrowed(self, name: str, loss: Loss, point: Point, ceiling: float) -> Extreme:
+    def _narrowed(self, name: str, loss: Shortfall, point: TruthPoint, ceiling: float) -> Extreme:
         truths = self._truths
         if isinstance(truths, DemandTruths):
             point = climb(truths.demands, loss, point)

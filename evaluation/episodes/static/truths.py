@@ -34,8 +34,8 @@ from ambigym.evaluation.episodes.stable_baselines import normalised_like
 from ambigym.evaluation.episodes.wrapping import earliest, runs_at_once, unwrap, without_watchers
 from ambigym.models.demand import MAX_TABLE, Demand
 from ambigym.models.finite import Model
-from ambigym.planners.static.demand_set import DemandSet, phases_of
-from ambigym.planners.static.values import Point
+from ambigym.planners.static.demand_space import DemandSpace, phases_of
+from ambigym.planners.static.values import TruthPoint
 from ambigym.tabular.snapshot import as_model, as_table
 
 # By the number of parameters, the points along each. With more parameters, truths are drawn.
@@ -68,11 +68,11 @@ class Truths(ABC):
         cause: Why they cannot, though the set is one of finite models.
     """
 
-    points: list[Point]
+    points: list[TruthPoint]
     draws = 0
     names: tuple[str, ...] = ()
-    centre: Point = ()
-    grid: Sequence[Point] = ()
+    centre: TruthPoint = ()
+    grid: Sequence[TruthPoint] = ()
     world: ModelledEnv | None = None
     cause: NotExactError | None = None
 
@@ -83,7 +83,7 @@ class Truths(ABC):
         # An agent has two figures: its worst case and its maximum regret.
         self._enough = sample_size(terms.epsilon, terms.delta, family_size=2)
 
-    def env_at(self, point: Point, steps: int | None = None) -> tuple[EnvLike, Any]:
+    def env_at(self, point: TruthPoint, steps: int | None = None) -> tuple[EnvLike, Any]:
         """A copy of the env under this truth until the next call, and the options of its reset.
 
         With a `world`, its episodes may be made to last so many `steps`.
@@ -92,9 +92,9 @@ class Truths(ABC):
         return normalised_like(self._source, env), options
 
     @abstractmethod
-    def _under(self, point: Point, steps: int | None) -> tuple[Env, Any]: ...
+    def _under(self, point: TruthPoint, steps: int | None) -> tuple[Env, Any]: ...
 
-    def named(self, point: Point) -> dict[str, Any] | None:
+    def named(self, point: TruthPoint) -> dict[str, Any] | None:
         """The truth as a user would name it, if it has a name."""
         return dict(zip(self.names, point, strict=True))
 
@@ -105,7 +105,7 @@ class Truths(ABC):
     def _spread(self, names: Sequence[str], at: Callable[[Floats], Floats]) -> None:
         """Choose the points. `at` gives the parameters for moves from -1 to 1 in each."""
 
-        def points(moves: Any) -> list[Point]:
+        def points(moves: Any) -> list[TruthPoint]:
             return list(dict.fromkeys(map(tuple, at(np.array(moves)).tolist())))
 
         self.names, size = tuple(names), len(names)
@@ -130,7 +130,7 @@ class BoxTruths(Truths):
         self._steering = BoxSteering(self._env, box)
         self._spread(list(box.ranges), lambda moves: box_parameters(box, moves))
 
-    def _under(self, point: Point, steps: int | None) -> tuple[Env, Any]:
+    def _under(self, point: TruthPoint, steps: int | None) -> tuple[Env, Any]:
         self._steering.set(np.array(point))
         return self._env, self._options
 
@@ -150,10 +150,10 @@ class SystemTruths(Truths):
         self.draws = self._enough
         self.points = [*map(tuple, self._rng.uniform(-1, 1, (self.draws, system_size(core))))]
 
-    def named(self, point: Point) -> dict[str, Any]:
+    def named(self, point: TruthPoint) -> dict[str, Any]:
         return {"system": list(map(float, point))}
 
-    def _under(self, point: Point, steps: int | None) -> tuple[Env, Any]:
+    def _under(self, point: TruthPoint, steps: int | None) -> tuple[Env, Any]:
         return self._env, {**(self._options or {}), **self.named(point)}
 
 
@@ -172,10 +172,10 @@ class FiniteTruths(Truths):
         self._own_horizon = attribute_of(made(env), "horizon")
 
     @abstractmethod
-    def model_at(self, point: Point) -> Model:
+    def model_at(self, point: TruthPoint) -> Model:
         """The truth as a model."""
 
-    def informed_env_at(self, point: Point, steps: int | None) -> tuple[Env, Model]:
+    def informed_env_at(self, point: TruthPoint, steps: int | None) -> tuple[Env, Model]:
         """The env of `env_at` with the same luck, and the model whose observations it shows."""
         bare: Any
         if self.world and self.world.core is None:
@@ -186,7 +186,7 @@ class FiniteTruths(Truths):
         # Under a wrapper that acts, episodes are played in turn, and so draw other numbers.
         return bare if runs_at_once(env) else Wrapper(bare), bare.model
 
-    def _under(self, point: Point, steps: int | None) -> tuple[Env, Any]:
+    def _under(self, point: TruthPoint, steps: int | None) -> tuple[Env, Any]:
         model, world = self.model_at(point), self.world
         if world and world.core is None:
             steps = steps or earliest(world.steps, self._limit)
@@ -207,10 +207,10 @@ class DemandTruths(FiniteTruths):
 
     def __init__(self, env: EnvLike, ambiguity: Parametric, terms: TruthTerms) -> None:
         super().__init__(env, ambiguity, terms)
-        self.demands = DemandSet(self.model, ambiguity)
+        self.demands = DemandSpace(self.model, ambiguity)
         self._spread(self.demands.names, self.demands.at)
 
-    def model_at(self, point: Point) -> Model:
+    def model_at(self, point: TruthPoint) -> Model:
         model: Model = self.demands.model_at(point)
         return model
 
@@ -232,10 +232,10 @@ class ListedTruths(FiniteTruths):
             ends = np.all([model.terminal for model in (self.model, *self._models)], axis=0)
             self.world = replace(self.world, terminal=ends)
 
-    def named(self, point: Point) -> dict[str, Any]:
+    def named(self, point: TruthPoint) -> dict[str, Any]:
         return {"model": point[0]}
 
-    def model_at(self, point: Point) -> Model:
+    def model_at(self, point: TruthPoint) -> Model:
         return self._models[int(point[0])]
 
     def _checked(self, place: int, given: Any) -> Model:
@@ -277,15 +277,15 @@ class PairTruths(FiniteTruths):
                 "phase: give the estimated model"
             )
 
-    def add(self, member: Model) -> Point:
+    def add(self, member: Model) -> TruthPoint:
         """Take in a member that was not drawn, and return its point."""
         self._added.append(member)
         return (-len(self._added),)
 
-    def named(self, point: Point) -> None:
+    def named(self, point: TruthPoint) -> None:
         return None
 
-    def model_at(self, point: Point) -> Model:
+    def model_at(self, point: TruthPoint) -> Model:
         seed, model = int(point[0]), self.model
         if seed < 0:
             return self._added[-seed - 1]

@@ -12,7 +12,7 @@ from support.fixed import BruteForce, chances, random_model
 
 from ambigym import NegativeBinomial, Newsvendor, Poisson
 from ambigym.ambiguity import Parametric
-from ambigym.planners.static.demand_set import DemandSet
+from ambigym.planners.static.demand_space import DemandSpace
 from ambigym.planners.static.interpolation import Interpolation, _common_part, _gains
 from ambigym.planners.static.values import Values
 
@@ -22,7 +22,7 @@ from ambigym.planners.static.values import Values
 def test_values_in_a_box_are_within_the_error(seed, horizon):
     rng = np.random.default_rng(seed)
     model, actions = random_model(rng)
-    demands, truth = DemandSet(model, Parametric(samples=8)), BruteForce(model, 400)
+    demands, truth = DemandSpace(model, Parametric(samples=8)), BruteForce(model, 400)
     low, high = map(
         tuple, np.sort(rng.uniform(demands.low, demands.high, (2, len(demands.low))), 0)
     )
@@ -41,7 +41,7 @@ def test_values_in_a_box_are_within_the_error(seed, horizon):
 @pytest.mark.parametrize("mean", [2.0, 30.0])
 def test_the_error_of_one_period_is_less_than_three_times_too_large(mean):
     shop = Newsvendor(capacity=40, price=9, cost=0, holding=0, demand=Poisson(mean), discount=0)
-    demands, order = DemandSet(shop, Parametric(samples=8)), np.full(41, int(mean))
+    demands, order = DemandSpace(shop, Parametric(samples=8)), np.full(41, int(mean))
     values = Values(demands.model_at, np.eye(41)[order], np.eye(41)[0], None)
     low, middle, high = (values((mean + move,)) for move in (-0.1, 0, 0.1))
     (error,) = Interpolation(demands, None).errors((mean - 0.1,), (mean + 0.1,), [low, high])

@@ -206,9 +206,9 @@ def test_a_plan_reads_an_own_models_observations_in_the_table_that_stands_in():
     env = CorridorArrays()
     agent = PolicyAgent(solve(env.model))
     settings = {"ambiguity": [env.model], "uncertainty": "static", "nature": "worst"}
-    (row,) = compare(env, agent, **settings).agents
+    (row,) = compare(env, agent, episodes=40_000, confidence=0.99, **settings).agents
     assert row.low < row.worst_case < row.high
-    (cell,) = stress_test(env, agent, [env.model]).comparisons.values()
+    (cell,) = stress_test(env, agent, [env.model], confidence=0.999).comparisons.values()
     assert cell.agents[0].regret == pytest.approx(0, abs=1e-5)
     assert cell.agents[0].verdict == "within error"
 

@@ -15,7 +15,7 @@ from ambigym.ambiguity.parametric import (
     set_budget,
 )
 from ambigym.models.families import Family
-from ambigym.planners.static.values import Point
+from ambigym.planners.static.values import TruthPoint
 
 
 def phases_of(model: Any) -> list[Family]:
@@ -24,7 +24,7 @@ def phases_of(model: Any) -> list[Family]:
     return list(map(demand_family, demand if isinstance(demand, tuple) else [demand]))
 
 
-class DemandSet:
+class DemandSpace:
     """The members of an "sa" set around a model that has one demand for each phase.
 
     Attributes:
@@ -56,7 +56,7 @@ class DemandSet:
             ]
         )
 
-    def nearest_member(self, point: Point) -> Point:
+    def nearest_member(self, point: TruthPoint) -> TruthPoint:
         """`point`, or where the way to it from the estimate leaves the set."""
         member = list(point)
         for family, own in zip(self.families, self.columns, strict=True):
@@ -66,7 +66,7 @@ class DemandSet:
                     member[own] = member_at(self._ambiguity, family, moves).parameters[0].tolist()
         return tuple(member)
 
-    def model_at(self, point: Point) -> Any:
+    def model_at(self, point: TruthPoint) -> Any:
         """The model whose demand has these parameters."""
         demands = [
             family.with_parameters(point[own])
@@ -74,7 +74,7 @@ class DemandSet:
         ]
         return self.model.with_demand(demands if len(demands) > 1 else demands[0])
 
-    def cover(self, phase: int, low: Point, high: Point, strips: int) -> Floats:
+    def cover(self, phase: int, low: TruthPoint, high: TruthPoint, strips: int) -> Floats:
         """The corners `[corner, parameter]` of boxes that cover a phase's members in these ranges.
 
         One parameter's range is cut a quarter from each end. A set of two is round, so it is
