@@ -17,8 +17,10 @@ from ambigym.tabular.mdp import MDP
 class StandIn(TabularMDPEnv):
     """Shows an agent the `observations` in `space`, and the `masks`, that it knows."""
 
-    #: The model whose observations those are, if they are one's. `model` shows numbers.
+    #: The model of the env that it replaces. Its own `model` is a table, which shows numbers.
     stands_for: Model | None = None
+    #: Whether wrappers of that env made the `observations` differ from that model's.
+    changes_observations = False
 
     def __init__(
         self,

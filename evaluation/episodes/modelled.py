@@ -88,8 +88,9 @@ class ModelledEnv:
         if space is None:
             return TabularMDPEnv(first, nature=truth, horizon=steps)
         stand_in = StandIn(first, truth, steps, space, self.observations, self.masks)
-        if np.array_equal(self.observations, self.model.observations().astype(space.dtype)):
-            stand_in.stands_for = self.model
+        own = self.model.observations().astype(space.dtype)
+        stand_in.stands_for = self.model
+        stand_in.changes_observations = not np.array_equal(self.observations, own)
         return stand_in
 
 

@@ -1,5 +1,6 @@
 """A stress test: the same agents over a grid of environments, as the truth leaves the estimate."""
 
+import inspect
 import itertools
 import json
 import math
@@ -173,7 +174,7 @@ def stress_test(
     if not (is_env(make_env) or callable(make_env)):
         raise InputError(f"make_env must be an id, an env or a function, not {make_env!r}")
     named = named_agents(agents)
-    is_unnamed = is_env(make_env) and parameter == "parameter"
+    is_unnamed = parameter == "parameter" and (is_env(make_env) or not _takes(make_env, values))
     spanned: Any = ambiguity if values is None else values
     if spanned is None:
         raise InputError("give values, a grid of parameters, or a set as ambiguity=")
@@ -181,9 +182,11 @@ def stress_test(
     if values is not None and ambiguity is not None:
         settings["ambiguity"] = ambiguity
     elif is_set:  # Each cell is one fixed truth, which leaves nature no choice.
-        settings = {k: v for k, v in settings.items() if k not in ("uncertainty", "nature")}
+        choice("uncertainty", settings.pop("uncertainty", "static"), ("dynamic", "static"))
+        choice("nature", settings.pop("nature", "env"), ("env", "worst"))
     if is_set:
         axes, cells = _cells_of_set(make_env, spanned, settings)
+        estimate = str(estimate) if is_list(spanned) and isinstance(estimate, int) else estimate
     else:
         grid = values if isinstance(values, Mapping) else {parameter: spanned}
         axes = {name: _axis(name, each) for name, each in grid.items()}
@@ -209,6 +212,16 @@ def stress_test(
     )
 
 
+def _takes(function: Any, *arguments: Any) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        return False
+    except ValueError:  # It has no signature.
+        pass
+    return True
+
+
 def _are_models(values: Any) -> bool:
     return is_list(values) and any(isinstance(each, Demand | FiniteModel) for each in values)
 
@@ -232,6 +245,10 @@ def _cells_of_grid(source: Any, axes: _Axes, *, by_keyword: bool) -> _Cells:
 
 def _cells_of_set(source: Any, ambiguity: Any, settings: Mapping[str, Any]) -> tuple[_Axes, _Cells]:
     """The part of a grid that lies in the set. Other truths are known by their number."""
+    if not is_env(source) and not _takes(source):
+        raise InputError(
+            "the truths of a set go into one env: give that env, or a function of no arguments"
+        )
     asked = {name: settings[name] for name in TruthTerms.__annotations__ if name in settings}
     truths = truths_of(source := example_of(source), ambiguity, TruthTerms(**asked))
     names = truths.names if truths.grid else ("model" if is_list(ambiguity) else "truth",)

@@ -14,6 +14,7 @@ from gymnasium.vector import VectorObservationWrapper, VectorRewardWrapper
 from ambigym._wrapped import unwrap as unwrap
 from ambigym.envs.base import ArrayEnv
 from ambigym.envs.discrete import runs_on_arrays
+from ambigym.envs.stand_in import StandIn
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.copies import hides_copies, in_each_copy, undone
 
@@ -68,7 +69,9 @@ def without_watchers(env: Any, *also: object) -> Any:
 
 
 def changes_observations(wrapper: Any) -> bool:
-    """Whether `wrapper` is of a kind that changes observations."""
+    """Whether `wrapper` is of a kind that changes observations, or stands in for one."""
+    if isinstance(wrapper, StandIn):
+        return wrapper.changes_observations
     return isinstance(wrapper, gymnasium.ObservationWrapper | VectorObservationWrapper)
 
 

@@ -14,7 +14,7 @@ from ambigym.planners.solving import solve, worst_case
 from ambigym.planners.static.search import BranchAndBound, Extreme, Shortfall, climb, worst_among
 from ambigym.planners.static.values import TruthPoint, Values
 
-TOLERANCE = 1e-4  # as a share of the value at the truth that is found, or of 1
+_TOLERANCE = 1e-4  # as a share of the value at the truth that is found, or of 1
 
 
 class StaticFigures(NamedTuple):
@@ -26,6 +26,11 @@ class StaticFigures(NamedTuple):
     worst: tuple[TruthPoint, TruthPoint]
     value_at: Callable[[TruthPoint], float]
     nominal: float | None = None
+
+
+def bounds_meet(low: float, high: float) -> bool:
+    """Whether two bounds are as near as the search would bring them."""
+    return high - low <= _TOLERANCE * max(abs(low), abs(high), 1)
 
 
 class Prover:
@@ -50,7 +55,7 @@ class Prover:
         self.notes: list[str] = []
 
     def prove(self, name: str, policy: Floats) -> StaticFigures:
-        """A "proven" figure is the cautious bound. Among drawn truths it is the one attained."""
+        """A figure is the cautious bound. Where draws leave a gap, it is the one reached."""
         truths, points = self._truths, self.points
         nominal = worst_case(self._model, None, policy, horizon=self._horizon)
         own = Values(truths.model_at, nominal.policy, self._start, self._horizon)
@@ -68,9 +73,10 @@ class Prover:
                 self._narrowed(name, loss, worst_among(loss, points).point, ceiling)
                 for loss, ceiling in zip(losses, ceilings, strict=True)
             )
-        quoted = [each.low if self._is_drawn else each.high for each in (fall, regret)]
+        proven = [not self._is_drawn or bounds_meet(each.low, each.high) for each in (fall, regret)]
+        quoted = [x.high if sure else x.low for x, sure in zip((fall, regret), proven, strict=True)]
         return StaticFigures(
-            "simulated" if self._is_drawn else "proven",
+            "proven" if all(proven) else "simulated",
             Estimate(-quoted[0], -fall.high, -fall.low),
             Estimate(*(max(each, 0.0) for each in (quoted[1], regret.low, regret.high))),
             (fall.point, regret.point),
@@ -85,7 +91,7 @@ class Prover:
         known = Extreme(point, loss.least(point), ceiling)
         if self._search is None:
             return known
-        tolerance = TOLERANCE * max(abs(loss.own(point).low), abs(self.informed(point).low), 1)
+        tolerance = _TOLERANCE * max(abs(loss.own(point).low), abs(self.informed(point).low), 1)
         tolerance += 4 * (loss.most(point) - loss.least(point))  # No split narrows the planner's.
         found = self._search.maximise(loss, known, tolerance)
         if found.high - found.low > tolerance:

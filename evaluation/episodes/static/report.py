@@ -7,7 +7,7 @@ import numpy as np
 
 from ambigym.ambiguity.registry import either
 from ambigym.evaluation.episodes.drawing import Fields
-from ambigym.evaluation.episodes.static.proving import TOLERANCE
+from ambigym.evaluation.episodes.static.proving import bounds_meet
 from ambigym.reporting.plots import COLORS, Canvas, Plot, literal
 from ambigym.reporting.result_table import ResultTable
 
@@ -67,8 +67,7 @@ def static_tables(result: Fields, style: str) -> list[ResultTable]:
 
 def _basis(agent: Fields, key: str) -> str:
     """Among drawn truths, the bounds of an agent without memory may meet for one figure alone."""
-    gap = agent[f"{key}_high"] - agent[f"{key}_low"]
-    is_met = agent["nominal"] is not None and gap <= TOLERANCE * max(abs(agent[key]), 1)
+    is_met = agent["nominal"] is not None and bounds_meet(agent[f"{key}_low"], agent[f"{key}_high"])
     return "proven" if is_met else str(agent["basis"])
 
 

@@ -158,7 +158,7 @@ def test_with_many_parameters_truths_are_drawn_between_proven_bounds(monkeypatch
     assert (whole.basis, drawn.basis) == ("proven", "simulated")
     assert drawn.max_regret == drawn.max_regret_low <= whole.max_regret < drawn.max_regret_high
     assert drawn.max_regret > 0.95 * whole.max_regret
-    assert drawn.worst_case_low <= whole.worst_case <= drawn.worst_case
+    assert drawn.worst_case_low <= whole.worst_case <= drawn.worst_case_high
     assert "104 truths were drawn" in str(result)
     assert 2 * 0.95**104 <= 0.01 < 2 * 0.95**103
 
@@ -169,6 +169,7 @@ def test_where_each_pair_has_its_own_parameters_the_two_worst_cases_are_one(ambi
     row = judged(model, actions := solve(model).policy, ambiguity)
     assert row.worst_case == pytest.approx(worst_case(model, ambiguity, actions).lower[0], abs=0.01)
     assert 0 < row.max_regret < row.max_regret_high
+    assert (row.worst_case, row.basis) == (row.worst_case_low, "simulated")
 
 
 def test_a_list_may_hold_models_and_demands():
@@ -211,6 +212,15 @@ def test_a_plan_reads_an_own_models_observations_in_the_table_that_stands_in():
     (cell,) = stress_test(env, agent, [env.model], confidence=0.999).comparisons.values()
     assert cell.agents[0].regret == pytest.approx(0, abs=1e-5)
     assert cell.agents[0].verdict == "within error"
+
+
+def test_that_table_also_stands_in_for_a_wrapper_that_changes_the_observations():
+    env = gym.wrappers.TransformObservation(CorridorArrays(), lambda place: max(place, 0), None)
+    model = env.unwrapped.model
+    settings = {"uncertainty": "static", "nature": "worst", "confidence": 0.999}
+    agent = PolicyAgent([1, 0, 1, 1, 0], model=model)
+    (row,) = compare(env, agent, ambiguity=[model], **settings).agents
+    assert row.low < row.worst_case < row.high
 
 
 def test_an_agent_is_asked_where_only_a_listed_model_goes_on():

@@ -250,5 +250,12 @@ def test_a_stress_test_of_a_box_or_a_list():
     env = gym.make("ambigym/Newsvendor-v0", model=shop())
     stress = stress_test(env, {"six": Constant(6)}, ambiguity=[shop(), Poisson(1)], episodes=9)
     assert (stress.parameter, stress.worst("six")) == ("model", "1")
+    again = stress_test(lambda: env, Constant(6), [shop(), Poisson(1)], episodes=9, estimate=0)
+    assert again.estimate == "0"
+    assert again.comparisons["1"].agents[0].mean == stress.comparisons["1"].agents[0].mean
+    with pytest.raises(InputError, match="a function of no arguments"):
+        stress_test(lambda rate: env, Constant(6), DOUBT)
+    with pytest.raises(InputError, match="nature must be"):
+        stress_test(env, Constant(6), DOUBT, nature="wrost")
     with pytest.raises(InputError, match="give values"):
         stress_test(env, Constant(6))
