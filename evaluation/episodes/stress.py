@@ -1,52 +1,40 @@
 """A stress test: the same agents over a grid of environments, as the truth leaves the estimate."""
 
-import inspect
-import itertools
 import json
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import partial
-from numbers import Real
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from ambigym._checks import InputError, choice, finite_array, number
+from ambigym._checks import InputError, choice
 from ambigym._lazy import figures, pd
 from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import Ambiguity
 from ambigym.evaluation.episodes.assessment import Judging
-from ambigym.evaluation.episodes.attacks.making import example_of
 from ambigym.evaluation.episodes.batches import EnvLike
 from ambigym.evaluation.episodes.comparison import Agents, Comparison, compare, named_agents
-from ambigym.evaluation.episodes.parameters import is_env, warn_of_idle, with_parameters
+from ambigym.evaluation.episodes.parameters import is_env, warn_of_idle
 from ambigym.evaluation.episodes.static.judging import assess_static
 from ambigym.evaluation.episodes.static.truths import (
-    FiniteTruths,
-    TruthTerms,
     is_list,
     truth_in_force,
-    truths_of,
+)
+from ambigym.evaluation.episodes.stress_cells import (
+    are_models,
+    axis_of,
+    cells_of_grid,
+    cells_of_set,
+    estimated_cell,
+    takes,
 )
 from ambigym.evaluation.episodes.stress_report import stress_report
-from ambigym.models.demand import Demand
-from ambigym.models.finite import FiniteModel
-from ambigym.planners.static.values import TruthPoint
 from ambigym.reporting.progress import progress_bar
 from ambigym.reporting.report import Report
 
-MAX_CELLS = 10_000
 # These belong to one cell's comparison, and all its other attributes are the same in every cell.
 _BY_CELL = ("agents", "cut_off", "optimum", "nature", "profile")
 
 _Set: TypeAlias = Ambiguity | ParameterBox | MomentSet
-_Axes: TypeAlias = dict[str, dict[Any, Any]]
-# By a cell's labels, what gives its environment, the arguments of `compare` that it changes and, if
-# it is one of a set's models, the user's environment with that model.
-_Cells: TypeAlias = dict[tuple[Any, ...], Callable[[], AbstractContextManager[Any]]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -174,24 +162,24 @@ def stress_test(
     if not (is_env(make_env) or callable(make_env)):
         raise InputError(f"make_env must be an id, an env or a function, not {make_env!r}")
     named = named_agents(agents)
-    is_unnamed = parameter == "parameter" and (is_env(make_env) or not _takes(make_env, values))
+    is_unnamed = parameter == "parameter" and (is_env(make_env) or not takes(make_env, values))
     spanned: Any = ambiguity if values is None else values
     if spanned is None:
         raise InputError("give values, a grid of parameters, or a set as ambiguity=")
-    is_set = values is None or isinstance(spanned, _Set) or (is_unnamed and _are_models(values))
+    is_set = values is None or isinstance(spanned, _Set) or (is_unnamed and are_models(values))
     if values is not None and ambiguity is not None:
         settings["ambiguity"] = ambiguity
     elif is_set:  # Each cell is one fixed truth, which leaves nature no choice.
         choice("uncertainty", settings.pop("uncertainty", "static"), ("dynamic", "static"))
         choice("nature", settings.pop("nature", "env"), ("env", "worst"))
     if is_set:
-        axes, cells = _cells_of_set(make_env, spanned, settings)
+        axes, cells = cells_of_set(make_env, spanned, settings)
         estimate = str(estimate) if is_list(spanned) and isinstance(estimate, int) else estimate
     else:
         grid = values if isinstance(values, Mapping) else {parameter: spanned}
-        axes = {name: _axis(name, each) for name, each in grid.items()}
-        cells = _cells_of_grid(make_env, axes, by_keyword=isinstance(values, Mapping))
-    marked, comparisons = _estimate(estimate, axes), {}
+        axes = {name: axis_of(name, each) for name, each in grid.items()}
+        cells = cells_of_grid(make_env, axes, by_keyword=isinstance(values, Mapping))
+    marked, comparisons = estimated_cell(estimate, axes), {}
     with progress_bar("Stress test", len(cells)) as advance:
         for labels, cell in cells.items():
             with cell() as (env, changes, listed):
@@ -210,63 +198,6 @@ def stress_test(
             labels if len(axes) > 1 else labels[0]: result for labels, result in comparisons.items()
         },
     )
-
-
-def _takes(function: Any, *arguments: Any) -> bool:
-    try:
-        inspect.signature(function).bind(*arguments)
-    except TypeError:
-        return False
-    except ValueError:  # It has no signature.
-        pass
-    return True
-
-
-def _are_models(values: Any) -> bool:
-    return is_list(values) and any(isinstance(each, Demand | FiniteModel) for each in values)
-
-
-def _cells_of_grid(source: Any, axes: _Axes, *, by_keyword: bool) -> _Cells:
-    count = math.prod(map(len, axes.values()))
-    if not axes or count > MAX_CELLS:
-        raise InputError(f"values must span 1 to {MAX_CELLS:,} cells, not {count * bool(axes):,}")
-
-    @contextmanager
-    def at(labels: tuple[Any, ...]) -> Iterator[tuple[EnvLike, dict[str, Any], Any]]:
-        cell = {name: axes[name][label] for name, label in zip(axes, labels, strict=True)}
-        if is_env(source):
-            with with_parameters(source, cell) as env:
-                yield env, {}, None
-        else:
-            yield source(**cell) if by_keyword else source(*cell.values()), {}, None
-
-    return {labels: partial(at, labels) for labels in itertools.product(*axes.values())}
-
-
-def _cells_of_set(source: Any, ambiguity: Any, settings: Mapping[str, Any]) -> tuple[_Axes, _Cells]:
-    """The part of a grid that lies in the set. Other truths are known by their number."""
-    if not is_env(source) and not _takes(source):
-        raise InputError(
-            "the truths of a set go into one env: give that env, or a function of no arguments"
-        )
-    asked = {name: settings[name] for name in TruthTerms.__annotations__ if name in settings}
-    truths = truths_of(source := example_of(source), ambiguity, TruthTerms(**asked))
-    names = truths.names if truths.grid else ("model" if is_list(ambiguity) else "truth",)
-    points: dict[Any, TruthPoint] = {point: point for point in truths.grid} or {
-        (str(place),): point for place, point in enumerate(truths.points)
-    }
-
-    @contextmanager
-    def at(point: TruthPoint) -> Iterator[tuple[EnvLike, dict[str, Any], Any]]:
-        env, options = truths.env_at(point)
-        listed = None
-        if isinstance(truths, FiniteTruths) and truths.world:
-            listed = source, truths.model_at(point)
-        yield env, {"options": options}, listed
-
-    columns = zip(names, zip(*points, strict=True), strict=True)
-    axes = {name: _axis(name, dict.fromkeys(labels).keys()) for name, labels in columns}
-    return axes, {labels: partial(at, point) for labels, point in points.items()}
 
 
 def _with_regrets(
@@ -288,51 +219,3 @@ def _with_regrets(
         regrets = [each.further["max_regret"] for each in judged]
     rows = (replace(row, regret=own) for row, own in zip(result.agents, regrets, strict=True))
     return replace(result, agents=tuple(rows))
-
-
-def _axis(name: object, values: Any) -> dict[Any, Any]:
-    """One parameter's distinct values, by label."""
-    if not isinstance(name, str):
-        raise InputError(f"a parameter's name must be text, not {name!r}")
-    is_list = isinstance(values, Iterable) and not isinstance(values, str)
-    if not is_list or getattr(values, "ndim", 1) != 1 or not (listed := list(values)):
-        raise InputError(
-            f"the values of {name} must be a list of numbers or categories, not {values!r}"
-        )
-    if isinstance(values, Mapping):
-        return {_label(label): value for label, value in values.items()}
-    listed = [each.item() if isinstance(each, np.generic) else each for each in listed]
-    if all(map(_is_number, listed)):
-        finite_array(name, listed)
-        return {value: value for value in sorted(listed)}
-    axis = {_label(value): value for value in listed}
-    if len(axis) < len(listed):
-        raise InputError(
-            f"two values of {name} read the same: give a dictionary from labels to values"
-        )
-    return axis
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
-def _label(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
-    return value if isinstance(value, str | int | float) else repr(value)
-
-
-def _estimate(estimate: Any, axes: Mapping[str, Mapping[Any, Any]]) -> Any:
-    """The estimate in the form of a cell. A number may lie between those of the grid."""
-    if estimate is None:
-        return None
-    given = estimate if isinstance(estimate, Mapping) else {next(iter(axes)): estimate}
-    if given.keys() != axes.keys():
-        raise InputError(f"estimate must give a value for each of {', '.join(axes)}, by name")
-    cell = tuple(
-        number("estimate", given[name])
-        if all(map(_is_number, axis))
-        else choice("estimate", _label(given[name]), axis)
-        for name, axis in axes.items()
-    )
-    return cell if len(cell) > 1 else cell[0]

@@ -35,9 +35,8 @@ from ambigym.models.newsvendor import Newsvendor
 from ambigym.planners.static.demand_space import DemandSpace
 from ambigym.planners.static.values import TruthPoint, Valuation
 
-# No probability of a sum of independent coin tosses passes this over its standard deviation. See
-# "A sharp uniform bound for the distribution of sums of Bernoulli trials" (Baillon, Cominetti,
-# Vaisman).
+# By Fourier inversion, no probability of a Poisson or binomial count passes exp(−σ²) I₀(σ²), and
+# that is at most this over its standard deviation σ.
 _PEAK = 0.4689
 _LONGEST = 2**13
 _ROUNDING = 1e-12

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 from scipy.signal import lfilter
 from support.fixed import BruteForce, chances, random_model
 
 from ambigym import NegativeBinomial, Newsvendor, Poisson
 from ambigym.ambiguity import Parametric
 from ambigym.planners.static.demand_space import DemandSpace
-from ambigym.planners.static.interpolation import Interpolation, _common_part, _gains
+from ambigym.planners.static.interpolation import _PEAK, Interpolation, _common_part, _gains
 from ambigym.planners.static.values import Values
 
 
@@ -72,3 +72,8 @@ def test_no_marginal_values_bend_an_expectation_more_than_is_allowed(log_mean, l
         below, at, above = tails(point - step), tails(point), tails(point + step)
         assert np.abs(above - below).sum() / (2 * step.sum()) <= 1.001 * slope
         assert np.abs(above - 2 * at + below).sum() / step.sum() ** 2 <= 1.001 * bend
+
+
+def test_the_peak_bounds_the_bessel_function():
+    deviations = np.geomspace(1e-3, 1e3, 100_000)
+    assert _PEAK - 1e-4 < np.max(deviations * special.i0e(deviations**2)) <= _PEAK
