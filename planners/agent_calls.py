@@ -39,13 +39,8 @@ class Caller:
         self.agent = agent = checked_agent(agent)
         self.deterministic = deterministic
         self.is_function = not hasattr(agent, "predict")
-        self.wanted = _keywords(
-            getattr(agent, "forward", agent)
-            if is_network(agent)
-            else agent
-            if self.is_function
-            else agent.predict
-        )
+        called = agent if self.is_function else agent.predict
+        self.wanted = _keywords(getattr(agent, "forward", agent) if is_network(agent) else called)
         self.takes_tensors: bool | None = None  # For a network, its first answer tells.
         self._shares_a_coin = not deterministic and _explores_by_batch(agent)
         self._normaliser = _own_normaliser(agent) or normaliser

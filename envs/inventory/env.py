@@ -221,8 +221,9 @@ class InventoryEnv(DemandEnv):
             after, reward, units = play_period(model, before, orders, demands)
             units = {"demand": demands, **units}
         info = units | {"true_parameters": self._true_parameters(state, orders)}
-        shelf = stockroom_of(model).on_sale(before[:, 1:], orders)
-        return Step({"observation": after, **units}, reward, info=self._shown(info, shelf))
+        if self.censored:
+            info = self._shown(info, stockroom_of(model).on_sale(before[:, 1:], orders))
+        return Step({"observation": after, **units}, reward, info=info)
 
     def _true_parameters(self, state: NamedRows, orders: Ints) -> Floats:
         if isinstance(self._truth, NextStates):

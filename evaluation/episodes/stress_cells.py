@@ -97,8 +97,8 @@ def axis_of(name: object, values: Any) -> dict[Any, Any]:
     """One parameter's distinct values, by label."""
     if not isinstance(name, str):
         raise InputError(f"a parameter's name must be text, not {name!r}")
-    is_list = isinstance(values, Iterable) and not isinstance(values, str)
-    if not is_list or getattr(values, "ndim", 1) != 1 or not (listed := list(values)):
+    is_iterable = isinstance(values, Iterable) and not isinstance(values, str)
+    if not is_iterable or getattr(values, "ndim", 1) != 1 or not (listed := list(values)):
         raise InputError(
             f"the values of {name} must be a list of numbers or categories, not {values!r}"
         )

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -80,7 +81,7 @@ class BranchAndBound:
     """
 
     def __init__(self, demands: DemandSpace, horizon: int | None) -> None:
-        self._demands, self._interpolation = demands, Interpolation(demands, horizon)
+        self._demands, self._horizon = demands, horizon
         sizes = np.array([len(family.parameter_names) for family in demands.families])
         self._is_round, rounds = np.repeat(sizes > 1, sizes), int(np.sum(sizes > 1))
         self._strips = math.ceil(_STRIPS ** (1 / max(rounds, 1)))
@@ -111,6 +112,11 @@ class BranchAndBound:
                 piece = heapq.heappop(heap)
                 ceiling, boxes = min(ceiling, -piece.minus_bound), _halves(piece)
         return Extreme(best, loss.least(best), max(ceiling, loss.least(best)))
+
+    @cached_property
+    def _interpolation(self) -> Interpolation:
+        """It reads the whole model, which is not needed if all agents are simulated."""
+        return Interpolation(self._demands, self._horizon)
 
     def _bounded(self, loss: Shortfall, low: TruthPoint, high: TruthPoint) -> _Piece | None:
         """The box with its bound, unless it lies outside the set."""

@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium import Wrapper
 from gymnasium.wrappers import TimeLimit
 
-from ambigym._checks import InputError, NotExactError
+from ambigym._checks import InputError, NotExactError, prefixed
 from ambigym._text import with_article
 from ambigym._types import Floats
 from ambigym.agents.scaling.ranks import sample_size
@@ -162,14 +162,15 @@ class FiniteTruths(Truths):
 
     def __init__(self, env: EnvLike, ambiguity: Any, terms: TruthTerms) -> None:
         super().__init__(env, ambiguity, terms)
+        plain = made(env)
         try:
-            self.world = modelled(made(env), terms.discount, terms.options)
+            self.world = modelled(plain, terms.discount, terms.options)
         except NotExactError as cause:
             if not isinstance(self._env.unwrapped, DiscreteEnv):
                 raise InputError(f"{cause.reason}. Any env takes a ParameterBox") from None
             self.cause = cause
         self.model: Model = self.world.model if self.world else attribute_of(self._env, "model")
-        self._own_horizon = attribute_of(made(env), "horizon")
+        self._own_horizon = attribute_of(plain, "horizon")
 
     @abstractmethod
     def model_at(self, point: TruthPoint) -> Model:
@@ -251,7 +252,7 @@ class ListedTruths(FiniteTruths):
                 given = nominal.with_demand([given] * nominal.phases if is_season else given)
             model = as_model(given).with_discount(nominal.discount)
         except InputError as error:
-            raise InputError(f"ambiguity[{place}]: {error}") from None
+            raise prefixed(f"ambiguity[{place}]", error) from None
         is_alike = (model.states, model.actions) == (nominal.states, nominal.actions)
         if not is_alike or (self.world and not np.array_equal(model.allowed, nominal.allowed)):
             raise InputError(
