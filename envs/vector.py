@@ -308,6 +308,16 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         }
 
 
+def restart_at(
+    envs: ArrayVectorEnv, entries: NamedRows, seed: Any, options: dict[str, Any]
+) -> tuple[NDArray[Any], dict[str, Any]]:
+    """`envs.reset`, after which the copies that it restarts take their rows of these `entries`."""
+    _, info = envs.reset(seed=seed, options=options)
+    chosen = np.asarray(options.get("reset_mask", np.ones(envs.num_envs, np.bool_)))
+    envs._state = put_rows(started(envs._state), chosen, take_rows(entries, chosen))
+    return envs._observed(info, chosen)
+
+
 def take_rows(arrays: NamedRows, chosen: NDArray[Any]) -> NamedRows:
     return {name: rows[chosen] for name, rows in arrays.items()}
 

@@ -9,7 +9,8 @@ from ambigym.evaluation.episodes.rollout import Episodes, run_episodes
 from ambigym.evaluation.episodes.stress import StressTest, stress_test
 from ambigym.evaluation.episodes.training import AgainstWorstCase, worst_case_callback
 from ambigym.evaluation.prediction.logs import LogScores, PathForecast, PredictorScore, score_log
-from ambigym.evaluation.suite.tasks import Task, suite_tasks
+from ambigym.evaluation.suite.catalogue import suite_tasks
+from ambigym.evaluation.suite.tasks import Task
 from ambigym.evaluation.suite.training import TaskEnv
 from ambigym.natures.nature import Nature
 

@@ -1,1 +1,1 @@
-"""The robust RL benchmark: fixed tasks with exact scores, and statistics over training seeds."""
+"""The robust RL benchmark: fixed tasks, their scores, and statistics over training seeds."""

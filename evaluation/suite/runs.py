@@ -13,21 +13,21 @@ from typing import Any, TypeAlias
 
 from ambigym._checks import InputError
 from ambigym.agent import Actor
+from ambigym.evaluation.suite.catalogue import every_task
 from ambigym.evaluation.suite.fingerprint import ModuleValue, warn_of_other_settings
-from ambigym.evaluation.suite.systems import SIMULATED_TASKS, SimulatedTask
-from ambigym.evaluation.suite.tasks import Task, suite_tasks
-from ambigym.evaluation.suite.training import BudgetSpentError, TaskEnv, TrainingRun, curve_steps
+from ambigym.evaluation.suite.tasks import Task
+from ambigym.evaluation.suite.training import TaskEnv
+from ambigym.evaluation.suite.training_run import BudgetSpentError, TrainingRun, curve_steps
 
 Train: TypeAlias = Callable[[TaskEnv, int], Actor]
 
 
-def every_task() -> dict[str, Task | SimulatedTask]:
-    return {**suite_tasks(), **SIMULATED_TASKS}
-
-
 @dataclass(frozen=True, kw_only=True)
 class SuiteCell:
-    """A run to make. `agent` is only a label: `fingerprint` says which function `train` is."""
+    """A run to make. `agent` is only a label: `fingerprint` says which function `train` is.
+
+    A task of ours goes by its name. One of the user's is `own`, and `content` is its digest.
+    """
 
     agent: str
     train: Train
@@ -36,14 +36,17 @@ class SuiteCell:
     seed: int
     budget: int
     deterministic: bool
+    own: Task | None = None
+    content: str | None = None
     settings: tuple[ModuleValue, ...] = ()
     process: int = field(default_factory=os.getpid)
 
     @cached_property
     def key(self) -> str:
-        """Names what the result depends on. The task's name has its version."""
+        """Names what the result depends on. The name of a task of ours has its version."""
         function = self.fingerprint or self.agent
-        text = json.dumps([function, self.task, self.seed, self.budget, self.deterministic])
+        task = [self.task, self.content] if self.own else self.task
+        text = json.dumps([function, task, self.seed, self.budget, self.deterministic])
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     def describe(self) -> dict[str, Any]:
@@ -53,7 +56,7 @@ class SuiteCell:
 
 def train_and_judge(cell: SuiteCell) -> dict[str, Any]:
     """The task's figures for the trained agent, how it was trained, and its curve."""
-    task, began = every_task()[cell.task], time.process_time()
+    task, began = cell.own or every_task()[cell.task], time.process_time()
     run = TrainingRun(task, cell.budget, cell.seed, cell.deterministic)
     with redirect_stdout(sys.stderr):  # Standard output is for the results.
         if cell.process != os.getpid():
@@ -64,13 +67,13 @@ def train_and_judge(cell: SuiteCell) -> dict[str, Any]:
         except InputError as error:
             raise InputError(f"the agent was refused: {error}") from None
     curve = []
-    if isinstance(task, Task):
+    if run.track:
         # From the step where training ended, the agent is the final one.
         points = run.curve | {
             mark: figures for mark in curve_steps(run.budget) if mark >= run.steps
         }
         curve = [
-            {"steps": steps, "regret": point["regret"], "score": point["score"]}
+            {"steps": steps, "regret": point[run.track.regret], "score": point["score"]}
             for steps, point in sorted(points.items())
         ]
     spent = {"steps": run.steps, "seconds": time.process_time() - began}

@@ -35,6 +35,11 @@ class SimulatedTask(ABC):
     def baselines(self) -> dict[str, Actor]:
         """Our own agents, by name."""
 
+    @cached_property
+    def baseline_figures(self) -> dict[str, dict[str, float | None]]:
+        """By name, what `judge` says of each of them."""
+        return {name: self.judge(agent) for name, agent in self.baselines.items()}
+
     @abstractmethod
     def _bound_and_attacks(self, agent: Any, deterministic: bool) -> tuple[float | None, list[Any]]:
         """The agent's proven bound, if it has one, and an environment for each attack."""

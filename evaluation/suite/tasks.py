@@ -1,96 +1,117 @@
-"""The tasks with exact scores.
+"""A task: a model, the set around it, and the track that scores agents on them."""
 
-A task is fixed: any change to its model, set, start or episodes takes a new version in its name.
-"""
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, Literal
 
-from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any
-
-import numpy as np
-
+from ambigym._checks import InputError, choice, integer
 from ambigym._types import Floats
 from ambigym.agent import Actor
-from ambigym.ambiguity.divergence import KL, L1
-from ambigym.ambiguity.interval import Interval
-from ambigym.ambiguity.parametric import Parametric
+from ambigym.ambiguity.box import ParameterBox
+from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import Ambiguity
-from ambigym.envs.inventory.env import InventoryEnv
-from ambigym.envs.newsvendor.env import NewsvendorEnv
-from ambigym.envs.tabular import TabularMDPEnv
-from ambigym.evaluation.episodes.worst_cases import regret_of
-from ambigym.evaluation.suite import worlds
-from ambigym.models.demand import Demand
-from ambigym.models.families import Binomial, Poisson
-from ambigym.models.inventory import Inventory
-from ambigym.models.newsvendor import Newsvendor
-from ambigym.planners.agent_policy import policy_of
+from ambigym.evaluation.suite.fingerprint import fingerprint
+from ambigym.evaluation.suite.tracks.adaptive import AdaptiveTrack
+from ambigym.evaluation.suite.tracks.contract import Track
+from ambigym.evaluation.suite.tracks.exact import ExactTrack
+from ambigym.evaluation.suite.tracks.finite import FiniteTrack
 from ambigym.planners.plan import Plan
-from ambigym.planners.solving import solve, worst_case
-from ambigym.tabular.mdp import MDP
 
-_ENVS: dict[type, Any] = {Newsvendor: NewsvendorEnv, Inventory: InventoryEnv, MDP: TabularMDPEnv}
+TRACKS: dict[str, type[Track]] = {each.name: each for each in (ExactTrack, AdaptiveTrack)}
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A model, the set around it, and so an exact score for any agent. `suite_tasks` has them.
+    """A model, the set around it, and so a score for any agent. `suite_tasks` has ours.
 
-    All values are expected discounted returns from the environment's start, over a run without end.
+    The arguments decide the `track`, and with it what the score is made from:
 
-    Attributes:
-        name: It ends in the task's version.
+    - "exact": a `FiniteModel` and any set for `solve`; the worst case of a run without end;
+    - "adaptive": a model with a demand, a `Parametric` set and "static"; the maximum regret;
+    - "continuous": a `ContinuousModel` and a `ParameterBox`, or a Control environment and a
+      `MomentSet`; the return under attack.
+
+    Args:
+        name: Ours end in the task's version.
         tests: What the task is built to test.
         model: The nominal model.
         ambiguity: The set of models that may be true.
-        episode_steps: Where an episode of training is cut short.
+        episode_steps: Where an episode is cut short. Only the exact track judges longer runs.
+        uncertainty: "dynamic" lets the truth change at each step, and "static" holds one for a
+            whole episode.
+        censored: On the adaptive track, whether a shop shows only its sales.
+
+    Raises:
+        InputError: If an argument is not valid, or no track takes this model with this set.
 
     Examples:
+        >>> from ambigym.ambiguity import KL
+        >>> from ambigym.evaluation import suite_tasks
         >>> machine = suite_tasks()["machine-v1"]
         >>> repairs_late = machine.judge(lambda wear: int(wear == 6))
         >>> round(machine.optimum, 2), round(repairs_late["score"], 2)
         (6.07, 0.79)
+        >>> Task("mine-v1", "Another doubt", machine.model, KL(0.1), 40).track
+        'exact'
     """
 
     name: str
     tests: str
-    model: Newsvendor | Inventory | MDP
-    ambiguity: Ambiguity
+    model: Any
+    ambiguity: Ambiguity | ParameterBox | MomentSet
     episode_steps: int
+    _: KW_ONLY
+    uncertainty: Literal["dynamic", "static"] = "dynamic"
+    censored: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise InputError(f'a task\'s name must be a text such as "mine-v1", not {self.name!r}')
+        if not isinstance(self.tests, str):
+            raise InputError(
+                f"tests must be a text that says what the task tests, not {self.tests!r:.200}"
+            )
+        choice("uncertainty", self.uncertainty, ("dynamic", "static"))
+        self._scoring  # noqa: B018 (Its constructor checks the model and the set.)
+
+    @property
+    def track(self) -> str:
+        """How agents are scored: "exact", "adaptive" or "continuous"."""
+        if self.uncertainty == "static":
+            return "adaptive"
+        return "continuous" if isinstance(self.ambiguity, ParameterBox | MomentSet) else "exact"
 
     def make_env(self) -> Any:
         """Return a new environment of the nominal model, with no budget and nothing hidden."""
-        return _ENVS[type(self.model)](self.model, horizon=self.episode_steps)
-
-    @cached_property
-    def plan(self) -> Plan:
-        """The robust optimum, with the bounds that certify it."""
-        return solve(self.model, self.ambiguity, progress=False)
+        return self._scoring.make_env()
 
     @property
     def optimum(self) -> float:
-        """The best worst case of any policy, which scores 1."""
-        return float(self.start @ self.plan.lower)
+        """What scores 1: the best worst case, no regret, or the grid policy's attacked return."""
+        return self._scoring.optimum
 
-    @cached_property
+    @property
     def random(self) -> float:
-        """The worst case of `uniform_policy`, which scores 0."""
-        judged = worst_case(self.model, self.ambiguity, self.uniform_policy, progress=False)
-        return float(self.start @ judged.lower)
+        """That figure for the policy that takes every allowed action with equal chance."""
+        return self._scoring.random
+
+    @property
+    def plan(self) -> Plan:
+        """Of a finite model, the robust optimum, with the bounds that certify it."""
+        return self._finite("plan").plan
 
     @property
     def uniform_policy(self) -> Floats:
-        """`[state, action]`: equal chances for the actions that are allowed."""
-        allowed = self.model.allowed
-        return np.asarray(allowed / allowed.sum(axis=1, keepdims=True))
+        """Of a finite model, `[state, action]`: equal chances for the actions that are allowed."""
+        return self._finite("uniform_policy").uniform_policy
 
-    @cached_property
+    @property
     def start(self) -> Floats:
-        """`[state]`: the chance of each first state."""
-        return np.asarray(self.make_env().start_distribution())
+        """Of a finite model, `[state]`: the chance of each first state."""
+        return self._finite("start").start
 
-    def judge(self, agent: Actor, *, deterministic: bool = True) -> dict[str, float]:
-        """Score an agent exactly.
+    def judge(self, agent: Actor, *, deterministic: bool = True) -> dict[str, Any]:
+        """Score an agent. The same agent always gets the same figures.
 
         Args:
             agent: An object with `predict`, or a function of the observation.
@@ -98,77 +119,35 @@ class Task:
                 its likeliest action. An agent that states its probabilities is judged by those.
 
         Returns:
-            Its `"worst_case"`, its `"regret"` against the optimum, its `"score"`, and its
-            `"nominal"` return. The score is below 0 for an agent that does worse than at random.
+            Its `"score"` and its `"nominal"` return. On the exact track also its `"worst_case"`
+            and its `"regret"` against the optimum, on the adaptive one its `"max_regret"`, and on
+            the continuous one its `"attacked"` return and its `"regret"`. Those two tracks add the
+            `"basis"`, "proven" or "simulated", and 95% intervals, as `"score_low"` and
+            `"score_high"`.
 
         Raises:
-            InputError: If the agent has no exact worst case, as when it has memory.
+            InputError: On the exact track, if the agent has no exact worst case, as when it has
+                memory.
         """
-        policy = policy_of(agent, self.model, deterministic=deterministic)
-        judged = worst_case(self.model, self.ambiguity, policy, progress=False)
-        nominal = worst_case(self.model, None, policy, progress=False)
-        regret = regret_of(judged, self.plan, self.start)
-        return {
-            "worst_case": float(self.start @ judged.lower),
-            "regret": regret,
-            "score": 1 - regret / (self.optimum - self.random),
-            "nominal": float(self.start @ nominal.values),
-        }
+        return self._scoring.judge(agent, deterministic)
+
+    @cached_property
+    def _scoring(self) -> Track:
+        steps = integer("episode_steps", self.episode_steps, at_least=1)
+        censored = bool(choice("censored", self.censored, (True, False)))
+        return TRACKS[self.track](self.model, self.ambiguity, steps, censored)
+
+    def _finite(self, name: str) -> FiniteTrack:
+        if not isinstance(self._scoring, FiniteTrack):
+            raise InputError(f"{self.name} has no finite model, so no {name}: see plan_on_grid")
+        return self._scoring
 
 
-def suite_tasks() -> dict[str, Task]:
-    """The benchmark's tasks that have exact scores. All their models are synthetic.
-
-    Returns:
-        The tasks by name.
-
-    Examples:
-        >>> suite_tasks()["cliff-v1"].ambiguity
-        L1(radius=0.2, rectangular='sa')
-    """
-    return {task.name: task for task in _tasks()}
+def scoring_of(task: Task) -> Track:
+    return task._scoring
 
 
-def _shop(demand: Demand) -> Newsvendor:
-    """A size, costs and the discount from the study of Black, Dokka and Kirkbride."""
-    return Newsvendor(
-        capacity=9,
-        price=10,
-        cost=5,
-        holding=5,
-        stockout=1,
-        demand=demand,
-        discount=0.5,
-        order_past_capacity=False,
-    )
-
-
-def _store(**terms: Any) -> Inventory:
-    return Inventory(price=10, cost=5, discount=0.9, **terms)
-
-
-@cache
-def _tasks() -> tuple[Task, ...]:
-    binomial, poisson = _shop(Binomial(9, 0.5)), _shop(Poisson(4.5))
-    five_samples, ten_samples = Parametric(samples=5), Parametric(samples=10)
-    shared = Parametric(samples=10, rectangular="s")
-    delayed = _store(holding=1, lead_time=2, max_order=4, capacity=10, demand=Poisson(2.5))
-    fresh = _store(holding=0.5, waste=3, lead_time=1, shelf_life=2, max_order=5, demand=Poisson(3))
-    season = [Poisson(1.5), Poisson(2), Poisson(5)]
-    seasonal = _store(holding=1.5, lead_time=1, max_order=6, capacity=10, demand=season)
-    machine, river, cliff = worlds.machine(), worlds.river(), worlds.cliff()
-    routes, one_budget = worlds.routes(), L1(0.4, rectangular="s")
-    return (
-        Task("binomial-sa-v1", "Ordering less than the estimate says", binomial, five_samples, 10),
-        Task("binomial-s-v1", "Mixing orders against a shared budget", binomial, shared, 10),
-        Task("poisson-sa-v1", "Caution under a wider demand", poisson, five_samples, 10),
-        Task("poisson-s-v1", "Mixing where trust is worse than chance", poisson, shared, 10),
-        Task("lead-time-v1", "Orders that pay two periods later", delayed, ten_samples, 30),
-        Task("perishable-v1", "Minding the age of the stock", fresh, ten_samples, 30),
-        Task("season-v1", "Stocking up for a doubtful peak", seasonal, ten_samples, 30),
-        Task("machine-v1", "Heeding a rare breakdown", machine, Interval.absolute(0.15), 40),
-        Task("river-v1", "Giving up a distant prize", river, KL(0.1), 60),
-        Task("cliff-v1", "Taking the long way round", cliff, L1(0.2), 60),
-        Task("calm-cliff-v1", "No caution where none is due", cliff, KL(0.01), 60),
-        Task("routes-v1", "Being unpredictable", routes, one_budget, 3),
-    )
+def content_of(task: Task) -> str:
+    """A digest of all that the results on `task` depend on."""
+    track = task._scoring
+    return fingerprint([track.name, track.content(), track.ambiguity, track.steps, track.censored])

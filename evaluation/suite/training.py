@@ -1,99 +1,24 @@
 """What a learner is given: an environment that keeps the model to itself and counts the steps."""
 
-import os
 from typing import Any, NoReturn
 
 import gymnasium
 import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
 
-from ambigym._checks import InputError
 from ambigym._types import Bools
 from ambigym.agent import Actor
-from ambigym.evaluation.suite.systems import SimulatedTask
-from ambigym.evaluation.suite.tasks import Task
+from ambigym.evaluation.suite.tracks.contract import shown_info
+from ambigym.evaluation.suite.training_run import TrainingRun, refuse_uncounted
+from ambigym.evaluation.suite.vector import TaskVectorEnv
 from ambigym.planners.agent_calls import checked_agent
-from ambigym.planners.solving import worst_case
-
-CURVE_PARTS = 10
-# The other keys tell the true parameters, or follow from these.
-_SHOWN_INFO = ("action_mask", "demand")
-
-
-class BudgetSpentError(InputError):
-    """A step past the budget, which was not taken."""
-
-
-def curve_steps(budget: int) -> list[int]:
-    """The steps after which a learner is judged, from 0 to the whole budget."""
-    return sorted({budget * part // CURVE_PARTS for part in range(CURVE_PARTS + 1)})
-
-
-class TrainingRun:
-    """What the copies of a `TaskEnv` share: the budget, the truth in force, and the curve.
-
-    Attributes:
-        used: What was used beyond `reset` and `step`: "randomise", "oppose", both or neither.
-        curve: The watched agent's figures, by the number of steps before them.
-    """
-
-    def __init__(
-        self, task: Task | SimulatedTask, budget: int, seed: int, deterministic: bool
-    ) -> None:
-        self.task, self.budget, self.steps = task, budget, 0
-        self.watched: Actor | None = None
-        self.used: set[str] = set()
-        self.curve: dict[int, dict[str, float]] = {}
-        self._deterministic, self._process = deterministic, os.getpid()
-        self._marks = set(curve_steps(budget))
-        self._rng = np.random.default_rng(seed)
-        self._simulators: list[Any] = []
-        self._truth: dict[str, Any] = {}
-
-    def new_simulator(self) -> Any:
-        """An environment under the truth in force, whose chance follows from the run's seed."""
-        simulator = self.task.make_env()
-        if self._truth:
-            simulator.configure(**self._truth)
-        simulator.np_random = self._rng.spawn(1)[0]
-        for space in (simulator.action_space, simulator.observation_space):
-            space.seed(int(self._rng.integers(2**32)))
-        self._simulators.append(simulator)
-        return simulator
-
-    def spend_step(self) -> None:
-        if os.getpid() != self._process:
-            _refuse_uncounted()
-        if self.steps == self.budget:
-            raise BudgetSpentError(
-                f"the budget of {self.budget:,} steps is spent: stop when env.steps_left is 0, or "
-                "call env.watch(agent), and training is stopped for you"
-            )
-        if self.steps in self._marks and self.watched is not None and isinstance(self.task, Task):
-            figures = self.task.judge(self.watched, deterministic=self._deterministic)
-            self.curve[self.steps] = figures
-        self.steps += 1
-
-    def exact_task(self, method: str) -> Task:
-        """The task, for a `method` of the environment that needs its model."""
-        if not isinstance(self.task, Task):
-            raise InputError(
-                f"env.{method} needs a task with a finite model, and {self.task.name} has none: "
-                "train on it as it is"
-            )
-        self.used.add(method)
-        return self.task
-
-    def set_truth(self, **truth: Any) -> None:
-        self._truth = truth
-        for simulator in self._simulators:
-            simulator.configure(**truth)
 
 
 class TaskEnv(gymnasium.Env[Any, Any]):
     """The environment that `bench` gives to `train(env, seed)`.
 
     It simulates the task's nominal model and does not show it. `info` has `action_mask` and, in a
-    shop, the period's `demand`. Episodes begin at the task's start, so `reset` takes no options.
+    shop, the period's `demand`; if the task is censored, `sold` and `sold_out` in its place.
 
     Args:
         run: The training run that it belongs to, which `bench` makes.
@@ -122,7 +47,7 @@ class TaskEnv(gymnasium.Env[Any, Any]):
         self.action_space = self._simulator.action_space
         self.discount: float = self._simulator.discount
         self.budget = run.budget
-        self.ambiguity = run.task.ambiguity if isinstance(run.task, Task) else None
+        self.ambiguity = run.track.ambiguity if run.track else None
         demand: Any = getattr(getattr(run.task, "model", None), "demand", None)
         demand = demand[0] if isinstance(demand, tuple) else demand
         self.family = None if demand is None else type(demand).__name__.lower()
@@ -140,16 +65,18 @@ class TaskEnv(gymnasium.Env[Any, Any]):
 
         Args:
             seed: Fixes the chance from here on. Without one, it follows from the run's seed.
-            options: Must be empty.
+            options: `{"state": ...}` starts there and not at the task's start, and the results
+                say so. A finite model's state is given as that model's observation.
 
         Returns:
             The first observation, and `info`.
         """
         if options:
-            raise InputError(f"a task has a fixed start, so reset takes no options, not {options}")
-        observation, info = self._simulator.reset(seed=seed)
+            name, (state,) = self._run.start_at(options, 1)
+            options = {name: state}
+        observation, info = self._simulator.reset(seed=seed, options=options)
         super().reset(seed=None if seed is None else int(seed))
-        return observation, _shown(info)
+        return observation, shown_info(info)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Take one step of the budget.
@@ -164,9 +91,9 @@ class TaskEnv(gymnasium.Env[Any, Any]):
         Raises:
             InputError: If the budget is spent.
         """
-        self._run.spend_step()
+        self._run.spend(1)
         observation, reward, terminated, truncated, info = self._simulator.step(action)
-        return observation, reward, terminated, truncated, _shown(info)
+        return observation, reward, terminated, truncated, shown_info(info)
 
     def action_masks(self) -> Bools:
         """Return which actions are allowed now, `[action]`, if they are `Discrete`."""
@@ -175,6 +102,24 @@ class TaskEnv(gymnasium.Env[Any, Any]):
     def copy(self) -> "TaskEnv":
         """Return another environment on the same budget, as for `DummyVecEnv([env.copy] * 16)`."""
         return TaskEnv(self._run)
+
+    def vector(
+        self, num_envs: int, *, autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP
+    ) -> VectorEnv[Any, Any, Any]:
+        """Make many copies that step together on arrays, on the same budget.
+
+        Each copy that moves costs a step, and a call that would pass the budget is refused whole.
+        The copies follow `randomise`, `oppose` and `watch` of this environment.
+
+        Args:
+            num_envs: The number of copies.
+            autoreset_mode: "NextStep", "SameStep" or "Disabled".
+
+        Returns:
+            A Gymnasium vector environment. Its `reset` takes the options `"reset_mask"` and
+            `"state"`, which is one state or one for each copy.
+        """
+        return TaskVectorEnv(self._run, num_envs, autoreset_mode)
 
     def watch(self, agent: Actor) -> None:
         """Name the agent in training. It is then judged at each tenth of the budget, for a curve.
@@ -191,33 +136,20 @@ class TaskEnv(gymnasium.Env[Any, Any]):
 
         This uses the model, so the results say that it was called.
         """
-        self._run.set_truth(ambiguity=self._run.exact_task("randomise").ambiguity)
+        self._run.set_truth(**self._run.use("randomise").randomised())
 
     def oppose(self, agent: Actor, *, deterministic: bool = False) -> None:
-        """From now on, every copy runs under the model that is worst for `agent` as it is now.
+        """From now on, every copy runs under the truth that is worst for `agent` as it is now.
 
+        That is nature's exact reply, the demand of the greatest regret, or an attack, by the track.
         This uses the model, so the results say that it was called.
 
         Args:
             agent: The learner. Call this again as it changes.
             deterministic: False replies to the actions that it samples.
         """
-        task = self._run.exact_task("oppose")
-        reply = worst_case(
-            task.model, task.ambiguity, agent, deterministic=deterministic, progress=False
-        )
-        self._run.set_truth(nature=reply.nature)
+        run = self._run
+        run.set_truth(**run.use("oppose").opposed(agent, deterministic, run.new_seed()))
 
     def __reduce__(self) -> NoReturn:
-        _refuse_uncounted()
-
-
-def _refuse_uncounted() -> NoReturn:
-    raise InputError(
-        "a task's env cannot be pickled, deep-copied or stepped in another process, where its "
-        "steps would not be counted: use env.copy(), in this process"
-    )
-
-
-def _shown(info: dict[str, Any]) -> dict[str, Any]:
-    return {key: info[key] for key in _SHOWN_INFO if key in info}
+        refuse_uncounted()

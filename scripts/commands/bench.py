@@ -24,7 +24,11 @@ def command(
     ] = None,
     task: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Run only this task; may be repeated."),
+        typer.Option(metavar="NAME", help="Run only this task, of any track; may be repeated."),
+    ] = None,
+    track: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="exact (the default), adaptive or continuous."),
     ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="A learner's runs on each task.")] = 5,
     steps: Annotated[int, typer.Option(metavar="N", help="The budget of each run.")] = 20_000,
@@ -43,12 +47,13 @@ def command(
     *,
     output: Output,
 ) -> None:
-    """Score planners, rules and your learners by their exact worst cases on fixed tasks."""
+    """Score planners, rules and your learners on fixed tasks whose true model is unknown."""
     from ambigym.workflows.benchmarking.running import bench
 
     report = bench(
         {name: _imported(name) for name in agent or ()},
         tasks=task or None,
+        track=track,
         seeds=seeds,
         steps=steps,
         deterministic=not sampled,

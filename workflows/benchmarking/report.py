@@ -2,12 +2,14 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from ambigym.evaluation.suite.results import SuiteResults
+from ambigym.evaluation.suite.results import TrackResults, baseline_label, unscored_results
+from ambigym.evaluation.suite.statistics import TIE
 from ambigym.evaluation.suite.systems import EPISODES, SimulatedTask
-from ambigym.evaluation.suite.tasks import Task
+from ambigym.evaluation.suite.tasks import TRACKS, Task
+from ambigym.evaluation.suite.tracks.exact import FIXED_MODEL
 from ambigym.evaluation.sweeps.summary import Row
 from ambigym.reporting.report import Report, plain
 from ambigym.reporting.result_table import ResultTable
@@ -27,15 +29,24 @@ _RECORDED = (
 
 
 def bench_report(
-    tasks: Sequence[Task | SimulatedTask], runs: list[Row], reused: int, rows_path: Path | None
+    tasks: Sequence[Task | SimulatedTask],
+    own: Collection[str],
+    runs: list[Row],
+    reused: int,
+    rows_path: Path | None,
 ) -> Report:
-    results = SuiteResults(tasks, runs)
+    """`own` names the tasks that are the user's."""
+    scored = [task for task in tasks if isinstance(task, Task)]
+    by_track = {name: [task for task in scored if task.track == name] for name in TRACKS}
+    results = [TrackResults(its_tasks, runs) for its_tasks in by_track.values() if its_tasks]
     data = plain(
         {
-            "tasks": results.exact_tasks(),
-            "simulated_tasks": results.simulated_tasks(),
-            "aggregates": results.aggregates(),
-            "improvements": results.improvements(),
+            "tasks": [row | {"own": row["name"] in own} for r in results for row in r.tasks()],
+            "simulated_tasks": [
+                unscored_results(task, runs) for task in tasks if isinstance(task, SimulatedTask)
+            ],
+            "aggregates": [row for each in results for row in each.aggregates()],
+            "improvements": [row for each in results for row in each.improvements()],
             "runs": runs,
             "failed": sum(run["status"] == "failed" for run in runs),
             "reused": reused,
@@ -43,51 +54,97 @@ def bench_report(
     )
     for message in dict.fromkeys(message for run in runs for message in run["warnings"]):
         warnings.warn(f"in training: {message}", stacklevel=2)
+    tracks = {name: _of_track(data, name) for name in TRACKS if by_track[name]}
+    keys = [*_RECORDED, *(key for name in tracks for key in TRACKS[name].figures)]
     records = [
-        {"task": task["name"], "agent": agent["name"], **{key: agent.get(key) for key in _RECORDED}}
+        {"task": task["name"], "agent": agent["name"], **{key: agent.get(key) for key in keys}}
         for task in data["tasks"] + data["simulated_tasks"]
         for agent in task["agents"]
     ]
     return Report(
         kind="bench",
         title="Robust RL benchmark",
-        finding=_finding(data),
-        tables=[table for table in _tables(data) if table.rows],
-        plots=bench_plots(data["tasks"], data["aggregates"]),
-        notes=_notes(data, rows_path),
+        finding=_finding(data, tracks),
+        tables=[table for table in _tables(data, tracks) if table.rows],
+        plots=[
+            plot
+            for name, part in tracks.items()
+            for plot in bench_plots(TRACKS[name], part["tasks"], part["aggregates"])
+        ],
+        notes=_notes(data, tracks, rows_path),
         data=data,
         records=ResultTable.from_records("Agents", records),
     )
 
 
-def _finding(data: Row) -> str:
-    tasks, runs, sentences = data["tasks"], data["runs"], []
-    if tasks:
-        nominal = [a["score"] for task in tasks for a in task["agents"] if a["name"] == "nominal"]
-        sentences.append(
-            f"The nominal optimum scores under {_MATTERS_BELOW} on "
-            f"{sum(score < _MATTERS_BELOW for score in nominal)} of {len(tasks)} exact tasks."
-        )
-    learners = [each for each in data["aggregates"] if each["name"] in {r["agent"] for r in runs}]
-    if learners:
-        means = "; ".join(f"{each['name']} {each['iqm']:.2f}" for each in learners)
-        sentences.append(f"Interquartile mean score within {runs[0]['budget']:,} steps: {means}.")
+def _of_track(data: Row, name: str) -> Row:
+    parts = "tasks", "aggregates", "improvements"
+    return {part: [row for row in data[part] if row["track"] == name] for part in parts}
+
+
+def _finding(data: Row, tracks: dict[str, Row]) -> str:
+    runs = data["runs"]
+    sentences = [each for name in tracks for each in _track_finding(name, tracks[name], runs)]
     if data["failed"]:
         sentences.append(f"{data['failed']:,} of {len(runs):,} runs failed.")
     return " ".join(sentences) or "These tasks have bounds and simulated attacks, and no score."
 
 
-def _tables(data: Row) -> list[ResultTable]:
-    tasks = data["tasks"]
+def _track_finding(track: str, part: Row, runs: list[Row]) -> Iterator[str]:
+    tasks, learners = part["tasks"], {run["agent"] for run in runs}
+
+    def scores(name: str) -> dict[str, float]:
+        return {t["name"]: a["score"] for t in tasks for a in t["agents"] if a["name"] == name}
+
+    yield (
+        f"The nominal optimum scores under {_MATTERS_BELOW} on "
+        f"{sum(score < _MATTERS_BELOW for score in scores('nominal').values())} of {len(tasks)} "
+        f"{track} tasks."
+    )
+    if fixed := scores(baseline_label(FIXED_MODEL, learners)):
+        solved = [name for name, score in fixed.items() if score >= 1 - TIE]
+        names = f": {', '.join(solved)}" if solved else ""
+        yield f"The best plan for one fixed model solves {len(solved) or 'none'}{names}."
+    if means := [
+        f"{a['name']} {a['iqm']:.2f}" for a in part["aggregates"] if a["name"] in learners
+    ]:
+        yield f"Interquartile mean score within {runs[0]['budget']:,} steps: {'; '.join(means)}."
+
+
+def _track_tables(name: str, part: Row, has_runs: bool) -> list[ResultTable]:
+    track, tasks = TRACKS[name], part["tasks"]
     about = [
         {"task": t["name"], **{k: t[k] for k in ("tests", "optimum", "random")}} for t in tasks
+    ]
+    ends = {"low": f"{track.measured}_low", "high": f"{track.measured}_high"}
+    intervals = [
+        {"task": task["name"], "agent": agent["name"], track.measure: agent[track.measured]}
+        | {end: agent[key] for end, key in ends.items()}
+        | {"basis": agent.get("basis")}
+        for task in tasks
+        for agent in task["agents"]
+        if ends["low"] in agent
     ]
     overall = [
         {"agent": each["name"], **{key: each[key] for key in ("iqm", "low", "high", "mean")}}
         | {"failed": each["failed"], "also used": ", ".join(each["used"]) or None}
-        for each in data["aggregates"]
-        if data["runs"]
+        for each in part["aggregates"]
+        if has_runs
     ]
+    chances = [{k: v for k, v in row.items() if k != "track"} for row in part["improvements"]]
+    # The figures of the default track are exact, and need no label.
+    label = f" ({name} track, simulated)" if intervals else ""
+    return [
+        _table("Tasks" + label.replace(", simulated", ""), about, ",.3f"),
+        _table("Scores" + label, _by_agent(tasks, "score"), ".2f"),
+        _table(f"What the scores are made from ({name} track)", intervals, ",.1f"),
+        _table("Nominal returns" + label, _by_agent(tasks, "nominal"), ",.2f"),
+        _table("Scores over all tasks and seeds" + label, overall, ".3f"),
+        _table("The chance that an agent beats a rival" + label, chances, ".2f"),
+    ]
+
+
+def _tables(data: Row, tracks: dict[str, Row]) -> list[ResultTable]:
     simulated = [
         {"task": task["name"], "agent": agent["name"]}
         | {key: agent[key] for key in ("bound", "attacked", "unattacked")}
@@ -102,11 +159,11 @@ def _tables(data: Row) -> list[ResultTable]:
         for (agent, task, error), count in causes.items()
     ]
     return [
-        _table("Tasks", about, ",.3f"),
-        _table("Scores", _by_agent(tasks, "score"), ".2f"),
-        _table("Nominal returns", _by_agent(tasks, "nominal"), ",.2f"),
-        _table("Scores over all tasks and seeds", overall, ".3f"),
-        _table("The chance that an agent beats a rival", data["improvements"], ".2f"),
+        *(
+            each
+            for name in tracks
+            for each in _track_tables(name, tracks[name], bool(data["runs"]))
+        ),
         _table("Prediction and Control: returns, with no score", simulated, ",.2f"),
         _table("Failed runs", failed, "d"),
     ]
@@ -124,15 +181,16 @@ def _table(title: str, records: list[Row], spec: str) -> ResultTable:
     return ResultTable.from_records(title, records, formats)
 
 
-def _notes(data: Row, rows_path: Path | None) -> list[str]:
-    runs, notes = data["runs"], []
-    if data["tasks"]:
+def _notes(data: Row, tracks: dict[str, Row], rows_path: Path | None) -> list[str]:
+    runs, notes = data["runs"], [TRACKS[name].note for name in tracks]
+    if tracks:
+        own = ", ".join(task["name"] for task in data["tasks"] if task["own"])
         notes.append(
-            "A score is an agent's exact worst case from the start, on a scale from 0 for the "
-            "uniformly random policy to 1 for the robust optimum; it may be below 0. A nominal "
-            "return is the expected one if the model is right. robust and nominal are plans, and "
-            "the rules are tuned for the worst case: these are given the model. All tasks are "
-            "synthetic."
+            "A nominal return is the expected one if the model is right. robust and nominal are "
+            "the plans with and without the set. Every agent that is no learner is given the "
+            "model. The suite's tasks are synthetic."
+            + f" Your own, which are not the suite's: {own}."
+            * bool(own)
         )
     if runs:
         seeds = len({run["seed"] for run in runs})
@@ -148,8 +206,14 @@ def _notes(data: Row, rows_path: Path | None) -> list[str]:
                 "few of them. The chance is that of one run against one on a random task, with a "
                 "tie counting half."
             )
-    if any(each["used"] for each in data["aggregates"]):
+    used = {aid for each in data["aggregates"] for aid in each["used"]}
+    if used & {"randomise", "oppose"}:
         notes.append("randomise and oppose use the model, which the other learners do not have.")
+    if "reset-to-state" in used:
+        notes.append(
+            "reset-to-state began episodes in states of its choice, where the other learners begin "
+            "at the task's start."
+        )
     if data["simulated_tasks"]:
         notes.append(
             f"attacked is the mean of {EPISODES} simulated episodes under the worst of a few "

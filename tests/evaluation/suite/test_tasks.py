@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from ambigym import Poisson
 from ambigym.agents import MinimaxDRPP, PolicyAgent, RandomAgent
 from ambigym.evaluation import run_episodes, suite_tasks
-from ambigym.evaluation.suite.baselines import baseline_figures
 from ambigym.evaluation.suite.systems import SIMULATED_TASKS
+from ambigym.evaluation.suite.tasks import scoring_of
+from ambigym.planners import solve
 
 TASKS = suite_tasks()
 
@@ -39,10 +41,21 @@ def test_a_task_stays_as_it_was_and_its_optimum_is_certified(name):
     assert task.make_env().horizon == steps
     assert task.plan.converged
     assert task.start @ task.plan.upper - task.optimum <= 2e-5 * max(optimum, 1)
-    figures = baseline_figures(task)
+    figures = scoring_of(task).baselines
     scores = [figures[agent]["score"] for agent in ("robust", "nominal", "random")]
     assert scores == pytest.approx([1, nominal, 0], abs=0.005)
     assert all(each["worst_case"] <= each["nominal"] for each in figures.values())
+
+
+def test_the_plan_for_one_fixed_model_solves_all_tasks_but_those_that_need_mixing():
+    scores = {name: scoring_of(task).baselines["fixed-model"] for name, task in TASKS.items()}
+    unsolved = [name for name, figures in scores.items() if figures["score"] < 0.9999]
+    assert unsolved == ["binomial-s-v1", "poisson-s-v1", "routes-v1"]
+    # With an empty shelf ten orders share the budget, which bounds a rate that they all have.
+    task, reach = TASKS["poisson-s-v1"], np.sqrt(stats.chi2.ppf(0.95, 10) / 10 * 4.5 / 10)
+    plans = [solve(task.model.with_demand(Poisson(4.5 + reach * x))) for x in (-1, -0.5, 0, 0.5, 1)]
+    best = max(task.judge(PolicyAgent(plan))["score"] for plan in plans)
+    assert scores["poisson-s-v1"]["score"] == pytest.approx(best)
 
 
 def worst_mean(task, chances, outcomes):
@@ -94,7 +107,7 @@ def test_the_nominal_return_is_what_episodes_earn(name):
     env = task.make_env()
     env.horizon = 100
     returns = run_episodes(env, RandomAgent(env.action_space), episodes=1000, seed=0).returns
-    expected = baseline_figures(task)["random"]["nominal"]
+    expected = scoring_of(task).baselines["random"]["nominal"]
     assert returns.mean() == pytest.approx(expected, abs=4 * stats.sem(returns))
 
 
@@ -107,7 +120,7 @@ def test_a_shared_budget_rewards_mixing(name):
 def test_the_bounds_of_the_second_group_are_pinned_and_no_attack_breaks_one():
     bounds = {}
     for name, task in SIMULATED_TASKS.items():
-        figures = baseline_figures(task)
+        figures = task.baseline_figures
         assert all(each["bound"] <= each["attacked_high"] for each in figures.values())
         assert figures["robust"]["attacked_low"] > figures["nominal"]["attacked_high"]
         bounds[name] = figures["nominal"]["bound"]
