@@ -47,11 +47,12 @@ class FiniteTrack(Track):
             )
         super().__init__(as_model(model), ambiguity, steps, censored)
         check_set(ambiguity)
-        if isinstance(ambiguity, Parametric):
-            phases_of(self.model)
         if self.model.discount == 1:
             raise InputError("a task's finite model needs a discount below 1, not 1")
         _, self._env, self._entry = next(row for row in _ENVS if isinstance(self.model, row[0]))
+        if isinstance(ambiguity, Parametric):  # Each of these refuses a model that does not fit.
+            phases_of(self.model)
+            self._env(self.model, ambiguity=ambiguity)
 
     def plain_env(self) -> Any:
         """An environment that shows the model's own observations."""
@@ -81,6 +82,16 @@ class FiniteTrack(Track):
             "nominal": self.following(solve(self.model, progress=False).policy),
             "random": self.following(self.uniform_policy),
         }
+
+    def randomised(self) -> dict[str, Any]:
+        try:
+            self.plain_env().configure(ambiguity=self.ambiguity)
+        except InputError:
+            raise InputError(
+                f"randomise cannot draw members of {self.ambiguity!r:.200} for this task's model: "
+                "call oppose, or train on it as it is"
+            ) from None
+        return super().randomised()
 
     def start_at(self, states: ArrayLike) -> tuple[str, NDArray[Any]]:
         numbers = self.model.states_of(states)

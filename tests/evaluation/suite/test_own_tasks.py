@@ -12,7 +12,7 @@ from ambigym.envs import ParametricMDPEnv
 from ambigym.evaluation import Task, suite_tasks
 from ambigym.workflows import bench
 
-SHOP, RIVER = (suite_tasks()[name].model for name in ("poisson-sa-v1", "river-v1"))
+SHOP, STORE, RIVER = (suite_tasks()[f"{n}-v1"].model for n in ("poisson-sa", "season", "river"))
 DOUBT, QUEUE = Parametric(samples=5), ParametricMDPEnv().model
 
 
@@ -96,6 +96,12 @@ def test_tracks_are_never_pooled_and_a_baseline_gives_way_to_a_learner():
     assert len(report.plot().subfigs) == 6
 
 
+def test_a_set_that_cannot_be_drawn_from_says_so():
+    task = Task("shop-v1", "Doubting the next stock", SHOP, KL(0.1), 5)
+    (run,) = bench(lambda env, seed: env.randomise(), tasks=[task], seeds=1)["runs"]
+    assert "call oppose" in run["error"]
+
+
 static = partial(Task, uncertainty="static")
 
 
@@ -107,6 +113,7 @@ static = partial(Task, uncertainty="static")
         (lambda: Task("a", "t", "shop", DOUBT, 5), "must be a FiniteModel"),
         (lambda: Task("a", "t", SHOP, 0.2, 5), "ambiguity must be"),
         (lambda: Task("a", "t", RIVER, DOUBT, 5), "Parametric set needs a model"),
+        (lambda: Task("a", "t", STORE, replace(DOUBT, rectangular="s"), 5), 'rectangular="sa"'),
         (lambda: Task("a", "t", SHOP, DOUBT, 0), "episode_steps must be at least 1"),
         (lambda: Task("a", "t", RIVER.with_discount(1), KL(0.1), 5), "discount below 1"),
         (lambda: Task("a", "t", SHOP, DOUBT, 5, uncertainty="fixed"), "uncertainty must be"),
