@@ -2,7 +2,7 @@ PYTHON ?= python3
 # Add `rl` to test with Stable-Baselines3. It brings PyTorch, so install the build you want first.
 EXTRAS ?= test,lint,docs,dask
 # The benchmarks to run. Those left out redraw the manual's frames, train networks or run the tests.
-ONLY ?= $(filter-out attack_training frames learning suite %_mutants,$(basename $(notdir $(wildcard benchmarks/[a-z]*.py))))
+ONLY ?= $(filter-out attack_training frames learning suite suite_adaptive suite_continuous %_mutants,$(basename $(notdir $(wildcard benchmarks/[a-z]*.py))))
 
 BIN := .venv/bin
 SOURCE := core planners envs agents evaluation workflows scripts

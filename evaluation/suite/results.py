@@ -66,19 +66,17 @@ class TrackResults:
         def mean(key: str, failed: float, steps: int | None = None) -> float:
             return fmean(_figure(run, key, failed, steps) for run in runs)
 
-        # The ends of the score's interval count a failed run as the score does.
-        scores = {key: mean(key, 0) for key in track.figures if key.startswith("score")}
+        # What a failed run counts as. The other figures are of the runs that finished.
+        failed = {"score": 0, "score_low": 0, "score_high": 0, "regret": track.span()}
         bases = sorted({run["basis"] for run in _done(runs) if "basis" in run})
         return {
             "name": name,
-            **{key: _mean(runs, key) for key in track.figures},
-            **scores,
-            track.regret: mean(track.regret, track.span()),
+            **{k: mean(k, failed[k]) if k in failed else _mean(runs, k) for k in track.figures},
             **({"basis": bases[-1]} if bases else {}),
             "scores": [_figure(run, "score", 0) for run in runs],
             "failed": len(runs) - len(_done(runs)),
             "curve": [
-                {"steps": steps, "regret": mean("regret", track.span(), steps)}
+                {"steps": steps, "regret": mean("regret", failed["regret"], steps)}
                 for steps in _curve_steps(runs)
             ],
         }

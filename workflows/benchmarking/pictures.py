@@ -21,18 +21,17 @@ _MARKERS = {
 
 
 def bench_plots(track: type[Track], tasks: list[Row], aggregates: list[Row]) -> list[Plot]:
-    kind = track.name.capitalize()
     learners = [agent["name"] for agent in tasks[0]["agents"] if "scores" in agent]
     colors = {name: _LEARNER_COLORS[i % len(_LEARNER_COLORS)] for i, name in enumerate(learners)}
     height = 1.6 + len(tasks) * (0.25 + 0.04 * len(learners))
-    plots = [Plot(f"{kind} scores", partial(_draw_scores, track, tasks, colors), (9, height))]
+    plots = [Plot("Scores" + track.label, partial(_draw_scores, track, tasks, colors), (9, height))]
     if learners:
         draw = partial(_draw_overall, aggregates, colors)
-        plots.append(Plot(f"Over all {track.name} tasks", draw, (9, 4.2)))
+        plots.append(Plot("Over all tasks" + track.label, draw, (9, 4.2)))
     if any(len(agent.get("curve", ())) > 1 for task in tasks for agent in task["agents"]):
         size = 9, 1.4 + 1.8 * math.ceil(len(tasks) / _PANELS_IN_A_ROW)
         draw = partial(_draw_regrets, track, tasks, colors)
-        plots.append(Plot(f"Regret in training, {track.name} track", draw, size))
+        plots.append(Plot("Regret in training" + track.label, draw, size))
     return plots
 
 
@@ -79,9 +78,7 @@ def _draw_overall(aggregates: list[Row], colors: dict[str, str], canvas: Canvas)
                 band: dict[str, Any] = {"color": color, "alpha": 0.2, "lw": 0}
                 curves.fill_between(steps, low, high, **band)
                 profiles.fill_between(shares["thresholds"], shares["low"], shares["high"], **band)
-    curves.set(
-        xlabel="steps", ylabel="1 − score, interquartile mean", title="Shortfall in training"
-    )
+    curves.set(xlabel="steps", ylabel="1 − score, interquartile mean", title="In training")
     curves.locator_params("x", nbins=5)
     profiles.set(xlabel="score", ylabel="share of runs above it", title="Performance profile")
     _add_legend(canvas, [profiles])

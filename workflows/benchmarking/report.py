@@ -6,16 +6,13 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from ambigym.evaluation.suite.results import TrackResults, baseline_label, unscored_results
-from ambigym.evaluation.suite.statistics import TIE
 from ambigym.evaluation.suite.systems import EPISODES, SimulatedTask
 from ambigym.evaluation.suite.tasks import TRACKS, Task
-from ambigym.evaluation.suite.tracks.exact import FIXED_MODEL
 from ambigym.evaluation.sweeps.summary import Row
 from ambigym.reporting.report import Report, plain
 from ambigym.reporting.result_table import ResultTable
 from ambigym.workflows.benchmarking.pictures import bench_plots
 
-_MATTERS_BELOW = 0.95
 _RECORDED = (
     "score",
     "worst_case",
@@ -94,17 +91,10 @@ def _track_finding(track: str, part: Row, runs: list[Row]) -> Iterator[str]:
     tasks, learners = part["tasks"], {run["agent"] for run in runs}
 
     def scores(name: str) -> dict[str, float]:
-        return {t["name"]: a["score"] for t in tasks for a in t["agents"] if a["name"] == name}
+        label = baseline_label(name, learners)
+        return {t["name"]: a["score"] for t in tasks for a in t["agents"] if a["name"] == label}
 
-    yield (
-        f"The nominal optimum scores under {_MATTERS_BELOW} on "
-        f"{sum(score < _MATTERS_BELOW for score in scores('nominal').values())} of {len(tasks)} "
-        f"{track} tasks."
-    )
-    if fixed := scores(baseline_label(FIXED_MODEL, learners)):
-        solved = [name for name, score in fixed.items() if score >= 1 - TIE]
-        names = f": {', '.join(solved)}" if solved else ""
-        yield f"The best plan for one fixed model solves {len(solved) or 'none'}{names}."
+    yield TRACKS[track].finding(scores)
     if means := [
         f"{a['name']} {a['iqm']:.2f}" for a in part["aggregates"] if a["name"] in learners
     ]:
@@ -112,7 +102,7 @@ def _track_finding(track: str, part: Row, runs: list[Row]) -> Iterator[str]:
 
 
 def _track_tables(name: str, part: Row, has_runs: bool) -> list[ResultTable]:
-    track, tasks = TRACKS[name], part["tasks"]
+    track, label, tasks = TRACKS[name], TRACKS[name].label, part["tasks"]
     about = [
         {"task": t["name"], **{k: t[k] for k in ("tests", "optimum", "random")}} for t in tasks
     ]
@@ -132,12 +122,10 @@ def _track_tables(name: str, part: Row, has_runs: bool) -> list[ResultTable]:
         if has_runs
     ]
     chances = [{k: v for k, v in row.items() if k != "track"} for row in part["improvements"]]
-    # The figures of the default track are exact, and need no label.
-    label = f" ({name} track, simulated)" if intervals else ""
     return [
-        _table("Tasks" + label.replace(", simulated", ""), about, ",.3f"),
+        _table("Tasks" + label, about, ",.3f"),
         _table("Scores" + label, _by_agent(tasks, "score"), ".2f"),
-        _table(f"What the scores are made from ({name} track)", intervals, ",.1f"),
+        _table("What the scores are made from" + label, intervals, ",.1f"),
         _table("Nominal returns" + label, _by_agent(tasks, "nominal"), ",.2f"),
         _table("Scores over all tasks and seeds" + label, overall, ".3f"),
         _table("The chance that an agent beats a rival" + label, chances, ".2f"),

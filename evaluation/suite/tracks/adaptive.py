@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from statistics import fmean
 from typing import Any
 
 from ambigym._checks import InputError
@@ -14,7 +15,7 @@ from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.showing import LastDemandEnv
 from ambigym.evaluation.episodes.comparison import Summary, compare
 from ambigym.evaluation.episodes.player import Player
-from ambigym.evaluation.suite.tracks.contract import Figures, shown_info
+from ambigym.evaluation.suite.tracks.contract import BaselineScores, Figures, shown_info
 from ambigym.evaluation.suite.tracks.finite import FiniteTrack
 from ambigym.models.inventory import Inventory
 from ambigym.models.newsvendor import Newsvendor
@@ -30,7 +31,7 @@ _OF_THE_MODEL = (PolicyAgent, ReplanningAgent, OrderRule)
 
 class AdaptiveTrack(FiniteTrack):
     name, measure, measured = "adaptive", "maximum regret", "max_regret"
-    regret = "max_regret"
+    label, regret = " (adaptive track, simulated)", "max_regret"
     figures = tuple(
         name + end for name in ("max_regret", "score", "nominal") for end in ("", "_low", "_high")
     )
@@ -61,6 +62,13 @@ class AdaptiveTrack(FiniteTrack):
                 "censored=True needs a Newsvendor or an Inventory, not "
                 f"{with_article(type(model).__name__)}"
             )
+
+    @classmethod
+    def finding(cls, scores: BaselineScores) -> str:
+        return (
+            "On the adaptive track the nominal plan scores 0.5, and planning again after each "
+            f"period {fmean(scores('replanning').values()):.2f} in the mean."
+        )
 
     def make_env(self) -> LastDemandEnv:
         return LastDemandEnv(self.plain_env())

@@ -1,7 +1,7 @@
 """What a task needs of its track. Training, statistics, the report and pictures know no more."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, TypeAlias
 
@@ -11,7 +11,10 @@ from ambigym._checks import InputError
 from ambigym.agent import Actor
 
 Figures: TypeAlias = dict[str, Any]
+#: Given the name of a baseline, its score by task.
+BaselineScores: TypeAlias = Callable[[str], dict[str, float]]
 
+_MATTERS_BELOW = 0.95
 # The other keys tell the true parameters, or follow from these.
 _SHOWN_INFO = ("action_mask", "demand")
 _SALES = ("sold", "sold_out")
@@ -25,6 +28,8 @@ class Track(ABC):
     """
 
     name: ClassVar[str]
+    #: What follows the titles of its tables and pictures.
+    label: ClassVar[str]
     #: The keys of `judge`. They include "score", "nominal" and the `regret`.
     figures: ClassVar[tuple[str, ...]]
     regret: ClassVar[str] = "regret"
@@ -78,6 +83,15 @@ class Track(ABC):
     @abstractmethod
     def content(self) -> object:
         """What tells the model from any other."""
+
+    @classmethod
+    def finding(cls, scores: BaselineScores) -> str:
+        """What the baselines show of these tasks."""
+        is_low = [score < _MATTERS_BELOW for score in scores("nominal").values()]
+        return (
+            f"The nominal optimum scores under {_MATTERS_BELOW} on {sum(is_low)} of {len(is_low)} "
+            f"{cls.name} tasks."
+        )
 
     def randomised(self) -> dict[str, Any]:
         """The arguments of the environment that make each reset draw the truth."""

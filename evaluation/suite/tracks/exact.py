@@ -14,7 +14,8 @@ from ambigym.agents.inventory.tuning import tune_rule
 from ambigym.ambiguity.parametric import Parametric, state_budgets
 from ambigym.evaluation.episodes.static.truths import DemandTruths, TruthTerms
 from ambigym.evaluation.episodes.worst_cases import regret_of
-from ambigym.evaluation.suite.tracks.contract import Figures
+from ambigym.evaluation.suite.statistics import TIE
+from ambigym.evaluation.suite.tracks.contract import BaselineScores, Figures
 from ambigym.evaluation.suite.tracks.finite import FiniteTrack
 from ambigym.models.inventory import Inventory
 from ambigym.models.newsvendor import Newsvendor
@@ -23,18 +24,17 @@ from ambigym.planners.plan import Plan
 from ambigym.planners.solving import solve, worst_case
 from ambigym.planners.static.demand_space import phases_of
 
-FIXED_MODEL = "fixed-model"
-
 
 class ExactTrack(FiniteTrack):
     name, measure, measured = "exact", "worst case", "worst_case"
+    label = ""
     figures = ("worst_case", "regret", "score", "nominal")
     marks = {0: "the random policy", 1: "the robust optimum"}  # noqa: RUF012
-    common = (*FiniteTrack.common, FIXED_MODEL)
+    common = (*FiniteTrack.common, "fixed-model")
     note = (
         "On the exact track a score is an agent's proven worst case from the start, on a scale "
         "from 0 for the uniformly random policy to 1 for the robust optimum; it may be below 0. "
-        f"{FIXED_MODEL} is the ordinary plan for one member of the set, the one with the best "
+        "fixed-model is the ordinary plan for one member of the set, the one with the best "
         "worst case among those tried. The rules are tuned for the worst case."
     )
 
@@ -45,6 +45,12 @@ class ExactTrack(FiniteTrack):
                 "learns nothing from sales"
             )
         super().__init__(model, ambiguity, steps, censored)
+
+    @classmethod
+    def finding(cls, scores: BaselineScores) -> str:
+        solved = [name for name, score in scores("fixed-model").items() if score >= 1 - TIE]
+        which = f"{len(solved)}: {', '.join(solved)}" if solved else "none"
+        return f"{super().finding(scores)} The best plan for one fixed model solves {which}."
 
     def make_env(self) -> Any:
         return self.plain_env()
@@ -82,7 +88,7 @@ class ExactTrack(FiniteTrack):
         plans = (solve(member, progress=False).policy for member in self._members())
         policies = {policy.tobytes(): policy for policy in plans}.values()
         fixed = self.following(max(policies, key=self._least))
-        return super().baseline_agents() | self._rules() | {FIXED_MODEL: fixed}
+        return super().baseline_agents() | self._rules() | {"fixed-model": fixed}
 
     def _members(self) -> Iterator[Any]:
         """The model, and either demands across the set or nature's replies to our two plans."""
