@@ -7,6 +7,7 @@ The models are here. The other public modules are `ambiguity`, `planners`, `envs
 from ambigym._checks import InputError
 from ambigym._registry import register_environments as _register_environments
 from ambigym._version import __version__
+from ambigym.models.continuous import ContinuousModel
 from ambigym.models.demand import Empirical
 from ambigym.models.families import Binomial, NegativeBinomial, Poisson
 from ambigym.models.finite import FiniteModel
@@ -23,6 +24,7 @@ from ambigym.tabular.mdp import MDP
 __all__ = [
     "MDP",
     "Binomial",
+    "ContinuousModel",
     "Ellipsoid",
     "Empirical",
     "FiniteModel",

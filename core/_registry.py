@@ -14,6 +14,10 @@ _NAMES = (
     "Control",
     "SinglePeriodNewsvendor",
     "Portfolio",
+    "Continuous",
+    "UncertainPendulum",
+    "UncertainMountainCar",
+    "UncertainCartPole",
 )
 _SCALED_NAMES = "Prediction", "Control", "Portfolio"
 

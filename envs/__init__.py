@@ -2,6 +2,16 @@
 
 from ambigym.envs.base import ArrayEnv, Step
 from ambigym.envs.checking import check_model_env
+from ambigym.envs.continuous.classic import (
+    UncertainCartPoleEnv,
+    UncertainCartPoleVectorEnv,
+    UncertainMountainCarEnv,
+    UncertainMountainCarVectorEnv,
+    UncertainPendulumEnv,
+    UncertainPendulumVectorEnv,
+)
+from ambigym.envs.continuous.env import ContinuousEnv
+from ambigym.envs.continuous.vector import ContinuousVectorEnv
 from ambigym.envs.inventory.env import InventoryEnv, InventoryVectorEnv
 from ambigym.envs.newsvendor import NewsvendorEnv, NewsvendorVectorEnv
 from ambigym.envs.one_period.newsvendor import (
@@ -31,6 +41,8 @@ from ambigym.envs.vector import ArrayVectorEnv
 __all__ = [
     "ArrayEnv",
     "ArrayVectorEnv",
+    "ContinuousEnv",
+    "ContinuousVectorEnv",
     "ControlEnv",
     "ControlVectorEnv",
     "InventoryEnv",
@@ -55,6 +67,12 @@ __all__ = [
     "Step",
     "TabularMDPEnv",
     "TabularMDPVectorEnv",
+    "UncertainCartPoleEnv",
+    "UncertainCartPoleVectorEnv",
+    "UncertainMountainCarEnv",
+    "UncertainMountainCarVectorEnv",
     "UncertainParameters",
+    "UncertainPendulumEnv",
+    "UncertainPendulumVectorEnv",
     "check_model_env",
 ]

@@ -361,6 +361,7 @@ def checked_actions(space: spaces.Space[Any], actions: Any, count: int) -> NDArr
             valid = (shown >= 0) & (shown < space.n) & (shown == np.floor(shown))
             require("action", shown, valid, f"be a whole number from 0 to {space.n - 1}")
         return array.astype(np.int64, copy=False)
-    require("action", shown, np.isfinite(shown), "be finite")
+    if not np.isfinite(array).all():
+        require("action", shown, np.isfinite(shown), "be finite")
     array = array.astype(np.float64)
     return array.clip(space.low, space.high) if isinstance(space, spaces.Box) else array

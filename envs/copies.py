@@ -30,7 +30,7 @@ class ArrayCopies:
     most = 4096
 
     def __init__(self, env: ArrayEnv, ambiguity: Any, limit: int | None) -> None:
-        self._env = env = copy.copy(env)
+        self.env = env = copy.copy(env)
         self.steering = None if ambiguity is None else SetSteering(env, ambiguity)
         self._limit = min(env.horizon, limit or env.horizon)
 
@@ -40,12 +40,12 @@ class ArrayCopies:
         """Start a copy for each seed. Copies with one seed share all their chance."""
         distinct, self._luck = np.unique(seeds, return_inverse=True)
         self._rng, self._draws = np.random.default_rng([distinct[0], len(distinct)]), len(distinct)
-        self._state = take_rows(self._env._begin(self._rng, self._draws, options), self._luck)
-        self._info = self._env._first_info(self._state)
-        return self._env._observations(self._state), self._info | self._env._describe(self._state)
+        self._state = take_rows(self.env._begin(self._rng, self._draws, options), self._luck)
+        self._info = self.env._first_info(self._state)
+        return self.env._observations(self._state), self._info | self.env._describe(self._state)
 
     def step(self, actions: Any, moves: Floats, live: Bools) -> Stepped:
-        env, count = self._env, len(live)
+        env, count = self.env, len(live)
         actions = checked_actions(env.action_space, actions, count)[live]
         noise = take_rows(env._noise(self._rng, self._draws), self._luck[live])
         if self.steering is not None:
@@ -66,7 +66,7 @@ class ArrayCopies:
 
     def states(self) -> Ints:
         """The number of each copy's state, if the env has a finite model."""
-        return _states(self._env, self._state)
+        return _states(self.env, self._state)
 
     def close(self) -> None:
         """Nothing is held open."""

@@ -13,7 +13,7 @@ from ambigym._wrapped import unwrap
 from ambigym.ambiguity.box import ParameterBox, box_parameters
 from ambigym.envs.base import ArrayEnv
 from ambigym.envs.vector import ArrayVectorEnv
-from ambigym.natures.replies import checked_reply
+from ambigym.natures.replies import replied_parameters
 
 _TRUTHS = ("ambiguity", "nature", "demand", "history")
 
@@ -30,7 +30,6 @@ class BoxSteering:
 
     def __init__(self, env: gymnasium.Env[Any, Any], box: ParameterBox) -> None:
         self._env, self._box, self.size = env if box.setter else None, box, len(box.ranges)
-        self._low, self._high = np.array([*box.ranges.values()]).T
         self.parameters = np.full(self.size, np.nan)
         self._owners: dict[Any, list[str]] = {}
         layers, core = unwrap(env)
@@ -58,15 +57,8 @@ class BoxSteering:
                     setattr(core, name, value)
 
     def choose(self, reply: object) -> None:
-        """Take a nature's reply for one row. A value out of its range is moved to the end."""
-        names = self._box.ranges
-        checked = checked_reply(reply, 1, dict.fromkeys(names, ()), self.size)
-        if "move" in checked:
-            self.move(checked["move"][0])
-        elif missing := [name for name in names if name not in checked]:
-            raise InputError(f"nature must return every parameter, and left out {missing[0]!r}")
-        else:
-            self.set(np.array([checked[name][0] for name in names]).clip(self._low, self._high))
+        """Take a nature's reply for one row."""
+        self.set(replied_parameters(self._box, reply, 1)[0])
 
     def move(self, move: Floats) -> None:
         self.set(box_parameters(self._box, move))
@@ -78,7 +70,7 @@ class BoxSteering:
             self._box.setter(self._env, **named)
         for owner, names in self._owners.items():
             values = {name: named[name] for name in names}
-            if not isinstance(owner, ArrayEnv):
+            if not isinstance(owner, ArrayEnv) or values.keys().isdisjoint(owner._argument_names):
                 set_attributes(owner, values)
             elif any(not np.array_equal(getattr(owner, name), values[name]) for name in names):
                 episode = owner._state  # A new argument would draw the episode's truth again.
@@ -116,6 +108,12 @@ class SetSteering:
 
     def move(self, move: Floats) -> None:
         self.mailbox.reply = {"move": move[None]}
+
+
+def needs_attributes(core: Any, ambiguity: Any) -> bool:
+    """Whether `ambiguity` is a box that reaches the env `core` only through its attributes."""
+    takes_player = isinstance(core, ArrayEnv) and core._player_terms(ambiguity) is not None
+    return isinstance(ambiguity, ParameterBox) and not takes_player
 
 
 def give_player(core: Any, ambiguity: Any, nature: Any) -> None:

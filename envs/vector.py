@@ -1,7 +1,7 @@
 """Many copies of an `ArrayEnv`, stepped together with no loop over the copies."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -14,6 +14,8 @@ from ambigym.envs.base import ArrayEnv, NamedRows, changes_of, checked_actions, 
 from ambigym.envs.stored_spec import storable, with_arguments
 
 MAX_COPIES = 10_000_000
+#: What a vector environment's `step` returns.
+VectorStep: TypeAlias = tuple[NDArray[Any], Floats, Bools, Bools, dict[str, Any]]
 
 
 class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
@@ -184,7 +186,7 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         info = self._restart(rng, chosen, options, {})
         return self._observed(info, chosen)
 
-    def step(self, actions: Any) -> tuple[NDArray[Any], Floats, Bools, Bools, dict[str, Any]]:
+    def step(self, actions: Any) -> VectorStep:
         """Take one step in every copy.
 
         Args:
@@ -198,7 +200,10 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
             InputError: If an action has the wrong shape, is not finite, or does not exist.
         """
         self._present_state()
-        actions = checked_actions(self.single_action_space, actions, self.num_envs)
+        return self._step_copies(checked_actions(self.single_action_space, actions, self.num_envs))
+
+    def _step_copies(self, actions: NDArray[Any]) -> VectorStep:
+        """Step every copy. A subclass may do the very same by a quicker route."""
         waiting = self._done
         rewards, terminated, info = self._advance(actions, ~waiting)
         if self.autoreset_mode is AutoresetMode.DISABLED:
@@ -244,9 +249,14 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         arguments = self.single._arguments
         if arguments is not self._followed:
             if self._state is not None:
-                self._state = self.single._resume(self.np_random.spawn(1)[0], self._state)
+                resumed = self.single._resume(self.np_random.spawn(1)[0], self._state)
+                self._state = self._fitted(resumed, slice(None))
             self.spec = with_arguments(self.spec, self._followed, arguments)
             self._followed = arguments
+
+    def _fitted(self, state: NamedRows, rows: Any) -> NamedRows:
+        """A new `state` of `single` as it is in these copies, which a subclass may tell apart."""
+        return state
 
     def _present_state(self) -> NamedRows:
         self._follow_single()
@@ -280,7 +290,7 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         """Reset the chosen copies, and return `info` with their entries put in."""
         if not chosen.any():
             return info
-        fresh = self.single._begin(rng, int(chosen.sum()), options)
+        fresh = self._fitted(self.single._begin(rng, int(chosen.sum()), options), chosen)
         self._state = fresh if chosen.all() else put_rows(started(self._state), chosen, fresh)
         self._done = self._done & ~chosen
         first = self.single._first_info(fresh)

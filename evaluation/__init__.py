@@ -5,6 +5,7 @@ from ambigym.evaluation.episodes.attacks.attacking import attack
 from ambigym.evaluation.episodes.attacks.players import NatureEnv, two_player_env
 from ambigym.evaluation.episodes.attacks.result import AttackResult
 from ambigym.evaluation.episodes.comparison import Comparison, compare
+from ambigym.evaluation.episodes.grid_plan import GridPlan, plan_on_grid
 from ambigym.evaluation.episodes.rollout import Episodes, run_episodes
 from ambigym.evaluation.episodes.stress import StressTest, stress_test
 from ambigym.evaluation.episodes.training import AgainstWorstCase, worst_case_callback
@@ -19,6 +20,7 @@ __all__ = [
     "CalibratedEllipse",
     "Comparison",
     "Episodes",
+    "GridPlan",
     "LogScores",
     "Nature",
     "NatureEnv",
@@ -30,6 +32,7 @@ __all__ = [
     "attack",
     "calibrate_ellipse",
     "compare",
+    "plan_on_grid",
     "run_episodes",
     "score_log",
     "stress_test",

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ambigym._checks import InputError, finite_array
 from ambigym._types import Floats
+from ambigym.ambiguity.box import ParameterBox, box_parameters
 from ambigym.natures.nature import TableNature
 
 #: `nature(observation, action, step)`, on batches.
@@ -56,3 +57,14 @@ def checked_reply(
                 f"batch, not {array.shape}"
             ) from None
     return checked
+
+
+def replied_parameters(box: ParameterBox, reply: object, count: int) -> Floats:
+    """`[count, parameter]`, as `reply` asks. A value out of its range is moved to the end."""
+    names = box.ranges
+    checked = checked_reply(reply, count, dict.fromkeys(names, ()), len(names))
+    if "move" in checked:
+        return box_parameters(box, checked["move"])
+    if missing := [name for name in names if name not in checked]:
+        raise InputError(f"nature must return every parameter, and left out {missing[0]!r}")
+    return np.column_stack([checked[name].clip(*ends) for name, ends in names.items()])

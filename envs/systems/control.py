@@ -1,6 +1,7 @@
 """Steering a system that is known only up to a moment set."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -12,12 +13,15 @@ from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.envs.base import NamedRows, Step
+from ambigym.envs.on_grid import GriddedEnv, GridTerms, sigma_points
 from ambigym.envs.picture import GREEN, Picture
 from ambigym.envs.scales import rounded_up
 from ambigym.envs.settings import settable
+from ambigym.envs.systems.player import discrete_systems
 from ambigym.envs.systems.trial import TrialRun, span, trial_run
 from ambigym.envs.systems.uncertain_system import Mode, Noise, UncertainSystemEnv, state_words
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.models.continuous import StateBounds
 from ambigym.natures.replies import NatureFunction
 from ambigym.systems.columns import by_name
 from ambigym.systems.planned_attack import PlannedAttack
@@ -25,10 +29,12 @@ from ambigym.systems.points import PointFunction
 from ambigym.systems.regulator import AffinePolicy, QuadraticCost, quadratic_cost, regulator
 from ambigym.systems.schedule import RowIndex
 
+_GRID_REACH = 10  # deviations of the trial run
+
 
 @settable
 @also_named("moments", "ambiguity")
-class ControlEnv(UncertainSystemEnv):
+class ControlEnv(UncertainSystemEnv, GriddedEnv):
     """`ambigym/Control-v0`: keep the state near a set point at little effort.
 
     ## Action space
@@ -192,6 +198,33 @@ class ControlEnv(UncertainSystemEnv):
 
     def _observe(self, state: NamedRows) -> Floats:
         return self._schedule.join(state["time"], state["x"])
+
+    def _nominal_terms(self) -> dict[str, Any]:
+        certain = [
+            replace(each, drift=0.0, mean_radius=0.0, cov_ceiling=1.0, cov_floor=0.0)
+            for each in self._schedule.sets
+        ]
+        moments = certain if self._schedule.varies else certain[0]
+        return {
+            "nature": None,
+            "mode": "lti",
+            **(self._player_terms(certain[0]) or {}),
+            "moments": moments,
+        }
+
+    def _grid_terms(self) -> GridTerms:
+        size = self._schedule.dimension
+        if size > 2 or self._schedule.varies:
+            raise InputError(
+                "a grid takes a Control env of one or two states, with one set for all steps: for "
+                "this one there is RobustLQRAgent"
+            )
+        if self._player is None:
+            return GridTerms(self._state_bounds(), np.zeros((1, 0)), [sigma_points(size)])
+        return GridTerms(self._state_bounds(), *discrete_systems(self._schedule[0]))
+
+    def _state_bounds(self) -> StateBounds:
+        return StateBounds(*span(self._trial.states, _GRID_REACH))
 
     @cached_property
     def _trial(self) -> TrialRun:

@@ -6,10 +6,12 @@ import numpy as np
 
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
+from ambigym.envs.on_grid import NoiseLaw
 from ambigym.natures.replies import checked_reply
 from ambigym.systems.gaussian import squared_norm
 
 _USUAL_TAIL, _LEAST_TAIL = 0.03, 0.002
+_JUMPS = (0.001, 0.5, 1.0)  # a move's last entry, for the chances 0.5, 0.03 and 0.002
 
 
 def system_reply(reply: object, count: int, dimension: int) -> dict[str, Floats]:
@@ -42,6 +44,31 @@ def chosen_system(
     far = np.sqrt((1 - tail) / tail)
     change = np.where(levels < tail, far, -1 / far) - (white * along).sum(axis=1)
     return drift, shift, white + along * change[:, None]
+
+
+def discrete_systems(moments: MomentSet) -> tuple[Floats, list[NoiseLaw]]:
+    """A few moves that span the set in one or two dimensions, and the noise's law under each.
+
+    A move makes the noise two-point along its direction, and across it this takes two points too.
+    """
+    turns = np.arange(8) * np.pi / 4
+    ring = np.column_stack([np.cos(turns), np.sin(turns)]).round(4)
+    directions = ring if moments.dimension == 2 else np.array([[1.0], [-1.0]])
+    moves = np.array([[*direction, jump] for direction in directions for jump in _JUMPS])
+    systems = _of_move(moments, np.zeros(len(moves)), moves)
+    laws: list[NoiseLaw] = []
+    for along, tail in zip(
+        _unit(moments.geometry.whiten(systems["skew"])), systems["tail"], strict=True
+    ):
+        across = [along[::-1] * [-1, 1], along[::-1] * [1, -1]] if len(along) == 2 else [0 * along]
+        laws.append(
+            [
+                (chance / len(across), {"white": white, "level": level})
+                for chance, level in ((tail, 0.0), (1 - tail, 1.0))
+                for white in across
+            ]
+        )
+    return moves, laws
 
 
 def _of_move(moments: MomentSet, limit: Floats, move: Floats) -> dict[str, Floats]:

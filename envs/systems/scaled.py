@@ -22,6 +22,7 @@ from ambigym.envs.systems.control import ControlEnv, ControlVectorEnv
 from ambigym.envs.systems.prediction import Controller, PredictionEnv, PredictionVectorEnv
 from ambigym.envs.systems.trial import span, trial_run
 from ambigym.envs.systems.uncertain_system import OBSERVATION_BOUND, Mode, Noise, UncertainSystemEnv
+from ambigym.models.continuous import StateBounds
 from ambigym.natures.replies import NatureFunction
 from ambigym.systems.encoding import NarrowActionRange
 from ambigym.systems.planned_attack import PlannedAttack
@@ -176,6 +177,9 @@ class ScaledControlEnv(BoundedSystemEnv, ControlEnv):
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
         step = super()._advance(state, action, noise)
         return self._ended(state, step, self.rewards_for(-step.reward).clip(0))
+
+    def _state_bounds(self) -> StateBounds:
+        return StateBounds(-self.observation_limit, self.observation_limit)
 
 
 @settable

@@ -13,7 +13,7 @@ from ambigym._checks import InputError, NotExactError, integer
 from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.envs.discrete import DiscreteEnv
-from ambigym.envs.steering import give_player
+from ambigym.envs.steering import give_player, needs_attributes
 from ambigym.envs.uncertain import UncertainParameters, is_rival, restore_in
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.attacks.attacking import MAX_STEPS, attack, naming_attack_steps
@@ -131,7 +131,9 @@ class TrainingCopies:
         )
 
     def check(self, ambiguity: Any) -> None:
-        if isinstance(self._core, ArrayVectorEnv) and isinstance(ambiguity, ParameterBox):
+        if isinstance(self._core, ArrayVectorEnv) and needs_attributes(
+            self._core.single, ambiguity
+        ):
             raise InputError(
                 "the copies of this vector environment share their attributes, so a ParameterBox "
                 'cannot be set in each: make it with vectorization_mode="sync"'

@@ -24,14 +24,22 @@ Hints: TypeAlias = Callable[[StepLog, FeatureMap], Sequence[Polynomial]]
 
 # Shares of the steps.
 _PILOT, _FIXED, _RACE, _CHOICE = 0.04, 0.14, 0.03, 0.12
-_CHOICE_AMONG_JUMPS = 0.6
+_PLANNED, _CHOICE_AMONG_JUMPS = 0.1, 0.6
 _ROUNDS, _SHARED_ROUNDS = 12, 6
 _HEATS, _FEWEST_TO_DROP, _SURE = 4, 6, 2.5  # of a race: rounds, episodes, standard errors
 _MOST_SWITCHED = 3  # parameters whose corners fitted Q iteration chooses among
 
 
-def search(budget: Budget, steps: float, hints: Hints | None = None) -> Found:
-    """The most harmful strategy that so many steps find. It sets `budget.features`."""
+def search(
+    budget: Budget,
+    steps: float,
+    hints: Hints | None = None,
+    planned: Callable[[float], Found | None] | None = None,
+) -> Found:
+    """The most harmful strategy that so many steps find. It sets `budget.features`.
+
+    Where the model is known, `planned` may give a further candidate, for some of the steps.
+    """
     space, end = budget.arena.space, budget.spent + steps
     centre, seed = np.zeros(space.size), (int(budget.rng.integers(2**32)),)
     at_random = Exploring(
@@ -51,6 +59,8 @@ def search(budget: Budget, steps: float, hints: Hints | None = None) -> Found:
         # A move's last entry is then a jump, and the rarest shows only in many episodes.
         held, choice = [_with_rarest_jump(fixed[-1]), fixed[-1]], _CHOICE_AMONG_JUMPS
     candidates: list[Found] = [*map(Polynomial.fixed, held)]
+    if planned and (reply := planned(_PLANNED * steps)):
+        candidates.append(reply)
     start = Polynomial.fixed(fixed[0])
     hinted = hints(pilot, budget.features) if hints else ()
     if hinted:

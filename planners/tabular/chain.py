@@ -1,5 +1,6 @@
 """The Markov chain that a policy makes of an `MDP`, for the chain solver."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,15 +18,20 @@ def played_chain(rows: Transitions, policy: Floats, order: Positions | None = No
     _count(rows, policy, starts)
     successors, probabilities = np.empty(starts[-1], dtype=np.uint32), np.empty(starts[-1])
     table = ChainTable(starts, successors, probabilities, np.empty(states))
-    parts = split_blocks(starts)
-    run_blocks(partial(_gather, rows, policy, table), parts)
+    run_blocks(partial(_gather, rows, policy, table), split_blocks(starts))
+    return Chain(stepper(table, rows.discount), rows.discount, lambda: table, order)
+
+
+def stepper(table: ChainTable, discount: float) -> Callable[[Floats], Floats]:
+    """From values, each row's reward plus its discounted next value. Rows may outnumber states."""
+    parts = split_blocks(table.starts)
 
     def step(values: Floats) -> Floats:
-        stepped = np.empty(states)
-        run_blocks(partial(_step, table, rows.discount, values, stepped), parts)
+        stepped = np.empty(len(table.rewards))
+        run_blocks(partial(_step, table, discount, values, stepped), parts)
         return stepped
 
-    return Chain(step, rows.discount, lambda: table, order)
+    return step
 
 
 @entry_point

@@ -18,6 +18,7 @@ from ambigym.ambiguity.registry import Ambiguity, check_set
 from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
 from ambigym.evaluation.episodes.attacks.hints import uphill_rules
 from ambigym.evaluation.episodes.attacks.making import copies_of, example_of, maker_of
+from ambigym.evaluation.episodes.attacks.on_grid import grid_candidate
 from ambigym.evaluation.episodes.attacks.result import AttackResult, Trajectory
 from ambigym.evaluation.episodes.attacks.tables import NO_MOVE, TableArena, search_tables
 from ambigym.evaluation.episodes.batches import Env, EnvLike, attribute_of, discount_of
@@ -135,7 +136,7 @@ def attack(
             arena = budget.arena = EnvArena(
                 match, copies_of(make, ambiguity), jobs, steps, plain.batch
             )
-            nature, strategy, idle = _by_search(budget, ambiguity, steps, left)
+            nature, strategy, idle = _by_search(budget, arena, ambiguity, steps, left)
         else:
             arena, nature = _by_tables(budget, plain, make, ambiguity, left)
             budget.arena, strategy, idle = arena, NO_MOVE, ()
@@ -201,12 +202,14 @@ def _play_plain(budget: Budget, plain: EnvArena, steps: int) -> float:
 
 
 def _by_search(
-    budget: Budget, ambiguity: Any, steps: int, until: float
+    budget: Budget, arena: EnvArena, ambiguity: Any, steps: int, until: float
 ) -> tuple[Nature, Any, tuple[str, ...]]:
     box = ambiguity if isinstance(ambiguity, ParameterBox) else None
     idle = () if box is None else _idle_parameters(budget, box, _SCREENING * steps)
     hints = partial(uphill_rules, ambiguity) if isinstance(ambiguity, MomentSet) else None
-    strategy = search(budget, until - budget.spent, hints)
+    strategy = search(
+        budget, until - budget.spent, hints, partial(grid_candidate, budget, arena, ambiguity)
+    )
     assert budget.features is not None
     return RuleNature(budget.features, strategy, box and ParameterBox(box.ranges)), strategy, idle
 

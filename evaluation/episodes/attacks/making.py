@@ -10,8 +10,8 @@ from typing import Any
 import gymnasium
 
 from ambigym._checks import InputError
-from ambigym.ambiguity.box import ParameterBox
 from ambigym.envs.copies import ArrayCopies, EnvCopies
+from ambigym.envs.steering import needs_attributes
 from ambigym.envs.uncertain import is_rival, restore_in
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.batches import Env, made
@@ -141,6 +141,6 @@ def held_by(function: Any) -> dict[str, Any]:
 def copies_of(make: Callable[[], Env], ambiguity: Any) -> ArrayCopies | EnvCopies:
     """The quickest copies that a nature within `ambiguity`, if any, can steer."""
     env = make()
-    if runs_at_once(env) and not isinstance(ambiguity, ParameterBox):
+    if runs_at_once(env) and not needs_attributes(env.unwrapped, ambiguity):
         return ArrayCopies(unwrap(env)[1], ambiguity, step_limit(env))
     return EnvCopies(make, ambiguity, env)

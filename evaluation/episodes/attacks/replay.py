@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ambigym.ambiguity.box import ParameterBox
 from ambigym.envs.discrete import DiscreteEnv
-from ambigym.envs.steering import give_player
+from ambigym.envs.steering import give_player, needs_attributes
 from ambigym.envs.uncertain import UncertainParameters
 from ambigym.evaluation.episodes.batches import Env
 from ambigym.evaluation.episodes.modelled import modelled, set_nature
@@ -24,7 +23,7 @@ def replaying(
             steps = earliest(world.steps, limit)
             return world.under(nature.model.table, steps, env.observation_space), {"options": None}
         set_nature(core, core.model, nature.model.table, core.horizon)  # type: ignore[attr-defined]
-    elif runs_at_once(env) and not isinstance(ambiguity, ParameterBox):
+    elif runs_at_once(env) and not needs_attributes(core, ambiguity):
         give_player(core, ambiguity, nature)
     else:
         env = UncertainParameters(env, ambiguity, nature=nature)

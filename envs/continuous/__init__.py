@@ -1,0 +1,1 @@
+"""Environments of a `ContinuousModel`, and Gymnasium's classic ones among them."""

@@ -1,0 +1,122 @@
+"""Nature's best reply to an agent without memory, by dynamic programming on a grid."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ambigym._checks import InputError
+from ambigym._types import Floats
+from ambigym.envs.base import checked_actions
+from ambigym.envs.copies import ArrayCopies
+from ambigym.envs.on_grid import GriddedEnv, Simulator
+from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
+from ambigym.natures.features import FeatureMap, sights
+from ambigym.natures.strategies import NearestAnchor
+from ambigym.planners.attack.arena import Budget
+from ambigym.planners.grid.nodes import RegularGrid, grid_for
+
+_ASKED_AT_ONCE, _MOST_VISITED = 4096, 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Lookahead:
+    """A strategy on raw sights: the move whose next states are worth the least on the grid.
+
+    It sees the very state and action, where a table would see only the nearest node's.
+    """
+
+    simulator: Simulator
+    grid: RegularGrid
+    values: Floats  # `[node, 1]`
+    discount: float
+
+    @property
+    def first(self) -> Floats:
+        return np.zeros(self.simulator.moves.shape[1])
+
+    def __call__(self, features: Floats) -> Floats:
+        simulator, size = self.simulator, self.grid.bounds.observed
+        state = simulator.at(self.grid.bounds.states_of(features[:, :size]))
+        actions = checked_actions(simulator.env.action_space, features[:, size:-1], len(features))
+        worth = np.zeros((len(simulator.moves), len(features)))
+        for move, total in enumerate(worth):
+            for chance, states, rewards, ended in simulator.successors(state, actions, move):
+                onward = self.grid.interpolate(self.values, states)[:, 0]
+                total += chance * (rewards + self.discount * onward * ~ended)
+        return np.asarray(simulator.moves[worth.argmin(axis=0)])
+
+    def part(self, episodes: slice) -> Self:
+        return self
+
+
+def planning_discount(discount: float, horizon: int) -> float:
+    """A discount of 1 gives way to one that looks as far as an episode has to go, on average."""
+    return discount if discount < 1 else 1 - 2 / max(horizon, 4)
+
+
+def grid_candidate(
+    budget: Budget, arena: EnvArena, ambiguity: Any, steps: float
+) -> NearestAnchor | None:
+    """`best_reply` for an attack, if the env can be put on a grid and the agent asked about it."""
+    env = arena.copies.env if isinstance(arena.copies, ArrayCopies) else None
+    if not isinstance(env, GriddedEnv) or arena.batch == 1:
+        return None
+    try:
+        simulator = Simulator(env, ambiguity)
+        choices = 1, len(simulator.moves), simulator.outcomes
+        grid = grid_for(simulator.bounds, simulator.points, choices)
+    except InputError:  # past the limits of a grid
+        return None
+    try:
+        return best_reply(budget, arena.match, simulator, grid, steps)
+    except Exception as error:  # The agent or the step may fail in states that no episode reaches.
+        warnings.warn(
+            "the attack goes without the grid, and may be milder, since a state within the bounds "
+            f"gave {type(error).__name__}: {error}",
+            stacklevel=5,
+        )
+        return None
+
+
+def best_reply(
+    budget: Budget, match: Match, simulator: Simulator, grid: RegularGrid, steps: float
+) -> NearestAnchor | None:
+    """The reply as a rule that needs no model; None for an agent with memory.
+
+    Its anchors are the grid's nodes, and the states that it meets in so many `steps` of play.
+    """
+    from ambigym.planners.grid.game import solve_game, tabulate_game
+
+    state = simulator.at(grid.nodes())
+    observations, info = simulator.shown(state)
+    actions = _actions_at(match, observations, info)
+    if actions is None:
+        return None
+    actions = checked_actions(simulator.env.action_space, actions, grid.size)
+    shape = 1, len(simulator.moves), simulator.outcomes
+    table = tabulate_game(grid, lambda _, move: simulator.successors(state, actions, move), shape)
+    discount = planning_discount(match.discount, match.max_steps or simulator.env.horizon)
+    reply = Lookahead(simulator, grid, solve_game(table, discount).action_values, discount)
+    count = max(budget.episodes(min(steps, _MOST_VISITED)), 1)
+    played = budget.arena.play(reply, None, budget.seeds(count), record=True)
+    budget.count(played)
+    assert played.steps is not None
+    budget.features = features = budget.features or FeatureMap.fit(played.steps.sights)
+    at_nodes = sights(observations, actions, 0)
+    anchors = features(np.vstack([played.steps.sights, at_nodes]))[:, :-1]
+    moves = np.vstack([played.steps.moves, reply(at_nodes)])
+    return NearestAnchor(reply.first, anchors.round(4), moves)  # Rounded, for a smaller file.
+
+
+def _actions_at(match: Match, observations: Any, info: dict[str, Any]) -> Any:
+    player, actions = match.player(0), []
+    for first in range(0, len(observations), _ASKED_AT_ONCE):
+        rows = slice(first, first + _ASKED_AT_ONCE)
+        seen, told = observations[rows].copy(), {name: x[rows] for name, x in info.items()}
+        answer, memory = player.act(seen, None, np.ones(len(seen), np.bool_), told)
+        if memory is not None:
+            return None
+        actions.append(answer)
+    return np.concatenate(actions)
