@@ -7,12 +7,16 @@ from functools import cache
 from typing import Any
 
 from ambigym._checks import choice
+from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.divergence import KL, L1
 from ambigym.ambiguity.interval import Interval
+from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.parametric import Parametric
+from ambigym.envs.systems.scaled import ScaledControlEnv
 from ambigym.evaluation.suite import worlds
 from ambigym.evaluation.suite.systems import SIMULATED_TASKS, SimulatedTask
 from ambigym.evaluation.suite.tasks import Task
+from ambigym.models.classic import CART_POLE, MOUNTAIN_CAR, PENDULUM
 from ambigym.models.demand import Demand
 from ambigym.models.families import Binomial, Poisson
 from ambigym.models.inventory import Inventory
@@ -109,4 +113,20 @@ def _adaptive() -> tuple[Task, ...]:
     )
 
 
-_BY_TRACK = {"exact": _exact, "adaptive": _adaptive}
+@cache
+def _continuous() -> tuple[Task, ...]:
+    rod = ParameterBox(m=(0.8, 1.2), l=(0.8, 1.2))
+    hill = ParameterBox(force=(0.0009, 0.0011), gravity=(0.00225, 0.00275))
+    pole = ParameterBox(length=(0.45, 0.55), force_mag=(9, 11))
+    plant = ScaledControlEnv(
+        control_limit=4, control_cost=10, observation_limit=20, cost_scale=1000
+    )
+    return (
+        Task("pendulum-v1", "Swinging up a rod that keeps changing", PENDULUM, rod, 200),
+        Task("mountain-car-v1", "Gathering speed to spare", MOUNTAIN_CAR, hill, 200),
+        Task("cart-pole-v1", "Balancing with pushes of doubtful size", CART_POLE, pole, 500),
+        Task("saturation-v1", "Staying where a weak control holds", plant, MomentSet.example(), 32),
+    )
+
+
+_BY_TRACK = {"exact": _exact, "adaptive": _adaptive, "continuous": _continuous}

@@ -12,12 +12,15 @@ from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.registry import Ambiguity
 from ambigym.evaluation.suite.fingerprint import fingerprint
 from ambigym.evaluation.suite.tracks.adaptive import AdaptiveTrack
+from ambigym.evaluation.suite.tracks.continuous import ContinuousTrack
 from ambigym.evaluation.suite.tracks.contract import Track
 from ambigym.evaluation.suite.tracks.exact import ExactTrack
 from ambigym.evaluation.suite.tracks.finite import FiniteTrack
 from ambigym.planners.plan import Plan
 
-TRACKS: dict[str, type[Track]] = {each.name: each for each in (ExactTrack, AdaptiveTrack)}
+TRACKS: dict[str, type[Track]] = {
+    each.name: each for each in (ExactTrack, AdaptiveTrack, ContinuousTrack)
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +138,10 @@ class Task:
     def _scoring(self) -> Track:
         steps = integer("episode_steps", self.episode_steps, at_least=1)
         censored = bool(choice("censored", self.censored, (True, False)))
+        if censored and self.uncertainty != "static":
+            raise InputError(
+                'censored=True needs uncertainty="static": only there do agents learn from sales'
+            )
         return TRACKS[self.track](self.model, self.ambiguity, steps, censored)
 
     def _finite(self, name: str) -> FiniteTrack:

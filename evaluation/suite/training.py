@@ -72,8 +72,8 @@ class TaskEnv(gymnasium.Env[Any, Any]):
             The first observation, and `info`.
         """
         if options:
-            name, (state,) = self._run.start_at(options, 1)
-            options = {name: state}
+            track, (state,) = self._run.start_at(options, 1)
+            options = {track.start_option: state}
         observation, info = self._simulator.reset(seed=seed, options=options)
         super().reset(seed=None if seed is None else int(seed))
         return observation, shown_info(info)

@@ -90,8 +90,8 @@ class TrainingRun:
         self.used.add(aid)
         return self.track
 
-    def start_at(self, options: dict[str, Any], copies: int) -> tuple[str, NDArray[Any]]:
-        """The state that the `options` of a reset ask for, by its name and for each copy."""
+    def start_at(self, options: dict[str, Any], copies: int) -> tuple[Track, NDArray[Any]]:
+        """The track, and for each copy the state that the `options` of a reset ask for."""
         if list(options) != ["state"]:
             raise InputError(f'the reset of a task takes only the option "state", not {options}')
         track, states = self.use("reset-to-state"), finite_array("state", options["state"])
@@ -99,7 +99,7 @@ class TrainingRun:
         if states.shape not in (shape, (copies, *shape)):
             each = f", or {(copies, *shape)} with one for each copy" * (copies > 1)
             raise InputError(f"state must have the shape {shape}{each}, not {states.shape}")
-        return track.start_at(np.broadcast_to(options["state"], (copies, *shape)))
+        return track, track.start_rows(np.broadcast_to(options["state"], (copies, *shape)))
 
     def set_truth(self, **truth: Any) -> None:
         self._truth = truth

@@ -30,8 +30,10 @@ class TaskVectorEnv(VectorEnv[Any, Any, Any]):
         asked = dict(options or {})
         masking = {name: asked.pop(name) for name in asked.keys() & {"reset_mask"}}
         if asked:
-            name, states = self._run.start_at(asked, self.num_envs)
-            observations, info = restart_at(self._copies, {name: states}, seed, masking)
+            track, states = self._run.start_at(asked, self.num_envs)
+            observations, info = restart_at(
+                self._copies, {track.start_entry: states}, seed, masking
+            )
         else:
             observations, info = self._copies.reset(seed=seed, options=masking)
         self._waiting = self._waiting & ~np.asarray(masking.get("reset_mask", True))

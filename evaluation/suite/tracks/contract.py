@@ -42,6 +42,9 @@ class Track(ABC):
     note: ClassVar[str]
     #: The baselines that every task of the track has.
     common: ClassVar[tuple[str, ...]] = ("robust", "nominal", "random")
+    #: What the environment calls a state, among the options of a reset and in its own state.
+    start_option: str
+    start_entry: str
 
     def __init__(self, model: Any, ambiguity: Any, steps: int, censored: bool) -> None:
         self.model, self.ambiguity, self.steps, self.censored = model, ambiguity, steps, censored
@@ -77,8 +80,8 @@ class Track(ABC):
         """The shape of a state that a learner may reset to."""
 
     @abstractmethod
-    def start_at(self, states: ArrayLike) -> tuple[str, NDArray[Any]]:
-        """For a batch of states, the reset option and entry of the env's state, and its rows."""
+    def start_rows(self, states: ArrayLike) -> NDArray[Any]:
+        """A batch of such states, as the environment keeps them."""
 
     @abstractmethod
     def content(self) -> object:

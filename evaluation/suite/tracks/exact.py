@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ambigym._checks import InputError
 from ambigym.agent import Actor
 from ambigym.agents.inventory.rules import BaseStockAgent
 from ambigym.agents.inventory.tuning import tune_rule
@@ -37,14 +36,6 @@ class ExactTrack(FiniteTrack):
         "fixed-model is the ordinary plan for one member of the set, the one with the best "
         "worst case among those tried. The rules are tuned for the worst case."
     )
-
-    def __init__(self, model: Any, ambiguity: Any, steps: int, censored: bool) -> None:
-        if censored:
-            raise InputError(
-                'censored=True needs uncertainty="static": an exact worst case is of an agent that '
-                "learns nothing from sales"
-            )
-        super().__init__(model, ambiguity, steps, censored)
 
     @classmethod
     def finding(cls, scores: BaselineScores) -> str:

@@ -49,7 +49,8 @@ class FiniteTrack(Track):
         check_set(ambiguity)
         if self.model.discount == 1:
             raise InputError("a task's finite model needs a discount below 1, not 1")
-        _, self._env, self._entry = next(row for row in _ENVS if isinstance(self.model, row[0]))
+        _, self._env, name = next(row for row in _ENVS if isinstance(self.model, row[0]))
+        self.start_option = self.start_entry = name
         if isinstance(ambiguity, Parametric):  # Each of these refuses a model that does not fit.
             phases_of(self.model)
             self._env(self.model, ambiguity=ambiguity)
@@ -93,10 +94,9 @@ class FiniteTrack(Track):
             ) from None
         return super().randomised()
 
-    def start_at(self, states: ArrayLike) -> tuple[str, NDArray[Any]]:
+    def start_rows(self, states: ArrayLike) -> NDArray[Any]:
         numbers = self.model.states_of(states)
-        shows_rows = self._entry == "observation"
-        return self._entry, self._observations[numbers] if shows_rows else numbers
+        return self._observations[numbers] if self.start_entry == "observation" else numbers
 
     def state_shape(self) -> tuple[int, ...]:
         return self._observations.shape[1:]
