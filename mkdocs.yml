@@ -48,6 +48,7 @@ nav:
       - comparing.md
       - attacks.md
       - fixed-truth.md
+      - continuous.md
       - suite.md
       - planners.md
       - inventory.md
@@ -85,6 +86,7 @@ nav:
       - Environments: benchmarks/environments.md
       - Attacks: benchmarks/attacks.md
       - One fixed truth: benchmarks/fixed-truth.md
+      - Continuous states: benchmarks/continuous.md
       - Robust RL: benchmarks/suite.md
       - Forecasts: benchmarks/prediction.md
   - About:

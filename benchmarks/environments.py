@@ -1,4 +1,4 @@
-"""Steps a second of the newsvendor environments, beside Gymnasium's own."""
+"""Steps a second of our environments, beside Gymnasium's own."""
 
 import statistics
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 from _timing import report, seconds
 
-import ambigym  # noqa: F401  (registers the environments)
+from ambigym.ambiguity import ParameterBox
 
 COPIES = 1024
 
@@ -28,29 +28,33 @@ def stepper(env: Any, steps: int) -> Callable[[], None]:
     return run
 
 
-def race(what: str, ours: Any, peer: Any, peer_name: str, steps: int) -> None:
+def race(what: str, ours: Any, peer: Any, steps: int) -> None:
+    name, peer_name = ours.spec.name, peer.spec.name
     runs = [stepper(env, steps) for env in (ours, peer)]
     # Taking turns spreads any other load on the machine over both.
     rounds = [[seconds(run, repeats=1, warm=not turn) for run in runs] for turn in range(15)]
     our_time, peer_time = (statistics.median(times) for times in zip(*rounds, strict=True))
     total = steps * getattr(ours, "num_envs", 1)
-    report(f"Newsvendor-v0, {what}", total / our_time, "steps/s")
-    report(f"{peer_name}, {what}", total / peer_time, "steps/s")
-    report(f"Newsvendor-v0 against {peer_name}", peer_time / our_time, "x", at_least=1)
+    report(f"{name}, {what}", total / our_time, "steps/s")
+    report(f"  against {peer_name}", peer_time / our_time, "x", at_least=1)
+
+
+def native(env_id: str, copies: int, **arguments: Any) -> Any:
+    return gym.make_vec(env_id, copies, vectorization_mode="vector_entry_point", **arguments)
 
 
 if __name__ == "__main__":
-    race(
-        f"{COPIES:,} copies",
-        gym.make_vec("ambigym/Newsvendor-v0", COPIES),
-        gym.make_vec("CartPole-v1", COPIES, vectorization_mode="vector_entry_point"),
-        "CartPole-v1",
-        steps=1000,
+    shops, carts = native("ambigym/Newsvendor-v0", COPIES), native("CartPole-v1", COPIES)
+    race(f"{COPIES:,} copies", shops, carts, steps=1000)
+    race("one copy", gym.make("ambigym/Newsvendor-v0"), gym.make("FrozenLake-v1"), steps=10_000)
+    drawn = native(
+        "ambigym/UncertainCartPole-v0", COPIES, ambiguity=ParameterBox(length=(0.4, 0.6))
     )
-    race(
-        "one copy",
-        gym.make("ambigym/Newsvendor-v0"),
-        gym.make("FrozenLake-v1"),
-        "FrozenLake-v1",
-        steps=10_000,
-    )
+    race(f"{COPIES:,} copies, each with its own length", drawn, carts, steps=1000)
+    for problem in ("Pendulum", "MountainCar", "CartPole"):
+        for copies in (16, COPIES, 16 * COPIES):
+            ours, peer = (
+                native(f"ambigym/Uncertain{problem}-v0", copies),
+                native("CartPole-v1", copies),
+            )
+            race(f"{copies:,} copies", ours, peer, steps=400)

@@ -21,6 +21,9 @@ SCENES = {
     "control": ("Control-v1", {"initial_state": [-15, 12]}, 7, lambda x: -x / 25),
     "single-period": ("SinglePeriodNewsvendor-v0", {}, 1, lambda _: [0.45]),
     "portfolio": ("Portfolio-v1", {}, 1, lambda _: [*np.linspace(-0.8, 1, 10), -0.5]),
+    "pendulum": ("UncertainPendulum-v0", {}, 9, lambda _: [2]),
+    "mountain-car": ("UncertainMountainCar-v0", {}, 75, lambda x: 2 * int(x[1] >= 0)),
+    "cart-pole": ("UncertainCartPole-v0", {}, 8, lambda _: 1),
 }
 
 if __name__ == "__main__":

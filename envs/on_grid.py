@@ -49,6 +49,8 @@ class Simulator:
     def __init__(self, env: GriddedEnv, ambiguity: Any) -> None:
         self.env = env = copy.copy(env)
         env.configure(render_mode=None, **(env._nominal_terms() if ambiguity is None else {}))
+        if ambiguity is not None and env._player_terms(ambiguity) is None:
+            env.configure(ambiguity=ambiguity)  # Its own error says which sets it takes.
         self._steering = None if ambiguity is None else SetSteering(env, ambiguity)
         self.bounds, self.moves, self._laws, self.points = env._grid_terms()
         self.outcomes = len(self._laws[0])

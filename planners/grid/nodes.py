@@ -12,8 +12,9 @@ from ambigym._types import Floats
 from ambigym.models.continuous import StateBounds
 
 MAX_DIMENSIONS, MAX_NODES, MAX_TRANSITIONS = 4, 2_000_000, 100_000_000
-# A default grid keeps within these.
-_USUAL_NODES, _USUAL_TRANSITIONS, _USUAL_POINTS, _FEWEST_POINTS = 50_000, 15_000_000, 181, 5
+# A default grid keeps within these. A reply to one action is found often, so it gets fewer.
+_USUAL_NODES, _USUAL_POINTS, _FEWEST_POINTS = 50_000, 181, 5
+_PLAN_TRANSITIONS, _REPLY_TRANSITIONS = 15_000_000, 3_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,8 @@ def grid_for(
         )
     each = math.prod(choices) * 2**size
     if points is None:
-        fitting = int(min(_USUAL_NODES, _USUAL_TRANSITIONS / each) ** (1 / size))
+        usual = _PLAN_TRANSITIONS if choices[0] > 1 else _REPLY_TRANSITIONS
+        fitting = int(min(_USUAL_NODES, usual / each) ** (1 / size))
         odd = (min(max(fitting, _FEWEST_POINTS), _USUAL_POINTS) - 1) | 1
         points = [odd + (axis in bounds.angles) for axis in range(size)]  # The middle is a node.
     if np.shape(points) not in ((), (size,)):
