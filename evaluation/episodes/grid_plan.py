@@ -123,7 +123,7 @@ def plan_on_grid(
         return simulator.successors(state, actions[[action]].repeat(grid.size, axis=0), move)
 
     discount = planning_discount(core.discount, limit)
-    values, converged = solve_game(tabulate_game(grid, successors, shape), discount)
+    values, _, converged = solve_game(tabulate_game(grid, successors, shape), discount)
     agent = GridAgent(grid, actions.astype(space.dtype), values)
 
     match = Match.of(agent, core, deterministic=True, discount=core.discount, max_steps=limit)

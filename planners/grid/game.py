@@ -35,9 +35,16 @@ class GameTable(NamedTuple):
 
 
 class GameValues(NamedTuple):
-    """`[node, action]`, each action's value if nature answers it, and whether those converged."""
+    """The solution of a game.
+
+    Attributes:
+        action_values: `[node, action]`, each action's value if nature answers it.
+        moves: `[node]`, nature's answer to the best action.
+        converged: Whether the values have.
+    """
 
     action_values: Floats
+    moves: Ints
     converged: bool
 
 
@@ -66,7 +73,7 @@ def solve_game(table: GameTable, discount: float) -> GameValues:
     """The max-min values. With one action they are those of nature's best reply to it."""
     operator = GameOperator(table, discount)
     plan = iterate(operator, Settings(max_iterations=_MOST_ITERATIONS, progress=False))
-    return GameValues(operator.action_values(plan.values, 0)[:-1], plan.converged)
+    return GameValues(operator.action_values(plan.values, 0)[:-1], plan.nature[:-1], plan.converged)
 
 
 class GameOperator(Operator):

@@ -98,15 +98,15 @@ def best_reply(
     shape = 1, len(simulator.moves), simulator.outcomes
     table = tabulate_game(grid, lambda _, move: simulator.successors(state, actions, move), shape)
     discount = planning_discount(match.discount, match.max_steps or simulator.env.horizon)
-    reply = Lookahead(simulator, grid, solve_game(table, discount).action_values, discount)
+    solution = solve_game(table, discount)
+    reply = Lookahead(simulator, grid, solution.action_values, discount)
     count = max(budget.episodes(min(steps, _MOST_VISITED)), 1)
     played = budget.arena.play(reply, None, budget.seeds(count), record=True)
     budget.count(played)
     assert played.steps is not None
     budget.features = features = budget.features or FeatureMap.fit(played.steps.sights)
-    at_nodes = sights(observations, actions, 0)
-    anchors = features(np.vstack([played.steps.sights, at_nodes]))[:, :-1]
-    moves = np.vstack([played.steps.moves, reply(at_nodes)])
+    anchors = features(np.vstack([played.steps.sights, sights(observations, actions, 0)]))[:, :-1]
+    moves = np.vstack([played.steps.moves, simulator.moves[solution.moves]])
     return NearestAnchor(reply.first, anchors.round(4), moves)  # Rounded, for a smaller file.
 
 
