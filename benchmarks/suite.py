@@ -8,8 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium.spaces import Box
+from gymnasium.wrappers import DtypeObservation
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
@@ -25,7 +27,9 @@ def ppo(env: Any, seed: int, *, training: str) -> PPO:
     if training == "randomised":
         env.randomise()
     scaled = isinstance(env.observation_space, Box)
-    copies = VecNormalize(DummyVecEnv([env.copy] * COPIES), norm_obs=scaled, gamma=env.discount)
+    # PPO stores observations in the type of their space, which would cut scaled ones to integers.
+    make = (lambda: DtypeObservation(env.copy(), np.float32)) if scaled else env.copy
+    copies = VecNormalize(DummyVecEnv([make] * COPIES), norm_obs=scaled, gamma=env.discount)
     model = PPO(
         "MlpPolicy",
         copies,

@@ -52,6 +52,13 @@ def test_the_command_scores_the_planners_on_every_task(cli, tmp_path):
     assert "calm-cliff-v1" in (tmp_path / "bench.html").read_text()
 
 
+def test_the_command_takes_a_track_or_a_task_of_any_track(cli):
+    result = cli("bench", "--task", "new-shop-v1", "--json").json
+    assert [each["track"] for each in result["tasks"] + result["aggregates"]] == ["adaptive"] * 5
+    refused = cli("bench", "--task", "new-shop-v1", "--track", "continuous")
+    assert (refused.code, "on the adaptive track" in refused.err) == (2, True)
+
+
 def test_the_command_adds_a_users_learner(cli, tmp_path, monkeypatch):
     (tmp_path / "my_entry.py").write_text(ENTRY)
     monkeypatch.chdir(tmp_path)

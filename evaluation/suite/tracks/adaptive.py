@@ -40,9 +40,9 @@ class AdaptiveTrack(FiniteTrack):
     note = (
         "On the adaptive track the maximum regret is the most by which an agent's episode falls "
         "short of one that knows the demand, in the mean. With N that of the nominal plan, the "
-        "score is N / (N + maximum regret). A plan's is proven. Any other agent's is simulated, in "
-        f"{EPISODES} episodes at the worst demand of a grid, and another demand may be worse. "
-        "replanning is ReplanningAgent."
+        "score is N / (N + maximum regret). It is proven for a plan or a rule. For any other agent "
+        f"it is simulated, in {EPISODES} episodes at the worst demand of a grid, and another "
+        "demand may be worse. replanning is ReplanningAgent."
     )
 
     def __init__(self, model: Any, ambiguity: Any, steps: int, censored: bool) -> None:

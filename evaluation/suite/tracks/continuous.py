@@ -34,6 +34,7 @@ from ambigym.models import classic
 from ambigym.models.continuous import ContinuousModel
 from ambigym.natures.nature import Nature, RuleNature
 from ambigym.planners.attack.arena import Budget
+from ambigym.planners.grid.nodes import grid_for
 
 EPISODES = 500
 _SEARCHED = 300  # the budget of an attack, in episodes of full length
@@ -60,7 +61,6 @@ class ContinuousTrack(Track):
         "plan on a grid. That plan is approximate, so a score may pass 1. The true worst case is "
         "no better than an attack shows, and may be worse."
     )
-
     start_option, start_entry = "state", "x"
 
     def __init__(self, model: Any, ambiguity: Any, steps: int, censored: bool) -> None:
@@ -77,7 +77,8 @@ class ContinuousTrack(Track):
             env.configure(ambiguity=ambiguity, initial_state=env.initial_state, horizon=steps)
         else:
             env = _CLASSIC.get(model, ContinuousEnv)(model, horizon=steps)
-        self._bounds = Simulator(env, ambiguity).bounds  # It refuses what no grid can take.
+        simulator = Simulator(env, ambiguity)  # With the next line, it refuses what no grid takes.
+        self._bounds = grid_for(simulator.bounds, simulator.points, (1, 1, 1)).bounds
         self._env = Simulator(env, None).env
 
     def make_env(self) -> Any:
@@ -90,6 +91,14 @@ class ContinuousTrack(Track):
     @property
     def random(self) -> float:
         return self._anchors["random"].mean
+
+    def about(self) -> Figures:
+        ends = {
+            f"{key}_{end}": getattr(self._anchors[name], end)
+            for key, name in (("optimum", "robust"), ("random", "random"))
+            for end in ("low", "high")
+        }
+        return super().about() | ends
 
     def judge(self, agent: Actor, deterministic: bool) -> Figures:
         known = [name for name, own in self._anchor_agents.items() if own is agent]

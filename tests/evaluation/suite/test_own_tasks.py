@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 import pytest
+from support.continuous import scalar
 from support.own import Corridor
 
 from ambigym import InputError, Poisson
-from ambigym.ambiguity import KL, L1, Parametric
+from ambigym.ambiguity import KL, L1, MomentSet, ParameterBox, Parametric
 from ambigym.envs import ParametricMDPEnv
 from ambigym.evaluation import Task, suite_tasks
 from ambigym.workflows import bench
@@ -124,6 +125,10 @@ static = partial(Task, uncertainty="static")
             lambda: static("a", "t", SHOP.with_demand(Poisson(np.ones((10, 10)))), DOUBT, 5),
             "one demand",
         ),
+        (lambda: Task("a", "t", SHOP, ParameterBox(m=(1, 2)), 5), "must be a ContinuousModel"),
+        (lambda: Task("a", "t", scalar(), MomentSet.example(), 5), "must be a ControlEnv"),
+        (lambda: Task("a", "t", scalar(), ParameterBox(m=(1, 2)), 5), r"parameters \(a, b\)"),
+        (lambda: Task("a", "t", scalar(), KL(0.1), 5), "must be a FiniteModel"),
         (lambda: suite_tasks("robust"), "track must be"),
         (lambda: bench(tasks=[replace(bet(), name="river-v1")]), "like one of the suite's"),
         (lambda: bench(tasks=[bet(), bet(2)]), "like another of yours"),

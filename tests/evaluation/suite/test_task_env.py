@@ -168,6 +168,16 @@ def test_a_reset_starts_in_a_chosen_state(name, states):
     assert (env._run.used, env.steps_left) == ({"reset-to-state"}, env.budget)
 
 
+@pytest.mark.parametrize("name", ["pendulum-v1", "saturation-v1"])
+def test_a_continuous_task_starts_in_a_chosen_state(name):
+    env, states = task_env(name), np.array([[0.5, -1], [-2, 3]])
+    shown = states
+    if name == "pendulum-v1":
+        shown = np.column_stack([np.cos(states[:, 0]), np.sin(states[:, 0]), states[:, 1]])
+    assert env.reset(options={"state": states[0]})[0] == pytest.approx(shown[0])
+    assert env.vector(2).reset(options={"state": states})[0] == pytest.approx(shown)
+
+
 def test_steps_from_chosen_states_have_the_models_transitions():
     model, envs = every_task()["machine-v1"].model, task_env("machine-v1", 10**6).vector(70_000)
     states, counts = np.arange(70_000) % 7, np.zeros((model.states, model.states))
