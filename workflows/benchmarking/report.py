@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from ambigym.evaluation.suite.results import TrackResults, baseline_label, unscored_results
@@ -95,9 +96,8 @@ def _track_finding(track: str, part: Row, runs: list[Row]) -> Iterator[str]:
         return {t["name"]: a["score"] for t in tasks for a in t["agents"] if a["name"] == label}
 
     yield TRACKS[track].finding(scores)
-    if means := [
-        f"{a['name']} {a['iqm']:.2f}" for a in part["aggregates"] if a["name"] in learners
-    ]:
+    means = [f"{a['name']} {a['iqm']:.2f}" for a in part["aggregates"] if a["name"] in learners]
+    if means:
         yield f"Interquartile mean score within {runs[0]['budget']:,} steps: {'; '.join(means)}."
 
 
@@ -146,12 +146,9 @@ def _tables(data: Row, tracks: dict[str, Row]) -> list[ResultTable]:
         {"agent": agent, "task": task, "runs": count, "error": error}
         for (agent, task, error), count in causes.items()
     ]
+    scored = (_track_tables(name, part, bool(data["runs"])) for name, part in tracks.items())
     return [
-        *(
-            each
-            for name in tracks
-            for each in _track_tables(name, tracks[name], bool(data["runs"]))
-        ),
+        *chain.from_iterable(scored),
         _table("Prediction and Control: returns, with no score", simulated, ",.2f"),
         _table("Failed runs", failed, "d"),
     ]
@@ -172,14 +169,13 @@ def _table(title: str, records: list[Row], spec: str) -> ResultTable:
 def _notes(data: Row, tracks: dict[str, Row], rows_path: Path | None) -> list[str]:
     runs, notes = data["runs"], [TRACKS[name].note for name in tracks]
     if tracks:
-        own = ", ".join(task["name"] for task in data["tasks"] if task["own"])
         notes.append(
             "A nominal return is the expected one if the model is right. robust and nominal are "
             "the plans with and without the set. Every agent that is no learner is given the "
             "model. The suite's tasks are synthetic."
-            + f" Your own, which are not the suite's: {own}."
-            * bool(own)
         )
+    if own := [task["name"] for task in data["tasks"] if task["own"]]:
+        notes.append(f"These tasks are your own, and not the suite's: {', '.join(own)}.")
     if runs:
         seeds = len({run["seed"] for run in runs})
         acting = "its likeliest action" if runs[0]["deterministic"] else "the actions it samples"
@@ -199,8 +195,8 @@ def _notes(data: Row, tracks: dict[str, Row], rows_path: Path | None) -> list[st
         notes.append("randomise and oppose use the model, which the other learners do not have.")
     if "reset-to-state" in used:
         notes.append(
-            "reset-to-state began episodes in states of its choice, where the other learners begin "
-            "at the task's start."
+            "A learner that used reset-to-state began episodes in states of its choice, and the "
+            "others at the task's start."
         )
     if data["simulated_tasks"]:
         notes.append(

@@ -70,7 +70,7 @@ def test_own_tasks_run_beside_ours_in_other_processes():
     assert report["runs"][0]["score"] == 1
     assert report["aggregates"][-1]["used"] == ["reset-to-state"]
     assert "not the suite's: corridor-v1" in str(report)
-    assert "reset-to-state began" in str(report)
+    assert "used reset-to-state" in str(report)
 
 
 def test_a_row_is_reused_only_for_a_task_of_the_same_content(tmp_path):
