@@ -53,8 +53,10 @@ if __name__ == "__main__":
         report("  half its interval", found.high - found.mean, "")
         # In four dimensions, twice the points each way would pass the limit.
         factor = 2 if len(plan.points) < 4 else 1.5
-        finer = plan_on_grid(env, ambiguity, points=[int(factor * n) | n % 2 for n in plan.points])
-        change = attacked(env, finer.agent, ambiguity).mean / found.mean - 1
-        report(f"  change with {finer.points} points", 100 * abs(change), "%", at_most=5)
+        finer = [{"points": [int(factor * n) | n % 2 for n in plan.points]}]
+        finer += [{"action_points": 13}] * isinstance(env.action_space, gym.spaces.Box)
+        for terms in finer:
+            change = attacked(env, plan_on_grid(env, ambiguity, **terms).agent, ambiguity).mean
+            report(f"  change with {terms}", 100 * abs(change / found.mean - 1), "%", at_most=5)
         for what, agent in (("nominal plan", plan_on_grid(env).agent), ("other agent", other)):
             report(f"  {what}, attacked", attacked(env, agent, ambiguity).mean, "")

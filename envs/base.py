@@ -23,6 +23,8 @@ from ambigym.envs.picture import Picture, short
 from ambigym.envs.settings import Configurable
 from ambigym.envs.stored_spec import storable, with_arguments
 
+OBSERVATION_BOUND = 1e30  # for no bound at all, of which Gymnasium's checker would warn
+
 NamedRows: TypeAlias = dict[str, NDArray[Any]]
 """Named arrays, each with one row for each copy of the environment."""
 

@@ -106,8 +106,11 @@ def runs_on_arrays(core: Any) -> bool:
     own_masks = not hasattr(core, "action_masks") or any(
         inherits(core, base, "action_masks") for base in (DiscreteEnv, DiscreteVectorEnv)
     )
-    return own_masks and any(
-        inherits(core, base, "step", "reset") for base in (ArrayEnv, ArrayVectorEnv)
+    is_uniform = getattr(core, "_is_uniform", True)
+    return (
+        own_masks
+        and is_uniform
+        and any(inherits(core, base, "step", "reset") for base in (ArrayEnv, ArrayVectorEnv))
     )
 
 

@@ -51,9 +51,20 @@ class Simulator:
         env.configure(render_mode=None, **(env._nominal_terms() if ambiguity is None else {}))
         if ambiguity is not None and env._player_terms(ambiguity) is None:
             env.configure(ambiguity=ambiguity)  # Its own error says which sets it takes.
+            raise InputError(
+                f"the env varies a parameter that {ambiguity} leaves out: add that to the box, or "
+                "make the env without its own ambiguity"
+            )
         self._steering = None if ambiguity is None else SetSteering(env, ambiguity)
         self.bounds, self.moves, self._laws, self.points = env._grid_terms()
         self.outcomes = len(self._laws[0])
+        inside = self.bounds.low + np.outer([0.3, 0.6], self.bounds.high - self.bounds.low)
+        seen, expected = self.shown(self.at(inside))[0], self.bounds.observations(inside)
+        if seen.shape != expected.shape or not np.allclose(seen, expected):
+            raise InputError(
+                f"a grid needs the state as the observation, and {type(env).__name__} shows "
+                "something else: plan without its own _observe"
+            )
 
     def at(self, states: Floats) -> NamedRows:
         """The env's own state, for copies in these `states`."""

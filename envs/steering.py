@@ -13,6 +13,7 @@ from ambigym._wrapped import unwrap
 from ambigym.ambiguity.box import ParameterBox, box_parameters
 from ambigym.envs.base import ArrayEnv
 from ambigym.envs.vector import ArrayVectorEnv
+from ambigym.models.continuous import ContinuousModel
 from ambigym.natures.replies import replied_parameters
 
 _TRUTHS = ("ambiguity", "nature", "demand", "history")
@@ -143,6 +144,8 @@ def owners_of(parts: list[Any], name: str, remedy: str) -> list[Any]:
     if not having:
         core = parts[-1]
         numbers = [key for key, value in vars(core).items() if isinstance(value, float)]
+        if isinstance(model := getattr(core, "model", None), ContinuousModel):
+            numbers, remedy = [*model.parameters], "name one of those"
         known = ", ".join(key for key in numbers if not key.startswith("_")) or "none"
         raise InputError(
             f"{type(core).__name__} has no parameter {name!r} (its numbers: {known}): {remedy}"

@@ -77,6 +77,11 @@ class ArrayVectorEnv(VectorEnv[Any, Any, Any]):
         self._done = np.zeros(self.num_envs, np.bool_)
 
     @property
+    def _is_uniform(self) -> bool:
+        """Whether `single` stands for every copy."""
+        return True
+
+    @property
     def horizon(self) -> int:
         """The number of steps after which an episode is truncated."""
         return min(self.single.horizon, self._limit or self.single.horizon)

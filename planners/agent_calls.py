@@ -23,6 +23,7 @@ from ambigym.planners.networks import (
 )
 
 _PREDICT_ARGUMENTS = ("state", "episode_start", "deterministic")
+_WRAP = "wrap a plan or a policy in PolicyAgent"
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 
 
@@ -167,9 +168,10 @@ def checked_agent(agent: Any) -> Any:
     if inspect.ismethod(agent) and agent.__name__ == "predict":
         return agent.__self__
     if not (hasattr(agent, "predict") or callable(agent)):
+        remedy = "give its .agent" if hasattr(agent, "agent") else _WRAP
         raise InputError(
             "an agent must have a predict method or be a function of the observation, and a "
-            f"{type(agent).__name__} is neither: wrap a plan or a policy in PolicyAgent"
+            f"{type(agent).__name__} is neither: {remedy}"
         )
     return agent
 

@@ -44,14 +44,16 @@ class StateBounds:
         return np.array(columns, np.float32).T
 
     def states_of(self, observations: Floats) -> Floats:
-        """The inverse of `observations`."""
-        columns = iter(observations.T)
-        return np.column_stack(
-            [
-                np.arctan2(next(columns), column) if axis in self.angles else column
-                for axis, column in enumerate(columns)
-            ]
-        )
+        """The inverse of `observations`. An angle comes back within its bounds."""
+        columns, states = iter(observations.T), []
+        for axis, (column, low) in enumerate(zip(columns, self.low, strict=True)):
+            is_angle = axis in self.angles
+            states.append(
+                low + (np.arctan2(next(columns), column) - low) % (2 * np.pi)
+                if is_angle
+                else column
+            )
+        return np.column_stack(states)
 
 
 class Successor(NamedTuple):
@@ -64,7 +66,7 @@ class Successor(NamedTuple):
 
 
 class ContinuousModel:
-    """Your own system with continuous states, for `ContinuousEnv`, `attack` and `plan_on_grid`.
+    """Your own system with continuous states, for `ContinuousEnv` and `plan_on_grid`.
 
     Args:
         step: A function `step(state, action, **parameters)` of batches. `state` is `[row, d]`,
@@ -161,11 +163,14 @@ class ContinuousModel:
         count, space = size + 2, copy.deepcopy(self.action_space)
         space.seed(0)
         actions = np.array([space.sample() for _ in range(count)])
+        # The rows must differ in everything, or to mix them would change nothing.
+        near, within = self.start.mean(axis=0), rng.random((count, size))
+        within = self.bounds.low + within * (self.bounds.high - self.bounds.low)
         given: list[Any] = [
-            rng.uniform(self.start[0], self.start[1], (count, size)),
+            0.9 * near + 0.1 * within,
             actions.astype(np.int64 if isinstance(space, spaces.Discrete) else np.float64),
             rng.standard_normal((count, self.noise)),
-            *np.tile([*self.parameters.values()], (count, 1)).T,
+            *np.outer([*self.parameters.values()], np.linspace(1, 0.99, count)),
         ]
 
         def stepped(rows: slice) -> tuple[Floats, Floats, Bools]:

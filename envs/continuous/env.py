@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ambigym._checks import InputError, choice, finite_array, number
 from ambigym._types import Floats
 from ambigym.ambiguity.box import ParameterBox, box_parameters
-from ambigym.envs.base import NamedRows, Step, started
+from ambigym.envs.base import OBSERVATION_BOUND, NamedRows, Step, started
 from ambigym.envs.on_grid import GriddedEnv, GridTerms, sigma_points
 from ambigym.envs.picture import BLUE, GREY, Picture, short
 from ambigym.envs.settings import settable
@@ -22,7 +22,6 @@ from ambigym.models.continuous import ContinuousModel
 from ambigym.natures.replies import NatureFunction, is_player, replied_parameters
 
 _MOST_ON_GRID = 5  # parameters, whose corners are nature's moves
-_UNBOUNDED = 1e30  # Gymnasium's checker warns of infinite bounds.
 
 
 @settable
@@ -30,7 +29,7 @@ class ContinuousEnv(GriddedEnv):
     """Any `ContinuousModel`. Each of its parameters is an attribute that can be read and set.
 
     A parameter that is set stays fixed, whatever `ambiguity` and `nature` say, until it is set to
-    None. One that they choose reads as None: its value is in `info`.
+    None or a new `ambiguity` covers it. One that they choose reads as None: see `info` for it.
 
     ## Action space
     The model's.
@@ -96,11 +95,12 @@ class ContinuousEnv(GriddedEnv):
                 "ambiguity must be a ParameterBox with no setter, for some of the model's "
                 f"parameters ({', '.join(model.parameters) or 'it has none'}), not {ambiguity!r}"
             )
-        if nature is not None and (ambiguity is None or not is_player(nature)):
+        if nature is not None and not is_player(nature):
             raise InputError(
-                "nature must be a function of (observation, action, step), and needs the "
-                "ParameterBox that it chooses from as ambiguity"
+                f"nature must be a function of (observation, action, step), not {nature!r:.200}"
             )
+        if nature is not None and ambiguity is None:
+            raise InputError("nature needs the ParameterBox that it chooses from: give ambiguity")
         self.ambiguity, self.nature = ambiguity, nature
         self.mode = choice("mode", mode, ("lti", "ltv"))
         super().__init__(
@@ -109,6 +109,8 @@ class ContinuousEnv(GriddedEnv):
             horizon=self._default_horizon if horizon is None else horizon,
             render_mode=render_mode,
         )
+        if self.observation_space.shape != (model.bounds.observed,):
+            raise InputError(f"{type(self).__name__} does not fit {model}: use ContinuousEnv")
         for name in model.parameters:
             if hasattr(type(self), name) or name in (*self._argument_names, *vars(self)):
                 raise InputError(f"an env has its own {name!r}: rename that parameter")
@@ -117,9 +119,9 @@ class ContinuousEnv(GriddedEnv):
         self._fix({} if parameters is None else parameters)
 
     @property
-    def state(self) -> Floats:
-        """The state `[d]`, which can be set, as in Gymnasium's classic environments."""
-        return np.array(started(self._state)["x"][0])
+    def state(self) -> Floats | None:
+        """The state `[d]`, which can be set, as in Gymnasium's own; None before a reset."""
+        return None if self._state is None else np.array(self._state["x"][0])
 
     @state.setter
     def state(self, value: Any) -> None:
@@ -145,6 +147,14 @@ class ContinuousEnv(GriddedEnv):
             values[:, place] = self._values[place]
             self._state = self._state | {"parameters": values}
 
+    def _displace(self, arguments: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        """A new box releases the fixed parameters that it has ranges for."""
+        ranged = getattr(changes.get("ambiguity"), "ranges", ())
+        fixed = (arguments["parameters"] or {}).items()
+        return (
+            {"parameters": {name: x for name, x in fixed if name not in ranged}} if ranged else {}
+        )
+
     def _is_parameter(self, name: str) -> bool:
         return "model" in vars(self) and name in self.model.parameters
 
@@ -167,15 +177,15 @@ class ContinuousEnv(GriddedEnv):
 
     def _observation_space(self, model: ContinuousModel) -> spaces.Box:
         axes, angles = range(len(model.bounds.low)), model.bounds.angles
-        high = np.concatenate([[1, 1] if axis in angles else [_UNBOUNDED] for axis in axes])
+        high = np.concatenate([[1, 1] if axis in angles else [OBSERVATION_BOUND] for axis in axes])
         return spaces.Box(-high.astype(np.float32), high.astype(np.float32))
 
     def _given_states(self, value: Any, count: int) -> Floats:
         states, size = finite_array("state", value), len(self.model.bounds.low)
         if states.shape not in ((size,), (count, size)):
             raise InputError(
-                f"state must have the shape ({size},), or a row for each copy, not {states.shape}. "
-                "An angle is one number here, and not its cosine and sine"
+                f"state must have the shape ({size},), or ({count}, {size}) with a row for each "
+                f"copy that is reset, not {states.shape}. An angle is one number here"
             )
         return np.array(np.broadcast_to(states, (count, size)))
 
@@ -234,10 +244,11 @@ class ContinuousEnv(GriddedEnv):
         return np.asarray(self._observe(state), self.observation_space.dtype)  # It is new already.
 
     def _player_terms(self, ambiguity: Any) -> dict[str, Any] | None:
-        if not _is_box_of(self.model, ambiguity):
-            return None
-        others = {name: x for name, x in self.parameters.items() if name not in ambiguity.ranges}
-        return {"ambiguity": ambiguity, "parameters": others}
+        """There are none if another parameter varies, since a new box would put an end to that."""
+        names = [*self.model.parameters]
+        fits = _is_box_of(self.model, ambiguity)
+        covers = fits and all(names[place] in ambiguity.ranges for place in self._places)
+        return {"ambiguity": ambiguity} if covers else None
 
     def _move_size(self) -> tuple[int, int]:
         return len(self.ambiguity.ranges) if self.ambiguity else 0, 0

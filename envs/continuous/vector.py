@@ -62,12 +62,17 @@ class ContinuousVectorEnv(ArrayVectorEnv):
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """Return the attribute `name` of each copy."""
+        if name == "state":
+            return tuple(started(self._state)["x"].copy())
         return tuple(self._own[name].tolist()) if name in self._own else super().get_attr(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Set the attribute `name` to `values`. Those of a parameter may differ between copies."""
+        """Set the attribute `name` to `values`. A parameter or the state may differ by copy."""
         if self._is_parameter(name):
             setattr(self, name, values)
+        elif name == "state":
+            states = self.single._given_states(values, self.num_envs)
+            self._state = started(self._state) | {"x": states}
         else:
             super().set_attr(name, values)
 
@@ -75,7 +80,12 @@ class ContinuousVectorEnv(ArrayVectorEnv):
     def _own(self) -> dict[str, Floats]:
         """The fixed parameters that differ between copies."""
         own: dict[str, Floats] = vars(self).get("_own_values", {})
-        return {name: values for name, values in own.items() if name in self.single.parameters}
+        fixed = self.single.parameters  # It has the first copy's value, until another is set.
+        return {name: values for name, values in own.items() if fixed.get(name) == values[0]}
+
+    @property
+    def _is_uniform(self) -> bool:
+        return not self._own
 
     @cached_property
     def _is_plain(self) -> bool:

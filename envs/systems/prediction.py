@@ -10,11 +10,10 @@ from ambigym._aliases import also_named
 from ambigym._checks import InputError, choice, require
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
-from ambigym.envs.base import NamedRows, Step, started
+from ambigym.envs.base import OBSERVATION_BOUND, NamedRows, Step, started
 from ambigym.envs.picture import ORANGE, Picture
 from ambigym.envs.settings import settable
 from ambigym.envs.systems.uncertain_system import (
-    OBSERVATION_BOUND,
     Mode,
     Noise,
     UncertainSystemEnv,

@@ -15,13 +15,13 @@ from ambigym._aliases import also_named
 from ambigym._checks import InputError, finite_array, number, require
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSets
-from ambigym.envs.base import NamedRows, Step
+from ambigym.envs.base import OBSERVATION_BOUND, NamedRows, Step
 from ambigym.envs.scales import rounded_up
 from ambigym.envs.settings import settable
 from ambigym.envs.systems.control import ControlEnv, ControlVectorEnv
 from ambigym.envs.systems.prediction import Controller, PredictionEnv, PredictionVectorEnv
 from ambigym.envs.systems.trial import span, trial_run
-from ambigym.envs.systems.uncertain_system import OBSERVATION_BOUND, Mode, Noise, UncertainSystemEnv
+from ambigym.envs.systems.uncertain_system import Mode, Noise, UncertainSystemEnv
 from ambigym.models.continuous import StateBounds
 from ambigym.natures.replies import NatureFunction
 from ambigym.systems.encoding import NarrowActionRange

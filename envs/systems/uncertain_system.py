@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from ambigym._checks import InputError, choice, finite_array, number
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet, MomentSets
-from ambigym.envs.base import ArrayEnv, NamedRows
+from ambigym.envs.base import OBSERVATION_BOUND, ArrayEnv, NamedRows
 from ambigym.envs.picture import BLACK, BLUE, GREY, Picture, short
 from ambigym.envs.systems.player import chosen_system, system_reply
 from ambigym.natures.replies import NatureFunction, is_player
@@ -33,7 +33,6 @@ Noise: TypeAlias = Literal["gaussian", "student-t", "two-point"]
 
 MODES: tuple[Mode, ...] = ("lti", "ltv", "adversarial")
 NOISES: tuple[Noise, ...] = ("gaussian", "student-t", "two-point")
-OBSERVATION_BOUND = 1e30
 # Beyond this many noise deviations, rounding in the state starts to rival the noise.
 _DIVERGED = 1e13
 _TRAIL = 8

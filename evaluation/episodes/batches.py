@@ -11,6 +11,7 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, Vecto
 from ambigym._checks import InputError
 from ambigym._types import Ints
 from ambigym.envs.base import ArrayEnv
+from ambigym.envs.continuous.env import ContinuousEnv
 from ambigym.envs.trial import checked_results
 from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.evaluation.episodes.seeding import generator_like
@@ -22,6 +23,7 @@ from ambigym.evaluation.episodes.wrapping import (
     step_limit,
     unwrap,
 )
+from ambigym.models.continuous import ContinuousModel
 from ambigym.models.finite import Model, shows_numbers
 from ambigym.planners.action_masks import mask_rows
 from ambigym.tabular.snapshot import as_model
@@ -36,7 +38,7 @@ _OF_COPIES = (SyncVectorEnv, AsyncVectorEnv, VecEnvBatch)
 
 
 def made(env: EnvLike) -> Env | Batch:
-    """The environment itself, made first if `env` is an id or Stable-Baselines3's `VecEnv`."""
+    """The environment itself, made first from an id, a model or Stable-Baselines3's `VecEnv`."""
     if is_vec_env(env):
         env = from_vec_env(env)
     if isinstance(env, str):
@@ -44,6 +46,8 @@ def made(env: EnvLike) -> Env | Batch:
             return gymnasium.make(env)
         except gymnasium.error.Error as error:
             raise InputError(f"cannot make the environment {env!r}: {error}") from None
+    if isinstance(env, ContinuousModel):
+        return ContinuousEnv(env)
     if not isinstance(env, gymnasium.Env | VectorEnv):
         raise InputError(
             f"env must be a Gymnasium environment, vector environment or id, not {env!r}"

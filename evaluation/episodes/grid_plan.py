@@ -6,15 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
-from numpy.typing import NDArray
 
 from ambigym._checks import InputError, integer
 from ambigym.agent import Agent
-from ambigym.agents.grid import GridAgent
+from ambigym.agents.grid import GridAgent, action_grid
 from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.envs.continuous.env import ContinuousEnv
 from ambigym.envs.copies import ArrayCopies
 from ambigym.envs.on_grid import GriddedEnv, Simulator
 from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
@@ -83,7 +80,8 @@ def plan_on_grid(
     """Approximate the policy with the best worst case, by dynamic programming on a grid.
 
     Nature chooses anew at each step, after it has seen the action. Interpolation proves nothing,
-    so plan again with twice the `points`, and see that the figure changes little.
+    so plan again with twice the `points`, and with twice the `action_points`, and see that the
+    figure changes little.
 
     Args:
         env: A `ContinuousModel` of up to four coordinates, or its environment or id; or a Control
@@ -110,21 +108,21 @@ def plan_on_grid(
     rng = np.random.default_rng(integer("seed", seed, at_least=0))
     core, limit = _gridded(env)
     simulator, space = Simulator(core, ambiguity), core.action_space
-    count = integer("action_points", action_points, at_least=2)
-    size = int(space.n) if isinstance(space, spaces.Discrete) else count ** (space.shape or (1,))[0]
+    controls = action_grid(space, integer("action_points", action_points, at_least=2))
+    size = controls.size if controls else int(space.n)  # type: ignore[attr-defined]
     shape = size, len(simulator.moves), simulator.outcomes
     grid = grid_for(simulator.bounds, simulator.points if points is None else points, shape)
 
     from ambigym.planners.grid.game import solve_game, tabulate_game
 
-    actions, state = _actions(space, count), simulator.at(grid.nodes())
+    actions, state = controls.nodes() if controls else np.arange(size), simulator.at(grid.nodes())
 
     def successors(action: int, move: int) -> Any:
         return simulator.successors(state, actions[[action]].repeat(grid.size, axis=0), move)
 
     discount = planning_discount(core.discount, limit)
     values, _, converged = solve_game(tabulate_game(grid, successors, shape), discount)
-    agent = GridAgent(grid, actions.astype(space.dtype), values)
+    agent = GridAgent(grid, controls, values)
 
     match = Match.of(agent, core, deterministic=True, discount=core.discount, max_steps=limit)
     arena = EnvArena(match, ArrayCopies(simulator.env, ambiguity, limit), 1, 0)
@@ -153,7 +151,7 @@ def plan_on_grid(
 
 def _gridded(source: Any) -> tuple[GriddedEnv, int]:
     """The bare environment, and the length of its episodes."""
-    env = ContinuousEnv(source) if isinstance(source, ContinuousModel) else first_copy(made(source))
+    env = first_copy(made(source))
     core = env.unwrapped
     if not isinstance(core, GriddedEnv):
         raise InputError(
@@ -168,15 +166,6 @@ def _gridded(source: Any) -> tuple[GriddedEnv, int]:
     return core, step_limit(env) or core.horizon
 
 
-def _actions(space: Any, count: int) -> NDArray[Any]:
-    """The gentlest come first, and so win a tie."""
-    if isinstance(space, spaces.Discrete):
-        return np.arange(space.n)
-    shares = np.indices((count,) * len(space.low)).reshape(len(space.low), -1).T / (count - 1)
-    shares = shares[np.abs(shares - 0.5).sum(axis=1).argsort(kind="stable")]
-    return np.asarray(space.low * (1 - shares) + space.high * shares).clip(space.low, space.high)
-
-
 def _share_outside(grid: RegularGrid, steps: StepLog) -> float:
     bounds = grid.bounds
     states = bounds.states_of(steps.sights[:, : bounds.observed])
@@ -188,7 +177,8 @@ def _share_outside(grid: RegularGrid, steps: StepLog) -> float:
         warnings.warn(
             f"{share:.0%} of the steps left the grid, where the plan is blind: coordinate {axis} "
             f"ran from {states[:, axis].min():.4g} to {states[:, axis].max():.4g}, and its bounds "
-            f"are {bounds.low[axis]:.4g} and {bounds.high[axis]:.4g}. Widen them",
+            f"are {bounds.low[axis]:.4g} and {bounds.high[axis]:.4g}. Widen them: they "
+            "are a model's low and high, or the observation_limit of Control-v1",
             stacklevel=3,
         )
     return share

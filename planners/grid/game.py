@@ -19,8 +19,8 @@ from ambigym.planners.iteration import Settings, iterate
 from ambigym.planners.operator import Operator
 from ambigym.planners.tabular.chain import stepper
 
-_TOLERANCE = 1e-4  # of the widest range that values can have
-_MOST_ITERATIONS, _EVALUATION_STEPS = 500, 60
+_TOLERANCE = 1e-4  # of what a usual difference in rewards adds up to
+_MOST_ITERATIONS, _EVALUATION_STEPS, _SAMPLED = 500, 60, 100_000
 
 
 class GameTable(NamedTuple):
@@ -82,7 +82,7 @@ class GameOperator(Operator):
     def __init__(self, table: GameTable, discount: float) -> None:
         self._table, self.discount = table, discount
         self.states = self.size = table.rewards.shape[2]
-        self.absolute_tolerance = _TOLERANCE * (float(np.ptp(table.rewards)) or 1) / (1 - discount)
+        self.absolute_tolerance = _TOLERANCE * _usual_difference(table.rewards) / (1 - discount)
         self._step, self._nodes = self._stepper(table), np.arange(self.states)
         self._actions = self._moves = np.zeros(self.states, np.int64)
 
@@ -122,3 +122,12 @@ class GameOperator(Operator):
         entries = table.successors
         starts = np.arange(0, entries.size + 1, entries.shape[-1], dtype=np.uint32)
         return stepper(ChainTable._make([starts, *(each.ravel() for each in table)]), self.discount)
+
+
+def _usual_difference(rewards: Floats) -> float:
+    """A median, so that one rare and huge penalty does not drown the others."""
+    sample = rewards.ravel()[:: rewards.size // _SAMPLED | 1]
+    differences = np.abs(sample - np.median(sample))
+    return float(
+        np.median(differences[differences > 0]) if differences.any() else np.ptp(rewards) or 1
+    )

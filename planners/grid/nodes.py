@@ -59,6 +59,22 @@ class RegularGrid:
         nodes, weights = self.corners(states)
         return np.asarray(np.einsum("cr,crk->rk", weights, table[nodes]))
 
+    def peaks(self, values: Floats) -> Floats:
+        """`[row, d]`: where each row of `values`, `[row, node]`, is greatest.
+
+        Along each coordinate, that is the top of the parabola through the best node and its two
+        neighbours. It lies within half a cell of that node.
+        """
+        rows, best, peaks = np.arange(len(values)), values.argmax(axis=1), []
+        for axis, (low, high, count) in enumerate(self._axes()):
+            stride = math.prod(self.shape[axis + 1 :])
+            place = best // stride % count
+            step = stride * ((place > 0) & (place < count - 1))
+            below, above = (values[rows, best] - values[rows, best + x] for x in (-step, step))
+            shift = 0.5 * (below - above) / np.maximum(below + above, 1e-300)
+            peaks.append(np.interp(place + shift, (0, count - 1), (low, high)))
+        return np.column_stack(peaks)
+
     def _axes(self) -> list[tuple[float, float, int]]:
         return list(zip(self.bounds.low, self.bounds.high, self.shape, strict=True))
 

@@ -16,7 +16,7 @@ from ambigym.envs import (
     UncertainPendulumEnv,
 )
 from ambigym.envs.steering import set_attributes
-from ambigym.evaluation import AgainstWorstCase, compare, stress_test
+from ambigym.evaluation import AgainstWorstCase, attack, compare, run_episodes, stress_test
 
 
 def upright(seen):
@@ -161,6 +161,33 @@ def test_fixed_truths_overrule_the_envs_own_draws():
     assert env.a is None
 
 
+def test_an_attack_leaves_the_env_drawing_what_its_box_does_not_cover():
+    env = ContinuousEnv(scalar(), ambiguity=ParameterBox(a=(0.5, 0.5)), horizon=20)
+    found = attack(env, Batched(np.zeros_like), ParameterBox(b=(1, 1)), steps=2000)
+    assert found.mean == pytest.approx(-1 / 0.775)
+
+
+def test_a_new_box_releases_a_parameter_that_a_stress_test_put_back():
+    env = ContinuousEnv(scalar(), horizon=5)
+    stress_test(env, Batched(np.zeros_like), {"a": [0.5]}, episodes=2)
+    env.ambiguity = ParameterBox(a=(2, 2))
+    assert env.reset()[1]["true_parameters"].tolist() == [2, 1]
+
+
+def test_episodes_are_played_in_each_copys_own_parameters_until_others_are_set():
+    envs, idle = ContinuousVectorEnv(2, model=scalar(), horizon=30), Batched(np.zeros_like)
+    envs.a = [0.5, 0.6]
+    assert run_episodes(envs, idle, episodes=4).returns == pytest.approx(
+        [-1 / 0.775, -1 / 0.676] * 2
+    )
+    envs.parameters = {"a": 0}
+    assert run_episodes(envs, idle, episodes=2).returns.tolist() == [-1, -1]
+    envs.reset()
+    envs.set_attr("state", [[3], [4]])
+    assert envs.step([[0], [0]])[1].tolist() == [-9, -16]
+    assert np.array(envs.get_attr("state")).tolist() == [[0], [0]]
+
+
 def test_a_native_vector_env_can_be_trained_in_against_a_box():
     envs = ContinuousVectorEnv(4, model=scalar(), horizon=10)
     box = ParameterBox(a=(0.2, 0.8))
@@ -188,6 +215,8 @@ def test_noise_has_the_models_law_and_the_state_can_be_set():
         (lambda: ContinuousEnv(ambiguity=L1(0.1)), r"ParameterBox.*\(m, l, g\)"),
         (lambda: ContinuousEnv(ambiguity=ParameterBox(mass=(1, 2))), r"\(m, l, g\)"),
         (lambda: ContinuousEnv(nature=lambda x, u, step: {}), "needs the ParameterBox"),
+        (lambda: UncertainPendulumEnv(scalar()), "use ContinuousEnv"),
+        (lambda: attack(scalar(), np.zeros_like, ParameterBox(c=(1, 2))), r"\(its numbers: a, b\)"),
         (lambda: ContinuousEnv(parameters={"mass": 1}), "one of 'm', 'l', 'g'"),
         (lambda: ContinuousEnv().reset(options={"state": [1, 0, 0]}), "An angle is one number"),
         (lambda: setattr(ContinuousEnv(), "m", "heavy"), "must be a number"),

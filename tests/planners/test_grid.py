@@ -61,3 +61,11 @@ def test_the_game_has_the_values_of_plain_value_iteration(shape, seed):
         values = answered.max(axis=0)
     assert found.converged
     assert found.action_values == pytest.approx(answered.T, abs=1e-3)
+
+
+@given(st.lists(st.floats(-0.7, 0.7), min_size=1, max_size=3))
+def test_the_peak_of_a_bowl_is_found_between_the_nodes_and_that_of_a_slope_at_its_end(top):
+    size = len(top)
+    grid = RegularGrid(StateBounds(-np.ones(size), np.ones(size)), (5, 7, 6)[:size])
+    values = np.array([-((grid.nodes() - top) ** 2).sum(axis=1), grid.nodes().sum(axis=1)])
+    np.testing.assert_allclose(grid.peaks(values), [top, [1] * size], atol=1e-9)

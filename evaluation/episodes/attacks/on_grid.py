@@ -15,7 +15,7 @@ from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
 from ambigym.natures.features import FeatureMap, sights
 from ambigym.natures.strategies import NearestAnchor
 from ambigym.planners.attack.arena import Budget
-from ambigym.planners.grid.nodes import RegularGrid, grid_for
+from ambigym.planners.grid.nodes import MAX_DIMENSIONS, RegularGrid, grid_for
 
 _ASKED_AT_ONCE, _MOST_VISITED = 4096, 50_000
 
@@ -52,8 +52,8 @@ class Lookahead:
 
 
 def planning_discount(discount: float, horizon: int) -> float:
-    """A discount of 1 gives way to one that looks as far as an episode has to go, on average."""
-    return discount if discount < 1 else 1 - 2 / max(horizon, 4)
+    """At most the discount that looks as far as an episode has to go, on average."""
+    return min(discount, 1 - 2 / max(horizon, 4))
 
 
 def grid_candidate(
@@ -65,16 +65,18 @@ def grid_candidate(
         return None
     try:
         simulator = Simulator(env, ambiguity)
-        choices = 1, len(simulator.moves), simulator.outcomes
-        grid = grid_for(simulator.bounds, simulator.points, choices)
-    except InputError:  # past the limits of a grid
+    except InputError:  # Its kind has no grid.
+        return None
+    if len(simulator.bounds.low) > MAX_DIMENSIONS:
         return None
     try:
+        choices = 1, len(simulator.moves), simulator.outcomes
+        grid = grid_for(simulator.bounds, simulator.points, choices)
         return best_reply(budget, arena.match, simulator, grid, steps)
     except Exception as error:  # The agent or the step may fail in states that no episode reaches.
         warnings.warn(
-            "the attack goes without the grid, and may be milder, since a state within the bounds "
-            f"gave {type(error).__name__}: {error}",
+            "the attack goes without the grid, and may be milder, since that gave "
+            f"{type(error).__name__}: {error}",
             stacklevel=5,
         )
         return None

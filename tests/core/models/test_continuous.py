@@ -15,6 +15,7 @@ def test_an_observation_has_the_cosine_and_sine_of_each_angle_and_gives_the_stat
     seen = bounds.observations(np.array([state]))
     expected = [np.cos(one), np.sin(one), x, np.cos(other), np.sin(other)]
     np.testing.assert_allclose(seen[0], expected, rtol=1e-6, atol=1e-7)
+    assert (bounds.states_of(seen)[0, ::2] >= bounds.low[::2]).all()
     np.testing.assert_allclose(bounds.observations(bounds.states_of(seen)), seen, atol=1e-6)
 
 
@@ -29,6 +30,8 @@ def in_place(state, action, a, b):
         (lambda x, u, a, b: (a[0] * x[0] + u[0], -x[:, 0]), r"next state .* \(3, 1\), not \(1,\)"),
         (lambda x, u, a, b: (x + u, -(x**2)), r"reward .* \(3,\), not \(3, 1\)"),
         (lambda x, u, a, b: (x + u, -a, False), r"terminated .* \(3,\), not \(\)"),
+        (lambda x, u, a, b: (a[0] * x, -a), "must not mix rows"),
+        (lambda x, u, a, b: (x + x.max(), -a), "must not mix rows"),
         (lambda x, u, a, b: (x + u.sum(), -a), "must not mix rows"),
         (lambda x, u, a, b: (x + np.random.default_rng().random(x.shape), -a), "noise="),
         (lambda x, u, a, b: (x * np.nan, -a), "must be finite"),

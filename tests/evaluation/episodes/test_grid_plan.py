@@ -5,7 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_are
-from support.continuous import Batched, scalar
+from support.continuous import Batched, scalar, scalar_step
 
 from ambigym import InputError, LinearDynamics
 from ambigym.ambiguity import L1, MomentSet, ParameterBox
@@ -27,11 +27,30 @@ def riccati(a, b):
 )
 def test_a_linear_system_gets_the_riccati_value_of_its_worst_corner(box, worst):
     """The best control never overshoots here, so that corner is the worst in every state."""
-    plan = plan_on_grid(ContinuousEnv(scalar(), horizon=30), box, points=401, action_points=201)
+    plan = plan_on_grid(ContinuousEnv(scalar(), horizon=30), box, points=401, action_points=31)
     assert plan.mean == pytest.approx(-riccati(*worst), rel=0.002)
     assert plan.converged
     assert (plan.nature is None) == (box is None)
     assert "approximate" in repr(plan)
+
+
+@pytest.mark.parametrize("discount", [0.99, 1])
+def test_a_plan_does_not_invest_for_a_time_past_the_horizon(discount):
+    def invest(state, action, a, b):
+        return state + 0.1 * action[:, None], (1 - action) * (1 + state[:, 0])
+
+    model = scalar(invest, action_space=gym.spaces.Discrete(2), start=[0], discount=discount)
+    plan = plan_on_grid(ContinuousEnv(model, horizon=10))
+    assert plan.mean == pytest.approx(sum(discount**step for step in range(10)))
+
+
+def test_a_huge_penalty_that_is_never_paid_changes_nothing():
+    def step(state, action, a, b):
+        reached, reward = scalar_step(state, action, a, b)
+        return reached, reward - 1e9 * (state[:, 0] < -1.9)
+
+    plan = plan_on_grid(ContinuousEnv(scalar(step), horizon=30), action_points=31)
+    assert plan.mean == pytest.approx(-riccati(1, 1), rel=0.002)
 
 
 def test_noise_adds_its_discounted_cost():
@@ -52,6 +71,8 @@ def test_the_robust_policy_holds_gymnasiums_pendulum_under_the_stored_reply(robu
     played = compare(env, pickle.loads(pickle.dumps(robust.agent)), episodes=30).agents[0]
     assert played.low < robust.mean < played.high
     assert robust.low > -240
+    with pytest.raises(InputError, match=r"give its \.agent"):
+        compare(env, robust)
 
 
 def test_the_attack_uses_the_grid_and_is_then_harsher(monkeypatch):
@@ -134,6 +155,11 @@ def test_steps_beyond_the_bounds_are_told():
     assert plan.outside == pytest.approx(0.1)
 
 
+class Halved(ContinuousEnv):
+    def _observe(self, state):
+        return super()._observe(state) / 2
+
+
 def wide(size):
     ends = {"low": [-1] * size, "high": [1] * size, "start": None}
     return scalar(lambda x, u, **p: (x, x[:, 0]), parameters=dict.fromkeys("abcdef", 1), **ends)
@@ -151,6 +177,8 @@ def wide(size):
         ((PENDULUM, BOX), {"action_points": 10**9}, "limits are"),
         ((PENDULUM, BOX), {"points": (5, 5, 5)}, "one number, or 2"),
         ((PENDULUM, BOX), {"points": 1}, "at least 2"),
+        ((Halved(), BOX), {}, "state as the observation"),
+        ((ContinuousEnv(ambiguity=ParameterBox(g=(1, 2))), BOX), {}, "add that to the box"),
         ((wide(5),), {}, "up to 4 coordinates"),
         ((wide(1), ParameterBox(dict.fromkeys("abcdef", (0, 1)))), {}, "up to 5 uncertain"),
     ],
