@@ -148,7 +148,8 @@ def _name_of(function: object) -> str:
 
 
 def _tasks(tasks: Any, track: str | None) -> dict[str, Task | SimulatedTask]:
-    choice("track", track, (None, *TRACKS))
+    if track is not None:
+        choice("track", track, TRACKS)
     if tasks is None:
         unscored = SIMULATED_TASKS if track in (None, "exact") else {}
         return {**suite_tasks(track or "exact"), **unscored}
