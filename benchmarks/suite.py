@@ -1,4 +1,4 @@
-"""Our two learners and PPO, trained in three ways, on every task of the suite.
+"""Our two learners and PPO, trained in three ways, on every task of the exact track.
 
 It takes over twenty minutes of one core, and resumes from its rows file. Needs the `rl` extra.
 """
