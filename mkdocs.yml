@@ -56,6 +56,7 @@ nav:
       - own-problem.md
       - predictors.md
       - control.md
+      - mpc.md
       - bands.md
       - error-bounds.md
   - From a file:
@@ -87,6 +88,7 @@ nav:
       - Attacks: benchmarks/attacks.md
       - One fixed truth: benchmarks/fixed-truth.md
       - Continuous states: benchmarks/continuous.md
+      - MPC: benchmarks/mpc.md
       - Robust RL: benchmarks/suite.md
       - Forecasts: benchmarks/prediction.md
   - About:

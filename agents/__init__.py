@@ -11,6 +11,7 @@ from ambigym.agents.inventory.rules import (
 from ambigym.agents.inventory.tuning import TunedRule, tune_rule
 from ambigym.agents.learning.q_learning import q_learning
 from ambigym.agents.learning.robust_model import robust_model_learning
+from ambigym.agents.mpc import RobustMPCAgent
 from ambigym.agents.one_period.decision_agent import DecisionAgent
 from ambigym.agents.policy import PolicyAgent
 from ambigym.agents.prediction.adaptive import AdaptiveDRPP
@@ -58,6 +59,7 @@ __all__ = [
     "ReplanningAgent",
     "RestockAgent",
     "RobustLQRAgent",
+    "RobustMPCAgent",
     "TunedRule",
     "ValueBounds",
     "ZeroAgent",

@@ -1,6 +1,7 @@
 """Agents for `ambigym/Control-v0` and `-v1`."""
 
 import copy
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from ambigym.ambiguity.moments import MomentSet, MomentSets
 from ambigym.planners.control.gains import bound_gain, robust_gain
 from ambigym.systems.columns import by_name
 from ambigym.systems.dynamics import control_count, one_point
+from ambigym.systems.limits import ControlRange
 from ambigym.systems.regulator import QuadraticCost, quadratic_cost, regulator
 from ambigym.systems.schedule import Schedule
 
@@ -59,6 +61,11 @@ class LinearController:
     feedforward: Floats | float = 0.0
     control_limit: float
     _schedule: Schedule[MomentSet]
+    _env_bounds: ControlRange | None = None
+
+    @property
+    def _range(self) -> ControlRange:
+        return self._env_bounds or ControlRange(-self.control_limit, self.control_limit)
 
     def predict(
         self,
@@ -82,7 +89,7 @@ class LinearController:
             observation = by_name("observation", observation, self._schedule[0].state_names)
         x, _, _ = self._schedule.split(observation)
         control = self.feedforward - x @ self.gain.T
-        action = (control / self.control_limit).clip(-1, 1).astype(np.float32)
+        action = self._range.actions(control).astype(np.float32)
         return action.reshape(*np.shape(observation)[:-1], -1), None
 
     def for_env(self, env: Any) -> Self:
@@ -102,7 +109,10 @@ class LinearController:
         return fitted
 
     def _fit_to(self, env: Any) -> None:
-        self.control_limit = env.control_limit
+        self.control_limit, self._env_bounds = (
+            env.control_limit,
+            getattr(env, "control_bounds", None),
+        )
 
 
 class LQRAgent(LinearController):
@@ -232,9 +242,26 @@ class RobustLQRAgent(LinearController):
         start = np.zeros(d) if initial_state is None else one_point("initial_state", initial_state)
         cost = quadratic_cost(state_cost, control_cost, set_point, d, m)
         self._proven = cost, start, -found.promise
+        self._warn_of_clipping(start)
+
+    def _warn_of_clipping(self, state: Floats) -> None:
+        """Even without noise or drift, the promise may be void from the start."""
+        low, high = self._range
+        for step in range(self.horizon):
+            control = self.feedforward - self.gain @ state
+            if np.any((control < low) | (control > high)):
+                warnings.warn(
+                    f"in step {step + 1} the control is {control.round(3).tolist()} even in the "
+                    f"nominal model, past its limits ({low}, {high}), so the promise does not "
+                    "hold. Raise control_cost or control_limit, or use RobustMPCAgent",
+                    stacklevel=1,
+                )
+                return
+            state = self.moments.center(state, control)
 
     def _fit_to(self, env: Any) -> None:
         """The gain stays, and the promise becomes one about this environment's cost and start."""
+        before = np.hstack([*self._range, self._proven[1]])
         super()._fit_to(env)
         cost: QuadraticCost = env.cost
         start = env.initial_state
@@ -252,3 +279,5 @@ class RobustLQRAgent(LinearController):
             bound, self.nature = -found.promise, found.nature
             self._proven = cost, start, bound
         self.promise = float(env.rewards_for(bound, self.horizon))
+        if not np.array_equal(before, np.hstack([*self._range, start])):
+            self._warn_of_clipping(start)

@@ -1,6 +1,7 @@
-"""From a heater's log to a fitted set, and on to a controller with a promise.
+"""From a heater's log to a controller, which then holds a weaker heater in a colder room.
 
-The log is synthetic, unless you give a CSV file with a row for each step, evenly spaced in time:
+The heater is synthetic. Given a CSV file with a row for each step, it designs a controller for
+that:
 
     python examples/heater.py log.csv --temperature "Temperature 1" --power "Heater 1"
 """
@@ -8,54 +9,65 @@ The log is synthetic, unless you give a CSV file with a row for each step, evenl
 import argparse
 
 import numpy as np
-import pandas as pd
 
-from ambigym.agents import LQRAgent, RobustLQRAgent, diagnose, fit_moments
-from ambigym.envs import ControlEnv
-from ambigym.evaluation import compare
+from ambigym import InputError
+from ambigym.workflows import fit_controller
 
 
-def synthetic_log(steps=900):
-    """A room at 20 degrees, heat that is lost a little faster when hot, and a wandering draught."""
-    rng = np.random.default_rng(0)
-    power = rng.uniform(0, 100, steps // 15).repeat(15)
-    temperature, draught = [35.0], 0.0
-    for watts in power[:-1]:
-        rise = temperature[-1] - 20
+def simulate(control, steps, room=20.0, gain=1.0):
+    """Heat is lost a little faster when hot, and a draught wanders. `control` gives the power."""
+    rng, temperature, draught = np.random.default_rng(0), room, 0.0
+    log = {"temperature": [], "power": []}
+    for _ in range(steps):
+        power, rise = control(temperature), temperature - room
+        log["temperature"].append(temperature)
+        log["power"].append(power)
         draught = 0.95 * draught + rng.normal(0, 0.01)
         loss = 0.04 * rise + 0.0003 * rise**2
-        temperature.append(20 + rise - loss + 0.025 * watts + draught + rng.normal(0, 0.1))
-    return pd.DataFrame({"temperature": temperature, "power": power})
+        temperature += 0.025 * gain * power - loss + draught + rng.normal(0, 0.1)
+    return log
+
+
+def pi(target, proportional=20.0, integral=2.0):
+    """A PI controller whose integral stands still while the power is at a limit."""
+    total = 0.0
+
+    def control(temperature):
+        nonlocal total
+        error = target - temperature
+        wanted = proportional * error + total
+        total += integral * error * (0 < wanted < 100)
+        return np.clip(wanted, 0, 100)
+
+    return control
 
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("log", nargs="?", help="a CSV file; by default a synthetic log")
 parser.add_argument("--temperature", default="temperature", help="the column to control")
-parser.add_argument("--power", default="power", help="the column that was applied")
-parser.add_argument("--set-point", type=float, help="by default the median temperature")
+parser.add_argument("--power", default="power", help="the column that was applied, in percent")
+parser.add_argument("--set-point", type=float, default=45.0)
 chosen = parser.parse_args()
+target = chosen.set_point
 
-log = pd.read_csv(chosen.log, skipinitialspace=True) if chosen.log else synthetic_log()
-for column in (chosen.temperature, chosen.power):
-    if column not in log:
-        parser.error(f"the log has no column {column!r}, only {', '.join(log)}")
-temperature, power = (log[[name]].to_numpy(float) for name in (chosen.temperature, chosen.power))
+test = iter(np.random.default_rng(1).uniform(0, 100, 60).repeat(15))
+try:
+    agent = fit_controller(
+        chosen.log or simulate(lambda _: next(test), 900),
+        outputs=chosen.temperature,
+        inputs=chosen.power,
+        limits={chosen.power: (0, 100), chosen.temperature: (None, target + 2)},
+        set_point=target,
+    )
+except InputError as error:
+    parser.error(str(error))
 
-# The environment's limits are symmetric, so the control is the power less the middle of its range.
-middle, half_range = (power.max() + power.min()) / 2, np.ptp(power) / 2
-transitions = temperature[:-1], power[:-1] - middle, temperature[1:]
-cut = int(0.7 * len(power))
-moments = fit_moments(*(part[:cut] for part in transitions))
-print("On the steps that the fit did not see:")
-print(diagnose(moments, *(part[cut:] for part in transitions)), end="\n\n")
-
-target = np.median(temperature) if chosen.set_point is None else chosen.set_point
-# Full power, or none, costs as much as being three degrees off.
-terms = {"set_point": [target], "control_cost": (3 / half_range) ** 2, "control_limit": half_range}
-episode = {"initial_state": [target - 2], "horizon": 60}
-robust = RobustLQRAgent(moments, **terms, **episode)
-at_target = middle + robust.feedforward[0] - robust.gain[0, 0] * target
-print(f"power = {at_target:.1f} + {robust.gain[0, 0]:.1f} * ({target:.1f} - temperature)\n")
-
-agents = {"lqr": LQRAgent(moments, **terms), "robust": robust}
-print(compare(ControlEnv(moments, **terms, **episode), agents, ambiguity=moments, episodes=500))
+lines = [f"At rest at {target:g} degrees, the power would be {agent.control(target)[0]:.1f}."]
+agent.reset()
+if chosen.log is None:
+    lines += ["", f"{'':<6}{'offset':>8}{'peak':>8}{'squared error':>15}"]
+    for name, control in (("MPC", lambda seen: agent.control(seen)[0]), ("PI", pi(target))):
+        path = np.array(simulate(control, 300, room=15, gain=0.8)["temperature"])
+        errors = path - target
+        lines += [f"{name:<6}{errors[-150:].mean():8.2f}{path.max():8.1f}{errors @ errors:15,.0f}"]
+print(*lines, sep="\n")

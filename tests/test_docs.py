@@ -27,7 +27,7 @@ CLAIMS = {
     "enter_the_benchmark.py": lambda row: 0.5 < row("train")[0] <= row("robust")[0] == 1,
     "error_bound.py": lambda row: row("sharpest")[0] > 90 and row("sharpest")[1] < row("fixed")[1],
     "frozen_lake.py": lambda row: row("nominal")[0] < row("robust")[0] < row("robust")[2],
-    "heater.py": lambda row: row("lqr")[0] < row("robust")[0] <= row("robust")[1],
+    "heater.py": lambda row: abs(row("MPC")[0]) < 0.1 and row("MPC")[2] < 1.1 * row("PI")[2],
     "learned_forecaster.py": lambda row: (
         row("learned")[0] > row("minimax")[0] and row("learned")[1] < row("minimax")[1]
     ),

@@ -10,6 +10,7 @@ is forecast by a model fitted without it. The radii are the least that hold ever
 """
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -21,6 +22,7 @@ from ambigym._checks import InputError, integer
 from ambigym._types import Floats, Ints
 from ambigym.agents.prediction.choosing_lags import LagChoice, given_or_chosen
 from ambigym.agents.prediction.regression import ROUNDING, least_squares
+from ambigym.agents.prediction.wild_cells import wildest_cell
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.systems.columns import ColumnNames, by_name, column_names
 from ambigym.systems.dynamics import Disagreement, LinearDynamics
@@ -105,8 +107,25 @@ def fit_moments(
     log = LogRows.of_transitions(x, u, outcomes)
     chosen = set_lags(lags, log, dynamics)
     fit = SetFit.of(log, log.steps(chosen.memory), chosen, dynamics, stretches, names)
+    _warn_of_wild_cell(log, chosen, [*(state_names or ()), *(control_names or ())])
     moments = fit.measured_set(dynamics) if lags is None or dynamics else fit.stacked_set()
     return with_names(moments, state_names, control_names)
+
+
+def _warn_of_wild_cell(log: LogRows, lags: Lags, names: Sequence[str]) -> None:
+    if (cell := wildest_cell(log, lags)) is None:
+        return
+    d, steps = log.states.shape[1], log.steps()
+    table, column = ("states", cell.column) if cell.column < d else ("controls", cell.column - d)
+    row = int(np.searchsorted(steps, cell.row))
+    if cell.row not in steps:  # the last of its run
+        table, row = "next_states", row - 1
+    name = repr(names[cell.column]) if len(names) == d + log.inputs.shape[1] else f"column {column}"
+    warnings.warn(
+        f"{cell.message(f'row {row} of {table}, counted from 0', name, log)}. If it is a fault, "
+        "leave out the transitions to and from that row",
+        stacklevel=3,
+    )
 
 
 def with_names(moments: MomentSet, states: ColumnNames, controls: ColumnNames) -> MomentSet:

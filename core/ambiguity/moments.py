@@ -21,12 +21,15 @@ from ambigym.systems.dynamics import LinearDynamics, ProportionalDrift, one_poin
 from ambigym.systems.gaussian import Ellipsoid, Gaussian
 from ambigym.systems.geometry import MomentGeometry
 from ambigym.systems.points import (
+    SINGULAR,
     PointFunction,
     apply,
     pairs,
     points,
     symmetric,
 )
+
+_LEAST_NOISE = 1e-5  # in deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +66,12 @@ class MomentSet:
 
     Args:
         dynamics: f̄(x, u), the nominal next state before noise. It may be written for one point;
-            if it also takes batches [n, d], it is called once a batch.
+            if it also takes batches [n, d], it is called once a batch. Or a discrete state-space
+            system of python-control or SciPy; for a continuous one see
+            `LinearDynamics.from_system`.
         noise_mean: μ̄, [d]. Zero if left out.
-        noise_cov: Σ̄, [d, d], positive definite.
+        noise_cov: Σ̄, [d, d]. A state or direction without noise gets a trace of it, with a
+            hundred-thousandth of a deviation. Such a set is for control, and has no forecasts.
         drift: γ0, the largest squared error of `dynamics`: a number, or a function of (x, u).
         mean_radius: γ1, the largest squared Mahalanobis distance of the noise's mean from μ̄.
             Above `cov_ceiling` it acts as `cov_ceiling`.
@@ -76,7 +82,7 @@ class MomentSet:
         control_names: Likewise for the controls.
 
     Raises:
-        InputError: If a radius is negative, or `noise_cov` is not positive definite.
+        InputError: If a radius is negative, or `noise_cov` is not positive semidefinite.
 
     Examples:
         >>> moments = MomentSet(lambda x, u: 0.9 * x, noise_cov=1, drift=100)
@@ -109,6 +115,8 @@ class MomentSet:
         state_names: Sequence[str] | None = None,
         control_names: Sequence[str] | None = None,
     ) -> None:
+        if _is_system(dynamics):
+            dynamics = LinearDynamics.from_system(dynamics)
         if not callable(dynamics):
             raise InputError(f"dynamics must be a function of (x, u), not {dynamics!r}")
         if noise_mean is None:
@@ -117,6 +125,7 @@ class MomentSet:
         cov = symmetric("noise_cov", noise_cov, len(mean))
         if cov.ndim != 2 or cov.size == 0:
             raise InputError(f"noise_cov must be one matrix, not an array of shape {cov.shape}")
+        given, cov = cov, _with_least_noise(cov, dynamics)
         cov.flags.writeable = False
         d = len(mean)
         units = one_point("drift_units", np.ones(d) if drift_units is None else drift_units, d)
@@ -136,7 +145,7 @@ class MomentSet:
             state_names=None if state_names is None else tuple(state_names),
             control_names=None if control_names is None else tuple(control_names),
         )
-        _ = self.geometry  # refuses a singular noise_cov now, and not at first use
+        self.geometry.has_density = cov is given  # Building it refuses a bad noise_cov now.
 
     @classmethod
     def example(cls) -> Self:
@@ -254,6 +263,40 @@ class MomentSet:
         squared = self.geometry.squared_region_radius(forecast, *point, miss=1 - level)
         return Ellipsoid(forecast, np.sqrt(squared))
 
+    def margin(
+        self,
+        direction: ArrayLike,
+        state: ArrayLike,
+        control: ArrayLike | None = None,
+        *,
+        epsilon: float = 0.1,
+    ) -> Floats:
+        """By how much hᵀx′ may exceed its nominal value, for the next state x′ and a direction h.
+
+        Under every member of the set it does so by more with a probability of at most `epsilon`.
+        No smaller margin has that property: a noise of two points comes as near as one likes.
+
+        Args:
+            direction: h, [d], or several, [row, d].
+            state: [d], or a batch [..., d].
+            control: [m] or [..., m]; None if there is none.
+            epsilon: That probability.
+
+        Returns:
+            A margin for each point, or [..., row].
+
+        Examples:
+            >>> float(MomentSet(lambda x, u: x, noise_cov=1, drift=4).margin([1], [0]).round(6))
+            5.0
+        """
+        h = points("direction", by_name("direction", direction, self.state_names), self.dimension)
+        noise = np.sqrt(((h @ self.noise_cov) * h).sum(axis=-1))
+        drift = np.sqrt(self.drift_at(state, control))
+        drifts = np.multiply.outer(drift, np.linalg.norm(h * self.drift_units, axis=-1))
+        return np.asarray(
+            drifts + noise * noise_margin(self, number("epsilon", epsilon, above=0, below=1))
+        )
+
     def locate(self, state: ArrayLike, control: ArrayLike | None) -> tuple[Floats, Floats]:
         """Return `center` and `drift_at` together, at `state` and `control`."""
         x, u = self._pairs(state, control)
@@ -276,3 +319,32 @@ class MomentSet:
 
 
 MomentSets: TypeAlias = MomentSet | Sequence[MomentSet]
+
+
+def noise_margin(moments: MomentSet, epsilon: float) -> float:
+    """The noise's part of `margin`, in deviations: Cantelli's bound, at the worst mean."""
+    mean = min(moments.mean_radius, epsilon * moments.cov_ceiling)  # squared
+    return float(mean**0.5 + ((1 - epsilon) * (moments.cov_ceiling - mean) / epsilon) ** 0.5)
+
+
+def _is_system(dynamics: object) -> bool:
+    """Whether it is a system of python-control or SciPy. Some can be called, but not for a step."""
+    homes = (kind.__module__ for kind in type(dynamics).__mro__)
+    return any(home.startswith(("control.", "scipy.signal.")) for home in homes)
+
+
+def _with_least_noise(cov: Floats, dynamics: PointFunction) -> Floats:
+    """`cov`, or if it is singular a slightly larger one, since the set's geometry inverts it."""
+    scales = np.diag(cov)
+    if isinstance(dynamics, LinearDynamics) and len(dynamics.state_matrix) == len(cov):
+        spread = cov
+        for _ in cov:  # A state without noise has the scale of the noise that reaches it first.
+            if (scales > 0).all():
+                break
+            spread = dynamics.state_matrix @ spread @ dynamics.state_matrix.T
+            scales = np.where(scales == 0, np.diag(spread), scales)
+    if scales.min() < 0 or not scales.any():
+        return cov
+    scales = np.where(scales > 0, scales, scales.max())
+    least = np.linalg.eigvalsh(cov / np.sqrt(np.outer(scales, scales))).min()
+    return cov + _LEAST_NOISE**2 * np.diag(scales) if abs(least) < SINGULAR else cov

@@ -1,6 +1,7 @@
 """Affine dynamics, a drift that grows with the state, and the linear quadratic regulator."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +48,51 @@ class LinearDynamics(Batched):
                 f"control_matrix must have shape ({d}, controls), not {self.control_matrix.shape}"
             )
         self.offset = np.zeros(d) if offset is None else one_point("offset", offset, d)
+
+    @staticmethod
+    def from_system(system: Any, time_step: float | None = None) -> "LinearDynamics":
+        """The dynamics of a state-space system of python-control or SciPy.
+
+        Its C and D are not read: agents see the whole state.
+
+        Args:
+            system: Continuous or discrete, with the matrices `A` and `B`.
+            time_step: For a continuous one, how long each control is held.
+
+        Returns:
+            Its step from one sample to the next.
+
+        Raises:
+            InputError: If it has no states, or `time_step` is missing or not its own.
+
+        Examples:
+            >>> from scipy.signal import StateSpace
+            >>> LinearDynamics.from_system(StateSpace(0, 2, 1, 0), time_step=0.5)
+            LinearDynamics([[1.0]], [[1.0]], offset=[0.0])
+        """
+        from scipy.linalg import expm
+
+        if not (hasattr(system, "A") and hasattr(system, "B")):
+            raise InputError(
+                f"{type(system).__name__} is no state-space system: convert it, with "
+                "control.ss(...) or its to_ss()"
+            )
+        model, own = LinearDynamics(system.A, system.B), getattr(system, "dt", None)
+        if own:
+            if not (time_step is None or own is True or np.isclose(time_step, own)):
+                raise InputError(
+                    f"the system has a time step of {own}, not {time_step}: leave it out"
+                )
+            return model
+        if time_step is None:
+            raise InputError(
+                "the system is continuous, so it needs a time step: give "
+                "LinearDynamics.from_system(system, time_step=0.1)"
+            )
+        d, m = model.control_matrix.shape
+        rates = np.pad(np.hstack([model.state_matrix, model.control_matrix]), [(0, m), (0, 0)])
+        held = expm(number("time_step", time_step, above=0) * rates)
+        return LinearDynamics(held[:d, :d], held[:d, d:])
 
     def __repr__(self) -> str:
         return (
@@ -148,6 +194,13 @@ def linearize(dynamics: PointFunction, noise_cov: Floats, controls: int) -> Line
 
 def lqr_gain(model: LinearDynamics, state_cost: ArrayLike, control_cost: ArrayLike) -> Floats:
     """K such that u = −K x minimises the long-run sum of xᵀQx + uᵀRu."""
+    return lqr_solution(model, state_cost, control_cost)[0]
+
+
+def lqr_solution(
+    model: LinearDynamics, state_cost: ArrayLike, control_cost: ArrayLike
+) -> tuple[Floats, Floats]:
+    """That K, and the matrix P of the least such sum, xᵀPx."""
     from scipy.linalg import solve_discrete_are
 
     a, b = model.state_matrix, model.control_matrix
@@ -156,8 +209,8 @@ def lqr_gain(model: LinearDynamics, state_cost: ArrayLike, control_cost: ArrayLi
     q = cost_matrix("state_cost", state_cost, len(a))
     r = cost_matrix("control_cost", control_cost, b.shape[1])
     try:
-        value = solve_discrete_are(a, b, q, r)
-        return np.linalg.solve(r + b.T @ value @ b, b.T @ value @ a).astype(np.float64)
+        value = np.asarray(solve_discrete_are(a, b, q, r), np.float64)
+        return np.linalg.solve(r + b.T @ value @ b, b.T @ value @ a).astype(np.float64), value
     except (np.linalg.LinAlgError, ValueError):
         raise InputError(
             "no LQR exists, since the control cannot stabilise the nominal dynamics at the "

@@ -42,6 +42,8 @@ class MomentGeometry:
     """
 
     state_names: ColumnNames = None
+    #: False if some of the noise is only a stand-in for none, which would inflate a log score.
+    has_density = True
 
     def __init__(
         self,
@@ -73,6 +75,7 @@ class MomentGeometry:
 
     def gaussian(self, mean: Floats, variances: Floats) -> Gaussian:
         """The forecast with these variances along the axes."""
+        self._require_density()
         return Gaussian._along(
             mean, self.axes, self.inverse, np.sqrt(variances), self.log_volume, self.state_names
         )
@@ -95,6 +98,7 @@ class MomentGeometry:
 
     def check(self, forecast: Gaussian, center: Floats) -> None:
         """Refuse what is not a forecast of the points that have this centre."""
+        self._require_density()
         if not isinstance(forecast, Gaussian) or forecast.dimension != self.dimension:
             raise InputError(
                 f"forecast must be a Gaussian in {self.dimension} dimensions, not {forecast!r}"
@@ -142,6 +146,13 @@ class MomentGeometry:
         shifts = longest_shifts * direction / np.where(length > 0, length, 1)
         loss, ceiling = np.moveaxis(values, -1, 0) + self._noise_loss(weights)
         return Attack(times(self.axes, drifts), times(self.axes, shifts), loss, ceiling)
+
+    def _require_density(self) -> None:
+        if not self.has_density:
+            raise InputError(
+                "a forecast needs noise_cov to be positive definite, but it is singular: drop a "
+                "coordinate that the others determine, or add a small variance to each"
+            )
 
     def _worst_drifts(
         self, weights: Floats, shift_weights: Floats, offset: Floats, drift: Floats

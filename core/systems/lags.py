@@ -10,6 +10,7 @@ from ambigym._checks import InputError, integer
 from ambigym._types import Floats, Ints
 from ambigym.systems.columns import ColumnNames, by_name
 from ambigym.systems.dynamics import LinearDynamics
+from ambigym.systems.limits import ControlRange
 from ambigym.systems.points import in_time_order
 
 MAX_MEMORY = 200
@@ -190,6 +191,26 @@ class LaggedDynamics(LinearDynamics):
                 f"not shapes {x.shape} and {u.shape}"
             )
         return stacked(LogRows(x, u, np.arange(len(x))), self.lags, np.arange(len(x)))
+
+
+def at_rest(
+    dynamics: LaggedDynamics, states: Floats, controls: Floats | None, bounds: ControlRange
+) -> Floats:
+    """The stacked form of measured `states` `[n, d]` that have lasted, under these `controls`.
+
+    By default they are those within `bounds` that come nearest to holding the states.
+    """
+    d, lags, m = dynamics.measured, dynamics.lags, len(dynamics.lags.inputs)
+    past = np.tile(states, lags.states)
+    if controls is None:
+        whole = np.hstack([dynamics.state_matrix, dynamics.control_matrix])[:d]
+        on_states, on_controls = np.hsplit(whole, [past.shape[1]])
+        gains, middle = on_controls.reshape(d, -1, m).sum(axis=1), np.zeros(m) + bounds.controls(0)
+        needed = states - past @ on_states.T - dynamics.offset[:d] - gains @ middle
+        controls = (middle + needed @ np.linalg.pinv(gains).T).clip(*bounds)
+    return np.hstack(
+        [past, np.tile(np.broadcast_to(controls, (len(states), m)), input_memory(lags))]
+    )
 
 
 def stacked(log: LogRows, lags: Lags, rows: Ints) -> Floats:

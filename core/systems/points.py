@@ -14,7 +14,7 @@ PointFunction: TypeAlias = Callable[[Floats, Floats], ArrayLike]
 # Squares of larger numbers overflow on the way to a score.
 _LARGEST = 1e100
 _ASYMMETRY = 1e-8
-_SINGULAR = 1e-13
+SINGULAR = 1e-13
 
 
 def points(name: str, value: ArrayLike, dimension: int | None = None) -> Floats:
@@ -92,7 +92,7 @@ def cholesky(name: str, cov: Floats) -> Floats:
     scale = np.sqrt(variances)
     correlation = cov / scale[..., :, None] / scale[..., None, :]
     smallest = np.linalg.eigvalsh(correlation).min(initial=1.0)
-    if smallest < _SINGULAR:
+    if smallest < SINGULAR:
         raise InputError(
             f"{name} must be positive definite, but it is singular or indefinite (its correlation "
             f"matrix has the eigenvalue {smallest:.3g}): drop a coordinate that the others "

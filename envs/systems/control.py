@@ -24,6 +24,7 @@ from ambigym.envs.vector import ArrayVectorEnv
 from ambigym.models.continuous import StateBounds
 from ambigym.natures.replies import NatureFunction
 from ambigym.systems.columns import by_name
+from ambigym.systems.limits import ControlRange, StateConstraints, control_range, state_constraints
 from ambigym.systems.planned_attack import PlannedAttack
 from ambigym.systems.points import PointFunction
 from ambigym.systems.regulator import AffinePolicy, QuadraticCost, quadratic_cost, regulator
@@ -38,7 +39,7 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
     """`ambigym/Control-v0`: keep the state near a set point at little effort.
 
     ## Action space
-    `Box(-1, 1, (m,))`. The control is `control_limit` times the action.
+    `Box(-1, 1, (m,))`. The control is `control_limit` times the action, or spans `control_bounds`.
 
     ## Observation space
     The state, and then the number of the step if the set varies over time.
@@ -56,8 +57,9 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
     ## Info
     Of the step just taken: `cost`; `clipped`, whether the control was at its limit;
     `true_parameters`, `[2, d]`, the drift and the shift of the noise mean; and `inside`, whether
-    those were in the set. In "adversarial" mode also `expected_cost`. At a reset the costs are 0,
-    and the truth is that for no control, or 0 if it is a reply.
+    those were in the set. In "adversarial" mode also `expected_cost`, and with `constraints`
+    `violated`, `[row]`. At a reset the costs are 0, and the truth is that for no control, or 0 if
+    it is a reply.
 
     Args:
         ambiguity: A `MomentSet`, or one for each step. Left out, it is the paper's system. Also
@@ -80,6 +82,9 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
         initial_state: `[d]`. By default (2, 1) in the paper's system, and otherwise the origin.
         horizon: By default 32, or the number of sets, or the steps that `nature` planned.
         render_mode: "rgb_array" or None.
+        control_bounds: (low, high), each `[m]` or one number. They overrule `control_limit`: the
+            action -1 is then `low`, and 1 is `high`.
+        constraints: (H, h), for H x′ ≤ h. They change no run, and `info` tells of violations.
 
     Raises:
         InputError: If an argument does not fit the set, or the dynamics take no control.
@@ -93,6 +98,10 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
     """
 
     set_point: Floats | float = 0.0
+    control_bounds: ControlRange | None = None
+    constraints: StateConstraints | None = None
+    _aim: int | None = None
+    """The constraint whose violations are the only cost, for an attack on it."""
 
     def __init__(
         self,
@@ -110,6 +119,8 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
         initial_state: ArrayLike | None = None,
         horizon: int | None = None,
         render_mode: str | None = None,
+        control_bounds: tuple[ArrayLike, ArrayLike] | None = None,
+        constraints: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
         if isinstance(nature, PlannedAttack):
             planned = len(nature.weights)
@@ -136,6 +147,15 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
             state_cost, control_cost, set_point, d, self.controls
         )
         self.control_limit = number("control_limit", control_limit, above=0)
+        self.control_bounds = (
+            None if control_bounds is None else control_range(control_bounds, 1, self.controls)
+        )
+        self.constraints = None if constraints is None else state_constraints(constraints, d)
+
+    @property
+    def control_range(self) -> ControlRange:
+        """(low, high): the controls for the actions -1 and 1."""
+        return self.control_bounds or ControlRange(-self.control_limit, self.control_limit)
 
     @property
     def cost(self) -> QuadraticCost:
@@ -156,7 +176,7 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
         return -np.asarray(costs, np.float64)
 
     def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
-        controls, cost = self.control_limit * action, self.cost
+        controls, cost = self.control_range.controls(action), self.cost
         asked = self._asked(state, action)
 
         def played(moments: MomentSet, rows: RowIndex) -> NamedRows:
@@ -182,7 +202,17 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
         changes = self._moved(state, info.pop("x"), noise)
         info["cost"] = cost(changes["x"], controls)
         info["clipped"] = (np.abs(action) >= 1).any(axis=1)
-        return Step(changes, -info["cost"], info=info)
+        if self.constraints is not None:
+            info["violated"] = (
+                changes["x"] @ self.constraints.directions.T > self.constraints.limits
+            )
+        return self._judged(state, Step(changes, -info["cost"], info=info))
+
+    def _judged(self, state: NamedRows, step: Step) -> Step:
+        """`step`, with the reward that the agent or an attack on a constraint is after."""
+        if self._aim is None or step.info is None:
+            return step
+        return step._replace(reward=-1.0 * step.info["violated"][:, self._aim])
 
     def _first_info(self, state: NamedRows) -> NamedRows:
         moments, x = self._schedule[0], state["x"]
@@ -192,6 +222,8 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
         if not self._replies:
             drift, shift = self._drawn(moments, state["system"], x, u, limit)
         info = {"cost": np.zeros(len(x)), "clipped": np.zeros(len(x), np.bool_)}
+        if self.constraints is not None:
+            info["violated"] = np.zeros((len(x), len(self.constraints.limits)), np.bool_)
         if self.mode == "adversarial" and self.nature is None:
             info["expected_cost"] = np.zeros(len(x))
         return info | self._truth_info(moments, limit, drift, shift)
@@ -252,6 +284,14 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
             picture.line((-1e3, 0), target[0], GREEN, radius=0)
         picture.footer(f"{state_words(state['x'])}   green: set point")
         return picture
+
+
+def aimed_at(env: Any, row: int) -> None:
+    """Make each violation of this constraint of `env` cost 1, and all else nothing."""
+    core = env.unwrapped
+    if not isinstance(core, ControlEnv) or core.constraints is None:
+        raise InputError("an attack on a constraint needs a Control env with constraints=(H, h)")
+    core._aim = integer("constraint", row, at_least=0, at_most=len(core.constraints.limits) - 1)
 
 
 class ControlVectorEnv(ArrayVectorEnv):

@@ -106,6 +106,8 @@ class ScaledControlEnv(BoundedSystemEnv, ControlEnv):
         initial_state: Likewise.
         horizon: Likewise.
         render_mode: Likewise.
+        control_bounds: Likewise.
+        constraints: Likewise.
 
     Raises:
         InputError: If an argument does not fit the set, or the start lies beyond the limit.
@@ -136,6 +138,8 @@ class ScaledControlEnv(BoundedSystemEnv, ControlEnv):
         initial_state: ArrayLike | None = None,
         horizon: int | None = None,
         render_mode: str | None = None,
+        control_bounds: tuple[ArrayLike, ArrayLike] | None = None,
+        constraints: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
         super().__init__(
             ambiguity,
@@ -151,6 +155,8 @@ class ScaledControlEnv(BoundedSystemEnv, ControlEnv):
             initial_state=initial_state,
             horizon=horizon,
             render_mode=render_mode,
+            control_bounds=control_bounds,
+            constraints=constraints,
         )
         if control_limit is None:
             self.control_limit = float(_largest(self._trial.controls, _CONTROL_REACH).max())
@@ -174,9 +180,9 @@ class ScaledControlEnv(BoundedSystemEnv, ControlEnv):
         """
         return steps + super().rewards_for(costs) / self.cost_scale
 
-    def _advance(self, state: NamedRows, action: NDArray[Any], noise: NamedRows) -> Step:
-        step = super()._advance(state, action, noise)
-        return self._ended(state, step, self.rewards_for(-step.reward).clip(0))
+    def _judged(self, state: NamedRows, step: Step) -> Step:
+        scaled = self._ended(state, step, self.rewards_for(-step.reward).clip(0))
+        return super()._judged(state, scaled)
 
     def _state_bounds(self) -> StateBounds:
         return StateBounds(-self.observation_limit, self.observation_limit)

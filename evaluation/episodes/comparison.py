@@ -24,7 +24,7 @@ from ambigym.evaluation.episodes.assessment import Judging, WorstCase, WorstCase
 from ambigym.evaluation.episodes.attacks.attacking import MAX_STEPS, STEPS
 from ambigym.evaluation.episodes.attacks.result import AttackResult
 from ambigym.evaluation.episodes.batches import EnvLike, attribute_of, discount_of, made
-from ambigym.evaluation.episodes.caveats import caveat_figures, caveat_records
+from ambigym.evaluation.episodes.caveats import caveat_figures, caveat_records, counting_infeasible
 from ambigym.evaluation.episodes.player import fitted
 from ambigym.evaluation.episodes.presentation import comparison_report
 from ambigym.evaluation.episodes.promises import PromiseVerdict, judge, promises_of
@@ -89,6 +89,10 @@ class Summary:
         max_regret_low: The lower end of its bounds or interval.
         max_regret_high: The upper end.
         regret_parameters: The truth at which it occurs.
+        violated: In Control with `constraints`, the share of steps that violated a constraint: that
+            of the row with the most.
+        violated_under_attack: That share under the attack, which aims at the return.
+        infeasible: For a `RobustMPCAgent` with constraints, the share of its steps without a proof.
     """
 
     name: str
@@ -121,6 +125,9 @@ class Summary:
     max_regret_low: float | None = None
     max_regret_high: float | None = None
     regret_parameters: dict[str, Any] | None = None
+    violated: float | None = None
+    violated_under_attack: float | None = None
+    infeasible: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -358,15 +365,16 @@ def compare(
         deterministic=deterministic,
         max_steps=max_steps,
         options=options,
-        record=caveat_records(plain) if promised or assessment else (),
+        record=caveat_records(plain, bool(promised or assessment)),
     )
     returns, judgements, cut_offs, further = {}, {}, [], dict[str, dict[str, Any]]()
     for name, agent in named.items():
         worst = assessment.agents[name] if assessment else None
-        run = worst.play_worst(play) if worst and under_worst else play(env, agent)
-        further[name] = caveat_figures(run, None)
+        with counting_infeasible(agent, further.setdefault(name, {})):
+            run = worst.play_worst(play) if worst and under_worst else play(env, agent)
+        further[name] |= caveat_figures(run, None)
         if worst and assessment and (worst.found or assessment.kind == "bound"):
-            further[name] = _under_attack(worst, run, under_worst, play, confidence)
+            further[name] |= _under_attack(worst, run, under_worst, play, confidence)
         elif worst and assessment and assessment.is_foreign and not under_worst:
             _warn_of_departure(name, run, worst.nominal, _cut_off(run, discount, horizon))
         if worst:

@@ -31,6 +31,7 @@ from ambigym.evaluation.episodes.wrapping import earliest, is_transparent, step_
 from ambigym.planners.control.gains import GainBound, bound_gain, robust_gain
 from ambigym.systems.columns import by_name
 from ambigym.systems.dynamics import one_point
+from ambigym.systems.limits import ControlRange
 from ambigym.systems.regulator import AffinePolicy
 
 _PROBES, _TRIAL_EPISODES, _TRIAL_STEPS, _SURE = 64, 2000, 64_000, 0.99
@@ -171,26 +172,28 @@ class ControlProblem:
         )
         answer, memory = player.act(states, None, np.ones(len(states), np.bool_), {})
         actions = np.asarray(answer, np.float64).reshape(len(states), -1).clip(-1, 1)
-        limit = self._env.control_limit
+        limit = self._env.control_range
         if hasattr(agent, "gain") and hasattr(agent, "feedforward"):
             policy = AffinePolicy(agent.gain, agent.feedforward + np.zeros(len(agent.gain)))
         else:
             policy = _fitted_rule(states.astype(np.float64), actions, limit, deviations)
-        error = np.abs((policy(states) / limit).clip(-1, 1) - actions).max()
+        error = np.abs(limit.actions(policy(states)) - actions).max()
         if memory is not None or not error <= _ACTION_ERROR:
             raise InputError("its action is not a linear function of the state")
         return policy
 
 
-def _fitted_rule(states: Floats, actions: Floats, limit: float, deviations: Floats) -> AffinePolicy:
+def _fitted_rule(
+    states: Floats, actions: Floats, limit: ControlRange, deviations: Floats
+) -> AffinePolicy:
     """Least squares for each control, on the states at which it is not clipped."""
     middle, rules = np.median(states, axis=0), []
     regressors = np.column_stack([(states - middle) / deviations, np.ones(len(states))])
-    for column in actions.T:
+    for column, controls in zip(actions.T, limit.controls(actions).T, strict=True):
         free = np.abs(column) < 1
         if free.sum() < 2 * regressors.shape[1]:
             raise NotExactError("its control is nearly always clipped", "raise control_limit")
-        rules.append(limit * np.linalg.lstsq(regressors[free], column[free])[0])
+        rules.append(np.linalg.lstsq(regressors[free], controls[free])[0])
     table = np.array(rules)
     gain = -table[:, :-1] / deviations
     return AffinePolicy(gain, table[:, -1] + gain @ middle)

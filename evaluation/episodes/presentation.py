@@ -38,7 +38,11 @@ def comparison_report(
         kind="compare",
         title=title,
         finding=" ".join([*findings, *_attack_finding(result), _finding(result, returns)]),
-        tables=[*(static_tables(result, style) if is_static else ()), *_tables(result)],
+        tables=[
+            *(static_tables(result, style) if is_static else ()),
+            *_tables(result),
+            *_constraint_tables(result),
+        ],
         plots=[
             *([static_plot(result)] if is_static else ()),
             *comparison_plots(result, returns),
@@ -171,6 +175,15 @@ def _tables(result: Fields) -> list[ResultTable]:
     return [each for each in tables if each.rows]
 
 
+def _constraint_tables(result: Fields) -> list[ResultTable]:
+    agents, keys = result["agents"], ("violated", "violated_under_attack", "infeasible")
+    shown = {key.replace("_", " "): key for key in keys if any(a[key] is not None for a in agents)}
+    rows = [(agent["name"], *(agent[key] for key in shown.values())) for agent in agents]
+    title = "Shares of steps, for the constraint that was violated most (simulated)"
+    table = ResultTable(title, ["agent", *shown], rows, formats=dict.fromkeys(shown, ".2%"))
+    return [table] if shown else []
+
+
 def _worst_case_notes(result: Fields) -> list[str]:
     if not proven(result):
         return []
@@ -199,7 +212,11 @@ def _worst_case_notes(result: Fields) -> list[str]:
 
 
 def _clipping_notes(result: Fields) -> list[str]:
-    counted = [agent for agent in result["agents"] if agent["clipped"] is not None]
+    counted = [
+        agent
+        for agent in result["agents"]
+        if agent["clipped"] is not None and (agent["worst_case"], agent["promised"]) != (None, None)
+    ]
     if not counted:
         return []
     found = [

@@ -39,6 +39,7 @@ _OVERFLOW = 1e140
 _LOWEST, _HIGHEST = np.array([-25.0, -12.0, 0.0]), np.array([25.0, 25.0, 1.0])
 # The curvatures change along the way, so the search starts afresh with new units now and then.
 _MOST_ROUNDS, _STEPS_A_ROUND, _LEAST_UNIT = 15, 8, 0.03
+_DRIFT_PRICES = -2, 0, 1, 2, 3, 4, 6, 9  # values of β, where the first guess overflows
 _ROOMS = 0.1, 1.0  # added to e^β
 _HOPELESS = 0.03  # an expected gain, as a share of the gap to a rival, that is not worth the search
 
@@ -121,10 +122,14 @@ class PricedGame:
         drift_price = memory * max(noise / max(drift, _TINY), 1) ** 0.5
         guess = [math.log(shift_price), math.log(drift_price), 0]
         guesses = [guess, [guess[0], math.log(memory), 1]][: max(len(self._forms), 1)]
-        starts = [np.tile(np.clip(each, _LOWEST, _HIGHEST), (self.horizon, 1)) for each in guesses]
-        if len(starts) == 1:
-            return starts[0]
-        return min(starts, key=lambda prices: self.bound(loop, prices).cost)
+        # A price that is too low or too high makes the bound grow with each step, and overflow.
+        ladder = [[a, b, guess[2]] for a in (guess[0], guess[0] + 3) for b in _DRIFT_PRICES]
+        for tried in (guesses, ladder):
+            starts = [np.tile(np.clip(x, _LOWEST, _HIGHEST), (self.horizon, 1)) for x in tried]
+            costs = [self.bound(loop, prices).cost for prices in starts]
+            if min(costs) < math.inf:
+                break
+        return starts[int(np.argmin(costs))]
 
     def quick_bound(self, loop: Floats, prices: Floats) -> float:
         """A bound from the prices of other loops. These need some room, or it may explode."""
@@ -150,6 +155,7 @@ class PricedGame:
                 break
         return best
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _descend(
         self, loop: Floats | None, first: PricedBound, tolerance: float, rival: float
     ) -> tuple[PricedBound, bool]:
@@ -183,6 +189,7 @@ class PricedGame:
             minimize(objective, start, jac=True, method="L-BFGS-B", bounds=ends, options=options)
         return best, settled
 
+    @np.errstate(over="ignore", invalid="ignore")  # An overflow gives an infinite cost.
     def bound(self, loop: Floats | None, prices: Floats) -> PricedBound:
         """The pass backwards. The matrices are small, so the count of calls sets its speed."""
         from scipy.linalg.lapack import dsyev

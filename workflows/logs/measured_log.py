@@ -1,7 +1,7 @@
 """A user's table as a log: its states and inputs in runs, and the inputs that are planned."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from ambigym._checks import InputError, choice
 from ambigym._files import Source
 from ambigym._types import Bools, Floats, Ints
 from ambigym.agents.prediction.student.paths import MAX_AHEAD
+from ambigym.agents.prediction.wild_cells import wildest_cell
 from ambigym.reading.date_column import with_clock, with_date_column
 from ambigym.reading.dates import read_times
 from ambigym.reading.formats import HistoryFormat, TableFormat
@@ -19,7 +20,7 @@ from ambigym.reading.history import read_log
 from ambigym.reading.reader import read_table
 from ambigym.reading.table import Table
 from ambigym.reading.timeline import History
-from ambigym.systems.lags import LogRows
+from ambigym.systems.lags import Lags, LogRows
 from ambigym.workflows.logs.timing import STEP_TOLERANCE, Timing, elapsed, find_timing
 
 
@@ -32,6 +33,7 @@ class MeasuredLog:
         states: The names of the states.
         inputs: The names of the inputs.
         lines: The line of the file that each is from.
+        where: Gives the place of a row, for a message.
         times: The time of each, as dates or numbers, if the table has times.
         timing: What was found about the table's times and runs.
         planned: [k, m], the inputs of the rows that are yet to come.
@@ -44,6 +46,7 @@ class MeasuredLog:
     states: list[str]
     inputs: list[str]
     lines: Ints
+    where: Callable[[int], str]
     times: NDArray[Any] | None
     timing: Timing
     planned: Floats
@@ -83,6 +86,7 @@ class MeasuredLog:
             states=state_names,
             inputs=input_names,
             lines=table.lines[order][kept],
+            where=lambda row: table.where(int(order[kept][row])),
             times=None if timing.times is None else timing.times[:end][kept],
             timing=timing,
             planned=planned[:0],
@@ -107,6 +111,15 @@ class MeasuredLog:
         plan_layout = TableFormat(**text | {"sheet": None, "header": None})
         table = read_table(source, plan_layout, expected=self.inputs)
         return self._followed_by(table.matrix(self.inputs), self._times_in(table, layout.dates))
+
+    def warn_of_wild_cell(self, lags: Lags) -> None:
+        if cell := wildest_cell(self.rows, lags):
+            name = [*self.states, *self.inputs][cell.column]
+            warnings.warn(
+                f"{cell.message(self.where(cell.row), repr(name), self.rows)}. If it is a fault, "
+                "blank it, and give --gaps skip",
+                stacklevel=1,
+            )
 
     def times_ahead(self, steps: int) -> NDArray[Any] | None:
         """The times of the steps after the last row."""

@@ -15,8 +15,9 @@ from ambigym.ambiguity.box import ParameterBox, box_parameters
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.ambiguity.registry import Ambiguity, check_set
+from ambigym.envs.systems.control import aimed_at
 from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
-from ambigym.evaluation.episodes.attacks.hints import uphill_rules
+from ambigym.evaluation.episodes.attacks.hints import jumps_across, uphill_rules
 from ambigym.evaluation.episodes.attacks.making import copies_of, example_of, maker_of
 from ambigym.evaluation.episodes.attacks.on_grid import grid_candidate
 from ambigym.evaluation.episodes.attacks.result import AttackResult, Trajectory
@@ -32,7 +33,7 @@ from ambigym.natures.strategies import Polynomial
 from ambigym.parallel.engine import check_engine
 from ambigym.planners.agent_calls import checked_agent
 from ambigym.planners.attack.arena import Budget, Recorder
-from ambigym.planners.attack.search import search
+from ambigym.planners.attack.search import Hints, search
 from ambigym.reporting.progress import progress_bar
 
 STEPS, MAX_STEPS = 300_000, 100_000_000
@@ -56,6 +57,7 @@ def attack(
     max_steps: int | None = None,
     options: Mapping[str, Any] | None = None,
     jobs: int | None = None,
+    constraint: int | None = None,
 ) -> AttackResult:
     """Search for the nature within `ambiguity` that harms `agent` most, by playing episodes.
 
@@ -79,6 +81,8 @@ def attack(
         options: Passed to `reset`.
         jobs: The processes that play the copies. By default all cores, if the work takes long
             enough and `env` and `agent` can be pickled. An `ArrayEnv` needs none.
+        constraint: The row of a Control environment's `constraints` to aim at. A return is then
+            minus the number of steps that violate it, and the result has their share as `violated`.
 
     Returns:
         The mean return under the nature that was found, its interval, and that nature.
@@ -109,6 +113,8 @@ def attack(
         check_set(ambiguity)
     agent, given = checked_agent(agent), example_of(env)
     make = maker_of(env, ambiguity, given)
+    if constraint is not None:
+        make, discount = partial(_aimed, make, constraint), 1
     with closing(make()) as one:
         discount = discount_of(one, or_of_model=True) if discount is None else discount
         match = Match.of(
@@ -121,7 +127,12 @@ def attack(
             options=options,
         )
         limit = earliest(step_limit(one), match.max_steps)
-        names = _parameter_names(one)
+        names, hints = _parameter_names(one), None
+        if isinstance(ambiguity, MomentSet):
+            hints = partial(uphill_rules, ambiguity)
+            if constraint is not None:
+                direction = attribute_of(one, "constraints").directions[constraint]
+                hints = partial(jumps_across, ambiguity, direction)
     with progress_bar("Attack", steps) as advance, closing(copies_of(make, None)) as untouched:
         plain = EnvArena(match, untouched, 1, steps)
         budget = Budget(plain, rng, advance)
@@ -136,7 +147,7 @@ def attack(
             arena = budget.arena = EnvArena(
                 match, copies_of(make, ambiguity), jobs, steps, plain.batch
             )
-            nature, strategy, idle = _by_search(budget, arena, ambiguity, steps, left)
+            nature, strategy, idle = _by_search(budget, arena, ambiguity, hints, steps, left)
         else:
             arena, nature = _by_tables(budget, plain, make, ambiguity, left)
             budget.arena, strategy, idle = arena, NO_MOVE, ()
@@ -146,7 +157,7 @@ def attack(
             count = episodes or max(
                 min(affordable, int(2 * _FRESH * steps / budget.length)), _FEWEST_FRESH
             )
-            returns = budget.play(strategy, budget.seeds(count)).returns
+            returns, lengths, _ = budget.play(strategy, budget.seeds(count))
     return AttackResult(
         **mean_interval(returns, confidence)._asdict(),
         plain=plain_mean,
@@ -160,7 +171,13 @@ def attack(
         seed=int(seed),
         plain_episode=shown[0],
         attacked_episode=shown[1],
+        violated=None if constraint is None else float(-returns.sum() / lengths.sum()) + 0.0,
     )
+
+
+def _aimed(make: Callable[[], Env], constraint: int) -> Env:
+    aimed_at(env := make(), constraint)
+    return env
 
 
 class _TooFewStepsError(InputError):
@@ -202,11 +219,10 @@ def _play_plain(budget: Budget, plain: EnvArena, steps: int) -> float:
 
 
 def _by_search(
-    budget: Budget, arena: EnvArena, ambiguity: Any, steps: int, until: float
+    budget: Budget, arena: EnvArena, ambiguity: Any, hints: Hints | None, steps: int, until: float
 ) -> tuple[Nature, Any, tuple[str, ...]]:
     box = ambiguity if isinstance(ambiguity, ParameterBox) else None
     idle = () if box is None else _idle_parameters(budget, box, _SCREENING * steps)
-    hints = partial(uphill_rules, ambiguity) if isinstance(ambiguity, MomentSet) else None
     strategy = search(
         budget, until - budget.spent, hints, partial(grid_candidate, budget, arena, ambiguity)
     )

@@ -9,6 +9,7 @@ from ambigym.natures.strategies import Polynomial
 from ambigym.planners.attack.arena import StepLog
 
 _TAILS = (-1.0, 0.5, 0.75, 1.0)  # a move's last entry: the env's own noise, then ever rarer jumps
+_JUMP_SIZES = 20
 _STEPS_AHEAD, _GAIN, _MOST_STATES = 12, 1000.0, 30
 
 
@@ -41,3 +42,10 @@ def uphill_rules(moments: MomentSet, pilot: StepLog, features: FeatureMap) -> li
     return [
         Polynomial(np.zeros(d + 1), np.vstack([weights, tail * constant]), d) for tail in _TAILS
     ]
+
+
+def jumps_across(moments: MomentSet, direction: Floats, *_: object) -> list[Polynomial]:
+    """Against a constraint: push along its `direction`, with jumps of each size or with none."""
+    move = direction * np.sqrt(np.diag(moments.noise_cov))
+    tails = np.append(-1, np.linspace(0.01, 1, _JUMP_SIZES))
+    return [Polynomial.fixed(np.append(move / np.abs(move).max(), tail)) for tail in tails]

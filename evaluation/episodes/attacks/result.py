@@ -15,7 +15,7 @@ from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
 
 SIMULATED = "It is a simulation: the true worst case is no better, and may be far worse."
-_FIGURES = ("mean", "low", "high", "plain", "steps")
+_FIGURES = ("mean", "low", "high", "plain", "steps", "violated")
 _SETTINGS = ("ambiguity", "discount", "confidence", "seed")
 _ENOUGH_EPISODES = 500
 _MOST_DRAWN = 4  # entries of an observation, and parameters
@@ -48,6 +48,7 @@ class AttackResult:
         seed: What fixed all chance.
         plain_episode: The `observations` and `rewards` of one episode in the env as it is.
         attacked_episode: Those of one with the same seed under `nature`, and its `parameters`.
+        violated: In an attack on a constraint, the share of steps that violated it.
 
     Examples:
         >>> from ambigym.ambiguity import Parametric
@@ -72,6 +73,7 @@ class AttackResult:
     seed: int
     plain_episode: Trajectory
     attacked_episode: Trajectory
+    violated: float | None = None
 
     def __repr__(self) -> str:
         return str(self.report())
@@ -103,11 +105,18 @@ class AttackResult:
         content, columns = self.to_dict(), ["attacked", "low", "high", "plain"]
         weighed = "undiscounted" if self.discount == 1 else f"discounted ({self.discount:g})"
         row = (self.mean, self.low, self.high, self.plain)
+        finding = (
+            f"The attack holds the mean return to {self.mean:,.5g}, from about {self.plain:,.4g}."
+        )
+        if self.violated is not None:
+            finding = (
+                f"The attack violates the constraint in {self.violated:.2%} of the steps. A return "
+                "is minus the number of such steps in an episode."
+            )
         return Report(
             kind="attack",
             title=title,
-            finding=f"The attack holds the mean return to {self.mean:,.5g}, from about "
-            f"{self.plain:,.4g}. {SIMULATED}",
+            finding=f"{finding} {SIMULATED}",
             tables=[
                 ResultTable("Mean return", columns, [row], formats=dict.fromkeys(columns, ",.5g"))
             ],

@@ -1,0 +1,54 @@
+"""The cell of a log that is so far out that it alone sizes a moment set."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ambigym.agents.prediction.regression import first_weights, robust_fit, rounding_variance
+from ambigym.systems.lags import Lags, LogRows, regressors
+
+_DEVIATIONS = 12  # of the other steps' errors
+_SHARE = 0.3  # of the sum of their squares
+
+
+class WildCell(NamedTuple):
+    """Its row, its column among the states and then the inputs, and its error in deviations."""
+
+    row: int
+    column: int
+    deviations: float
+
+    def message(self, place: str, name: str, log: LogRows) -> str:
+        value = np.append(log.states[self.row], log.inputs[self.row])[self.column]
+        return (
+            f"{place}: {name} is {value:g}, which makes an error of {self.deviations:,.0f} times "
+            "the usual. One such cell widens the moment set, and spoils what rests on it"
+        )
+
+
+def wildest_cell(log: LogRows, lags: Lags) -> WildCell | None:
+    """That behind the largest error of a robust fit, if that is far beyond all the usual ones."""
+    rows = log.steps(lags.memory)
+    table, outcomes = regressors(log, lags, rows), log.states[rows + 1]
+    slopes, offset, _ = robust_fit(table, outcomes)
+    squares = np.square(outcomes - table @ slopes - offset)
+    # Not a median, which is 0 where a coarse sensor seldom changes.
+    usual = np.sort(squares, axis=0)[: -(lags.memory + 2 + len(rows) // 100)]
+    scaled = (
+        squares / np.maximum(usual.mean(axis=0), rounding_variance(outcomes))
+        if len(usual)
+        else 0 * squares
+    )
+    step, column = np.unravel_index(scaled.argmax(), scaled.shape)
+    size = scaled[step, column]
+    if size < max(_DEVIATIONS**2, _SHARE * len(rows)):
+        return None
+    # The cell is a regressor of the next steps too, where it may make a larger error.
+    near = (rows <= rows[step]) & (rows >= rows[step] - lags.memory - 1)
+    first = np.argmax(near & (scaled.max(axis=1) > size / 25))
+    row, column = int(rows[first]) + 1, scaled[first].argmax()
+    earlier = slice(row - 1 - lags.memory, row)
+    for place, cells in enumerate(np.hstack([log.states, log.inputs]).T):
+        if (weights := first_weights(cells[:, None])[earlier]).min() < 1:
+            return WildCell(earlier.start + int(weights.argmin()), place, float(size**0.5))
+    return WildCell(row, int(column), float(size**0.5))
