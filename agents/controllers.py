@@ -163,7 +163,7 @@ class LQRAgent(LinearController):
             raise InputError("an LQR needs a control, and these dynamics take none")
         set_point = by_name("set_point", set_point, first.state_names)
         cost = quadratic_cost(state_cost, control_cost, set_point, first.dimension, count)
-        policy = regulator(first.dynamics, first.noise_mean, first.noise_cov, cost)
+        policy = regulator(first.dynamics, first.noise_mean, first.geometry.noise_cov, cost)
         self.gain, self.feedforward = policy.gain, policy.feedforward
         self.control_limit = number("control_limit", control_limit, above=0)
 
@@ -253,7 +253,7 @@ class RobustLQRAgent(LinearController):
                 warnings.warn(
                     f"in step {step + 1} the control is {control.round(3).tolist()} even in the "
                     f"nominal model, past its limits ({low}, {high}), so the promise does not "
-                    "hold. Raise control_cost or control_limit, or use RobustMPCAgent",
+                    "hold. Raise control_cost, widen the limits, or use RobustMPCAgent",
                     stacklevel=1,
                 )
                 return

@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,7 +15,8 @@ from ambigym._types import Bools, Floats, Ints
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.planners.control.chance import ChanceConstraints
 from ambigym.planners.control.mpc import Program
-from ambigym.systems.columns import by_name
+from ambigym.planners.control.target import Target
+from ambigym.systems.columns import ColumnNames, by_name
 from ambigym.systems.dynamics import LinearDynamics, cost_matrix
 from ambigym.systems.lags import LaggedDynamics, at_rest
 from ambigym.systems.limits import ControlRange, control_range, state_constraints
@@ -26,6 +28,14 @@ MAX_HORIZON, MAX_STATES = 1000, 300
 # rounding nor a float32 action crosses it. A drift that depends on the control gets more.
 _ROUNDING, _DRIFT_ROOM = 1e-6, 1e-3
 _MOST_SOLVES, _LOOSE = 8, 1.05  # A margin this much too wide is worth another solve.
+_INFEASIBLE = (
+    "no plan within the control's bounds keeps the constraints' margins, so the agent comes as "
+    "near as it can. agent.infeasible_steps counts such steps"
+)
+_UNPROVEN = (
+    "the plant seems to have left the set, so the constraints now rest on the estimated "
+    "disturbance, and are not proven. agent.unproven_steps counts such steps"
+)
 
 
 class _Memory(NamedTuple):
@@ -40,17 +50,17 @@ class _Memory(NamedTuple):
 class RobustMPCAgent:
     """Model predictive control (MPC) whose constraints hold, by chance, for every system of a set.
 
-    **What is proven.** Take a step that is not counted as infeasible, and one row of H x ≤ h. So
-    many steps later as its one of `delays` says, the row holds with a probability of at least
-    1 − `epsilon`, given the past, under every system of the set. Nothing is proven of
-    all rows or steps together, of staying feasible, of stability, or of the cost.
+    **What is proven.** Take a step that is not among the `unproven_steps`, and row i of H x ≤ h.
+    That row holds `delays[i]` steps later with a probability of at least 1 − `epsilon`, given the
+    past, under every system of the set. Nothing is proven of all rows or steps together, of staying
+    feasible, of stability, or of the cost.
 
     Args:
         ambiguity: One set, with `LinearDynamics` of at most 300 states, as `fit_moments` gives.
             With lags, the arguments below and `control` take the measured states alone. Also called
             `moments`.
         horizon: The steps that each plan covers. After those it counts on LQR.
-        control_bounds: (low, high), each `[m]` or one number. By default ± `control_limit`.
+        control_bounds: (low, high), each `[m]` or one number. By default ± `control_limit`, or 20.
         constraints: (H, h), `[row, d]` and `[row]`, for H x ≤ h.
         epsilon: The chance with which a row may be violated in a step.
         state_cost: Q, `[d, d]`, or that multiple of the identity.
@@ -60,7 +70,8 @@ class RobustMPCAgent:
             then charges only the control's distance from the one that holds the set point.
         observer_gain: With `offset_free`, the share of each prediction error that the estimate
             takes in. More is quicker, and passes on more noise.
-        control_limit: The environment's, for `predict`, if that has no `control_bounds`.
+        control_limit: The environment's, for `predict`. By default the actions span
+            `control_bounds`. `compare` and `for_env` take it from the environment.
         controls: The length m of a control, which the dynamics tell.
 
     Attributes:
@@ -94,7 +105,7 @@ class RobustMPCAgent:
         set_point: ArrayLike | None = None,
         offset_free: bool = False,
         observer_gain: float = 0.3,
-        control_limit: float = 20.0,
+        control_limit: float | None = None,
         controls: int | None = None,
     ) -> None:
         self.moments, self._dynamics = ambiguity, (dynamics := _linear(ambiguity, controls))
@@ -106,12 +117,15 @@ class RobustMPCAgent:
         self.epsilon = number("epsilon", epsilon, above=0, below=1)
         self.offset_free = bool(choice("offset_free", offset_free, (True, False)))
         self._observer_gain = number("observer_gain", observer_gain, above=0, at_most=1)
-        limit = number("control_limit", control_limit, above=0)
-        self._bounds = self._env_range = control_range(control_bounds, limit, m)
+        limit = number("control_limit", 20 if control_limit is None else control_limit, above=0)
+        self._bounds = control_range(control_bounds, limit, m)
+        self._env_range = self._bounds if control_limit is None else ControlRange(-limit, limit)
         given = state_constraints(constraints, self._measured, d)
-        self._set_points = self._checked_set_points(np.zeros(d) if set_point is None else set_point)
-        weighed = d if np.shape(state_cost) == (d, d) else self._measured
+        self._weighed = weighed = d if np.shape(state_cost) == (d, d) else self._measured
         weights = np.pad(cost_matrix("state_cost", state_cost, weighed), (0, d - weighed))
+        self._set_points = self._first_set_points = self._checked_set_points(
+            np.zeros(weighed) if set_point is None else set_point
+        )
         cost = QuadraticCost(weights, cost_matrix("control_cost", control_cost, m), np.zeros(d))
         self._tracked = d if weights[self._measured :].any() else self._measured
         self._constraints = ChanceConstraints(
@@ -119,7 +133,8 @@ class RobustMPCAgent:
         )
         self.delays = self._constraints.delays
         terms = self._tracked, self._bounds, self._constraints, self._ahead
-        self._program = Program(dynamics, cost, *terms, self.offset_free)
+        self._program = Program(dynamics, cost, *terms)
+        self._target = Target(dynamics, cost, self._bounds) if self.offset_free else None
         self._counts = Counter[str]()  # shared with the copies that `for_env` makes
         self._memory: _Memory | None = None
         self._last = np.zeros((1, m))
@@ -131,8 +146,16 @@ class RobustMPCAgent:
 
     @property
     def infeasible_steps(self) -> int:
-        """In how many of those no control was found that keeps the constraints' margins."""
+        """In how many of those no plan within the bounds kept the constraints' margins."""
         return self._counts["infeasible"]
+
+    @property
+    def unproven_steps(self) -> int:
+        """In how many the control did not keep the margins in the set's own model.
+
+        That is so if no control could, or if it relied on a disturbance beyond the set's.
+        """
+        return self._counts["unproven"]
 
     def control(
         self,
@@ -148,7 +171,8 @@ class RobustMPCAgent:
         comes as near as the bounds allow, counts the step, and warns the first time.
 
         Args:
-            state: `[d]`, as measured now; or `[n, d]` for so many plants side by side.
+            state: `[d]`, as measured now; or `[n, d]` for so many plants side by side. If the set
+                was fitted to named columns, these three may be dictionaries.
             set_point: `[d]` or `[step, d]`, to follow from the next state on.
             applied: The control that the plant had in the last step, if it was not this agent's.
 
@@ -170,20 +194,18 @@ class RobustMPCAgent:
         if set_point is not None:
             self._set_points = self._checked_set_points(set_point)
             memory = memory._replace(steps=0 * memory.steps)
-        before = self.infeasible_steps
+        before = self._counts.copy()
         self._last, memory = self._act(x, memory)
         self._memory = memory if self._remembers(x) else None
-        if self.infeasible_steps and not before:
-            warnings.warn(
-                "no control within its bounds keeps the constraints' margins, so their chance is "
-                "not proven in this step. agent.infeasible_steps counts such steps",
-                stacklevel=2,
-            )
+        if self.infeasible_steps and not before["infeasible"]:
+            warnings.warn(_INFEASIBLE, stacklevel=2)
+        elif self.unproven_steps and not before["unproven"] + before["infeasible"]:
+            warnings.warn(_UNPROVEN, stacklevel=2)
         return self._last.copy() if np.ndim(state) == 2 else self._last[0].copy()
 
     def reset(self) -> None:
-        """Forget the plant's past, and the counts of steps."""
-        self._memory = None
+        """Forget the plant's past, any set point given to `control`, and the counts of steps."""
+        self._memory, self._set_points = None, self._first_set_points
         self._counts.clear()
 
     def predict(
@@ -212,9 +234,8 @@ class RobustMPCAgent:
                 first[goes_on] = kept[goes_on]
         controls, memory = self._act(x, memory)
         actions = self._env_range.actions(controls).astype(np.float32)
-        return actions if np.ndim(observation) == 2 else actions[0], memory if self._remembers(
-            x
-        ) else None
+        shaped = actions if np.ndim(observation) == 2 else actions[0]
+        return shaped, memory if self._remembers(x) else None
 
     def for_env(self, env: Any) -> Self:
         """The same control in the actions of an environment. `compare` calls this.
@@ -257,49 +278,55 @@ class RobustMPCAgent:
         x[:, : measured.shape[1]] = measured
         if self.offset_free:
             disturbance = disturbance + self._observer_gain * (x - memory.expected)
-        ahead = np.minimum(
-            memory.steps[:, None] + np.arange(self._ahead), len(self._set_points) - 1
-        )
+        ahead = (memory.steps[:, None] + np.arange(self._ahead)).clip(max=len(self._set_points) - 1)
+        constant = self._dynamics.offset + self.moments.noise_mean + disturbance
+        free = np.zeros((len(x), self._last.shape[1]))
+        if self._target is not None:
+            free = self._target(constant, self._set_points[ahead[:, 0]])
         targets = self._set_points[ahead, : self._tracked].reshape(len(x), -1)
-        controls, is_feasible = self._solved(x, disturbance, targets)
-        self._counts.update(steps=len(x), infeasible=int(np.count_nonzero(~is_feasible)))
+        data = np.hstack([x, constant, free, targets])
+        if len(self.delays):
+            controls, is_feasible, is_proven = self._constrained(x, disturbance, data)
+        else:
+            controls, is_feasible = self._program.solve(data, x[:, :0])
+            is_proven = is_feasible
+        self._counts["steps"] += len(x)
+        self._counts["infeasible"] += int(np.count_nonzero(~is_feasible))
+        self._counts["unproven"] += int(np.count_nonzero(~is_proven))
         expected = self._dynamics(x, controls) + self.moments.noise_mean + disturbance
         return controls, _Memory(memory.steps + 1, expected, disturbance)
 
-    def _solved(self, x: Floats, disturbance: Floats, targets: Floats) -> tuple[Floats, Bools]:
-        """The controls, and whether each keeps its margins in the nominal model, as the proof
-        needs.
+    def _constrained(
+        self, x: Floats, disturbance: Floats, data: Floats
+    ) -> tuple[Floats, Bools, Bools]:
+        """The controls, where the program was feasible, and where the proof holds for them.
 
         The drift may depend on the control, so margins are widened until they cover their own.
         """
         program, constraints = self._program, self._constraints
-        constant = self._dynamics.offset + self.moments.noise_mean
-        data, is_feasible = (
-            np.hstack([x, constant + disturbance, targets]),
-            np.ones(len(x), np.bool_),
-        )
-        if not len(self.delays):
-            return program.solve(data, x[:, :0]), is_feasible
-        # A disturbance that moves away from a limit is not counted on.
-        spare = (-disturbance @ constraints.on_constant.T).clip(0) + _ROUNDING * np.abs(
-            constraints.limits
-        )
+        nominal = self._dynamics.offset + self.moments.noise_mean
         controls, is_exact = program.unconstrained(data), not callable(self.moments.drift)
         rows, margins = np.arange(len(x)), constraints.margins(x, controls)
+        # The proof cannot count on a disturbance that leads away from a limit. But a large one is
+        # real, and to doubt it would hold the plant off its set point.
+        help_ = -disturbance @ constraints.on_constant.T
+        spare = np.minimum(help_, margins - help_).clip(0) + _ROUNDING * np.abs(constraints.limits)
+        is_feasible, is_proven = np.zeros((2, len(x)), np.bool_)
         for attempt in range(_MOST_SOLVES):
             planned = margins * (1 + (_ROUNDING if is_exact else _DRIFT_ROOM * 2**attempt))
-            controls[rows] = found = program.solve(data[rows], planned + spare[rows])
+            found, is_feasible[rows] = program.solve(data[rows], planned + spare[rows])
+            controls[rows] = found
             margins = margins if is_exact else constraints.margins(x[rows], found)
-            is_feasible[rows] = (constraints.room(x[rows], found, constant) >= margins).all(axis=1)
+            is_proven[rows] = (constraints.room(x[rows], found, nominal) >= margins).all(axis=1)
             is_loose = (planned > _LOOSE * margins).any(axis=1) & (attempt < 2)
-            again = is_loose | ((margins > planned).any(axis=1) & ~is_feasible[rows])
+            again = is_loose | ((margins > planned).any(axis=1) & ~is_proven[rows])
             if not again.any():
                 break
             rows, margins = rows[again], margins[again]
-        return controls, is_feasible
+        return controls, is_feasible, is_proven
 
     def _checked_states(self, state: ArrayLike) -> Floats:
-        x = np.atleast_2d(points("state", by_name("state", state, self._names)))
+        x = np.atleast_2d(points("state", _in_order("state", state, self._names)))
         if x.ndim > 2 or x.shape[1] not in (self._measured, self.moments.dimension):
             raise InputError(
                 f"state must have shape ({self._measured},), or (n, {self._measured}) for n "
@@ -308,21 +335,32 @@ class RobustMPCAgent:
         return x
 
     def _checked_controls(self, applied: ArrayLike) -> Floats:
-        given = by_name("applied", applied, self.moments.control_names)
+        given = _in_order("applied", applied, self.moments.control_names)
         return points("applied", given, self._dynamics.control_matrix.shape[1])
 
     def _checked_set_points(self, set_point: ArrayLike) -> Floats:
-        """`[step, d]`. With lags, an output's earlier rows share its set point."""
-        given = finite_array("set_point", by_name("set_point", set_point, self._names))
-        d, measured = self.moments.dimension, self._measured
-        is_series = given.ndim == 1 and measured == 1 and len(given) != d
-        rows = given[:, None] if is_series else np.atleast_2d(given)
-        if rows.ndim > 2 or rows.shape[1] not in (measured, d) or not rows.size:
+        """`[step, d]`, from as many columns as `state_cost` had."""
+        size = self._weighed
+        if isinstance(set_point, Mapping) and self._names:  # The others' stay.
+            now = getattr(self, "_set_points", np.zeros((1, size)))[-1]
+            set_point = {**dict(zip(self._names, now, strict=False)), **set_point}
+        given = finite_array("set_point", _in_order("set_point", set_point, self._names))
+        rows = given.reshape(-1, 1) if size == 1 and given.ndim < 2 else np.atleast_2d(given)
+        if rows.ndim > 2 or rows.shape[1] != size or not rows.size:
             raise InputError(
-                f"set_point must have shape ({measured},), or (steps, {measured}), not "
-                f"{given.shape}"
+                f"set_point must have shape ({size},), or (steps, {size}), not {given.shape}"
             )
-        return np.pad(rows, [(0, 0), (0, d - rows.shape[1])])
+        return np.pad(rows, [(0, 0), (0, self.moments.dimension - size)])
+
+
+def _in_order(what: str, given: Any, names: ColumnNames) -> Any:
+    """Values by name, in a dictionary or a table, as an array with a column for each of `names`."""
+    if not isinstance(given, Mapping):
+        return by_name(what, given, names)
+    if given.keys() != set(names or ()):
+        wanted = f"the names {list(names)}" if names else "no names: give an array"
+        raise InputError(f"{what} has the names {list(given)}, and the agent knows {wanted}")
+    return np.stack(np.broadcast_arrays(*(given[name] for name in names or ())), axis=-1)
 
 
 def _linear(moments: Any, controls: int | None) -> LinearDynamics:

@@ -111,8 +111,8 @@ def violations():
             rates = 100 * run.records["violated"][:, SETTLED:].mean(axis=(1, 2))
             print(
                 f"  {label:<9} violates {rates.mean():5.1f}% ± {2 * rates.std() / 300**0.5:.1f}, "
-                f"costs {-run.returns.mean():,.5g}, and is infeasible in "
-                f"{agent.infeasible_steps / agent.steps:.1%}"
+                f"costs {-run.returns.mean():,.5g}, and is unproven in "
+                f"{agent.unproven_steps / agent.steps:.1%}"
             )
         found = attack(ControlEnv(moments, **terms), agent, moments, steps=30_000, constraint=0)
         report("  robust, under attack(constraint=0), all steps", 100 * found.violated, "%")
@@ -167,7 +167,7 @@ def speed(states, controls, horizon, target):
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "no control within|Solution may")  # Random starts may be so.
+    warnings.filterwarnings("ignore", "no plan within|Solution may")  # Random starts may be so.
     violations()
     speed(2, 1, 8, target=0.3)
     speed(15, 3, 30, target=3)

@@ -25,7 +25,7 @@ from ambigym.agents.prediction.regression import ROUNDING, least_squares
 from ambigym.agents.prediction.wild_cells import wildest_cell
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.systems.columns import ColumnNames, by_name, column_names
-from ambigym.systems.dynamics import Disagreement, LinearDynamics
+from ambigym.systems.dynamics import Disagreement, LinearDynamics, as_dynamics
 from ambigym.systems.gaussian import squared_norm
 from ambigym.systems.lags import (
     LaggedDynamics,
@@ -104,16 +104,18 @@ def fit_moments(
         )
     stretches = integer("stretches", stretches, at_least=2)
     _require_steps(len(x), x.shape[1], x.shape[1] + u.shape[1], stretches)
-    log = LogRows.of_transitions(x, u, outcomes)
+    log, dynamics = LogRows.of_transitions(x, u, outcomes), as_dynamics(dynamics)
     chosen = set_lags(lags, log, dynamics)
     fit = SetFit.of(log, log.steps(chosen.memory), chosen, dynamics, stretches, names)
-    _warn_of_wild_cell(log, chosen, [*(state_names or ()), *(control_names or ())])
+    _warn_of_wild_cell(log, chosen, dynamics, [*(state_names or ()), *(control_names or ())])
     moments = fit.measured_set(dynamics) if lags is None or dynamics else fit.stacked_set()
     return with_names(moments, state_names, control_names)
 
 
-def _warn_of_wild_cell(log: LogRows, lags: Lags, names: Sequence[str]) -> None:
-    if (cell := wildest_cell(log, lags)) is None:
+def _warn_of_wild_cell(
+    log: LogRows, lags: Lags, dynamics: PointFunction | None, names: Sequence[str]
+) -> None:
+    if (cell := wildest_cell(log, lags, dynamics)) is None:
         return
     d, steps = log.states.shape[1], log.steps()
     table, column = ("states", cell.column) if cell.column < d else ("controls", cell.column - d)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ambigym.agents.prediction.regression import first_weights, robust_fit, rounding_variance
 from ambigym.systems.lags import Lags, LogRows, regressors
+from ambigym.systems.points import PointFunction, apply
 
 _DEVIATIONS = 12  # of the other steps' errors
 _SHARE = 0.3  # of the sum of their squares
@@ -22,23 +23,25 @@ class WildCell(NamedTuple):
         value = np.append(log.states[self.row], log.inputs[self.row])[self.column]
         return (
             f"{place}: {name} is {value:g}, which makes an error of {self.deviations:,.0f} times "
-            "the usual. One such cell widens the moment set, and spoils what rests on it"
+            "the usual, unless an input just before is wrong. One such cell widens the moment set"
         )
 
 
-def wildest_cell(log: LogRows, lags: Lags) -> WildCell | None:
+def wildest_cell(
+    log: LogRows, lags: Lags, dynamics: PointFunction | None = None
+) -> WildCell | None:
     """That behind the largest error of a robust fit, if that is far beyond all the usual ones."""
     rows = log.steps(lags.memory)
     table, outcomes = regressors(log, lags, rows), log.states[rows + 1]
+    floor = rounding_variance(outcomes)
+    if dynamics is not None:
+        known = apply("dynamics", dynamics, log.states[rows], log.inputs[rows], outcomes.shape[1:])
+        table, outcomes = 0 * table, outcomes - known
     slopes, offset, _ = robust_fit(table, outcomes)
     squares = np.square(outcomes - table @ slopes - offset)
     # Not a median, which is 0 where a coarse sensor seldom changes.
     usual = np.sort(squares, axis=0)[: -(lags.memory + 2 + len(rows) // 100)]
-    scaled = (
-        squares / np.maximum(usual.mean(axis=0), rounding_variance(outcomes))
-        if len(usual)
-        else 0 * squares
-    )
+    scaled = squares / np.maximum(usual.mean(axis=0), floor) if len(usual) else 0 * squares
     step, column = np.unravel_index(scaled.argmax(), scaled.shape)
     size = scaled[step, column]
     if size < max(_DEVIATIONS**2, _SHARE * len(rows)):

@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike
 from ambigym._checks import InputError, number, require
 from ambigym._types import Floats
 from ambigym.systems.columns import ColumnNames, by_name
-from ambigym.systems.dynamics import LinearDynamics, ProportionalDrift, one_point
+from ambigym.systems.dynamics import LinearDynamics, ProportionalDrift, as_dynamics, one_point
 from ambigym.systems.gaussian import Ellipsoid, Gaussian
-from ambigym.systems.geometry import MomentGeometry
+from ambigym.systems.geometry import LEAST_NOISE, MomentGeometry
 from ambigym.systems.points import (
     SINGULAR,
     PointFunction,
@@ -28,8 +28,6 @@ from ambigym.systems.points import (
     points,
     symmetric,
 )
-
-_LEAST_NOISE = 1e-5  # in deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +68,8 @@ class MomentSet:
             system of python-control or SciPy; for a continuous one see
             `LinearDynamics.from_system`.
         noise_mean: μ̄, [d]. Zero if left out.
-        noise_cov: Σ̄, [d, d]. A state or direction without noise gets a trace of it, with a
-            hundred-thousandth of a deviation. Such a set is for control, and has no forecasts.
+        noise_cov: Σ̄, [d, d]. Some states or directions may have no noise. Such a set is for
+            control, and has no forecasts.
         drift: γ0, the largest squared error of `dynamics`: a number, or a function of (x, u).
         mean_radius: γ1, the largest squared Mahalanobis distance of the noise's mean from μ̄.
             Above `cov_ceiling` it acts as `cov_ceiling`.
@@ -115,8 +113,7 @@ class MomentSet:
         state_names: Sequence[str] | None = None,
         control_names: Sequence[str] | None = None,
     ) -> None:
-        if _is_system(dynamics):
-            dynamics = LinearDynamics.from_system(dynamics)
+        dynamics = as_dynamics(dynamics)
         if not callable(dynamics):
             raise InputError(f"dynamics must be a function of (x, u), not {dynamics!r}")
         if noise_mean is None:
@@ -125,7 +122,6 @@ class MomentSet:
         cov = symmetric("noise_cov", noise_cov, len(mean))
         if cov.ndim != 2 or cov.size == 0:
             raise InputError(f"noise_cov must be one matrix, not an array of shape {cov.shape}")
-        given, cov = cov, _with_least_noise(cov, dynamics)
         cov.flags.writeable = False
         d = len(mean)
         units = one_point("drift_units", np.ones(d) if drift_units is None else drift_units, d)
@@ -145,7 +141,7 @@ class MomentSet:
             state_names=None if state_names is None else tuple(state_names),
             control_names=None if control_names is None else tuple(control_names),
         )
-        self.geometry.has_density = cov is given  # Building it refuses a bad noise_cov now.
+        _ = self.geometry  # refuses a bad noise_cov now, and not at first use
 
     @classmethod
     def example(cls) -> Self:
@@ -166,9 +162,12 @@ class MomentSet:
     @cached_property
     def geometry(self) -> MomentGeometry:
         """The set's axes and nature's replies, for writers of predictors and environments."""
-        return MomentGeometry(
-            self.noise_cov, self.drift_units, self.mean_radius, self.cov_ceiling, self.state_names
+        cov = _with_least_noise(self.noise_cov, self.dynamics)
+        geometry = MomentGeometry(
+            cov, self.drift_units, self.mean_radius, self.cov_ceiling, self.state_names
         )
+        geometry.has_density = cov is self.noise_cov
+        return geometry
 
     def center(self, state: ArrayLike, control: ArrayLike | None = None) -> Floats:
         """Return the nominal mean [..., d] of the next state, at `state` and `control`."""
@@ -290,7 +289,7 @@ class MomentSet:
             5.0
         """
         h = points("direction", by_name("direction", direction, self.state_names), self.dimension)
-        noise = np.sqrt(((h @ self.noise_cov) * h).sum(axis=-1))
+        noise = np.sqrt(((h @ self.geometry.noise_cov) * h).sum(axis=-1))
         drift = np.sqrt(self.drift_at(state, control))
         drifts = np.multiply.outer(drift, np.linalg.norm(h * self.drift_units, axis=-1))
         return np.asarray(
@@ -327,12 +326,6 @@ def noise_margin(moments: MomentSet, epsilon: float) -> float:
     return float(mean**0.5 + ((1 - epsilon) * (moments.cov_ceiling - mean) / epsilon) ** 0.5)
 
 
-def _is_system(dynamics: object) -> bool:
-    """Whether it is a system of python-control or SciPy. Some can be called, but not for a step."""
-    homes = (kind.__module__ for kind in type(dynamics).__mro__)
-    return any(home.startswith(("control.", "scipy.signal.")) for home in homes)
-
-
 def _with_least_noise(cov: Floats, dynamics: PointFunction) -> Floats:
     """`cov`, or if it is singular a slightly larger one, since the set's geometry inverts it."""
     scales = np.diag(cov)
@@ -347,4 +340,4 @@ def _with_least_noise(cov: Floats, dynamics: PointFunction) -> Floats:
         return cov
     scales = np.where(scales > 0, scales, scales.max())
     least = np.linalg.eigvalsh(cov / np.sqrt(np.outer(scales, scales))).min()
-    return cov + _LEAST_NOISE**2 * np.diag(scales) if abs(least) < SINGULAR else cov
+    return cov + LEAST_NOISE**2 * np.diag(scales) if abs(least) < SINGULAR else cov

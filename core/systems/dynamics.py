@@ -151,6 +151,12 @@ class Disagreement(Batched):
         return np.asarray(np.max(sizes, axis=0))
 
 
+def as_dynamics(given: Any) -> Any:
+    """`given`, or its `LinearDynamics` if it is a system of python-control or SciPy."""
+    is_system = {kind.__name__ for kind in type(given).__mro__} & {"LTI", "LinearTimeInvariant"}
+    return LinearDynamics.from_system(given) if is_system else given
+
+
 def one_point(name: str, value: ArrayLike, dimension: int | None = None) -> Floats:
     """A read-only copy of `value`, which must be one vector and not a batch."""
     point = finite_array(name, points(name, value, dimension))
@@ -216,3 +222,11 @@ def lqr_solution(
             "no LQR exists, since the control cannot stabilise the nominal dynamics at the "
             "origin, or the costs do not settle it: use a controller of your own"
         ) from None
+
+
+def steady_state(loop: Floats, pushes: Floats) -> Floats:
+    """x = `loop` x + `pushes`. Least squares would drop a state in small units, so it comes last."""
+    is_stable = np.abs(np.linalg.eigvals(loop)).max() < 1 - 1e-9
+    system = np.eye(len(loop)) - loop
+    found = np.linalg.solve(system, pushes) if is_stable else np.linalg.lstsq(system, pushes)[0]
+    return np.asarray(found, np.float64)

@@ -19,6 +19,8 @@ from ambigym.systems.columns import ColumnNames
 from ambigym.systems.gaussian import Gaussian, squared_norm, times
 from ambigym.systems.points import cholesky, common_batch
 
+LEAST_NOISE = 1e-5  # in deviations: what stands in for no noise
+
 
 @dataclass(frozen=True, eq=False)
 class Attack:

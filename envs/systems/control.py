@@ -263,7 +263,9 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
         """A run under the nominal regulator, or under no control if there is none."""
         first, m = self._schedule[0], self.controls
         try:
-            policy = regulator(first.dynamics, first.noise_mean, first.noise_cov, self.cost)
+            policy = regulator(
+                first.dynamics, first.noise_mean, first.geometry.noise_cov, self.cost
+            )
         except InputError:
             policy = AffinePolicy(np.zeros((m, first.dimension)), np.zeros(m))
         return trial_run(self._schedule, self.initial_state, policy, self.horizon)

@@ -77,7 +77,7 @@ def _of_move(moments: MomentSet, limit: Floats, move: Floats) -> dict[str, Float
     Its last entry skews the noise that way if it is above 0, and more rarely and further towards 1.
     """
     geometry, units = moments.geometry, moments.drift_units
-    gradient = move[:, :-1] / np.sqrt(np.diag(moments.noise_cov))
+    gradient = move[:, :-1] / np.sqrt(np.diag(moments.geometry.noise_cov))
     strength = np.sqrt(squared_norm(move[:, :-1])).clip(max=1)[:, None]
     uphill = geometry.color(_unit(gradient @ geometry.color(np.eye(moments.dimension)).T))
     return {

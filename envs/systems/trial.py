@@ -8,6 +8,7 @@ import numpy as np
 from ambigym._types import Floats
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.systems.gaussian import squared_norm
+from ambigym.systems.geometry import LEAST_NOISE
 from ambigym.systems.schedule import Schedule
 
 _COPIES, _LEAST_STEPS, _MOST_STEPS = 128, 32, 1000
@@ -41,7 +42,8 @@ def trial_run(
         noise = np.sqrt(moments.cov_ceiling) * rng.standard_normal(center.shape)
         drift = np.sqrt(limit)[:, None] * drifts * moments.drift_units
         states.append(center + drift + geometry.color(noise + geometry.shift_radius**0.5 * shifts))
-        if np.abs(geometry.whiten(states[-1] - start)).max() > _RUNAWAY and step:
+        farthest = _RUNAWAY if geometry.has_density else _RUNAWAY / LEAST_NOISE
+        if np.abs(geometry.whiten(states[-1] - start)).max() > farthest and step:
             break
     return TrialRun(np.array(states), np.array(controls))
 

@@ -71,7 +71,7 @@ class UncertainSystemEnv(ArrayEnv):
         self.noise = choice("noise", noise, NOISES)
         self.degrees_of_freedom = number("degrees_of_freedom", degrees_of_freedom, above=2)
         self.controls = control_count(first.dynamics, d, controls)
-        self._deviations = np.sqrt(np.diag(first.noise_cov))
+        self._deviations = np.sqrt(np.diag(first.geometry.noise_cov))
         if initial_state is None:
             initial_state = [2.0, 1.0] if self._as_printed else np.zeros(d)
         self.initial_state = self._one_state("initial_state", initial_state)

@@ -92,7 +92,8 @@ class Summary:
         violated: In Control with `constraints`, the share of steps that violated a constraint: that
             of the row with the most.
         violated_under_attack: That share under the attack, which aims at the return.
-        infeasible: For a `RobustMPCAgent` with constraints, the share of its steps without a proof.
+        infeasible: For a `RobustMPCAgent` with constraints, the share of its steps that no plan
+            fitted.
     """
 
     name: str

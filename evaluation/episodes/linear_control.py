@@ -160,7 +160,7 @@ class ControlProblem:
         actions. For such an agent, linearity is tested and not proven.
         """
         rng, d = np.random.default_rng(0), len(self._start)
-        deviations = np.sqrt(np.diag(self._moments.noise_cov))
+        deviations = np.sqrt(np.diag(self._moments.geometry.noise_cov))
         centres = np.array([self._start, self._env.cost.set_point]).repeat(_PROBES * d, axis=0)
         sizes = 10 ** rng.uniform(-2, 3, (len(centres), 1))
         states = centres + sizes * deviations * rng.standard_normal(centres.shape)

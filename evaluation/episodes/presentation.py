@@ -212,11 +212,7 @@ def _worst_case_notes(result: Fields) -> list[str]:
 
 
 def _clipping_notes(result: Fields) -> list[str]:
-    counted = [
-        agent
-        for agent in result["agents"]
-        if agent["clipped"] is not None and (agent["worst_case"], agent["promised"]) != (None, None)
-    ]
+    counted = [agent for agent in result["agents"] if agent["clipped"] is not None]
     if not counted:
         return []
     found = [
@@ -229,8 +225,8 @@ def _clipping_notes(result: Fields) -> list[str]:
     if not found:
         return [f"{rule}, and none was in these episodes."]
     return [
-        f"{rule}, so it does not cover these, which reached control_limit: {', '.join(found)}. "
-        "Raise the limit, or the cost of control."
+        f"{rule}, so it does not cover these, which reached their limit: {', '.join(found)}. "
+        "Raise control_limit or widen control_bounds, or raise the cost of control."
     ]
 
 

@@ -31,6 +31,7 @@ from ambigym.agents.prediction.student.paths import (
 )
 from ambigym.ambiguity.moments import MomentSet
 from ambigym.systems.columns import by_name, column_names
+from ambigym.systems.dynamics import as_dynamics
 from ambigym.systems.gaussian import Gaussian
 from ambigym.systems.lags import Lags, LogRows
 from ambigym.systems.points import PointFunction, in_time_order, rows_of
@@ -210,7 +211,7 @@ def score_log(
         level=level,
         lags=lags,
         ahead=ahead,
-        dynamics=dynamics,
+        dynamics=as_dynamics(dynamics),
         names=names,
     )
     moments = with_names(result.moments, column_names(states), column_names(inputs))

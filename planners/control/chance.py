@@ -59,7 +59,7 @@ class ChanceConstraints:
             of_later @ self._middle + np.abs(of_later) @ halves
         ).sum(0)
         self._drift_gains = np.linalg.norm(effects * moments.drift_units, axis=-1)
-        deviations = np.sqrt(((effects @ moments.noise_cov) * effects).sum(axis=-1))
+        deviations = np.sqrt(((effects @ moments.geometry.noise_cov) * effects).sum(axis=-1))
         spread = np.sqrt(
             (1 - epsilon) / epsilon * moments.cov_ceiling * (deviations**2).sum(axis=0)
         )
@@ -93,7 +93,7 @@ class ChanceConstraints:
         """Where the control is always weaker than the noise, the step at which it is least so."""
         moments, row, variance, strengths = self._moments, direction, 0.0, []
         for delay in range(1, horizon + 1):
-            variance += moments.cov_ceiling * float(row @ moments.noise_cov @ row)
+            variance += moments.cov_ceiling * float(row @ moments.geometry.noise_cov @ row)
             strengths.append(np.abs(row @ self._dynamics.control_matrix) @ halves / variance**0.5)
             if strengths[-1] >= 1:
                 return delay
@@ -118,7 +118,7 @@ class ChanceConstraints:
 
         # `straying` @ (the drifts' sizes) + `noisy` bounds the gain in each step's √γ0.
         straying, noisy, steered = np.zeros((steps, steps)), np.zeros(steps), np.zeros(steps)
-        root = np.linalg.cholesky(moments.noise_cov) * np.sqrt(moments.cov_ceiling)
+        root = np.linalg.cholesky(moments.geometry.noise_cov) * np.sqrt(moments.cov_ceiling)
         for step in range(1, steps):
             last = carried[step - 1]
             lags = np.arange(step, steps)

@@ -79,7 +79,7 @@ class PricedGame:
         self._moves = np.vstack([moved / self._units[:, None], self._one])  # y, from (z, u)
         self._state_cost = np.pad(cost.state_cost * np.outer(self._units, self._units), (0, 1))
         self._effort = self._controls.T @ cost.control_cost @ self._controls
-        self._cov = np.pad(moments.noise_cov / np.outer(self._units, self._units), (0, 1))
+        self._cov = np.pad(moments.geometry.noise_cov / np.outer(self._units, self._units), (0, 1))
         self._shift_radius, self._ceiling = moments.geometry.shift_radius, moments.cov_ceiling
         self._forms = self._drift_forms(moments, max_drift)
         self._start = np.append((start - self._target) / self._units, 1)

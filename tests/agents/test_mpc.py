@@ -78,6 +78,7 @@ def test_the_control_is_that_of_the_program_written_out_for_cvxpy(seed, d, m):
     control = agent.predict(start)[0] * 1.25 + 0.75
     assert -0.5 <= control.min() <= control.max() <= 2
     is_plain = problem.status == "optimal" and agent.delays.max() == 1
+    is_plain = is_plain and (x.value[steps + 1 :] @ rows.T < room[0]).all()  # as ours asks too
     if is_plain and np.trace(solve_discrete_are(a, b, np.eye(d), 0.5 * np.eye(m))) < 100:
         assert control == pytest.approx(u.value[0], abs=2e-3)
         assert agent.infeasible_steps == 0
@@ -156,7 +157,7 @@ def test_a_constraint_that_the_control_reaches_late_holds_too(weak, slope):
 
 def test_when_no_control_will_do_it_comes_nearest_and_says_so():
     agent = RobustMPCAgent(TANK, **TASK, **LIMIT)
-    with pytest.warns(UserWarning, match="not proven in this step"):
+    with pytest.warns(UserWarning, match="as near as it can"):
         controls = agent.control([[20], [0], [7]])
     assert controls.ravel() == pytest.approx([-1, 2, -1])
     assert (agent.steps, agent.infeasible_steps) == (3, 2)
@@ -189,12 +190,53 @@ def test_offset_free_tracking_survives_a_wrong_model(seed):
     assert ends[1][-1] != pytest.approx(target, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("effects", "bounds", "target"),
+    [
+        ([0.05, -0.05], (0, 100), 40),
+        ([0.05, 0.01], (0, 100), 77),
+        ([0.03, 0.1], ([0, 7], [99, 47]), 45),
+    ],
+)
+def test_with_more_controls_than_outputs_it_settles_on_the_set_point(effects, bounds, target):
+    plant = LinearDynamics(0.9, [effects], offset=[2])
+    terms = {"control_bounds": bounds, "set_point": target, "control_cost": 0.01}
+    agent = RobustMPCAgent(MomentSet(plant, noise_cov=0.01), offset_free=True, **terms)
+    assert closed_loop(agent, plant, [30], 250)[-1] == pytest.approx([target], abs=1e-4)
+
+
+def test_a_limit_that_is_not_near_does_not_hold_a_weaker_plant_off_its_set_point():
+    terms = {"set_point": 5, "constraints": ([[1]], [6]), "control_bounds": (0, 9)}
+    agent = RobustMPCAgent(TANK, offset_free=True, **terms)
+    with pytest.warns(UserWarning, match="seems to have left the set"):
+        path = closed_loop(agent, LinearDynamics(0.9, 1, offset=[-2]), [0], 100)
+    assert path[-1] == pytest.approx([5])
+    assert (agent.infeasible_steps, agent.unproven_steps > 50) == (0, True)
+
+
+@pytest.mark.filterwarnings("ignore:no plan within")
+@pytest.mark.parametrize("horizon", [3, 30])
+def test_an_output_that_first_moves_the_wrong_way_comes_back_under_its_limit(horizon):
+    plant = LinearDynamics([[1.5, -0.56, 0.63], [1, 0, 0], [0, 0, 0]], [[-0.6], [0], [1]])
+    moments = MomentSet(plant, noise_cov=np.diag([4e-4, 0, 0]))
+    terms = {"set_point": [30, 0, 0], "state_cost": np.diag([1, 0, 0]), "control_cost": 1e-3}
+    limits = {"control_bounds": (0, 100), "constraints": ([[1, 0, 0]], [33])}
+    agent = RobustMPCAgent(moments, horizon=horizon, offset_free=True, **terms, **limits)
+    assert closed_loop(agent, plant, [35, 35, 70], 600)[-1, 0] == pytest.approx(30, abs=0.01)
+
+
 def test_set_points_by_step_are_met_in_their_step_by_control_and_by_predict():
     targets, quiet = [1, 2, 1.5, 3], MomentSet(TANK.dynamics, noise_cov=1e-14)
     agent = RobustMPCAgent(quiet, set_point=targets, control_cost=0, offset_free=True)
     expected = [*targets, 3, 3]
     assert closed_loop(agent, TANK.dynamics, np.zeros(1), 6).ravel() == pytest.approx(expected)
     assert agent.control([3], set_point=0) == pytest.approx([-2.7])
+    agent.reset()
+    assert agent.control([0]) == pytest.approx([1])
+    limited = RobustMPCAgent(
+        quiet, set_point=1, control_cost=0, control_bounds=(0, 2), control_limit=20
+    )
+    assert limited.predict([0])[0] == pytest.approx([1 / 20])
     agent = pickle.loads(pickle.dumps(RobustMPCAgent(quiet, set_point=targets, control_cost=0)))
     run = run_episodes(ControlEnv(quiet, horizon=7), agent, episodes=2, record="observation")
     np.testing.assert_allclose(run.records["observation"][:, 1:, 0], [expected] * 2, atol=1e-4)

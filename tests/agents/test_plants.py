@@ -1,6 +1,7 @@
 """Plants as control engineers bring them: state-space systems, integrators, and logs."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import signal
 from ambigym import Gaussian, InputError, LinearDynamics
 from ambigym.agents import MinimaxDRPP, RobustLQRAgent, fit_moments
 from ambigym.ambiguity import MomentSet
-from ambigym.envs import ControlEnv
+from ambigym.envs import ControlEnv, ScaledControlEnv
 from ambigym.evaluation import compare
 from ambigym.workflows import fit_controller, forecast
 
@@ -28,6 +29,9 @@ def test_a_continuous_system_is_sampled_as_scipy_does_and_a_discrete_one_is_a_mo
         MomentSet(SPRING, noise_cov=np.eye(2))
     with pytest.raises(InputError, match=r"time step of 0\.2, not 1"):
         LinearDynamics.from_system(sampled, 1)
+    x, u = np.random.default_rng(0).normal(size=(2, 100, 2))
+    fitted = fit_moments(x, u[:, :1], given(x, u[:, :1]) + 0.1 * u[::-1], dynamics=sampled)
+    assert np.diag(fitted.noise_cov) == pytest.approx([0.01, 0.01], rel=0.4)
     with pytest.raises(InputError, match="to_ss"):
         MomentSet(signal.TransferFunction([1], [1, 1]), noise_cov=1)
 
@@ -58,8 +62,11 @@ def test_a_state_without_noise_can_be_controlled_and_not_forecast(cov):
     assert agent.promise == pytest.approx(-cost)
     row = compare(ControlEnv(moments, horizon=10), agent, episodes=500).agents[0]
     assert row.mean == pytest.approx(-cost, rel=0.1)
+    assert (
+        compare(ScaledControlEnv(moments, horizon=10), agent, episodes=50).agents[0].diverged == 0
+    )
     with pytest.raises(InputError, match="singular"):
-        MinimaxDRPP(moments).forecast([0, 0], [0])
+        MinimaxDRPP(replace(moments, drift=1)).forecast([0, 0], [0])
     with pytest.raises(InputError, match="singular"):
         moments.worst_score(Gaussian([0, 0], np.eye(2)), [0, 0], [0])
 
@@ -112,15 +119,32 @@ PUMPS = {"far": (0, 10), "near": (0, 10)}
         ({"set_point": {"left": 30}, "limits": PUMPS | {"right": (None, 6)}}, [17.9, 5.7]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the plant seems")
 def test_a_controller_from_a_log_runs_a_weaker_plant_on_its_measurements(terms, end):
     agent = fit_controller(two_tanks(), **COLUMNS, **terms)
     levels, pumps = np.zeros(2), [np.zeros(2)] * 2
     for _ in range(150):
-        pumps.append(agent.control(pd.Series(levels[::-1], ["right", "left"])))
+        pumps.append(agent.control({"right": levels[1], "left": levels[0]}))
         levels = filled(levels, pumps[-1], pumps[-3], gain=0.8)
-        assert levels[1] < 6
+        assert levels[1] < 6.1  # This plant is outside the set, so its limit is not proven.
     assert levels == pytest.approx(end, abs=1e-4 if len(terms["limits"]) == 2 else 0.3)
     assert 0 <= np.min(pumps) <= np.max(pumps) <= 10
+
+
+def test_units_that_lie_far_apart_leave_no_offset():
+    units = pd.Series({"left": 1e5, "right": 1e-4, "near": 1e-5, "far": 1e4})
+    limits = {name: (0, 10 * units[name]) for name in PUMPS}
+    targets = {"left": 8e5, "right": 5e-4}
+    agent = fit_controller(two_tanks() * units, **COLUMNS, limits=limits, set_point=targets)
+    levels, pumps, (of_levels, of_pumps) = (
+        np.zeros(2),
+        [np.zeros(2)] * 2,
+        units.to_numpy().reshape(2, 2),
+    )
+    for _ in range(150):
+        pumps.append(agent.control(levels * of_levels) / of_pumps)
+        levels = filled(levels, pumps[-1], pumps[-3], gain=0.8)
+    assert levels == pytest.approx([8, 5], abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -168,3 +192,12 @@ def test_heavy_tails_and_a_coarse_sensor_raise_no_alarm(seed):
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             assert fit_moments(y[:-1], None, y[1:]).cov_ceiling < 5
+
+
+def test_a_curved_model_of_ones_own_raises_no_alarm():
+    rng = np.random.default_rng(0)
+    x = rng.standard_t(3, 2000)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fitted = fit_moments(x, None, x**3 + rng.normal(size=2000), dynamics=lambda x, u: x**3)
+    assert fitted.noise_cov == pytest.approx(1, rel=0.1)

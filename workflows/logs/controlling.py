@@ -1,5 +1,6 @@
 """From a measured log to a controller, in the plant's own names and units."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -74,12 +75,14 @@ def fit_controller(
         >>> agent.control(8.0).round().tolist()
         [40.0]
     """
+    outputs, inputs = ([x] if isinstance(x, str) else list(x) for x in (outputs, inputs))
     if not outputs or not inputs:
         raise InputError("name at least one column in outputs, and one in inputs")
     layout = HistoryFormat.from_keywords(reading)
     log = MeasuredLog.of(source, layout, states=outputs, inputs=inputs, run=run, gaps=gaps)
     bounds, constraints = _limits(limits, log)
     set_points, is_tracked = _set_points(set_point, log.states)
+    _warn_of_set_points_past_limits(set_points, is_tracked, constraints, log.states)
     for name, column in zip(log.inputs, log.rows.inputs.T, strict=True):
         if np.ptp(column) == 0:
             raise InputError(
@@ -102,6 +105,15 @@ def fit_controller(
     )
 
 
+def _warn_of_set_points_past_limits(
+    set_points: Floats, is_tracked: Floats, constraints: Any, outputs: list[str]
+) -> None:
+    for direction, limit in zip(*(constraints or ((), ())), strict=True):
+        if direction @ is_tracked and (set_points @ direction > limit).any():
+            name = outputs[np.abs(direction).argmax()]
+            warnings.warn(f"a set point of {name!r} lies past its limit, which wins", stacklevel=3)
+
+
 def _limits(limits: Any, log: MeasuredLog) -> tuple[Any, Any]:
     """`control_bounds` and `constraints`."""
     if not isinstance(limits, Mapping):
@@ -113,9 +125,13 @@ def _limits(limits: Any, log: MeasuredLog) -> tuple[Any, Any]:
         choice("a column in limits", name, [*log.states, *log.inputs])
         if np.shape(pair) != (2,):
             raise InputError(f"the limits of {name!r} must be (low, high), not {pair!r}")
-        low = -np.inf if pair[0] is None else number(f"the low limit of {name!r}", pair[0])
+        low = (
+            -np.inf if pair[0] in (None, -np.inf) else number(f"the low limit of {name!r}", pair[0])
+        )
         high = (
-            np.inf if pair[1] is None else number(f"the high limit of {name!r}", pair[1], above=low)
+            np.inf
+            if pair[1] in (None, np.inf)
+            else number(f"the high limit of {name!r}", pair[1], above=low)
         )
         ends[name] = low, high
     for name in log.inputs:

@@ -23,7 +23,9 @@ def uphill_rules(moments: MomentSet, pilot: StepLog, features: FeatureMap) -> li
     if d > min(_MOST_STATES, pilot.sights.shape[1] - 2) or len(goes_on) < 5 * (len(left) + d):
         return []
     # In deviations of the noise, as a move has it.
-    states = (pilot.sights[:, :d] - features.centre[:d]) / np.sqrt(np.diag(moments.noise_cov))
+    states = (pilot.sights[:, :d] - features.centre[:d]) / np.sqrt(
+        np.diag(moments.geometry.noise_cov)
+    )
     seen = np.column_stack([np.ones(len(states)), features(pilot.sights)])[goes_on]
     reached = states[goes_on + 1]
     episode, costs = np.cumsum(pilot.is_last), np.zeros(len(goes_on))
@@ -46,6 +48,6 @@ def uphill_rules(moments: MomentSet, pilot: StepLog, features: FeatureMap) -> li
 
 def jumps_across(moments: MomentSet, direction: Floats, *_: object) -> list[Polynomial]:
     """Against a constraint: push along its `direction`, with jumps of each size or with none."""
-    move = direction * np.sqrt(np.diag(moments.noise_cov))
+    move = direction * np.sqrt(np.diag(moments.geometry.noise_cov))
     tails = np.append(-1, np.linspace(0.01, 1, _JUMP_SIZES))
     return [Polynomial.fixed(np.append(move / np.abs(move).max(), tail)) for tail in tails]
