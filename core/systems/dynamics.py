@@ -225,7 +225,7 @@ def lqr_solution(
 
 
 def steady_state(loop: Floats, pushes: Floats) -> Floats:
-    """x = `loop` x + `pushes`. Least squares would drop a state in small units, so it comes last."""
+    """x = `loop` x + `pushes`. Least squares comes last: it drops states in small units."""
     is_stable = np.abs(np.linalg.eigvals(loop)).max() < 1 - 1e-9
     system = np.eye(len(loop)) - loop
     found = np.linalg.solve(system, pushes) if is_stable else np.linalg.lstsq(system, pushes)[0]

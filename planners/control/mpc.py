@@ -125,10 +125,7 @@ def _path(
     for step in reversed(range(horizon)):
         target = cost.state_cost[:, :tracked] @ np.eye(tracked, columns, 2 * d + m + step * tracked)
         own = target - closed.T @ weights @ constant - gain.T @ effort
-        if slope is None:
-            slope = steady_state(closed.T, own)
-        else:
-            slope = own + closed.T @ slope
+        slope = steady_state(closed.T, own) if slope is None else own + closed.T @ slope
         feedforwards.append(np.linalg.solve(curvature, b.T @ (slope - weights @ constant) + effort))
     unit = np.linalg.inv(np.linalg.cholesky(curvature)).T
     for step in itertools.count():
