@@ -115,6 +115,10 @@ class RobustMPCAgent:
         # Not `horizon`, which would tell `compare` that the agent plans for so short an episode.
         self._ahead = integer("horizon", horizon, at_least=1, at_most=MAX_HORIZON)
         self.epsilon = number("epsilon", epsilon, above=0, below=1)
+        if self.epsilon > 0.5:
+            raise InputError(
+                f"epsilon is the chance of a violation: give {1 - self.epsilon:g}, not {epsilon}"
+            )
         self.offset_free = bool(choice("offset_free", offset_free, (True, False)))
         self._observer_gain = number("observer_gain", observer_gain, above=0, at_most=1)
         limit = number("control_limit", 20 if control_limit is None else control_limit, above=0)
@@ -123,6 +127,7 @@ class RobustMPCAgent:
         given = state_constraints(constraints, self._measured, d)
         self._weighed = weighed = d if np.shape(state_cost) == (d, d) else self._measured
         weights = np.pad(cost_matrix("state_cost", state_cost, weighed), (0, d - weighed))
+        self._costs = np.diag(weights)
         self._set_points = self._first_set_points = self._checked_set_points(
             np.zeros(weighed) if set_point is None else set_point
         )
@@ -134,10 +139,19 @@ class RobustMPCAgent:
         self.delays = self._constraints.delays
         terms = self._tracked, self._bounds, self._constraints, self._ahead
         self._program = Program(dynamics, cost, *terms)
-        self._target = Target(dynamics, cost, self._bounds) if self.offset_free else None
+        self._target = (
+            Target(dynamics, cost, self._bounds, self._constraints) if self.offset_free else None
+        )
         self._counts = Counter[str]()  # shared with the copies that `for_env` makes
         self._memory: _Memory | None = None
         self._last = np.zeros((1, m))
+
+    def __repr__(self) -> str:
+        lags = f", {self._dynamics.lags}" if isinstance(self._dynamics, LaggedDynamics) else ""
+        return (
+            f"RobustMPCAgent(horizon={self._ahead}, epsilon={self.epsilon:g}, "
+            f"delays={self.delays.tolist()}, offset_free={self.offset_free}{lags})"
+        )
 
     @property
     def steps(self) -> int:
@@ -279,34 +293,36 @@ class RobustMPCAgent:
         if self.offset_free:
             disturbance = disturbance + self._observer_gain * (x - memory.expected)
         ahead = (memory.steps[:, None] + np.arange(self._ahead)).clip(max=len(self._set_points) - 1)
-        constant = self._dynamics.offset + self.moments.noise_mean + disturbance
-        free = np.zeros((len(x), self._last.shape[1]))
-        if self._target is not None:
-            free = self._target(constant, self._set_points[ahead[:, 0]])
-        targets = self._set_points[ahead, : self._tracked].reshape(len(x), -1)
-        data = np.hstack([x, constant, free, targets])
-        if len(self.delays):
-            controls, is_feasible, is_proven = self._constrained(x, disturbance, data)
-        else:
-            controls, is_feasible = self._program.solve(data, x[:, :0])
-            is_proven = is_feasible
+        controls, is_feasible, is_proven = self._solved(x, disturbance, self._set_points[ahead])
         self._counts["steps"] += len(x)
         self._counts["infeasible"] += int(np.count_nonzero(~is_feasible))
         self._counts["unproven"] += int(np.count_nonzero(~is_proven))
         expected = self._dynamics(x, controls) + self.moments.noise_mean + disturbance
         return controls, _Memory(memory.steps + 1, expected, disturbance)
 
-    def _constrained(
-        self, x: Floats, disturbance: Floats, data: Floats
+    def _solved(
+        self, x: Floats, disturbance: Floats, targets: Floats
     ) -> tuple[Floats, Bools, Bools]:
         """The controls, where the program was feasible, and where the proof holds for them.
 
         The drift may depend on the control, so margins are widened until they cover their own.
         """
-        program, constraints = self._program, self._constraints
-        nominal = self._dynamics.offset + self.moments.noise_mean
-        controls, is_exact = program.unconstrained(data), not callable(self.moments.drift)
+        constraints, nominal = self._constraints, self._dynamics.offset + self.moments.noise_mean
+
+        def solve(rows: Any, tightening: Floats) -> tuple[Floats, Bools]:
+            constant, own = nominal + disturbance[rows], targets[rows]
+            free = np.zeros((len(own), self._last.shape[1]))
+            if self._target is not None:
+                free = self._target(constant, own[:, 0], tightening)
+            followed = own[..., : self._tracked].reshape(len(own), -1)
+            return self._program.solve(np.hstack([x[rows], constant, free, followed]), tightening)
+
+        if not len(self.delays):
+            controls, is_feasible = solve(slice(None), x[:, :0])
+            return controls, is_feasible, is_feasible
+        controls = np.zeros((len(x), self._last.shape[1])) + self._bounds.controls(0)
         rows, margins = np.arange(len(x)), constraints.margins(x, controls)
+        is_exact = not callable(self.moments.drift)
         # The proof cannot count on a disturbance that leads away from a limit. But a large one is
         # real, and to doubt it would hold the plant off its set point.
         help_ = -disturbance @ constraints.on_constant.T
@@ -314,10 +330,11 @@ class RobustMPCAgent:
         is_feasible, is_proven = np.zeros((2, len(x)), np.bool_)
         for attempt in range(_MOST_SOLVES):
             planned = margins * (1 + (_ROUNDING if is_exact else _DRIFT_ROOM * 2**attempt))
-            found, is_feasible[rows] = program.solve(data[rows], planned + spare[rows])
+            found, is_feasible[rows] = solve(rows, planned + spare[rows])
             controls[rows] = found
             margins = margins if is_exact else constraints.margins(x[rows], found)
-            is_proven[rows] = (constraints.room(x[rows], found, nominal) >= margins).all(axis=1)
+            watched = constraints.watched(x[rows].T, found.T, nominal[:, None]).T
+            is_proven[rows] = (watched + margins <= constraints.limits).all(axis=1)
             is_loose = (planned > _LOOSE * margins).any(axis=1) & (attempt < 2)
             again = is_loose | ((margins > planned).any(axis=1) & ~is_proven[rows])
             if not again.any():
@@ -342,6 +359,13 @@ class RobustMPCAgent:
         """`[step, d]`, from as many columns as `state_cost` had."""
         size = self._weighed
         if isinstance(set_point, Mapping) and self._names:  # The others' stay.
+            costly = [name for name, own in zip(self._names, self._costs, strict=False) if own]
+            for name in set_point:
+                if name not in costly:
+                    raise InputError(
+                        f"only {costly} can have a set point, and not {name!r}: design the agent "
+                        "with a set point, or a cost, for that"
+                    )
             now = getattr(self, "_set_points", np.zeros((1, size)))[-1]
             set_point = {**dict(zip(self._names, now, strict=False)), **set_point}
         given = finite_array("set_point", _in_order("set_point", set_point, self._names))

@@ -9,21 +9,26 @@ from ambigym.systems.lags import Lags, LogRows, regressors
 from ambigym.systems.points import PointFunction, apply
 
 _DEVIATIONS = 12  # of the other steps' errors
-_SHARE = 0.3  # of the sum of their squares
+_SHARE, _RUINOUS_SHARE = 0.3, 10  # of the sum of their squares
 
 
 class WildCell(NamedTuple):
-    """Its row, its column among the states and then the inputs, and its error in deviations."""
+    """Its row, its column among the states and then the inputs, and its error in deviations.
+
+    It `ruins` a least-squares fit if that error outweighs all the others many times.
+    """
 
     row: int
     column: int
     deviations: float
+    ruins: bool
 
     def message(self, place: str, name: str, log: LogRows) -> str:
         value = np.append(log.states[self.row], log.inputs[self.row])[self.column]
         return (
             f"{place}: {name} is {value:g}, which makes an error of {self.deviations:,.0f} times "
-            "the usual, unless an input just before is wrong. One such cell widens the moment set"
+            "the usual, unless an input just before is wrong. One such cell bends the fitted "
+            "model, and widens its set"
         )
 
 
@@ -50,8 +55,9 @@ def wildest_cell(
     near = (rows <= rows[step]) & (rows >= rows[step] - lags.memory - 1)
     first = np.argmax(near & (scaled.max(axis=1) > size / 25))
     row, column = int(rows[first]) + 1, scaled[first].argmax()
+    how_bad = float(size**0.5), bool(size > _RUINOUS_SHARE * len(rows))
     earlier = slice(row - 1 - lags.memory, row)
     for place, cells in enumerate(np.hstack([log.states, log.inputs]).T):
         if (weights := first_weights(cells[:, None])[earlier]).min() < 1:
-            return WildCell(earlier.start + int(weights.argmin()), place, float(size**0.5))
-    return WildCell(row, int(column), float(size**0.5))
+            return WildCell(earlier.start + int(weights.argmin()), place, *how_bad)
+    return WildCell(row, int(column), *how_bad)

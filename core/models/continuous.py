@@ -84,8 +84,9 @@ class ContinuousModel:
             apart and wrap around, and an agent sees the cosine and the sine of each.
         noise: If above 0, `step` also gets `noise`, `[row, noise]`, of standard normal numbers.
         discount: That of the returns, from 0 to 1.
-        points: `[d]`, the nodes along each coordinate of the grids that `attack` and `plan_on_grid`
-            use. Give more to a coordinate that moves little in a step. By default all get alike.
+        points: `[d]` or one number, the nodes along each coordinate of the grids that `attack` and
+            `plan_on_grid` use. Give more to a coordinate that moves little in a step. By default
+            all get alike.
 
     Raises:
         InputError: If an argument is out of range, or `step` fails on a trial batch.
@@ -112,7 +113,7 @@ class ContinuousModel:
         angles: Sequence[int] = (),
         noise: int = 0,
         discount: float = 1.0,
-        points: Sequence[int] | None = None,
+        points: int | Sequence[int] | None = None,
     ) -> None:
         self.step, self.bounds = step, _bounds(low, high, angles)
         self.action_space = _action_space(action_space)
@@ -121,13 +122,14 @@ class ContinuousModel:
         """`[2, d]`: the ends between which the first state is drawn."""
         self.noise = integer("noise", noise, at_least=0)
         self.discount = number("discount", discount, at_least=0, at_most=1)
-        if points is not None and np.shape(points) != self.bounds.low.shape:
-            raise InputError(f"points must have a number for each coordinate, not {points!r}")
-        self.points = (
-            points
-            if points is None
-            else tuple(integer("points", count, at_least=2) for count in points)
-        )
+        if points is not None and np.shape(points) not in ((), self.bounds.low.shape):
+            raise InputError(
+                f"points must be one number, or one for each coordinate, not {points!r}"
+            )
+        self.points = None
+        if points is not None:
+            counts = np.broadcast_to(points, self.bounds.low.shape).tolist()
+            self.points = tuple(integer("points", count, at_least=2) for count in counts)
         self._try_step()
 
     def transition(

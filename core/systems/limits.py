@@ -41,7 +41,8 @@ def control_range(bounds: Any, limit: float, controls: int) -> ControlRange:
             f"not {bounds!r}"
         )
     low, high = (np.broadcast_to(end, controls) for end in (low, high))
-    require("the high end of control_bounds", high, high > low, "lie above the low end")
+    rule = "lie above the low end (give all the lows, and then all the highs)"
+    require("the high end of control_bounds", high, high > low, rule)
     return ControlRange(low, high)
 
 

@@ -92,8 +92,9 @@ class ContinuousEnv(GriddedEnv):
             raise InputError(f"model must be a ContinuousModel, not {model!r:.200}")
         if ambiguity is not None and not _is_box_of(model, ambiguity):
             raise InputError(
-                "ambiguity must be a ParameterBox with no setter, for some of the model's "
-                f"parameters ({', '.join(model.parameters) or 'it has none'}), not {ambiguity!r}"
+                "ambiguity must be a ParameterBox(name=(low, high)), for some of the model's "
+                f"parameters ({', '.join(model.parameters) or 'it has none'}), and with no setter, "
+                f"not {ambiguity!r}"
             )
         if nature is not None and not is_player(nature):
             raise InputError(

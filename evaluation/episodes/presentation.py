@@ -37,7 +37,14 @@ def comparison_report(
     return Report(
         kind="compare",
         title=title,
-        finding=" ".join([*findings, *_attack_finding(result), _finding(result, returns)]),
+        finding=" ".join(
+            [
+                *findings,
+                *_attack_finding(result),
+                _finding(result, returns),
+                *_constraint_finding(result),
+            ]
+        ),
         tables=[
             *(static_tables(result, style) if is_static else ()),
             *_tables(result),
@@ -175,11 +182,18 @@ def _tables(result: Fields) -> list[ResultTable]:
     return [each for each in tables if each.rows]
 
 
+def _constraint_finding(result: Fields) -> list[str]:
+    found = [f"{a['name']} in {a['violated']:.1%}" for a in result["agents"] if a["violated"]]
+    return [
+        f"Returns ignore the constraints, which were violated by {', '.join(found)} of steps."
+    ] * bool(found)
+
+
 def _constraint_tables(result: Fields) -> list[ResultTable]:
     agents, keys = result["agents"], ("violated", "violated_under_attack", "infeasible")
     shown = {key.replace("_", " "): key for key in keys if any(a[key] is not None for a in agents)}
     rows = [(agent["name"], *(agent[key] for key in shown.values())) for agent in agents]
-    title = "Shares of steps, for the constraint that was violated most (simulated)"
+    title = "Shares of steps (simulated); violations are of the row with the most"
     table = ResultTable(title, ["agent", *shown], rows, formats=dict.fromkeys(shown, ".2%"))
     return [table] if shown else []
 

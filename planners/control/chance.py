@@ -70,10 +70,10 @@ class ChanceConstraints:
         if steps > 1:
             self._prepare_later(halves, epsilon)
 
-    def room(self, states: Floats, controls: Floats, constant: Floats) -> Floats:
-        """`[n, row]`: what is left for the margins."""
-        used = states @ self.on_state.T + controls @ self.on_control.T
-        return np.asarray(self.limits - used - constant @ self.on_constant.T)
+    def watched(self, states: Floats, controls: Floats, constant: Floats) -> Floats:
+        """`[row, n]`: the left side without the margins, for `n` columns of each."""
+        moved = self.on_state @ states + self.on_control @ controls
+        return np.asarray(moved + self.on_constant @ constant)
 
     def margins(self, states: Floats, controls: Floats) -> Floats:
         """`[n, row]`, if these are the present `states` and `controls`."""

@@ -66,8 +66,7 @@ class Program:
         path = _path(dynamics, cost, tracked, horizon, given)
         for step, (state, control) in zip(range(steps[-1] + 1), path, strict=False):
             if step in steps:
-                moved = constraints.on_state @ state + constraints.on_control @ control
-                watched.append(moved + constraints.on_constant @ constant)
+                watched.append(constraints.watched(state, control, constant))
                 controls += [control] * (step < horizon)
         on_states, on_controls = np.array(watched), np.vstack(controls)
         reach = np.linalg.norm(on_states[..., given:], axis=2)
@@ -86,10 +85,6 @@ class Program:
         low, high = (np.broadcast_to(end, (horizon, m)).ravel() for end in bounds)
         self._limits = np.concatenate([constraints.limits[self._rows], high, -low])
         self._bounds = bounds
-
-    def unconstrained(self, data: Floats) -> Floats:
-        """`[n, m]`: LQR's first controls, clipped."""
-        return np.asarray((data @ self._first).clip(*self._bounds))
 
     def solve(self, data: Floats, margins: Floats) -> tuple[Floats, Bools]:
         """The first controls `[n, m]`, and where the program was feasible.

@@ -128,7 +128,7 @@ def test_an_attack_aims_at_a_constraint_and_compare_shows_the_rates():
     )
     assert (result["lqr"].violated, result["lqr"].violated_under_attack) == (1, 1)
     assert result["mpc"].violated < 0.02
-    assert "100.00%" in repr(result)
+    assert "violated by lqr in 100.0%" in result.report().finding
     with pytest.raises(InputError, match="at most 0"):
         attack(env, agent, TANK, constraint=1)
     with pytest.raises(InputError, match="needs a Control env with constraints"):
@@ -203,6 +203,13 @@ def test_with_more_controls_than_outputs_it_settles_on_the_set_point(effects, bo
     terms = {"control_bounds": bounds, "set_point": target, "control_cost": 0.01}
     agent = RobustMPCAgent(MomentSet(plant, noise_cov=0.01), offset_free=True, **terms)
     assert closed_loop(agent, plant, [30], 250)[-1] == pytest.approx([target], abs=1e-4)
+
+
+def test_a_limit_on_another_output_leaves_no_offset():
+    plant = LinearDynamics(0.8 * np.eye(2), [[0.2, 0.2], [0.2, 0]])
+    terms = {"set_point": [2, 0], "state_cost": np.diag([1, 0]), "constraints": ([[0, 1]], [0.2])}
+    agent = RobustMPCAgent(MomentSet(plant, noise_cov=1e-6 * np.eye(2)), offset_free=True, **terms)
+    assert closed_loop(agent, plant, [0, 0], 100)[-1] == pytest.approx([2, 0.197], abs=1e-4)
 
 
 def test_a_limit_that_is_not_near_does_not_hold_a_weaker_plant_off_its_set_point():
@@ -287,7 +294,7 @@ def test_an_env_with_bounds_spans_them_and_linear_agents_follow():
         (TANK, {"control_bounds": ([0, 0], [1, 1])}, "one number or 1"),
         (TANK, {"constraints": ([[1, 0]], [1])}, "a row of 1 numbers"),
         (TANK, {"constraints": ([[0]], [1])}, "all 0"),
-        (TANK, {"epsilon": 1}, "below 1"),
+        (TANK, {"epsilon": 0.95}, "give 0.05"),
         (TANK, {"set_point": [[1, 2]]}, r"\(steps, 1\)"),
         (random_set(np.random.default_rng(0), 30, 5), {"horizon": 1000}, "shorten it"),
     ],

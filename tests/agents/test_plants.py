@@ -131,6 +131,15 @@ def test_a_controller_from_a_log_runs_a_weaker_plant_on_its_measurements(terms, 
     assert 0 <= np.min(pumps) <= np.max(pumps) <= 10
 
 
+def test_a_set_point_that_would_be_ignored_and_limits_in_other_units_are_told():
+    with pytest.warns(UserWarning, match="'far', 100 to 200, miss all"):
+        agent = fit_controller(
+            two_tanks(), **COLUMNS, limits=PUMPS | {"far": (100, 200)}, set_point={"left": 5}
+        )
+    with pytest.raises(InputError, match=r"only \['left'\] can have a set point"):
+        agent.control([1, 1], set_point={"right": 3})
+
+
 def test_units_that_lie_far_apart_leave_no_offset():
     units = pd.Series({"left": 1e5, "right": 1e-4, "near": 1e-5, "far": 1e4})
     limits = {name: (0, 10 * units[name]) for name in PUMPS}
@@ -157,6 +166,7 @@ def test_units_that_lie_far_apart_leave_no_offset():
         ({"limits": (0, 10)}, "by column"),
         ({"set_point": 5}, "by output"),
         ({"set_point": {"near": 5}}, "one of 'left', 'right'"),
+        ({"source": two_tanks().replace(two_tanks()["left"][300], 9999)}, "'left' is 9999.*Blank"),
         ({"source": two_tanks().assign(far=1)}, "'far' is constant"),
     ],
 )

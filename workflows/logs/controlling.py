@@ -63,8 +63,8 @@ def fit_controller(
         The controller. Its `ambiguity` is the fitted set.
 
     Raises:
-        InputError: If a column is missing or constant, an input lacks its limits, or the log is too
-            short.
+        InputError: If a column is missing or constant, an input lacks its limits, the log is too
+            short, or one wild cell ruins the fit.
 
     Examples:
         >>> rng = np.random.default_rng(0)
@@ -83,14 +83,20 @@ def fit_controller(
     bounds, constraints = _limits(limits, log)
     set_points, is_tracked = _set_points(set_point, log.states)
     _warn_of_set_points_past_limits(set_points, is_tracked, constraints, log.states)
-    for name, column in zip(log.inputs, log.rows.inputs.T, strict=True):
+    for name, column, low, high in zip(log.inputs, log.rows.inputs.T, *bounds, strict=True):
         if np.ptp(column) == 0:
             raise InputError(
                 f"input {name!r} is constant, so its effect is unknown: log a test that varies it"
             )
+        if high < column.min() or low > column.max():
+            warnings.warn(
+                f"the limits of {name!r}, {low:g} to {high:g}, miss all its logged values, "
+                f"{column.min():g} to {column.max():g}: check their units",
+                stacklevel=2,
+            )
     chosen, names = given_or_chosen(lags, log.rows), [f"column {name!r}" for name in log.states]
     fitted = SetFit.of(log.rows, log.rows.steps(chosen.memory), chosen, names=names)
-    log.warn_of_wild_cell(chosen)
+    log.check_for_wild_cell(chosen, may_refuse=True)
     return RobustMPCAgent(
         with_names(fitted.stacked_set(), tuple(log.states), tuple(log.inputs)),
         horizon=int(number("horizon", horizon, at_least=1)) + max(chosen.dead_times),

@@ -97,7 +97,7 @@ def forecast(
             log.rows, log.planned, holdout=holdout, level=level, lags=lags, ahead=ahead, names=names
         )
         _warn_of_constant_inputs(log, result.fitted_steps)
-        log.warn_of_wild_cell(fitted.fitted.lags)
+        log.check_for_wild_cell(fitted.fitted.lags)
     else:
         fitted, result = stored.predictor, _run_stored(stored, log, level, ahead)
     if save is not None:

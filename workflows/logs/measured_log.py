@@ -112,14 +112,15 @@ class MeasuredLog:
         table = read_table(source, plan_layout, expected=self.inputs)
         return self._followed_by(table.matrix(self.inputs), self._times_in(table, layout.dates))
 
-    def warn_of_wild_cell(self, lags: Lags) -> None:
+    def check_for_wild_cell(self, lags: Lags, *, may_refuse: bool = False) -> None:
+        """Warn of one, or with `may_refuse` refuse one that ruins the fit."""
         if cell := wildest_cell(self.rows, lags):
             name = [*self.states, *self.inputs][cell.column]
-            warnings.warn(
-                f"{cell.message(self.where(cell.row), repr(name), self.rows)}. If it is a fault, "
-                "blank it, and give --gaps skip",
-                stacklevel=1,
-            )
+            found = cell.message(self.where(cell.row), repr(name), self.rows)
+            message = f'{found}. Blank it, and give --gaps skip, or in Python gaps="skip"'
+            if may_refuse and cell.ruins:
+                raise InputError(message)
+            warnings.warn(message, stacklevel=1)
 
     def times_ahead(self, steps: int) -> NDArray[Any] | None:
         """The times of the steps after the last row."""

@@ -60,7 +60,7 @@ def test_a_step_that_breaks_the_contract_is_refused_at_once(step, message):
         ({"parameters": {"noise": 1}}, "another name"),
         ({"start": [1, 2, 3]}, "start must be"),
         ({"start": [[1], [0]]}, "at least the low end"),
-        ({"points": [5, 5]}, "each coordinate"),
+        ({"points": [5, 5]}, "one for each coordinate"),
     ],
 )
 def test_bad_arguments_are_named(changes, message):
