@@ -37,8 +37,19 @@ def comparison_report(
     return Report(
         kind="compare",
         title=title,
-        finding=" ".join([*findings, *_attack_finding(result), _finding(result, returns)]),
-        tables=[*(static_tables(result, style) if is_static else ()), *_tables(result)],
+        finding=" ".join(
+            [
+                *findings,
+                *_attack_finding(result),
+                _finding(result, returns),
+                *_constraint_finding(result),
+            ]
+        ),
+        tables=[
+            *(static_tables(result, style) if is_static else ()),
+            *_tables(result),
+            *_constraint_tables(result),
+        ],
         plots=[
             *([static_plot(result)] if is_static else ()),
             *comparison_plots(result, returns),
@@ -171,6 +182,22 @@ def _tables(result: Fields) -> list[ResultTable]:
     return [each for each in tables if each.rows]
 
 
+def _constraint_finding(result: Fields) -> list[str]:
+    found = [f"{a['name']} in {a['violated']:.1%}" for a in result["agents"] if a["violated"]]
+    return [
+        f"Returns ignore the constraints, which were violated by {', '.join(found)} of steps."
+    ] * bool(found)
+
+
+def _constraint_tables(result: Fields) -> list[ResultTable]:
+    agents, keys = result["agents"], ("violated", "violated_under_attack", "infeasible")
+    shown = {key.replace("_", " "): key for key in keys if any(a[key] is not None for a in agents)}
+    rows = [(agent["name"], *(agent[key] for key in shown.values())) for agent in agents]
+    title = "Shares of steps (simulated); violations are of the row with the most"
+    table = ResultTable(title, ["agent", *shown], rows, formats=dict.fromkeys(shown, ".2%"))
+    return [table] if shown else []
+
+
 def _worst_case_notes(result: Fields) -> list[str]:
     if not proven(result):
         return []
@@ -212,8 +239,8 @@ def _clipping_notes(result: Fields) -> list[str]:
     if not found:
         return [f"{rule}, and none was in these episodes."]
     return [
-        f"{rule}, so it does not cover these, which reached control_limit: {', '.join(found)}. "
-        "Raise the limit, or the cost of control."
+        f"{rule}, so it does not cover these, which reached their limit: {', '.join(found)}. "
+        "Raise control_limit or widen control_bounds, or raise the cost of control."
     ]
 
 
