@@ -13,6 +13,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import pytest
+from support.episodes import IDS
 from support.surface import PACKAGES
 
 import ambigym
@@ -153,7 +154,7 @@ def test_every_public_name_is_in_the_manual(package):
         }
         prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
         named |= {span.partition("(")[0] for span in re.findall(r"`([^`]+)`", prose)}
-    for env_id in named & set(gym.registry):  # An environment may be listed by its id.
+    for env_id in named & set(IDS):  # An environment may be listed by its id.
         spec = gym.spec(env_id)
         used |= {point.replace(":", ".") for point in (spec.entry_point, spec.vector_entry_point)}
 

@@ -12,21 +12,25 @@ from ambigym.agent import Agent
 from ambigym.agents.grid import GridAgent, action_grid
 from ambigym.ambiguity.box import ParameterBox
 from ambigym.ambiguity.moments import MomentSet
-from ambigym.envs.copies import ArrayCopies
 from ambigym.envs.on_grid import GriddedEnv, Simulator
-from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
 from ambigym.evaluation.episodes.attacks.making import first_copy
-from ambigym.evaluation.episodes.attacks.on_grid import best_reply, planning_discount
+from ambigym.evaluation.episodes.attacks.on_grid import (
+    VISITED,
+    best_reply,
+    nature_of,
+    planning_discount,
+    unmetered,
+)
 from ambigym.evaluation.episodes.attacks.tables import NO_MOVE
 from ambigym.evaluation.episodes.batches import EnvLike, made
 from ambigym.evaluation.episodes.statistics import mean_interval
 from ambigym.evaluation.episodes.wrapping import runs_at_once, step_limit
 from ambigym.models.continuous import ContinuousModel
-from ambigym.natures.nature import Nature, RuleNature
-from ambigym.planners.attack.arena import Budget, StepLog
+from ambigym.natures.nature import Nature
+from ambigym.planners.attack.arena import StepLog
 from ambigym.planners.grid.nodes import RegularGrid, grid_for
 
-_EPISODES, _MOST_STEPS, _LEARNING_STEPS = 500, 500_000, 20_000
+_EPISODES, _MOST_STEPS = 500, 500_000
 _MOST_OUTSIDE = 0.01  # the share of steps beyond the bounds that passes without a warning
 
 
@@ -105,7 +109,7 @@ def plan_on_grid(
         >>> plan.mean > -240, plan.agent.predict([0, 1, -4])[0].shape
         (True, (1,))
     """
-    rng = np.random.default_rng(integer("seed", seed, at_least=0))
+    seed = integer("seed", seed, at_least=0)
     core, limit = _gridded(env)
     simulator, space = Simulator(core, ambiguity), core.action_space
     controls = action_grid(space, integer("action_points", action_points, at_least=2))
@@ -124,16 +128,12 @@ def plan_on_grid(
     values, _, converged = solve_game(tabulate_game(grid, successors, shape), discount)
     agent = GridAgent(grid, controls, values)
 
-    match = Match.of(agent, core, deterministic=True, discount=core.discount, max_steps=limit)
-    arena = EnvArena(match, ArrayCopies(simulator.env, ambiguity, limit), 1, 0)
-    budget, nature = Budget(arena, rng, lambda _: None), None
-    budget.length = limit
+    budget, arena = unmetered(simulator.env, agent, ambiguity, limit, True, seed)
+    nature = None
     if ambiguity is not None:
-        reply = best_reply(budget, match, simulator, grid, _LEARNING_STEPS)
-        assert reply is not None
-        assert budget.features is not None
-        box = ambiguity if isinstance(ambiguity, ParameterBox) else None
-        nature = RuleNature(budget.features, reply, box)
+        nature = nature_of(
+            budget, best_reply(budget, arena.match, simulator, grid, VISITED), ambiguity
+        )
     seeds = budget.seeds(int(np.clip(budget.episodes(_MOST_STEPS), 10, _EPISODES)))
     played = budget.play(nature.strategy if nature else NO_MOVE, seeds, record=True)
     assert played.steps is not None

@@ -19,7 +19,7 @@ from ambigym.envs.systems.control import aimed_at
 from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
 from ambigym.evaluation.episodes.attacks.hints import jumps_across, uphill_rules
 from ambigym.evaluation.episodes.attacks.making import copies_of, example_of, maker_of
-from ambigym.evaluation.episodes.attacks.on_grid import grid_candidate
+from ambigym.evaluation.episodes.attacks.on_grid import grid_candidate, nature_of
 from ambigym.evaluation.episodes.attacks.result import AttackResult, Trajectory
 from ambigym.evaluation.episodes.attacks.tables import NO_MOVE, TableArena, search_tables
 from ambigym.evaluation.episodes.batches import Env, EnvLike, attribute_of, discount_of
@@ -28,7 +28,7 @@ from ambigym.evaluation.episodes.stable_baselines import normaliser_for
 from ambigym.evaluation.episodes.statistics import mean_interval
 from ambigym.evaluation.episodes.wrapping import earliest, step_limit
 from ambigym.natures.features import flattened
-from ambigym.natures.nature import Nature, RuleNature
+from ambigym.natures.nature import Nature
 from ambigym.natures.strategies import Polynomial
 from ambigym.parallel.engine import check_engine
 from ambigym.planners.agent_calls import checked_agent
@@ -226,8 +226,7 @@ def _by_search(
     strategy = search(
         budget, until - budget.spent, hints, partial(grid_candidate, budget, arena, ambiguity)
     )
-    assert budget.features is not None
-    return RuleNature(budget.features, strategy, box and ParameterBox(box.ranges)), strategy, idle
+    return nature_of(budget, strategy, ambiguity), strategy, idle
 
 
 def _by_tables(

@@ -1,4 +1,7 @@
-"""Nature's best reply to an agent without memory, by dynamic programming on a grid."""
+"""Nature's best reply to an agent, by dynamic programming on a grid.
+
+An agent with memory is answered as it acts in the first step of an episode.
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -8,16 +11,21 @@ import numpy as np
 
 from ambigym._checks import InputError
 from ambigym._types import Floats
+from ambigym.agent import Actor
+from ambigym.ambiguity.box import ParameterBox
 from ambigym.envs.base import checked_actions
 from ambigym.envs.copies import ArrayCopies
 from ambigym.envs.on_grid import GriddedEnv, Simulator
 from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
 from ambigym.natures.features import FeatureMap, sights
+from ambigym.natures.nature import RuleNature
 from ambigym.natures.strategies import NearestAnchor
 from ambigym.planners.attack.arena import Budget
+from ambigym.planners.attack.search import Found
 from ambigym.planners.grid.nodes import MAX_DIMENSIONS, RegularGrid, grid_for
 
 _ASKED_AT_ONCE, _MOST_VISITED = 4096, 50_000
+VISITED = 20_000  # the steps in which a reply meets the agent's states, outside an attack
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +64,26 @@ def planning_discount(discount: float, horizon: int) -> float:
     return min(discount, 1 - 2 / max(horizon, 4))
 
 
+def unmetered(
+    env: GriddedEnv, agent: Actor, ambiguity: Any, limit: int, deterministic: bool, seed: int
+) -> tuple[Budget, EnvArena]:
+    """What a reply needs, for `agent` in episodes of `limit` steps, outside an attack."""
+    match = Match.of(
+        agent, env, deterministic=deterministic, discount=env.discount, max_steps=limit
+    )
+    arena = EnvArena(match, ArrayCopies(env, ambiguity, limit), 1, 0)
+    budget = Budget(arena, np.random.default_rng(seed), lambda _: None)
+    budget.length = limit
+    return budget, arena
+
+
+def nature_of(budget: Budget, strategy: Found, ambiguity: Any) -> RuleNature:
+    """`strategy`, which was found on the features of `budget`, for users to keep."""
+    assert budget.features is not None
+    box = ParameterBox(ambiguity.ranges) if isinstance(ambiguity, ParameterBox) else None
+    return RuleNature(budget.features, strategy, box)
+
+
 def grid_candidate(
     budget: Budget, arena: EnvArena, ambiguity: Any, steps: float
 ) -> NearestAnchor | None:
@@ -84,8 +112,8 @@ def grid_candidate(
 
 def best_reply(
     budget: Budget, match: Match, simulator: Simulator, grid: RegularGrid, steps: float
-) -> NearestAnchor | None:
-    """The reply as a rule that needs no model; None for an agent with memory.
+) -> NearestAnchor:
+    """The reply as a rule that needs no model.
 
     Its anchors are the grid's nodes, and the states that it meets in so many `steps` of play.
     """
@@ -93,10 +121,8 @@ def best_reply(
 
     state = simulator.at(grid.nodes())
     observations, info = simulator.shown(state)
-    actions = _actions_at(match, observations, info)
-    if actions is None:
-        return None
-    actions = checked_actions(simulator.env.action_space, actions, grid.size)
+    answers = _actions_at(match, observations, info)
+    actions = checked_actions(simulator.env.action_space, answers, grid.size)
     shape = 1, len(simulator.moves), simulator.outcomes
     table = tabulate_game(grid, lambda _, move: simulator.successors(state, actions, move), shape)
     discount = planning_discount(match.discount, match.max_steps or simulator.env.horizon)
@@ -117,8 +143,5 @@ def _actions_at(match: Match, observations: Any, info: dict[str, Any]) -> Any:
     for first in range(0, len(observations), _ASKED_AT_ONCE):
         rows = slice(first, first + _ASKED_AT_ONCE)
         seen, told = observations[rows].copy(), {name: x[rows] for name, x in info.items()}
-        answer, memory = player.act(seen, None, np.ones(len(seen), np.bool_), told)
-        if memory is not None:
-            return None
-        actions.append(answer)
+        actions.append(player.act(seen, None, np.ones(len(seen), np.bool_), told)[0])
     return np.concatenate(actions)

@@ -19,26 +19,26 @@ from ambigym.envs.continuous.classic import (
     UncertainPendulumEnv,
 )
 from ambigym.envs.continuous.env import ContinuousEnv
-from ambigym.envs.copies import ArrayCopies
 from ambigym.envs.on_grid import Simulator
 from ambigym.envs.systems.control import ControlEnv
-from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
 from ambigym.evaluation.episodes.attacks.attacking import attack
-from ambigym.evaluation.episodes.attacks.on_grid import grid_candidate
+from ambigym.evaluation.episodes.attacks.on_grid import (
+    VISITED,
+    grid_candidate,
+    nature_of,
+    unmetered,
+)
 from ambigym.evaluation.episodes.grid_plan import plan_on_grid
-from ambigym.evaluation.episodes.player import Player
 from ambigym.evaluation.episodes.rollout import run_episodes
 from ambigym.evaluation.episodes.statistics import Estimate, mean_interval
 from ambigym.evaluation.suite.tracks.contract import Figures, Track
 from ambigym.models import classic
 from ambigym.models.continuous import ContinuousModel
-from ambigym.natures.nature import Nature, RuleNature
-from ambigym.planners.attack.arena import Budget
+from ambigym.natures.nature import Nature
 from ambigym.planners.grid.nodes import grid_for
 
 EPISODES = 500
 _SEARCHED = 300  # the budget of an attack, in episodes of full length
-_VISITED = 20_000  # the steps in which the grid's reply meets the agent's states
 #: These have Gymnasium's spaces.
 _CLASSIC = {
     classic.PENDULUM: UncertainPendulumEnv,
@@ -153,32 +153,15 @@ class ContinuousTrack(Track):
         return attack(self.make_env(), agent, self.ambiguity, episodes=2, jobs=1, **how).nature
 
     def _grid_reply(self, agent: Actor, deterministic: bool, seed: int) -> Nature | None:
-        """The reply to the agent without its memory, so that to keep any is no escape."""
-        env, ambiguity = self.make_env(), self.ambiguity
-        forgetful = _Forgetful(agent, env, deterministic, seed)
-        match = Match.of(forgetful, env, deterministic=True, discount=env.discount)
-        arena = EnvArena(match, ArrayCopies(env, ambiguity, self.steps), 1, 0)
-        budget = Budget(arena, np.random.default_rng(seed), lambda _: None)
-        budget.length = self.steps
-        strategy = grid_candidate(budget, arena, ambiguity, _VISITED)
-        if strategy is None or budget.features is None:
-            return None
-        box = None if isinstance(ambiguity, MomentSet) else ambiguity
-        return RuleNature(budget.features, strategy, box)
+        ambiguity = self.ambiguity
+        budget, arena = unmetered(
+            self.make_env(), agent, ambiguity, self.steps, deterministic, seed
+        )
+        strategy = grid_candidate(budget, arena, ambiguity, VISITED)
+        return None if strategy is None else nature_of(budget, strategy, ambiguity)
 
     def _under(self, nature: Nature | None) -> dict[str, Any]:
         return {"ambiguity": self.ambiguity, "nature": nature}
-
-
-class _Forgetful:
-    """`agent`, as it acts in the first step of an episode."""
-
-    def __init__(self, agent: Actor, env: Any, deterministic: bool, seed: int) -> None:
-        self._player = Player(agent, env, seed=seed, deterministic=deterministic, normaliser=None)
-
-    def predict(self, observation: Any, info: dict[str, Any]) -> tuple[Any, None]:
-        starting = np.ones(len(observation), np.bool_)
-        return self._player.act(observation, None, starting, info)[0], None
 
 
 def _simulated(env: Any, agent: Actor, deterministic: bool) -> Estimate:

@@ -95,7 +95,7 @@ def test_the_best_reply_switches_where_no_fixed_truth_is_worst():
     assert found.mean == pytest.approx(-0.5 * (1 - 0.72**30) / (1 - 0.72), rel=1e-3)
 
 
-def test_an_agent_that_fails_on_the_grid_or_has_memory_is_attacked_without_it():
+def test_an_agent_that_fails_on_the_grid_or_has_memory_is_still_attacked():
     class Counting:
         def predict(self, observation, state=None, episode_start=None, deterministic=True):
             return np.zeros_like(observation), 1
