@@ -6,14 +6,14 @@ binomial's. Paths join the periods through one shared error, as large as the pas
 """
 
 import functools
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ambigym._types import Bools, Floats, Ints
-from ambigym.agents.restock.kernels.quantiles import count_quantiles
+from ambigym.agents.restock.kernels.censoring import Censoring
+from ambigym.agents.restock.kernels.quantiles import count_quantiles, equal_shares, variance_shape
 from ambigym.agents.restock.kernels.screening import FEWEST_SALES, screen, tame
 from ambigym.agents.restock.kernels.smoothing import DISTANCES, Smoother, smooth
 from ambigym.agents.restock.panel import PanelStatistics
@@ -25,6 +25,7 @@ _ERRORS_KEPT = 200
 _ERROR_WEIGHTS = 0.5 ** (np.arange(_ERRORS_KEPT)[::-1] / 40)
 _FEWEST_ERRORS = 10
 _SLOW_SELLER = 2.0  # units a period
+_TRIALS = 4.0  # An item is given up after this many times the silence that stops its orders.
 _BLOCK = 8  # Errors are summed over this many periods, to see how far they move together.
 _CORRELATIONS = np.array([0.0, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8])
 _PATHS_SEED = 0  # Every item and date gets the same draws, so that results can be repeated.
@@ -40,6 +41,7 @@ class Outlook:
         spreads: Standard deviations [ahead].
         correlation: That of any two periods.
         stopped: Whether the item has stopped selling.
+        on_trial: Whether it is then worth stocking a little, to see if it sells again.
     """
 
     quantiles: Floats
@@ -47,6 +49,7 @@ class Outlook:
     spreads: Floats
     correlation: float
     stopped: bool
+    on_trial: bool = False
 
     def paths(self, periods: Ints, count: int | None = None) -> Floats:
         """Demand [period, path] in the given periods ahead, which may repeat, on `count` paths."""
@@ -55,49 +58,95 @@ class Outlook:
         return np.asarray(self.quantiles[periods[:, None], ranks[: len(periods), :count]])
 
 
-def outlooks(
-    demand: Floats,
-    panel: PanelStatistics,
-    timeline: Timeline,
-    origins: Ints,
-    reach: int,
-    paths: Ints,
-) -> Iterator[Outlook]:
-    """The outlook after each of `origins` periods, from those periods alone.
+class Forecasts:
+    """An item's outlook after each of `origins` periods, from those periods alone.
 
     Args:
-        demand: The item's, in whole steps [period]; NaN is unknown.
+        sales: The item's, in whole steps [period]; NaN is unknown.
+        sold_out: Where its demand was at least the sales, and may have been more [period].
         panel: The statistics pooled over the file's items.
         timeline: The periods, with at least `reach` after the last origin.
         origins: Ascending.
         reach: The periods that each outlook covers.
-        paths: How many paths each outlook has [origin].
+
+    Attributes:
+        sold_out: Without the periods in which no sale was to be expected, as on closed days.
+        demand: The sales, with a draw from the periods before in each one that sold out [period].
+        lost: By how much demand is expected to have exceeded the sales [period].
     """
-    # A wild value among the first sales shows only once they are all known.
-    first = np.flatnonzero(demand > 0)[:FEWEST_SALES]
-    early, mended = 0, demand.copy()
-    if len(first) == FEWEST_SALES:
-        *_, second, largest = first[np.argsort(demand[first])]
-        mended[largest] = tame(demand[largest], demand[second])
-        if mended[largest] < demand[largest]:
-            early = int(np.searchsorted(origins, first[-1], "right"))
-    for history, part in ((demand, slice(early)), (mended, slice(early, None))):
-        if len(origins[part]):
-            forecaster = _Forecaster(history, panel, timeline, origins[part], reach)
-            yield from map(forecaster.outlook, range(len(origins[part])), paths[part].tolist())
+
+    def __init__(
+        self,
+        sales: Floats,
+        sold_out: Bools,
+        panel: PanelStatistics,
+        timeline: Timeline,
+        origins: Ints,
+        reach: int,
+    ) -> None:
+        shop = np.where(np.isnan(panel.demand), sales, panel.demand)
+        sold_out = sold_out & ~timeline.closed(shop)
+        self.sold_out = np.zeros(len(sales), dtype=bool)
+        self.demand, self.lost = sales.copy(), np.zeros(len(sales))
+        self._passes: list[tuple[_Forecaster, int]] = []
+        mended, known_from = _mended(sales)
+        starts = sorted({0, known_from})
+        for start, end in zip(starts, [*starts[1:], len(sales) + 1], strict=True):
+            own = origins[(origins >= start) & (origins < end)]
+            if not (len(own) or sold_out[start:end].any()):
+                continue
+            history = (mended if start >= known_from else sales)[:end]
+            forecaster = _Forecaster(history, sold_out[:end], panel, timeline, own, reach)
+            self._passes += [(forecaster, index) for index in range(len(own))]
+            drawn = start + np.flatnonzero(~np.isnan(forecaster.censoring.at_least[start:]))
+            self.sold_out[drawn] = True
+            self.demand[drawn] = np.maximum(forecaster.censoring.drawn[drawn], sales[drawn])
+            self.lost[drawn] = np.maximum(forecaster.censoring.expected[drawn] - sales[drawn], 0)
+
+    def outlook(self, index: int, paths: int) -> Outlook:
+        """That of the origin at `index`, with so many paths."""
+        forecaster, place = self._passes[index]
+        return forecaster.outlook(place, paths)
+
+
+def _mended(sales: Floats) -> tuple[Floats, int]:
+    """`sales` without a wild value among the first few, and the origin from which that shows."""
+    first, mended = np.flatnonzero(sales > 0)[:FEWEST_SALES], sales.copy()
+    if len(first) < FEWEST_SALES:
+        return sales, 0
+    *_, second, largest = first[np.argsort(sales[first])]
+    mended[largest] = tame(sales[largest], sales[second])
+    return mended, int(first[-1]) + 1 if mended[largest] < sales[largest] else 0
 
 
 class _Forecaster:
     """One pass through an item's history, which keeps what each origin needs."""
 
     def __init__(
-        self, demand: Floats, panel: PanelStatistics, timeline: Timeline, origins: Ints, reach: int
+        self,
+        sales: Floats,
+        sold_out: Bools,
+        panel: PanelStatistics,
+        timeline: Timeline,
+        origins: Ints,
+        reach: int,
     ) -> None:
-        periods, phase = len(demand), timeline.phase
+        periods, phase = len(sales), timeline.phase
         self._timeline, self._origins, self._nearness = timeline, origins, _nearness(reach)
-        demand = np.where(np.maximum.accumulate(demand > 0), demand, np.nan)  # not yet on sale
-        silence = _silence(timeline, panel.demand)
-        tamed, off, self._closed, self._silent = screen(demand, phase, timeline.phases, silence)
+        sales = np.where(np.maximum.accumulate(sales > 0), sales, np.nan)  # not yet on sale
+        file_demand, empty = panel.demand[:periods], sold_out & (sales == 0)
+        tamed, off, self._closed, self._silent = screen(
+            np.where(empty, np.nan, sales),
+            empty & (file_demand != 0),
+            phase,
+            timeline.phases,
+            _silence(timeline, file_demand),
+        )
+        self._empty = empty
+        closed = self._closed[np.arange(periods), phase[:periods]]
+        # An empty shelf teaches nothing. It lost sales unless none were to be expected.
+        at_least = np.where(empty & ~closed & (self._silent[:-1] < 1), 0.0, tamed)
+        self.censoring = Censoring.of(np.where(sold_out, at_least, np.nan), timeline.phases)
         special = timeline.special[:periods] >= 0
         ordinary = np.where(off | special, np.nan, tamed)
         # An item whose only sales were on special days has nothing else to start from.
@@ -109,7 +158,8 @@ class _Forecaster:
         smooth(
             Smoother.blank(timeline.phases),
             ordinary,
-            np.where(special, np.nan, panel.demand),
+            self.censoring,
+            np.where(special, np.nan, file_demand),
             panel.penalties,
             phase,
             *_earlier_years(ordinary, timeline),
@@ -118,10 +168,12 @@ class _Forecaster:
             self._means,
             past,
         )
-        self._special = SpecialDays(timeline, tamed, past[0], off)
+        self._special = SpecialDays(timeline, tamed, past[0], off, self.censoring)
+        tamed = np.where(sold_out & ~empty, self.censoring.drawn, tamed)
+        ordinary = np.where(np.isnan(ordinary), np.nan, tamed)
         self._typical, self._squares = _running_mean(ordinary), _running_mean(ordinary**2)
         # A closed day is an error of the forecast only where it came unforeseen.
-        foreseen = self._closed[np.arange(periods), phase[:periods]] | (self._silent[:-1] > 0)
+        foreseen = closed | (self._silent[:-1] > 0)
         errors = np.where(foreseen & off | special, np.nan, tamed) - past
         self._errors = [_Errors(*pair, off) for pair in zip(errors, past, strict=True)]
 
@@ -130,7 +182,8 @@ class _Forecaster:
         stopped = bool(self._silent[origin] >= 1)
         if stopped or not means.any():
             nothing = np.zeros(len(means))
-            return Outlook(np.zeros((len(means), paths)), nothing, nothing, 0.0, stopped)
+            on_trial = bool(stopped and self._empty[origin - 1] and self._silent[origin] < _TRIALS)
+            return Outlook(np.zeros((len(means), paths)), nothing, nothing, 0.0, stopped, on_trial)
         means = means * ~self._closed[origin, self._timeline.phase[origin : origin + len(means)]]
         means = self._special.adjusted(origin, means)
         typical = self._typical[origin - 1]
@@ -140,11 +193,11 @@ class _Forecaster:
             if d == 0 or errors.before(origin) >= _FEWEST_ERRORS:
                 scale, shape, standard = errors.summary(origin, typical, paths)
             scales[d], shapes[d] = scale, shape
-        growth = _variance_shape(means, typical)
+        growth = variance_shape(means, typical)
         variances = self._nearness @ scales * growth
         if typical < _SLOW_SELLER:  # Its mean falls by selling less often, not less at a time.
             variances = np.maximum(variances, means * (self._squares[origin - 1] / typical - means))
-        modelled = count_quantiles(means, variances, *_shares(paths))
+        modelled = count_quantiles(means, variances, *equal_shares(paths))
         seen = means[:, None] + np.sqrt(growth)[:, None] * (self._nearness @ shapes)
         count = self._errors[0].before(origin)
         trust = 0.5 * count / (count + 15)
@@ -164,27 +217,22 @@ class _Errors:
         return int(self._counts[origin])
 
     def summary(self, origin: int, typical: float, paths: int) -> tuple[float, Floats, Floats]:
-        """The factor on `_variance_shape`; and errors over its root: quantiles, and in time."""
+        """The factor on `variance_shape`; and errors over its root: quantiles, and in time."""
         end = self.before(origin)
         kept = slice(max(end - _ERRORS_KEPT, 0), end)
         errors, is_open = self._errors[kept], self._open[kept]
-        growth = _variance_shape(self._forecasts[kept] + 0.05 * typical, typical)
+        growth = variance_shape(self._forecasts[kept] + 0.05 * typical, typical)
         squares, weights = errors**2, _ERROR_WEIGHTS[_ERRORS_KEPT - len(errors) :]
         # Two made-up errors, a Poisson's and a third of the mean, stand in for those not yet seen.
-        square, shape = 2 * (typical + 0.1 * typical**2), 2 * _variance_shape(typical, typical)
+        square, shape = 2 * (typical + 0.1 * typical**2), 2 * variance_shape(typical, typical)
         recent = float((weights @ squares + square) / (weights @ growth + shape))
         if not is_open.any():
             return recent, np.zeros(paths), errors
         lasting = (squares.sum() + square) / (growth.sum() + shape)
         standard = errors / np.sqrt(growth)
         centred = np.sort(standard) - standard @ is_open / np.count_nonzero(is_open)
-        picked = centred[(_shares(paths)[0] * len(centred)).astype(np.int64)]
+        picked = centred[(equal_shares(paths)[0] * len(centred)).astype(np.int64)]
         return recent, picked * np.sqrt(recent / lasting), standard
-
-
-def _variance_shape(mean: Floats | float, typical: float) -> Floats:
-    """How variance grows with the mean: as a Poisson's, and a little faster."""
-    return np.asarray(mean * (1 + 0.3 * mean / typical))
 
 
 def _correlation(errors: Floats, count: int) -> float:
@@ -235,19 +283,10 @@ def _nearness(reach: int) -> Floats:
     return np.column_stack([np.interp(ahead, known, one) for one in np.eye(len(DISTANCES))])
 
 
-@functools.cache
-def _shares(paths: int) -> tuple[Floats, Floats]:
-    """The middles of `paths` equal slices of probability, and the standard normal there."""
-    from scipy.special import ndtri
-
-    shares = (np.arange(paths) + 0.5) / paths
-    return shares, ndtri(shares)
-
-
 @functools.lru_cache(maxsize=64)
 def _ranks(correlation: float, paths: int, periods: int) -> NDArray[np.int16]:
     """Which quantile each path takes [period, path]. Each period uses each of them once."""
     rng = np.random.default_rng(_PATHS_SEED)
-    shared, own = rng.permutation(_shares(paths)[1]), rng.standard_normal((periods, paths))
+    shared, own = rng.permutation(equal_shares(paths)[1]), rng.standard_normal((periods, paths))
     draws = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
     return np.asarray(draws.argsort(axis=1).argsort(axis=1), dtype=np.int16)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ambigym._types import Floats
+from ambigym._types import Bools, Floats
 from ambigym.agents.restock.kernels.smoothing import MEMORIES
 
 _DISTANCE = 4  # How far ahead a memory is scored.
@@ -27,12 +27,13 @@ class PanelStatistics(NamedTuple):
     penalties: Floats
 
     @classmethod
-    def of(cls, demands: Sequence[Floats]) -> Self:
-        """From each item's demand [period]. A lone item has no others to learn from."""
+    def of(cls, demands: Sequence[Floats], sold_out: Sequence[Bools]) -> Self:
+        """From each item's sales and stock-outs [period]. A lone item has no others."""
         table = np.column_stack(demands)
         if len(demands) == 1:
             return cls(np.full(len(table), np.nan), np.zeros((len(table), len(MEMORIES))))
         total = np.where(np.isnan(table).all(axis=1), np.nan, np.nansum(table, axis=1))
+        table[np.column_stack(sold_out) & (table == 0)] = np.nan  # An empty shelf says nothing.
         return cls(total, _penalties(table))
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ambigym._types import Floats, Ints
-from ambigym.agents.restock.forecast import Outlook, outlooks
+from ambigym._types import Bools, Floats, Ints
+from ambigym.agents.restock.forecast import Forecasts, Outlook
 from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.promise import REMEMBERED, Rehearsals
 from ambigym.agents.restock.terms import ItemTerms
@@ -51,22 +51,28 @@ class Restocking:
         forecast: The mean demand, and its 5% and 95% quantiles [3, ahead].
         orders: The mean order [ahead]. The first is certain.
         fill_rate: The share of demand that is met, from when the first order can arrive.
+        sell_out_rate: The share of those periods with demand in which the shelf is emptied.
         waste: The units that are expected to expire.
         stopped: Whether the item has stopped selling.
         rehearsals: The profit at each of the setting's dates of rehearsal.
         rehearsed_fill_rate: The fill rate that came in them.
         replanned_levels: The levels of the backtest's plans, end to end [3, period].
+        demand: The sales, with a draw for each period that sold out [period].
+        lost: The sales that each of those is estimated to have lost, and NaN in the others.
     """
 
     levels: Floats
     forecast: Floats
     orders: Floats
     fill_rate: float
+    sell_out_rate: float
     waste: float
     stopped: bool
     rehearsals: Rehearsals
     rehearsed_fill_rate: float
     replanned_levels: Floats
+    demand: Floats
+    lost: Floats | None = None  # A pickled report may lack it.
 
 
 def rehearsal_dates(periods: int, ahead: int, since: int) -> Ints:
@@ -90,19 +96,21 @@ def known_demand(demand: Floats) -> Floats:
     return np.nan_to_num(demand[latest])
 
 
-def plan_restocking(setting: Setting, demand: Floats, terms: ItemTerms) -> Restocking:
-    """Plan for an item's demand [period], in which NaN is unknown, on its terms."""
-    step, ahead = counting_step(demand), setting.ahead
-    demand, terms = demand / step, terms.in_steps(step)
-    empty, came, today = terms.without_stock(), known_demand(demand), len(demand)
+def plan_restocking(
+    setting: Setting, sales: Floats, sold_out: Bools, terms: ItemTerms
+) -> Restocking:
+    """Plan on an item's terms, from its sales [period], in which NaN is unknown."""
+    step, ahead, today = counting_step(sales), setting.ahead, len(sales)
+    terms = terms.in_steps(step)
     origins = np.union1d(setting.rehearsed, setting.replanned)
-    paths = np.where(origins == today, _PATHS_TODAY, _PATHS_REHEARSED)
     reach = reach_for(terms, ahead)
-    views = outlooks(demand, setting.panel, setting.timeline, origins, reach, paths)
+    forecasts = Forecasts(sales / step, sold_out, setting.panel, setting.timeline, origins, reach)
+    empty, demand, came = terms.without_stock(), forecasts.demand, known_demand(forecasts.demand)
 
     rehearsed, replanned = set(setting.rehearsed.tolist()), set(setting.replanned.tolist())
     profits, past_levels, sold, wanted = [], [np.zeros((3, 0))], 0.0, 0.0
-    for origin, outlook in zip(origins.tolist(), views, strict=True):
+    for index, origin in enumerate(origins.tolist()):
+        outlook = forecasts.outlook(index, _PATHS_TODAY if origin == today else _PATHS_REHEARSED)
         own = terms if origin == today else empty
         levels = best_levels(own, outlook, ahead)
         if origin in replanned:
@@ -118,16 +126,20 @@ def plan_restocking(setting: Setting, demand: Floats, terms: ItemTerms) -> Resto
         if known and outlook.means.any():
             sold, wanted = sold + run.sold_late[-1], wanted + actual[terms.lead_time :].sum()
 
+    late, offered = simulated[terms.lead_time :], run.offered[terms.lead_time :, :-2]
     return Restocking(
         levels=levels * step,
         forecast=_forecast(outlook, ahead) * step,
         orders=np.append(run.orders[0, 0], run.orders[1:, :-2].mean(axis=1)) * step,
-        fill_rate=_share(run.sold_late[:-2].sum(), simulated[terms.lead_time :].sum()),
+        fill_rate=_share(run.sold_late[:-2].sum(), late.sum()),
+        sell_out_rate=_share(np.sum((late > 0) & (late >= offered)), np.sum(late > 0)),
         waste=float(run.expired[:-2].mean()) * step,
         stopped=outlook.stopped,
         rehearsals=Rehearsals(*np.array(profits).T),
         rehearsed_fill_rate=_share(sold, wanted),
         replanned_levels=np.hstack(past_levels) * step,
+        demand=np.where(sold_out, demand * step, sales),
+        lost=np.where(forecasts.sold_out, forecasts.lost * step, np.nan),
     )
 
 

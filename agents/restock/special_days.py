@@ -3,6 +3,7 @@
 import numpy as np
 
 from ambigym._types import Bools, Floats
+from ambigym.agents.restock.kernels.censoring import Censoring, impute
 from ambigym.agents.restock.timeline import HOLIDAY, YEAR_END, Timeline
 
 _SURE_SALE = 4.0  # With this much expected, selling nothing means that the shop was closed.
@@ -20,9 +21,12 @@ class SpecialDays:
         demand: The item's [period].
         usual: What was forecast for each period as an ordinary day [period].
         off: The periods in which it sold nothing, against all expectation [period].
+        censoring: Its sold-out periods. Those that are special are drawn again, as such.
     """
 
-    def __init__(self, timeline: Timeline, demand: Floats, usual: Floats, off: Bools) -> None:
+    def __init__(
+        self, timeline: Timeline, demand: Floats, usual: Floats, off: Bools, censoring: Censoring
+    ) -> None:
         self._timeline, self._off = timeline, off
         special = timeline.special[: len(demand)]
         days = np.flatnonzero((special >= 0) & ~np.isnan(demand + usual))
@@ -33,6 +37,11 @@ class SpecialDays:
         self._demand = demand[days]
         self._base = np.where(self._kinds == HOLIDAY, weekly[open_weekday], usual[days])
         self._shut = (self._demand == 0) & (self._base >= _SURE_SALE)
+        for day in np.flatnonzero((special >= 0) & ~np.isnan(censoring.at_least + usual)).tolist():
+            week = np.nanmean(usual[max(day - 6, 0) : day + 1])
+            if usual[day] > 0.1 * week:
+                impute(censoring, day, self._mean(day, special[day], usual[day], week), 0.0)
+                self._demand[days == day] = censoring.drawn[day]
 
     def adjusted(self, origin: int, means: Floats) -> Floats:
         """`means` [ahead], forecast after `origin` periods, with what was known by then."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ambigym._checks import InputError
-from ambigym._types import Bools, Ints
+from ambigym._types import Bools, Floats, Ints
 
 Dates = NDArray[np.datetime64]
 
@@ -87,6 +87,16 @@ class Timeline:
             special=np.array(special, np.int64),
             kinds=np.array([kind for kind, _ in numbers], np.int64),
         )
+
+    def closed(self, sales: Floats) -> Bools:
+        """When a shop with these `sales` [period] was closed, and not just out of stock.
+
+        It sold nothing then, on a special day or on a weekday on which it had never sold.
+        """
+        never, phase = np.zeros(len(sales), dtype=bool), self.phase[: len(sales)]
+        for weekday in range(7) if self.phases == 7 else ():
+            never[phase == weekday] = ~np.maximum.accumulate(sales[phase == weekday] > 0)
+        return np.asarray((sales == 0) & (never | (self.special[: len(sales)] >= 0)))
 
     def spans_year_end(self, origins: Ints, ahead: int) -> Bools:
         """Whether the `ahead` days or weeks after each of `origins` meet Christmas or New Year."""

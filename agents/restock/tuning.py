@@ -26,13 +26,14 @@ _FEWEST_PATHS = 16
 
 
 class StockRun(NamedTuple):
-    """What came of following levels. `orders` is [period, path], and the others are [path]."""
+    """What came of following levels. The last two are [period, path], and the others [path]."""
 
     profit: Floats
     sold: Floats
     expired: Floats
     sold_late: Floats  # from when the first order can arrive
     orders: Floats
+    offered: Floats  # the stock on the shelf
 
 
 def reach_for(terms: ItemTerms, ahead: int) -> int:
@@ -50,16 +51,19 @@ def follow(terms: ItemTerms, levels: Floats, demand: Floats) -> StockRun:
     due = np.arange(lead + 1)[:, None] / lead if lead else 1.0
     arrived[: lead + 1] = terms.on_hand + due * terms.on_order
     levels, demand = np.ascontiguousarray(levels), np.ascontiguousarray(demand)
-    profit, sold, expired, late = stock.run_levels(_supply(terms), levels, demand, arrived)
-    return StockRun(profit, sold, expired, late, arrived[lead + 1 :] - arrived[lead:-1])
+    offered = np.empty_like(demand)
+    profit, sold, expired, late = stock.run_levels(_supply(terms), levels, demand, arrived, offered)
+    return StockRun(profit, sold, expired, late, arrived[lead + 1 :] - arrived[lead:-1], offered)
 
 
 def best_levels(terms: ItemTerms, outlook: Outlook, ahead: int) -> Floats:
     """The levels [3, ahead] that earn most, or the lowest above them that meet the fill rate."""
-    if not outlook.quantiles[:, -1].any():
-        return np.zeros((3, ahead))
-    tune = _one_period_levels if terms.shelf_life == 1 else _searched_levels
-    levels = tune(terms, outlook, ahead)
+    levels = np.zeros((3, ahead))
+    if outlook.on_trial:
+        levels[1:, :: terms.review_period] = 1
+    elif outlook.quantiles[:, -1].any():
+        tune = _one_period_levels if terms.shelf_life == 1 else _searched_levels
+        levels = tune(terms, outlook, ahead)
     pack = terms.pack_size or 1.0
     caps = np.maximum(np.ceil(levels[2] / pack - 1e-9) * pack, terms.min_order)
     levels[2] = np.where(levels[1] > 0, caps, 0.0)

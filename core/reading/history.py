@@ -44,7 +44,7 @@ from ambigym.reading.timeline import History, Roles
 _FEWEST_TO_JUDGE = 4  # Fewer dates show no rhythm to depart from.
 
 
-def read_history(source: Source, layout: HistoryFormat | None = None) -> History:
+def read_history(source: Source | Table, layout: HistoryFormat | None = None) -> History:
     """Read demand, with a row for each period, oldest first, and a column for each item.
 
     A list of sales, a table in long format (date, item, quantity) and one with a column for each
@@ -56,7 +56,7 @@ def read_history(source: Source, layout: HistoryFormat | None = None) -> History
 
 
 def read_log(
-    source: Source, layout: HistoryFormat | None = None, *, in_runs: bool = False
+    source: Source | Table, layout: HistoryFormat | None = None, *, in_runs: bool = False
 ) -> History:
     """Read measurements or returns over time. Rows are pooled only on request, by their mean.
 
@@ -72,9 +72,15 @@ class _Reader:
     """The steps from a table to a `History`, and what they have found so far."""
 
     def __init__(
-        self, source: Source, layout: HistoryFormat, *, is_demand: bool, in_runs: bool = False
+        self,
+        source: Source | Table,
+        layout: HistoryFormat,
+        *,
+        is_demand: bool,
+        in_runs: bool = False,
     ) -> None:
-        self.table, self.layout, self.is_demand = read_table(source, layout), layout, is_demand
+        self.table = source if isinstance(source, Table) else read_table(source, layout)
+        self.layout, self.is_demand = layout, is_demand
         self.period = layout.period  # A list of sales is added up by day without being asked.
         self.roles, self.in_runs = Roles(), in_runs
 
@@ -202,7 +208,7 @@ class _Reader:
         if self.pools:
             self.roles = replace(self.roles, pooling="averaged" if mean else "added up")
             warn_of_pooled_kinds(ledger)
-        table, times, known_sums = tally(
+        table, times, known_sums, entries = tally(
             ledger,
             self.roles.date or ("date" if self.roles.across else "period"),
             self.period,
@@ -210,7 +216,9 @@ class _Reader:
             absent=0.0 if layout.count or (lists_sales and self.period) else np.nan,
             mean=mean,
         )
-        return self._history(table, times, known_sums=known_sums, faults=ledger.faults)
+        return self._history(
+            table, times, known_sums=known_sums, faults=ledger.faults, entries=entries
+        )
 
     def _oldest_first(self, table: Table, times: Times | None) -> History:
         history, date = self._history(table, times), self.roles.date

@@ -26,12 +26,21 @@ from ambigym.reading.table import Table
 _FEWEST_DAYS = 10  # Fewer show no usual end of the day.
 
 
+class Entries(NamedTuple):
+    """Which line of the user's table went into which cell of a history, each [entry]."""
+
+    lines: Ints
+    periods: Ints
+    items: Ints
+
+
 class Tally(NamedTuple):
-    """The table, when its rows are, and by item the sums that leave out its empty cells."""
+    """The table, when its rows are, by item the sums without its empty cells, and its entries."""
 
     table: Table
     times: Times
     known_sums: dict[str, Floats]
+    entries: Entries
 
 
 def calendar_dates(source: str, times: Times | None, period: str) -> DateArray:
@@ -142,7 +151,8 @@ def tally(
     }
     partial = np.flatnonzero((np.isnan(values) & (sums != 0)).any(axis=1))
     table = Table(origin, columns, items=ledger.names, dated_by=label)
-    return Tally(table, times, {ledger.names[item]: sums[item] for item in partial})
+    known_sums = {ledger.names[item]: sums[item] for item in partial}
+    return Tally(table, times, known_sums, Entries(ledger.lines, rows, ledger.items))
 
 
 def _telling_lines(ledger: Ledger, places: Ints, size: int) -> Ints:

@@ -25,6 +25,7 @@ from ambigym.reading.periods import (
     within_days,
 )
 from ambigym.reading.table import Series, Table
+from ambigym.reading.tally import Entries
 
 _MOST_NAMED = 6
 
@@ -62,6 +63,7 @@ class History(Table):
         returns: What `series` does with those: "net", "skip", or else it refuses them.
         known_sums: By item, the sums without their empty cells, for where those count as 0.
         faults: By item, why one of its cells is no number. Asking for its numbers raises that.
+        entries: Where its cells are from, if its rows are not those of the user's table.
     """
 
     times: Times | None = field(default=None, repr=False)
@@ -70,6 +72,7 @@ class History(Table):
     returns: str | None = None
     known_sums: Mapping[str, Floats] = field(default_factory=dict, repr=False)
     faults: Mapping[str, str] = field(default_factory=dict, repr=False)
+    entries: Entries | None = field(default=None, repr=False)
 
     @property
     def listed(self) -> bool:
@@ -100,7 +103,7 @@ class History(Table):
     def take(self, rows: Ints) -> "History":
         times = None if self.times is None else self.times.take(rows)
         known = {name: sums[rows] for name, sums in self.known_sums.items()}
-        return replace(super().take(rows), times=times, known_sums=known)
+        return replace(super().take(rows), times=times, known_sums=known, entries=None)
 
     def numbers(self, name: str, gaps: str = "refuse") -> Floats:
         if fault := self.faults.get(self.find(name)):

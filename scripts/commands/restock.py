@@ -19,6 +19,10 @@ def _term(text: str, metavar: str) -> Any:
     return _option(text, metavar, "Terms, for all items that --items does not give their own")
 
 
+def _record(text: str) -> Any:
+    return _option(text, "COLUMN|FILE", "Beside the sales: a column, or a table shaped like them")
+
+
 @shared_options
 def command(
     file: TableFile,
@@ -44,6 +48,13 @@ def command(
     items: Annotated[
         Path | None,
         _option("A table with a row for each item, and a column for any of the terms.", "FILE"),
+    ] = None,
+    available: Annotated[
+        Path | None,
+        _record("The units that were on offer in each period, to tell which ones sold out."),
+    ] = None,
+    in_stock: Annotated[
+        Path | None, _record("In its place, whether stock was left at each period's end: yes, no.")
     ] = None,
     ahead: Annotated[
         int | None, _option("How far to plan. Default: 28 days, 8 weeks or 6 months.", "PERIODS")
@@ -92,6 +103,8 @@ def command(
         on_hand=on_hand,
         on_order=on_order,
         items=items,
+        available=available,
+        in_stock=in_stock,
         ahead=ahead,
         season=season,
         country=country,

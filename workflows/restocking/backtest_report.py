@@ -20,6 +20,10 @@ _METHOD_COLUMNS = {
     "fill_rate": ("fill rate", ".1%"),
     "waste": ("waste a period", ",.2f"),
 }
+_DRAWN = (
+    "Where the file sold out, demand is drawn from restock's forecast, given at least the sales. "
+    "Every method is scored on that, which favours restock if its forecast was wrong."
+)
 
 
 def backtest_report(shop: ShopPlan) -> Report:
@@ -73,6 +77,7 @@ def backtest_report(shop: ShopPlan) -> Report:
             "The same-weekday or same-season quantile uses the last 8 of them.",
             "Each promise is for a plan that starts from empty stock. Their windows overlap, so "
             "the share that held is empirical.",
+            *([_DRAWN] if any(item.sold_out.any() for item in shop.items.values()) else []),
         ],
         data={
             "periods": end - since,

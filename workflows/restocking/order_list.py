@@ -13,6 +13,7 @@ from ambigym.reading.names import listing
 from ambigym.reporting.plots import Plot
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
+from ambigym.workflows.restocking import lost_sales
 from ambigym.workflows.restocking.item_table import YEARLY_HOLDING, ItemTable
 from ambigym.workflows.restocking.pictures import draw_item
 from ambigym.workflows.restocking.planning import ShopPlan, TrackRecord
@@ -22,15 +23,23 @@ _PERIODS_ACROSS = 7
 _FEW_PROMISES = 20
 _NEW = 14  # An item is new in this many periods from its first sale.
 _IDLE = 4  # So many periods without a sale are worth a warning, if the item was to sell daily.
+_OFTEN = 0.15  # The share of periods that sell out, above which their sales mislead.
+_SPIRAL = (
+    "the orders of {} are expected to sell out often. Such sales are less than demand, so running "
+    "this again on them will shrink the orders each time. Record the units on offer (--available) "
+    "or whether any were left (--in-stock); leaving those periods blank does not help"
+)
 
 _Item = Mapping[str, Any]
 
 
-def order_list(shop: ShopPlan, table: ItemTable, country: str | None) -> Report:
+def order_list(
+    shop: ShopPlan, table: ItemTable, country: str | None, *, knows_stock: bool
+) -> Report:
     """What to order now, the levels ahead, and what they should earn."""
     items = [_item(shop, row, name) for row, name in enumerate(shop.planned)]
     record = TrackRecord.of(shop.promised, shop.came)
-    _warn(shop, items)
+    _warn(shop, items, knows_stock)
     drawn = sorted(items, key=lambda item: -item["expected"])[:_MOST_DRAWN]
     keys = "order_now", "order_value", "expected", "promise", "fill_rate", "waste"
     return Report(
@@ -40,12 +49,13 @@ def order_list(shop: ShopPlan, table: ItemTable, country: str | None) -> Report:
         tables=[
             _orders_table(shop, items),
             _levels_by_item(shop, items) if len(items) > 1 else _levels_by_period(shop, items[0]),
+            *lost_sales.tables(items),
         ],
         records=ResultTable(
             "Order list", ["item", *keys], [(i["name"], *(i[key] for key in keys)) for i in items]
         ),
         plots=[Plot(i["name"], partial(draw_item, shop, i["name"]), (9, 2.6)) for i in drawn],
-        notes=list(_notes(shop, items, table, country)),
+        notes=[*_notes(shop, items, table, country), lost_sales.note(items, knows_stock)],
         data={
             "ahead": shop.setting.ahead,
             "season": shop.setting.timeline.phases,
@@ -79,9 +89,11 @@ def _item(shop: ShopPlan, row: int, name: str) -> dict[str, Any]:
         "expected": float(shop.expected[row, -1]),
         "promise": float(shop.promised[row, -1]),
         "fill_rate": None if math.isnan(plan.fill_rate) else plan.fill_rate,
+        "sell_out_rate": None if math.isnan(plan.sell_out_rate) else plan.sell_out_rate,
         "waste": plan.waste,
         "rehearsed_fill_rate": plan.rehearsed_fill_rate,
         "track_record": TrackRecord.of(shop.promised[row], shop.came[row])._asdict(),
+        **lost_sales.of_item(shop, name),
         "terms": dataclasses.asdict(terms),
         "schedule": [
             {
@@ -183,12 +195,14 @@ def _levels_by_item(shop: ShopPlan, items: Sequence[_Item]) -> ResultTable:
     return ResultTable(f"What to order in the periods ahead{rest}", ["item", *headings], rows)
 
 
-def _warn(shop: ShopPlan, items: Sequence[_Item]) -> None:
+def _warn(shop: ShopPlan, items: Sequence[_Item], knows_stock: bool) -> None:
     """Warn of each thing that makes an item's order other than its owner might think."""
     found: dict[str, list[str]] = {}
     for item in items:
         for trouble in _troubles(shop, item):
             found.setdefault(trouble, []).append(item["name"])
+        if not knows_stock and (item["sell_out_rate"] or 0) > _OFTEN:
+            found.setdefault(_SPIRAL, []).append(item["name"])
     for trouble, names in found.items():
         warnings.warn(trouble.format(listing(names, 5)), stacklevel=2)
 
@@ -199,9 +213,13 @@ def _troubles(shop: ShopPlan, item: _Item) -> Iterator[str]:
     if not len(sold):
         yield "there has been no sale of {}, so there is no order"
         return
-    if plan.stopped:
+    if plan.stopped and plan.levels.any():
+        yield "sales of {} had stopped, and the shelf is now empty. The order is a trial"
+    elif plan.stopped:
         yield "demand changed: sales of {} have stopped, so there is no order"
-    elif np.sum(stocked.demand[sold[-1] :] == 0) >= _IDLE and plan.forecast[1].any():
+    elif stocked.sold_out[-_IDLE:].all() and sold[-1] < len(stocked.demand) - _IDLE:
+        yield "there has been no stock of {} lately. Its demand is taken to go on, as it was before"
+    elif np.sum(plan.demand[sold[-1] :] == 0) >= _IDLE and plan.forecast[1].any():
         yield "there has been no sale of {} lately. That is taken for a break, and it is ordered"
     elif len(stocked.demand) - sold[0] < _NEW:
         yield f"sales of {{}} began under {_NEW} periods ago, so the forecast is rough"
@@ -253,6 +271,5 @@ def _notes(
         "arrived. Both are simulated from the forecast. The promise is calibrated by planning at "
         f"earlier dates of this file, and is not proven.{outcome}"
     )
-    yield "Sales are taken for demand: where an item sold out, its demand was higher."
     if len(items) > _MOST_DRAWN:
         yield f"Pictures show the {_MOST_DRAWN} most profitable items; --column picks others."

@@ -6,15 +6,18 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ambigym._checks import choice, number
 from ambigym._files import Source
+from ambigym.reading.companions import SalesTable
 from ambigym.reading.formats import HistoryFormat
-from ambigym.reading.history import read_history
 from ambigym.reading.names import listing
 from ambigym.reporting.report import Report
 from ambigym.workflows.demand.changes import warn_of_outliers
 from ambigym.workflows.items import LeftOut
 from ambigym.workflows.recording import workflow
+from ambigym.workflows.restocking.stock_outs import sold_out_periods, stock_record
 
 
 @workflow
@@ -34,6 +37,8 @@ def restock(
     on_hand: float | None = None,
     on_order: float | None = None,
     items: Source | None = None,
+    available: Source | None = None,
+    in_stock: Source | None = None,
     ahead: int | None = None,
     season: int | None = None,
     country: str | None = None,
@@ -68,6 +73,9 @@ def restock(
         on_order: The stock on order, taken to arrive evenly over the lead time. None is none.
         items: A table with a row for each item, and a column for any of the terms above. A term
             that it lacks, or an empty cell, takes the value given here.
+        available: The units that were on offer in each period: the name of a column of `source`,
+            or a table shaped like it. Where all were sold, demand was at least the sales.
+        in_stock: In its place, whether stock was left at the end of each period: yes or no.
         ahead: The periods to plan and promise for. None is 28 days, 8 weeks or 6 months.
         season: The periods in a season; 1 is none. None takes it from the dates, or else the data.
         country: Whose public holidays to learn, as an ISO code such as "DE" or "DE-BW".
@@ -101,7 +109,9 @@ def restock(
     from ambigym.workflows.restocking import backtest_report, item_table, order_list, planning, shop
 
     alpha = number("--alpha", alpha, at_least=0.001, at_most=0.5)
-    history = read_history(source, HistoryFormat.from_keywords(reading))
+    record = stock_record(available, in_stock)
+    sales = SalesTable(source, HistoryFormat.from_keywords(reading), record)
+    history = sales.history
     gaps = choice(
         "gaps", gaps or ("zero" if history.listed else "skip"), ("refuse", "skip", "zero")
     )
@@ -123,8 +133,12 @@ def restock(
 
     left_out, names = LeftOut(), {name: name for name in history.select(column)}
     series = left_out.each(lambda name: history.series(name, gaps), names)
+    ran_out = np.zeros((len(history), len(series)), dtype=bool)
+    if record:
+        ran_out = sold_out_periods(sales, *record[0], list(series))
+    sold_out = dict(zip(series, ran_out.T, strict=True))
     stocked = left_out.each(
-        lambda own: shop.Stocked(shop.aligned_demand(own), table.terms(own.name)), series
+        lambda own: shop.Stocked.of(own, table.terms(own.name), sold_out[own.name]), series
     )
     warn_of_outliers(
         (series[name] for name in stocked),
@@ -143,6 +157,6 @@ def restock(
     if backtest:
         report = backtest_report.backtest_report(shop_plan)
     else:
-        report = order_list.order_list(shop_plan, table, country)
+        report = order_list.order_list(shop_plan, table, country, knows_stock=bool(record))
     data = {**report.data, "left_out": left_out.report()}
     return dataclasses.replace(report, data=data, read=history.summary_of(names))

@@ -25,6 +25,11 @@ def draw_item(shop: ShopPlan, name: str, figure: Canvas) -> None:
     )
     mean, low, high = plan.forecast
     axes.plot(before, demand[past], color="#444444", linewidth=1, label="sold")
+    if plan.lost is not None and (out := ~np.isnan(plan.lost[past])).any():
+        sold, wanted = demand[past][out], (demand + plan.lost)[past][out]
+        axes.plot(before[out], sold, "^", color=COLORS[3], markersize=3, label="sold out")
+        axes.vlines(before[out], sold, wanted, COLORS[3], linewidth=1, label="lost, estimated")
+        demand = demand + np.nan_to_num(plan.lost)
     axes.fill_between(after, low, high, color=COLORS[0], alpha=0.2, linewidth=0, label="90% range")
     axes.plot(after, mean, color=COLORS[0], marker="." * (ahead == 1), label="forecast")
     ordered = plan.orders > 0

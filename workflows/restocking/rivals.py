@@ -14,10 +14,9 @@ import numpy as np
 
 from ambigym._checks import InputError
 from ambigym._types import Floats, Ints
-from ambigym.agents.restock.rehearsal import Setting, counting_step, known_demand
+from ambigym.agents.restock.rehearsal import Restocking, Setting, counting_step, known_demand
 from ambigym.agents.restock.terms import ItemTerms
 from ambigym.agents.restock.tuning import follow
-from ambigym.workflows.restocking.shop import Stocked
 
 OURS = "restock"
 
@@ -39,15 +38,15 @@ class Score(NamedTuple):
     waste: float
 
 
-def backtest_item(setting: Setting, item: Stocked, ours: Floats) -> dict[str, Score]:
-    """Each method's score. `ours` are the levels of `restock` [3, period]."""
-    if setting.ahead % item.terms.review_period:
+def backtest_item(setting: Setting, terms: ItemTerms, plan: Restocking) -> dict[str, Score]:
+    """Each method's score, on the demand of the `plan` that `restock` made."""
+    if setting.ahead % terms.review_period:
         raise InputError(
             f"--backtest replans every {setting.ahead} periods, which must be a multiple of the "
-            f"review period, {item.terms.review_period}: change --ahead"
+            f"review period, {terms.review_period}: change --ahead"
         )
-    step = counting_step(item.demand)
-    terms, demand = item.terms.without_stock().in_steps(step), known_demand(item.demand) / step
+    step = counting_step(plan.demand)
+    terms, demand = terms.without_stock().in_steps(step), known_demand(plan.demand) / step
     acted_on = demand[setting.replanned[0] :]
 
     def score(levels: Floats) -> Score:
@@ -55,7 +54,7 @@ def backtest_item(setting: Setting, item: Stocked, ours: Floats) -> dict[str, Sc
         units = run.sold_late[0], acted_on[terms.lead_time :].sum(), run.expired[0]
         return Score(float(run.profit[0]), *(float(step * amount) for amount in units))
 
-    scores = {OURS: score(ours / step)}
+    scores = {OURS: score(plan.replanned_levels / step)}
     for name, rival in _rivals(setting, terms):
         plans = [_levels(rival, terms, demand[:at], setting.ahead) for at in setting.replanned]
         scores[name] = score(np.hstack(plans))

@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ambigym._checks import InputError, integer
-from ambigym._types import Floats
+from ambigym._types import Bools, Floats
 from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.rehearsal import Setting, rehearsal_dates
 from ambigym.agents.restock.seasons import common_season
@@ -24,23 +25,24 @@ _LONGEST_UNKNOWN = 14  # An item with no figures for longer than this may no lon
 
 @dataclass(frozen=True)
 class Stocked:
-    """An item of the file: its demand [period], in which NaN is unknown, and its terms."""
+    """An item of the file: its sales (NaN is unknown), its terms, and when it sold out."""
 
     demand: Floats
     terms: ItemTerms
+    sold_out: Bools
 
-
-def aligned_demand(series: Series) -> Floats:
-    """An item's demand in every period of its file; NaN where it is unknown."""
-    series.require(series.values <= LARGEST, f"be at most {LARGEST:.0e}")
-    demand = np.full(len(series.table), np.nan)
-    demand[series.rows] = series.values
-    if (unknown := len(demand) - 1 - series.rows.max(initial=-1)) > _LONGEST_UNKNOWN:
-        raise InputError(
-            f"{series.name!r} has no figures for the last {unknown:,} periods: give --gaps zero "
-            "if none of it was sold"
-        )
-    return demand
+    @classmethod
+    def of(cls, series: Series, terms: ItemTerms, sold_out: Bools) -> Self:
+        """From an item's figures. A period that sold out and has none had demand of at least 0."""
+        series.require(series.values <= LARGEST, f"be at most {LARGEST:.0e}")
+        demand = np.where(sold_out, 0.0, np.nan)
+        demand[series.rows] = series.values
+        if (unknown := np.cumprod(np.isnan(demand[::-1])).sum()) > _LONGEST_UNKNOWN:
+            raise InputError(
+                f"{series.name!r} has no figures for the last {unknown:,} periods: give --gaps "
+                "zero if none of it was sold"
+            )
+        return cls(demand, terms, sold_out)
 
 
 def file_setting(
@@ -69,7 +71,7 @@ def file_setting(
     future = max(reach_for(item.terms, ahead) for item in items.values())
     return Setting(
         timeline=_timeline(history, [d[:since] for d in demands], future, season, country),
-        panel=PanelStatistics.of(demands),
+        panel=PanelStatistics.of(demands, [item.sold_out for item in items.values()]),
         ahead=ahead,
         rehearsed=rehearsal_dates(periods, ahead, since),
         replanned=np.arange(since, periods, ahead),

@@ -1,11 +1,31 @@
 """Quantiles of demand from its mean and variance, in a time that does not grow with its volume."""
 
+import functools
+from typing import TypeVar
+
 import numpy as np
 
 from ambigym._compile import kernel
 from ambigym._types import Floats
 
 _FINEST = 20.0  # A larger mean is counted in coarser steps, of which it then has this many.
+
+_Mean = TypeVar("_Mean", float, Floats)
+
+
+@functools.cache
+def equal_shares(count: int) -> tuple[Floats, Floats]:
+    """The middles of `count` equal slices of probability, and the standard normal there."""
+    from scipy.special import ndtri
+
+    shares = (np.arange(count) + 0.5) / count
+    return shares, ndtri(shares)
+
+
+@kernel()
+def variance_shape(mean: _Mean, typical: float) -> _Mean:
+    """How variance grows with the mean: as a Poisson's, and a little faster."""
+    return mean * (1 + 0.3 * mean / typical)
 
 
 @kernel()

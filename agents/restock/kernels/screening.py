@@ -22,11 +22,13 @@ _MOST_SURPRISES = 0.08  # Zeros that come unforeseen more often than this are de
 
 @kernel()
 def screen(
-    demand: Floats, phase: Ints, phases: int, silence: Floats
+    demand: Floats, untried: Bools, phase: Ints, phases: int, silence: Floats
 ) -> tuple[Floats, Bools, Bools, Floats]:
     """Screen `demand` [period], in which NaN is unknown.
 
-    A zero is an *off* period if the item otherwise sells regularly and well above zero.
+    A zero is an *off* period if the item otherwise sells regularly and well above zero. A closed
+    weekday gets no stock, and so could never show that it has opened again. It therefore lapses
+    after it was `untried` [period] twice, and twice as often for each further zero that it has had.
 
     Returns:
         The demand with wild values cut down; the off periods; which phases are known to be closed
@@ -37,7 +39,7 @@ def screen(
     tamed, off = demand.copy(), np.zeros(periods, np.bool_)
     closed, silent = np.zeros((periods + 1, phases), np.bool_), np.zeros(periods + 1)
     recent, sales = np.zeros(_RECENT_SALES), 0
-    zeros_running = np.zeros(phases, np.int64)
+    zeros_running, waited = np.zeros(phases, np.int64), np.zeros(phases, np.int64)
     run, surprises, seen, regular = 0, 0.0, 20.0, False
     for t in range(periods):
         silent[t + 1] = silent[t]
@@ -58,9 +60,11 @@ def screen(
                 off[t] = regular
                 silent[t + 1] += regular * silence[t]
                 surprises += run == 1 and (phases == 1 or zeros_running[phase[t]] == 0)
+        waited[phase[t]] = waited[phase[t]] + untried[t] if np.isnan(demand[t]) else 0
         if regular and phases > 1:
             for each in range(phases):
-                closed[t + 1, each] = zeros_running[each] >= _CLOSED_AFTER
+                further = min(zeros_running[each] - _CLOSED_AFTER, 30)
+                closed[t + 1, each] = further >= 0 and waited[each] < 2 << further
     return tamed, off, closed, silent
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from ambigym._compile import kernel
 from ambigym._types import Floats, Ints
+from ambigym.agents.restock.kernels.censoring import Censoring, uncensor
 
 #: How many periods ahead the candidates are scored; 1 is the coming period.
 DISTANCES = np.array([1, 4, 16])
@@ -82,6 +83,7 @@ class Smoother(NamedTuple):
 def smooth(
     state: Smoother,
     demand: Floats,
+    censoring: Censoring,
     file_demand: Floats,
     file_penalties: Floats,
     phase: Ints,
@@ -97,6 +99,7 @@ def smooth(
     Args:
         state: A blank smoother.
         demand: The item's [period]. NaN is not learned from.
+        censoring: Its sold-out periods, whose demand is drawn on the way.
         file_demand: That of all items together [period].
         file_penalties: What the file holds against each of `MEMORIES` [period, memory].
         phase: Each period's place in the season, the future's too.
@@ -135,8 +138,9 @@ def smooth(
         if t == periods:
             break
         _learn_season(state, np.int64(1), file_demand[t], phase[t])
-        if not np.isnan(demand[t]):
-            seen = _moderate(state, demand[t], past[0, t])
+        seen = uncensor(censoring, t, phase[t], demand[t], past[0, t])
+        if not np.isnan(seen):
+            seen = _moderate(state, seen, past[0, t])
             for d in range(distances):
                 if not np.isnan(past[d, t]):
                     _score(seen, past[d, t], pending[d, t % ring], noise[d], losses[d])

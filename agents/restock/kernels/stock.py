@@ -44,7 +44,9 @@ class Needs(NamedTuple):
 
 
 @kernel(fastmath={"contract", "nsz", "arcp"})
-def run_levels(supply: Supply, levels: Floats, demand: Floats, arrived: Floats) -> Floats:
+def run_levels(
+    supply: Supply, levels: Floats, demand: Floats, arrived: Floats, offered: Floats
+) -> Floats:
     """Totals [PROFIT, SOLD, EXPIRED or SOLD_LATE; path]. Late sales are those after the lead time.
 
     Stock is valued at cost, so profit is the margin on sales less waste, holding and order costs.
@@ -56,6 +58,7 @@ def run_levels(supply: Supply, levels: Floats, demand: Floats, arrived: Floats) 
         arrived: All that has arrived by each period [1 + lead time + period, path]. Row 0 is
             what is there before the first order. It and the rows of the lead time are given;
             the rest is filled in.
+        offered: Receives the stock on the shelf [period, path], in as many periods as it has.
     """
     periods, paths = demand.shape
     totals, left = np.zeros((4, paths)), np.zeros(paths)
@@ -73,6 +76,8 @@ def run_levels(supply: Supply, levels: Floats, demand: Floats, arrived: Floats) 
             order = max(packs * pack, minimum) if wanted else 0.0
             arrived[t + lead + 1, path] = arrived[t + lead, path] + order
             profit[path] -= supply.order_cost if wanted else 0.0
+        for path in range(paths * (t < len(offered))):
+            offered[t, path] = arrived[t + 1, path] - left[path]
         expiring = 0 < supply.shelf_life <= t + 1
         oldest = t + 2 - supply.shelf_life if expiring else 0
         for path in range(paths):
@@ -148,6 +153,6 @@ def _profit(
 ) -> float:
     set_levels(supply, needs, rule[0], rule[1], rule[2], levels)
     total = 0.0
-    for profit in run_levels(supply, levels, demand, arrived)[PROFIT]:
+    for profit in run_levels(supply, levels, demand, arrived, demand[:0])[PROFIT]:
         total += profit
     return total

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ambigym import InputError
-from ambigym.agents.restock.forecast import outlooks
+from ambigym.agents.restock.forecast import Forecasts
 from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.promise import Rehearsals, promises
 from ambigym.agents.restock.seasons import season_of
@@ -21,9 +21,9 @@ def days(count, country=None, first=MONDAY):
 def forecast(demand, timeline=None, origin=None, others=()):
     demand = np.asarray(demand, float)
     origins, timeline = np.array([origin or len(demand)]), timeline or days(len(demand))
-    panel = PanelStatistics.of([demand, *others])
-    (outlook,) = outlooks(demand, panel, timeline, origins, 28, np.array([64]))
-    return outlook
+    never = np.zeros(len(demand), bool)
+    panel = PanelStatistics.of([demand, *others], [never] * (1 + len(others)))
+    return Forecasts(demand, never, panel, timeline, origins, 28).outlook(0, 64)
 
 
 def sample(rates, seed=0):
@@ -113,6 +113,21 @@ def test_a_forecast_never_depends_on_later_periods(origin):
     late = forecast(demand, days(len(demand), "GB"), origin, others)
     assert np.array_equal(early.quantiles, late.quantiles)
     assert early.correlation == late.correlation
+
+
+def test_the_draws_keep_the_mean_and_spread_of_demand_and_know_no_later_period():
+    demand = sample(np.full(600, 30))
+    offered = np.where(np.arange(600) < 60, 99, 31.0)
+    sales, sold_out = np.minimum(demand, offered), demand >= offered
+
+    def drawn(end):
+        panel = PanelStatistics.of([sales[:end]], [sold_out[:end]])
+        return Forecasts(sales[:end], sold_out[:end], panel, days(end), np.array([end]), 28).demand
+
+    assert np.all(drawn(600) >= sales)
+    assert drawn(600).mean() == pytest.approx(demand.mean(), rel=0.02)
+    assert drawn(600).std() == pytest.approx(demand.std(), rel=0.12)
+    assert np.array_equal(drawn(600)[:450], drawn(450))
 
 
 def test_the_future_skips_the_days_that_never_have_a_row():

@@ -1,0 +1,49 @@
+"""Which periods sold out, from `--available` or `--in-stock`."""
+
+import warnings
+
+import numpy as np
+
+from ambigym._checks import InputError
+from ambigym._files import Source
+from ambigym._types import Bools
+from ambigym.reading.companions import SalesTable, matching_rows
+from ambigym.reading.names import listing
+
+
+def stock_record(available: Source | None, in_stock: Source | None) -> list[tuple[str, Source]]:
+    """The flag that tells of stock-outs with its value, if one was given."""
+    if available is not None and in_stock is not None:
+        raise InputError("--available and --in-stock both say which periods sold out: give one")
+    flags = ("--available", available), ("--in-stock", in_stock)
+    return [(flag, given) for flag, given in flags if given is not None]
+
+
+def sold_out_periods(sales: SalesTable, flag: str, given: Source, names: list[str]) -> Bools:
+    """Where the items `names` ran out [period, item]. A week did if any of its days did."""
+    history, fine = sales.history, sales.unpooled
+    if sales.column_of(flag, given) and not history.roles.items and len(names) > 1:
+        raise InputError(
+            f"{flag} {str(given)!r} is one column, and {listing(names, 5)} each have their own "
+            f"stock: give {flag} a table shaped like the sales, or --column with the one item"
+        )
+    if flag == "--in-stock":
+        ran_out = sales.figures(flag, given, fine, names, "min") <= 0
+    else:
+        offered = sales.figures(flag, given, fine, names, "max").clip(0)
+        sold = np.column_stack([np.nan_to_num(fine.parsed(name)[0]) for name in names])
+        ran_out = sold >= offered - 1e-9
+        if len(beyond := np.argwhere(sold > offered + 1e-9)):
+            row, item = beyond[0]
+            warnings.warn(
+                f"{fine.where(row, names[item])}: {names[item]!r} sold {sold[row, item]:g} where "
+                f"{offered[row, item]:g} were available. Such periods ({len(beyond):,}) count as "
+                "sold out. --available is the opening stock plus deliveries: give the closing "
+                "stock as --in-stock",
+                stacklevel=2,
+            )
+    if fine is history:
+        return ran_out
+    rows, pooled = matching_rows(fine, history), np.zeros((len(history), len(names)), dtype=bool)
+    np.logical_or.at(pooled, rows[rows >= 0], ran_out[rows >= 0])
+    return pooled
