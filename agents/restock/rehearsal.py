@@ -9,6 +9,7 @@ from ambigym._types import Bools, Floats, Ints
 from ambigym.agents.restock.forecast import Forecasts, Outlook
 from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.promise import REMEMBERED, Rehearsals
+from ambigym.agents.restock.shelf import Shelf
 from ambigym.agents.restock.terms import ItemTerms
 from ambigym.agents.restock.timeline import Timeline
 from ambigym.agents.restock.tuning import best_levels, follow, reach_for
@@ -132,7 +133,7 @@ def plan_restocking(
         forecast=_forecast(outlook, ahead) * step,
         orders=np.append(run.orders[0, 0], run.orders[1:, :-2].mean(axis=1)) * step,
         fill_rate=_share(run.sold_late[:-2].sum(), late.sum()),
-        sell_out_rate=_share(np.sum((late > 0) & (late >= offered)), np.sum(late > 0)),
+        sell_out_rate=_share(int(np.sum((late > 0) & (late >= offered))), int(np.sum(late > 0))),
         waste=float(run.expired[:-2].mean()) * step,
         stopped=outlook.stopped,
         rehearsals=Rehearsals(*np.array(profits).T),
@@ -141,6 +142,19 @@ def plan_restocking(
         demand=np.where(sold_out, demand * step, sales),
         lost=np.where(forecasts.sold_out, forecasts.lost * step, np.nan),
     )
+
+
+def plan_next(
+    setting: Setting, sales: Floats, sold_out: Bools, shelf: Shelf
+) -> tuple[Floats, float]:
+    """The levels for `shelf` and the fill rate to expect, with no rehearsal. All is in steps."""
+    terms, ahead, today = shelf.terms, setting.ahead, np.array([len(sales)])
+    reach = reach_for(terms, ahead)
+    forecasts = Forecasts(sales, sold_out, setting.panel, setting.timeline, today, reach)
+    outlook = forecasts.outlook(0, _PATHS_REHEARSED)
+    levels, simulated = best_levels(terms, outlook, ahead), outlook.paths(np.arange(ahead))
+    sold = follow(terms, levels, simulated).sold_late.sum()
+    return levels, _share(sold, simulated[terms.lead_time :].sum())
 
 
 def _expectation(profits: Floats) -> tuple[float, float, float]:

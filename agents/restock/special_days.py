@@ -38,7 +38,7 @@ class SpecialDays:
         self._base = np.where(self._kinds == HOLIDAY, weekly[open_weekday], usual[days])
         self._shut = (self._demand == 0) & (self._base >= _SURE_SALE)
         for day in np.flatnonzero((special >= 0) & ~np.isnan(censoring.at_least + usual)).tolist():
-            week = np.nanmean(usual[max(day - 6, 0) : day + 1])
+            week = float(np.nanmean(usual[max(day - 6, 0) : day + 1]))
             if usual[day] > 0.1 * week:
                 impute(censoring, day, self._mean(day, special[day], usual[day], week), 0.0)
                 self._demand[days == day] = censoring.drawn[day]

@@ -70,6 +70,12 @@ def command(
         bool,
         typer.Option("--backtest", help="Roll through the history beside the usual rules."),
     ] = False,
+    closed_loop: Annotated[
+        bool,
+        typer.Option(
+            "--closed-loop", help="A backtest in which each rule sees only its own sales."
+        ),
+    ] = False,
     column: Columns = None,
     gaps: Annotated[
         str | None,
@@ -110,6 +116,7 @@ def command(
         country=country,
         alpha=alpha,
         backtest=backtest,
+        closed_loop=closed_loop,
         column=column,
         gaps=gaps,
         jobs=jobs,

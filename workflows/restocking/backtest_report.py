@@ -9,6 +9,7 @@ import numpy as np
 from ambigym.reporting.plots import Plot
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
+from ambigym.workflows.restocking.closed_loop import BLIND, SEEING
 from ambigym.workflows.restocking.pictures import draw_backtest
 from ambigym.workflows.restocking.planning import ShopPlan, TrackRecord
 from ambigym.workflows.restocking.rivals import OURS, Score
@@ -40,7 +41,9 @@ def backtest_report(shop: ShopPlan) -> Report:
             shop.planned, scores, map(TrackRecord.of, promised, came), strict=True
         )
     ]
-    best = max(methods[1:], key=lambda method: method["profit"])
+    by_name = {method["name"]: method for method in methods}
+    others = [method for method in methods if method["name"] not in (OURS, BLIND, SEEING)]
+    best, closed = max(others, key=lambda method: method["profit"]), SEEING in by_name
     tables = [
         ResultTable(
             "All items, by method",
@@ -59,7 +62,8 @@ def backtest_report(shop: ShopPlan) -> Report:
         finding=(
             f"From {shop.label(since)} to {shop.label(end - 1)}, replanned every {shop.span}, "
             f"restock earned {methods[0]['profit']:z,.2f} a period. The best of the other rules, "
-            f"the {best['name']}, earned {best['profit']:z,.2f}. {_promises(shop, record)}"
+            f"the {best['name']}, earned {best['profit']:z,.2f}. "
+            + (_closed_loop(by_name) if closed else _promises(shop, record))
         ),
         tables=tables,
         records=ResultTable("Items and methods", ["item", "method", *keys[1:]], records),
@@ -76,11 +80,12 @@ def backtest_report(shop: ShopPlan) -> Report:
             "The other rules aim at the textbook chance of not running out, unless they say 95%. "
             "The same-weekday or same-season quantile uses the last 8 of them.",
             "Each promise is for a plan that starts from empty stock. Their windows overlap, so "
-            "the share that held is empirical.",
+            "the share that held is empirical." + " They are made with all demand seen." * closed,
             *([_DRAWN] if any(item.sold_out.any() for item in shop.items.values()) else []),
         ],
         data={
             "periods": end - since,
+            "closed_loop": closed,
             "methods": methods,
             "promise": record._asdict(),
             "items": items,
@@ -98,6 +103,9 @@ def _methods(items: Sequence[Mapping[str, Score]], periods: int) -> list[dict[st
             "profit": total.profit / periods,
             "share": total.profit / ours if ours > 0 else None,
             "fill_rate": total.sold / total.wanted if total.wanted else None,
+            "reported_fill_rate": (
+                total.reported_sold / total.reported_wanted if total.reported_wanted else None
+            ),
             "waste": total.waste / periods,
         }
         for name, total in totals.items()
@@ -118,6 +126,20 @@ def _by_item(items: Sequence[Mapping[str, Any]], rival: int) -> ResultTable:
     ]
     formats = {OURS: ",.2f", other: ",.2f", "promises above 0": ",d", "held": ".0%"}
     return ResultTable("Profit a period and promises, by item", ["item", *formats], rows, formats)
+
+
+def _closed_loop(methods: Mapping[str, Mapping[str, Any]]) -> str:
+    ours, seeing, blind = (methods[name] for name in (OURS, SEEING, BLIND))
+    text = (
+        "Each saw only its own sales, and restock also when it had sold out. Not told that, it "
+        f"earned {blind['profit']:z,.2f}, and with all demand seen {seeing['profit']:z,.2f}."
+    )
+    if None in (ours["fill_rate"], ours["reported_fill_rate"]):
+        return text
+    return (
+        f"{text} Its plans reported a fill rate of {ours['reported_fill_rate']:.1%}, and met "
+        f"{ours['fill_rate']:.1%} of demand."
+    )
 
 
 def _promises(shop: ShopPlan, record: TrackRecord) -> str:

@@ -44,6 +44,7 @@ def restock(
     country: str | None = None,
     alpha: float = 0.05,
     backtest: bool = False,
+    closed_loop: bool = False,
     column: str | Sequence[str] | None = None,
     gaps: str | None = None,
     jobs: int | None = None,
@@ -82,6 +83,8 @@ def restock(
         alpha: The share of promises that may be broken.
         backtest: In place of an order list, roll through the history's second half beside the
             same-weekday quantile, recent quantiles and the safety-stock formula.
+        closed_loop: A backtest in which each method learns only from the sales that its own
+            orders allowed.
         column: The items to plan. None takes every column of numbers.
         gaps: What an empty cell is: "skip" (unknown), "zero" or "refuse". None is "zero" in a long
             table, where a gap is an item without a row, and else "skip".
@@ -107,7 +110,9 @@ def restock(
     """
     # These load numba, which `import ambigym.workflows` must not.
     from ambigym.workflows.restocking import backtest_report, item_table, order_list, planning, shop
+    from ambigym.workflows.restocking.closed_loop import close_the_loop
 
+    backtest = backtest or closed_loop
     alpha = number("--alpha", alpha, at_least=0.001, at_most=0.5)
     record = stock_record(available, in_stock)
     sales = SalesTable(source, HistoryFormat.from_keywords(reading), record)
@@ -153,6 +158,8 @@ def restock(
     )
     work = partial(planning.plan_item, setting)
     planned = left_out.map(work, stocked, jobs=jobs, scheduler=scheduler, label="Rehearsing")
+    if closed_loop:
+        planned = close_the_loop(setting, stocked, planned)
     shop_plan = planning.ShopPlan.calibrated(setting, stocked, planned, alpha)
     if backtest:
         report = backtest_report.backtest_report(shop_plan)

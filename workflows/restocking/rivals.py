@@ -15,8 +15,8 @@ import numpy as np
 from ambigym._checks import InputError
 from ambigym._types import Floats, Ints
 from ambigym.agents.restock.rehearsal import Restocking, Setting, counting_step, known_demand
+from ambigym.agents.restock.shelf import Shelf
 from ambigym.agents.restock.terms import ItemTerms
-from ambigym.agents.restock.tuning import follow
 
 OURS = "restock"
 
@@ -36,6 +36,15 @@ class Score(NamedTuple):
     sold: float
     wanted: float
     waste: float
+    reported_sold: float = 0.0  # what its plans' own fill rates would have sold of the next
+    reported_wanted: float = 0.0
+
+    @classmethod
+    def of(cls, shelf: Shelf, step: float, *reported: float) -> "Score":
+        """What came of the plans on `shelf`, which counts in units of `step`."""
+        run, wanted = shelf.run(), shelf.demand[shelf.terms.lead_time :].sum()
+        sold, waste = float(step * run.sold_late[0]), float(step * run.expired[0])
+        return cls(float(run.profit[0]), sold, float(step * wanted), waste, *reported)
 
 
 def backtest_item(setting: Setting, terms: ItemTerms, plan: Restocking) -> dict[str, Score]:
@@ -46,22 +55,22 @@ def backtest_item(setting: Setting, terms: ItemTerms, plan: Restocking) -> dict[
             f"review period, {terms.review_period}: change --ahead"
         )
     step = counting_step(plan.demand)
-    terms, demand = terms.without_stock().in_steps(step), known_demand(plan.demand) / step
-    acted_on = demand[setting.replanned[0] :]
+    terms, demand = terms.in_steps(step), known_demand(plan.demand) / step
 
     def score(levels: Floats) -> Score:
-        run = follow(terms, levels, acted_on[:, None])
-        units = run.sold_late[0], acted_on[terms.lead_time :].sum(), run.expired[0]
-        return Score(float(run.profit[0]), *(float(step * amount) for amount in units))
+        shelf = Shelf(terms, demand[setting.replanned[0] :])
+        shelf.add(levels)
+        return Score.of(shelf, step)
 
     scores = {OURS: score(plan.replanned_levels / step)}
-    for name, rival in _rivals(setting, terms):
-        plans = [_levels(rival, terms, demand[:at], setting.ahead) for at in setting.replanned]
+    for name, rival in rivals(setting, terms):
+        plans = [rival_levels(rival, terms, demand[:at], setting.ahead) for at in setting.replanned]
         scores[name] = score(np.hstack(plans))
     return scores
 
 
-def _rivals(setting: Setting, terms: ItemTerms) -> Iterator[tuple[str, Rival]]:
+def rivals(setting: Setting, terms: ItemTerms) -> Iterator[tuple[str, Rival]]:
+    """Each other rule, with its name."""
     timeline = setting.timeline
     windows = _WINDOWS.get(timeline.period or "day", _WINDOWS_OF_LONG_PERIODS)
     covered = 1 if terms.shelf_life == 1 else terms.lead_time + terms.review_period
@@ -86,7 +95,7 @@ def _critical_ratio(terms: ItemTerms) -> float:
     return min(max(ratio, terms.fill_rate or 0, 1e-4), 1 - 1e-4)
 
 
-def _levels(rival: Rival, terms: ItemTerms, past: Floats, ahead: int) -> Floats:
+def rival_levels(rival: Rival, terms: ItemTerms, past: Floats, ahead: int) -> Floats:
     """A rival's levels [3, ahead]. With an order cost it adds the economic order quantity."""
     one_period = terms.shelf_life == 1
     periods = len(past) + np.arange(ahead) + terms.lead_time * one_period

@@ -67,15 +67,22 @@ def file_setting(
                 f"--backtest acts on the second half of the history, and {periods:,} periods are "
                 f"too few for --ahead {ahead}: it takes {2 * ahead}, or a smaller --ahead"
             )
-    demands = [item.demand for item in items.values()]
+    demands = [item.demand[:since] for item in items.values()]
     future = max(reach_for(item.terms, ahead) for item in items.values())
+    timeline = _timeline(history, demands, future, season, country)
     return Setting(
-        timeline=_timeline(history, [d[:since] for d in demands], future, season, country),
-        panel=PanelStatistics.of(demands, [item.sold_out for item in items.values()]),
+        timeline=timeline,
+        panel=pooled(items),
         ahead=ahead,
         rehearsed=rehearsal_dates(periods, ahead, since),
         replanned=np.arange(since, periods, ahead),
     )
+
+
+def pooled(items: Mapping[str, Stocked]) -> PanelStatistics:
+    """What the items learn from each other."""
+    own = items.values()
+    return PanelStatistics.of([item.demand for item in own], [item.sold_out for item in own])
 
 
 def _timeline(

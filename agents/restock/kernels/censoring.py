@@ -43,7 +43,9 @@ class Censoring(NamedTuple):
         periods, start = len(at_least), np.random.default_rng(_SEED).random()
         draws = (start + np.arange(periods) * (5**0.5 - 1) / 2) % 1
         blank = np.ones((periods, 2)), np.zeros(4), np.zeros(phases + 1)
-        return cls(at_least, draws, *equal_shares(_SLICES), *np.tile(at_least, (2, 1)), *blank)
+        return cls(
+            at_least, draws, *equal_shares(_SLICES), at_least.copy(), at_least.copy(), *blank
+        )
 
 
 @kernel()

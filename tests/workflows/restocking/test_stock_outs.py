@@ -152,3 +152,26 @@ def test_the_closing_stock_as_available_gets_a_warning():
 def test_a_bad_record_is_refused(source, told, words):
     with pytest.raises(InputError, match=words):
         restock(source, **TERMS, **told)
+
+
+def test_the_closed_loop_is_what_a_user_would_have_earned():
+    demand = np.random.default_rng(1).poisson(20, 168)
+    report = restock({"sold": demand}, **TERMS, season=7, closed_loop=True)
+    methods = {method["name"]: method for method in report["methods"]}
+    for name, tell in (("restock", True), ("restock, sales taken for demand", False)):
+        orders = weekly_orders(demand, 84, tell)
+        earned = np.mean(1.43 * np.minimum(orders, demand[84:]) - orders)
+        assert methods[name]["profit"] == pytest.approx(earned, rel=0.02)  # It draws fewer paths.
+    ours, seeing = methods["restock"], methods["restock, all demand seen"]
+    assert seeing == restock({"sold": demand}, **TERMS, season=7, backtest=True)["methods"][0] | {
+        key: seeing[key] for key in ("name", "share")
+    }
+    assert ours["profit"] > 0.97 * seeing["profit"]
+    assert ours["reported_fill_rate"] == pytest.approx(ours["fill_rate"], abs=0.04)
+    assert "only its own sales" in report.finding
+
+    offered = np.full(168, 1000)
+    for day in range(84, 168, 7):
+        offered[day : day + 7] = np.sort(np.minimum(demand, offered)[day - 28 : day])[8]
+    earned = np.mean((1.43 * np.minimum(offered, demand) - offered)[84:])
+    assert methods["quantile of the last 28"]["profit"] == pytest.approx(earned)
