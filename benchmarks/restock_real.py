@@ -4,36 +4,18 @@ Every figure is of a history's second half. `--first-half` cuts the histories th
 their second quarter: use that while changing the method. The daily comparison needs statsforecast.
 """
 
-import argparse
 import importlib.util
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _restock import command_line, histories
 from _timing import report
 
 from ambigym.workflows import restock
 
 FRESH, LUMPY = ("bakery", "YAZ", "bike rentals"), ("car parts", "online retail")
 REFIT_DAYS = 91
-
-
-def histories(folder: Path) -> dict[str, pd.DataFrame]:
-    """Each with a column for each item, by date."""
-
-    def dated(name: str) -> pd.DataFrame:
-        return pd.read_csv(folder / name, parse_dates=["date"], index_col="date")
-
-    bakery = dated("bakery.csv")
-    bakery["item"] = bakery["store"].astype(str) + " / " + bakery["product"].astype(str)
-    return {
-        "bakery": bakery.pivot(columns="item", values="demand"),
-        "YAZ": pd.read_csv(folder / "yaz_target.csv").set_index(dated("yaz_data.csv").index),
-        "bike rentals": dated("bike_rentals.csv"),
-        "car parts": dated("carparts.csv"),
-        "online retail": dated("online_retail.csv"),
-    }
 
 
 def backtest(history: pd.DataFrame, **terms: object):
@@ -131,17 +113,8 @@ PARTS = {part.__name__: part for part in (one_period, holidays, lead_times, dail
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
-    parser.add_argument("data", nargs="?", type=Path, default=beside, help="the public data")
-    parser.add_argument("--part", action="append", choices=PARTS)
-    parser.add_argument("--first-half", action="store_true")
-    arguments = parser.parse_args()
-    if not (arguments.data / "demand").is_dir():
-        raise SystemExit(f"{arguments.data} has no folder demand: give that of the public data")
-    data = histories(arguments.data / "demand")
-    if arguments.first_half:
-        data = {name: history.iloc[: len(history) // 2] for name, history in data.items()}
+    arguments = command_line(__doc__, PARTS)
+    data = histories(arguments.data, arguments.first_half)
     for part in arguments.part or PARTS:
         PARTS[part](data)
 

@@ -15,10 +15,12 @@ from ambigym._types import Bools, Floats, Ints
 from ambigym.agents.restock.kernels.censoring import Censoring
 from ambigym.agents.restock.kernels.quantiles import count_quantiles, equal_shares, variance_shape
 from ambigym.agents.restock.kernels.screening import FEWEST_SALES, screen, tame
-from ambigym.agents.restock.kernels.smoothing import DISTANCES, Smoother, smooth
+from ambigym.agents.restock.kernels.smoothing import DISTANCES, Smoother, Years, smooth
 from ambigym.agents.restock.panel import PanelStatistics
+from ambigym.agents.restock.record import SalesRecord
 from ambigym.agents.restock.special_days import SpecialDays
 from ambigym.agents.restock.timeline import Timeline
+from ambigym.agents.restock.yearly import YearlySeason
 
 # Of the past errors: how many give the shape, and the half-life of their weight in the spread.
 _ERRORS_KEPT = 200
@@ -62,8 +64,7 @@ class Forecasts:
     """An item's outlook after each of `origins` periods, from those periods alone.
 
     Args:
-        sales: The item's, in whole steps [period]; NaN is unknown.
-        sold_out: Where its demand was at least the sales, and may have been more [period].
+        record: The item's, in whole steps.
         panel: The statistics pooled over the file's items.
         timeline: The periods, with at least `reach` after the last origin.
         origins: Ascending.
@@ -77,31 +78,35 @@ class Forecasts:
 
     def __init__(
         self,
-        sales: Floats,
-        sold_out: Bools,
+        record: SalesRecord,
         panel: PanelStatistics,
         timeline: Timeline,
         origins: Ints,
         reach: int,
     ) -> None:
+        sales, fits = record.sales, {uplift.since: uplift for uplift in record.uplifts}
         shop = np.where(np.isnan(panel.demand), sales, panel.demand)
-        sold_out = sold_out & ~timeline.closed(shop)
+        sold_out = record.sold_out & ~timeline.closed(shop)
         self.sold_out = np.zeros(len(sales), dtype=bool)
         self.demand, self.lost = sales.copy(), np.zeros(len(sales))
         self._passes: list[tuple[_Forecaster, int]] = []
-        mended, known_from = _mended(sales)
-        starts = sorted({0, known_from})
+        # Whenever the past comes to be read in another way, a new pass starts from its beginning.
+        starts, uplift = sorted({*fits, _wild_start(sales)[1]}), fits[0]
         for start, end in zip(starts, [*starts[1:], len(sales) + 1], strict=True):
-            own = origins[(origins >= start) & (origins < end)]
+            own, uplift = origins[(origins >= start) & (origins < end)], fits.get(start, uplift)
             if not (len(own) or sold_out[start:end].any()):
                 continue
-            history = (mended if start >= known_from else sales)[:end]
-            forecaster = _Forecaster(history, sold_out[:end], panel, timeline, own, reach)
+            factors = uplift.factors(record.drivers, timeline)
+            plain = (sales / factors[: len(sales)])[:end]
+            mended, known_from = _wild_start(plain)
+            plain = mended if start >= known_from else plain
+            forecaster = _Forecaster(plain, sold_out[:end], factors, panel, timeline, own, reach)
             self._passes += [(forecaster, index) for index in range(len(own))]
-            drawn = start + np.flatnonzero(~np.isnan(forecaster.censoring.at_least[start:]))
-            self.sold_out[drawn] = True
-            self.demand[drawn] = np.maximum(forecaster.censoring.drawn[drawn], sales[drawn])
-            self.lost[drawn] = np.maximum(forecaster.censoring.expected[drawn] - sales[drawn], 0)
+            censoring = forecaster.censoring
+            at = start + np.flatnonzero(~np.isnan(censoring.at_least[start:]))
+            self.sold_out[at] = True
+            self.demand[at] = np.maximum(np.rint(censoring.drawn[at] * factors[at]), sales[at])
+            self.lost[at] = np.maximum(censoring.expected[at] * factors[at] - sales[at], 0)
 
     def outlook(self, index: int, paths: int) -> Outlook:
         """That of the origin at `index`, with so many paths."""
@@ -109,7 +114,7 @@ class Forecasts:
         return forecaster.outlook(place, paths)
 
 
-def _mended(sales: Floats) -> tuple[Floats, int]:
+def _wild_start(sales: Floats) -> tuple[Floats, int]:
     """`sales` without a wild value among the first few, and the origin from which that shows."""
     first, mended = np.flatnonzero(sales > 0)[:FEWEST_SALES], sales.copy()
     if len(first) < FEWEST_SALES:
@@ -120,12 +125,16 @@ def _mended(sales: Floats) -> tuple[Floats, int]:
 
 
 class _Forecaster:
-    """One pass through an item's history, which keeps what each origin needs."""
+    """One pass through an item's history, which keeps what each origin needs.
+
+    Its `sales` have been divided by `uplift` [period, future too], and its outlooks are multiplied.
+    """
 
     def __init__(
         self,
         sales: Floats,
         sold_out: Bools,
+        uplift: Floats,
         panel: PanelStatistics,
         timeline: Timeline,
         origins: Ints,
@@ -142,7 +151,7 @@ class _Forecaster:
             timeline.phases,
             _silence(timeline, file_demand),
         )
-        self._empty = empty
+        self._empty, self._uplift = empty, uplift
         closed = self._closed[np.arange(periods), phase[:periods]]
         # An empty shelf teaches nothing. It lost sales unless none were to be expected.
         at_least = np.where(empty & ~closed & (self._silent[:-1] < 1), 0.0, tamed)
@@ -155,6 +164,7 @@ class _Forecaster:
 
         self._means = np.zeros((len(origins), reach))
         past = np.full((len(DISTANCES), periods), np.nan)
+        season = panel.season or YearlySeason.none(timeline)
         smooth(
             Smoother.blank(timeline.phases),
             ordinary,
@@ -162,7 +172,7 @@ class _Forecaster:
             np.where(special, np.nan, file_demand),
             panel.penalties,
             phase,
-            *_earlier_years(ordinary, timeline),
+            Years(*_earlier_years(ordinary, timeline), *season),
             origins,
             self._nearness,
             self._means,
@@ -197,6 +207,10 @@ class _Forecaster:
         variances = self._nearness @ scales * growth
         if typical < _SLOW_SELLER:  # Its mean falls by selling less often, not less at a time.
             variances = np.maximum(variances, means * (self._squares[origin - 1] / typical - means))
+        # An uplift multiplies the mean, and all of the spread that is not a Poisson's.
+        uplift = self._uplift[origin : origin + len(means)]
+        widening = uplift * (uplift + (1 - uplift) * means / np.maximum(variances, means + 1e-300))
+        means, variances, growth = means * uplift, variances * widening, growth * widening
         modelled = count_quantiles(means, variances, *equal_shares(paths))
         seen = means[:, None] + np.sqrt(growth)[:, None] * (self._nearness @ shapes)
         count = self._errors[0].before(origin)

@@ -5,8 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ambigym._types import Bools, Floats
+from ambigym._types import Floats
 from ambigym.agents.restock.kernels.smoothing import MEMORIES
+from ambigym.agents.restock.record import SalesRecord
+from ambigym.agents.restock.timeline import Timeline
+from ambigym.agents.restock.yearly import YearlySeason
 
 _DISTANCE = 4  # How far ahead a memory is scored.
 _INTERMITTENT = 0.7  # An item that sells in a smaller share of periods has a say.
@@ -21,20 +24,27 @@ class PanelStatistics(NamedTuple):
         penalties: How much worse than the best each of `MEMORIES` has predicted whether an
             intermittent item sells, as a log-likelihood [period, memory]. One such item has too
             few sales to show how fast demand comes and goes, and hundreds of them show it well.
+        season: The yearly one; None for a lone item, and for less than a year.
     """
 
     demand: Floats
     penalties: Floats
+    season: YearlySeason | None = None
 
     @classmethod
-    def of(cls, demands: Sequence[Floats], sold_out: Sequence[Bools]) -> Self:
-        """From each item's sales and stock-outs [period]. A lone item has no others."""
-        table = np.column_stack(demands)
-        if len(demands) == 1:
+    def of(cls, records: Sequence[SalesRecord], timeline: Timeline) -> Self:
+        """From each item's record. A lone item has no others to learn from."""
+        table = np.column_stack([record.sales for record in records])
+        if len(records) == 1:
             return cls(np.full(len(table), np.nan), np.zeros((len(table), len(MEMORIES))))
         total = np.where(np.isnan(table).all(axis=1), np.nan, np.nansum(table, axis=1))
-        table[np.column_stack(sold_out) & (table == 0)] = np.nan  # An empty shelf says nothing.
-        return cls(total, _penalties(table))
+        empty = np.column_stack([record.sold_out for record in records]) & (table == 0)
+        table[empty], season = np.nan, None  # An empty shelf says nothing.
+        if 0 < timeline.year <= len(table):
+            plain = np.column_stack([record.plain(timeline, timeline.year) for record in records])
+            on_sale = np.maximum.accumulate(table > 0) & ~empty
+            season = YearlySeason.of(np.where(on_sale, plain, np.nan), timeline)
+        return cls(total, _penalties(table), season)
 
 
 def _penalties(table: Floats) -> Floats:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ambigym._types import Bools, Floats, Ints
+from ambigym._types import Floats, Ints
 from ambigym.agents.restock.forecast import Forecasts, Outlook
 from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.promise import REMEMBERED, Rehearsals
+from ambigym.agents.restock.record import SalesRecord
 from ambigym.agents.restock.shelf import Shelf
 from ambigym.agents.restock.terms import ItemTerms
 from ambigym.agents.restock.timeline import Timeline
@@ -97,15 +98,13 @@ def known_demand(demand: Floats) -> Floats:
     return np.nan_to_num(demand[latest])
 
 
-def plan_restocking(
-    setting: Setting, sales: Floats, sold_out: Bools, terms: ItemTerms
-) -> Restocking:
-    """Plan on an item's terms, from its sales [period], in which NaN is unknown."""
-    step, ahead, today = counting_step(sales), setting.ahead, len(sales)
+def plan_restocking(setting: Setting, record: SalesRecord, terms: ItemTerms) -> Restocking:
+    """Plan for an item, from its record and on its terms."""
+    step, ahead, today = counting_step(record.sales), setting.ahead, setting.today
     terms = terms.in_steps(step)
     origins = np.union1d(setting.rehearsed, setting.replanned)
     reach = reach_for(terms, ahead)
-    forecasts = Forecasts(sales / step, sold_out, setting.panel, setting.timeline, origins, reach)
+    forecasts = Forecasts(record.in_steps(step), setting.panel, setting.timeline, origins, reach)
     empty, demand, came = terms.without_stock(), forecasts.demand, known_demand(forecasts.demand)
 
     rehearsed, replanned = set(setting.rehearsed.tolist()), set(setting.replanned.tolist())
@@ -139,18 +138,16 @@ def plan_restocking(
         rehearsals=Rehearsals(*np.array(profits).T),
         rehearsed_fill_rate=_share(sold, wanted),
         replanned_levels=np.hstack(past_levels) * step,
-        demand=np.where(sold_out, demand * step, sales),
+        demand=np.where(record.sold_out, demand * step, record.sales),
         lost=np.where(forecasts.sold_out, forecasts.lost * step, np.nan),
     )
 
 
-def plan_next(
-    setting: Setting, sales: Floats, sold_out: Bools, shelf: Shelf
-) -> tuple[Floats, float]:
+def plan_next(setting: Setting, record: SalesRecord, shelf: Shelf) -> tuple[Floats, float]:
     """The levels for `shelf` and the fill rate to expect, with no rehearsal. All is in steps."""
-    terms, ahead, today = shelf.terms, setting.ahead, np.array([len(sales)])
+    terms, ahead, today = shelf.terms, setting.ahead, np.array([len(record.sales)])
     reach = reach_for(terms, ahead)
-    forecasts = Forecasts(sales, sold_out, setting.panel, setting.timeline, today, reach)
+    forecasts = Forecasts(record, setting.panel, setting.timeline, today, reach)
     outlook = forecasts.outlook(0, _PATHS_REHEARSED)
     levels, simulated = best_levels(terms, outlook, ahead), outlook.paths(np.arange(ahead))
     sold = follow(terms, levels, simulated).sold_late.sum()

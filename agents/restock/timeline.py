@@ -88,6 +88,11 @@ class Timeline:
             kinds=np.array([kind for kind, _ in numbers], np.int64),
         )
 
+    @property
+    def year(self) -> int:
+        """The periods of the first year, or 0 if no period has one a year before."""
+        return int(np.argmax(self.year_ago >= 0))
+
     def closed(self, sales: Floats) -> Bools:
         """When a shop with these `sales` [period] was closed, and not just out of stock.
 

@@ -28,7 +28,9 @@ from ambigym.reading.timeline import History
 Pooling = Literal["min", "mean", "max"]
 
 _ANSWERS = {
-    **dict.fromkeys(("yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "sí", "si", "sì"), 1.0),
+    **dict.fromkeys(
+        ("yes", "y", "true", "t", "x", "ja", "wahr", "oui", "vrai", "sí", "si", "sì"), 1.0
+    ),
     **dict.fromkeys(("no", "n", "false", "f", "nein", "falsch", "nee", "non", "faux"), 0.0),
 }
 
@@ -40,33 +42,55 @@ class SalesTable:
         source: The table.
         layout: How to read it.
         companions: Flags and their values, each the name of a column or else a table.
+        has_plan: Whether rows after the last sale, with no quantity, plan the periods ahead.
+
+    Attributes:
+        history: The sales.
+        with_plan: The same with the periods of the plan.
     """
 
     def __init__(
-        self, source: Source, layout: HistoryFormat, companions: Iterable[tuple[str, Source]]
+        self,
+        source: Source,
+        layout: HistoryFormat,
+        companions: Iterable[tuple[str, Source]],
+        *,
+        has_plan: bool = False,
     ) -> None:
         self._table, self._layout = read_table(source, layout), layout
         taken = {self.column_of(flag, given) for flag, given in companions}
         rest = {name: own for name, own in self._table.columns.items() if name not in taken}
         if not rest:
             raise InputError(f"{self._table.source} has no other column, for the sales: add one")
-        self._sales = replace(self._table, columns=rest)
-        self.history = read_history(self._sales, layout)
+        self._sales = whole = replace(self._table, columns=rest)
+        if has_plan:
+            planned = np.isin(whole.lines, _lines_of_plan(self._quietly(whole, pooled=False)))
+            self._sales = whole.take(np.flatnonzero(~planned))
+        self.history = self.with_plan = read_history(self._sales, layout)
+        if len(self._sales) < len(whole):
+            self.with_plan = self._quietly(whole, pooled=True)
 
     @cached_property
     def unpooled(self) -> History:
         """The history by the table's own dates, where `history` adds up several of them."""
         if self._layout.period in (None, "day"):
             return self.history
+        return self._quietly(self._sales, pooled=False)
+
+    def _quietly(self, table: Table, *, pooled: bool) -> History:
+        """Another reading, whose warnings would repeat those of `history`."""
+        layout = self._layout
+        if not pooled and layout.period not in (None, "day"):
+            layout = replace(layout, period=None, sum_repeats=True)
         with warnings.catch_warnings(action="ignore"):
-            return read_history(self._sales, replace(self._layout, period=None, sum_repeats=True))
+            return read_history(table, layout)
 
     def column_of(self, flag: str, given: Source) -> str | None:
         """The column that `given` names, or None if it is a table."""
         if not isinstance(given, str | os.PathLike):
             return None
         name = os.fspath(given)
-        if self._table.has(name):
+        if self._table.has(name) or flag == "--driver":  # Its plan is in rows of the sales.
             return self._table.find(name)
         if os.path.exists(name) or name == "-":
             return None
@@ -108,6 +132,18 @@ class SalesTable:
         )
         answers = [name for name, column in table.columns.items() if _answers(column).mean() > 0.5]
         return read_log(_answers_as_numbers(table, answers), layout)
+
+
+def _lines_of_plan(history: History) -> Ints:
+    """The lines of the periods after the last one that has a quantity."""
+    last = -1
+    for name in history.items or history.measured_names():
+        has_figure = ~np.isnan(history.parsed(name)[0]) & (history.columns[name].lines > 0)
+        last = np.flatnonzero(has_figure).max(initial=last)
+    if last < 0:
+        return history.lines[:0]
+    entries = history.entries
+    return history.lines[last + 1 :] if entries is None else entries.lines[entries.periods > last]
 
 
 def _aligned(flag: str, other: History, history: History, names: list[str]) -> Floats:

@@ -10,6 +10,8 @@ from ambigym.scripts._options import Jobs, Scheduler, TableFile, shared_options
 from ambigym.scripts._output import Output
 from ambigym.scripts.commands._shop_options import Columns
 
+_BESIDE = "Beside the sales"
+
 
 def _option(text: str, metavar: str, panel: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
@@ -20,7 +22,7 @@ def _term(text: str, metavar: str) -> Any:
 
 
 def _record(text: str) -> Any:
-    return _option(text, "COLUMN|FILE", "Beside the sales: a column, or a table shaped like them")
+    return _option(f"{text} A column, or a table shaped like the sales.", "COLUMN|FILE", _BESIDE)
 
 
 @shared_options
@@ -55,6 +57,15 @@ def command(
     ] = None,
     in_stock: Annotated[
         Path | None, _record("In its place, whether stock was left at each period's end: yes, no.")
+    ] = None,
+    driver: Annotated[
+        list[str] | None,
+        _option(
+            "A column that moves demand, such as a price or a promotion; may be repeated. Rows "
+            "after the last sale, with no quantity, give its plan.",
+            "COLUMN",
+            _BESIDE,
+        ),
     ] = None,
     ahead: Annotated[
         int | None, _option("How far to plan. Default: 28 days, 8 weeks or 6 months.", "PERIODS")
@@ -111,6 +122,7 @@ def command(
         items=items,
         available=available,
         in_stock=in_stock,
+        drivers=driver,
         ahead=ahead,
         season=season,
         country=country,

@@ -10,6 +10,7 @@ from ambigym.reporting.plots import Plot
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
 from ambigym.workflows.restocking.closed_loop import BLIND, SEEING
+from ambigym.workflows.restocking.driver_plan import Driver
 from ambigym.workflows.restocking.pictures import draw_backtest
 from ambigym.workflows.restocking.planning import ShopPlan, TrackRecord
 from ambigym.workflows.restocking.rivals import OURS, Score
@@ -21,13 +22,14 @@ _METHOD_COLUMNS = {
     "fill_rate": ("fill rate", ".1%"),
     "waste": ("waste a period", ",.2f"),
 }
+_FORESEEN = "Only restock uses the drivers, and each plan knows those of its periods in advance."
 _DRAWN = (
     "Where the file sold out, demand is drawn from restock's forecast, given at least the sales. "
     "Every method is scored on that, which favours restock if its forecast was wrong."
 )
 
 
-def backtest_report(shop: ShopPlan) -> Report:
+def backtest_report(shop: ShopPlan, drivers: Sequence[Driver]) -> Report:
     """The methods over all items and by item, and the promises of the same periods."""
     setting = shop.setting
     since, end = int(setting.replanned[0]), setting.today
@@ -81,6 +83,7 @@ def backtest_report(shop: ShopPlan) -> Report:
             "The same-weekday or same-season quantile uses the last 8 of them.",
             "Each promise is for a plan that starts from empty stock. Their windows overlap, so "
             "the share that held is empirical." + " They are made with all demand seen." * closed,
+            *([_FORESEEN] if drivers else []),
             *([_DRAWN] if any(item.sold_out.any() for item in shop.items.values()) else []),
         ],
         data={

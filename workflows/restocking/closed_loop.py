@@ -10,12 +10,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.rehearsal import Setting, counting_step, known_demand, plan_next
 from ambigym.agents.restock.shelf import Shelf
 from ambigym.reporting.progress import progress_bar
 from ambigym.workflows.restocking.planning import PlannedItem
 from ambigym.workflows.restocking.rivals import OURS, Score, rival_levels, rivals
-from ambigym.workflows.restocking.shop import Stocked, pooled
+from ambigym.workflows.restocking.shop import Stocked, with_uplifts
 
 #: `restock` without `--available`, and the open loop's, which is no rule that a shop could follow.
 BLIND, SEEING = "restock, sales taken for demand", "restock, all demand seen"
@@ -61,9 +62,9 @@ def close_the_loop(
 
     ours = {OURS: loops(), BLIND: loops()}
     with progress_bar("Closing the loop", len(setting.replanned)) as advance:
-        for _ in setting.replanned:
+        for today in setting.replanned.tolist():
             for method, own in ours.items():
-                _replan(setting, own, knows_stock=method == OURS)
+                _replan(setting, today, own, knows_stock=method == OURS)
             advance()
     return {
         name: own._replace(
@@ -75,7 +76,7 @@ def close_the_loop(
     }
 
 
-def _replan(setting: Setting, loops: Mapping[str, _Loop], *, knows_stock: bool) -> None:
+def _replan(setting: Setting, today: int, loops: Mapping[str, _Loop], *, knows_stock: bool) -> None:
     """One plan of `restock` for all items at once, as each learns from the sales of the others."""
     seen = {name: loop.seen(setting.ahead) for name, loop in loops.items()}
     if not knows_stock:
@@ -83,10 +84,15 @@ def _replan(setting: Setting, loops: Mapping[str, _Loop], *, knows_stock: bool) 
             name: dataclasses.replace(item, sold_out=np.zeros_like(item.sold_out))
             for name, item in seen.items()
         }
-    setting = dataclasses.replace(setting, panel=pooled(seen))
-    for name, loop in loops.items():
-        item, shelf = seen[name], loop.shelf
-        levels, fill_rate = plan_next(setting, item.demand / loop.step, item.sold_out, shelf)
+    # Only today is planned, so its fit may hold for all of the past.
+    records = [
+        item.record(setting.timeline)._replace(uplifts=[item.uplifts[-1]._replace(since=0)])
+        for item in with_uplifts(seen, setting.timeline, [today]).values()
+    ]
+    setting = dataclasses.replace(setting, panel=PanelStatistics.of(records, setting.timeline))
+    for loop, record in zip(loops.values(), records, strict=True):
+        shelf = loop.shelf
+        levels, fill_rate = plan_next(setting, record.in_steps(loop.step), shelf)
         if not math.isnan(fill_rate):
             coming = shelf.demand[shelf.levels.shape[1] :][shelf.terms.lead_time : setting.ahead]
             loop.reported += loop.step * coming.sum() * np.array([fill_rate, 1])

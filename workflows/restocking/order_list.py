@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ambigym.agents.restock.month_days import MONTH_DAYS
 from ambigym.reading.names import listing
 from ambigym.reporting.plots import Plot
 from ambigym.reporting.report import Report
 from ambigym.reporting.result_table import ResultTable
 from ambigym.workflows.restocking import lost_sales
+from ambigym.workflows.restocking.driver_plan import Driver, driver_notes, driver_tables
 from ambigym.workflows.restocking.item_table import YEARLY_HOLDING, ItemTable
 from ambigym.workflows.restocking.pictures import draw_item
 from ambigym.workflows.restocking.planning import ShopPlan, TrackRecord
@@ -23,6 +25,7 @@ _PERIODS_ACROSS = 7
 _FEW_PROMISES = 20
 _NEW = 14  # An item is new in this many periods from its first sale.
 _IDLE = 4  # So many periods without a sale are worth a warning, if the item was to sell daily.
+_FROM_THE_END = {-1: "the last", -2: "the last but one", -3: "the last but two"}
 _OFTEN = 0.15  # The share of periods that sell out, above which their sales mislead.
 _SPIRAL = (
     "the orders of {} are expected to sell out often. Such sales are less than demand, so running "
@@ -34,10 +37,15 @@ _Item = Mapping[str, Any]
 
 
 def order_list(
-    shop: ShopPlan, table: ItemTable, country: str | None, *, knows_stock: bool
+    shop: ShopPlan,
+    table: ItemTable,
+    country: str | None,
+    drivers: Sequence[Driver],
+    *,
+    knows_stock: bool,
 ) -> Report:
     """What to order now, the levels ahead, and what they should earn."""
-    items = [_item(shop, row, name) for row, name in enumerate(shop.planned)]
+    items = [_item(shop, row, name, drivers) for row, name in enumerate(shop.planned)]
     record = TrackRecord.of(shop.promised, shop.came)
     _warn(shop, items, knows_stock)
     drawn = sorted(items, key=lambda item: -item["expected"])[:_MOST_DRAWN]
@@ -49,19 +57,25 @@ def order_list(
         tables=[
             _orders_table(shop, items),
             _levels_by_item(shop, items) if len(items) > 1 else _levels_by_period(shop, items[0]),
+            *driver_tables(drivers, items),
             *lost_sales.tables(items),
         ],
         records=ResultTable(
             "Order list", ["item", *keys], [(i["name"], *(i[key] for key in keys)) for i in items]
         ),
         plots=[Plot(i["name"], partial(draw_item, shop, i["name"]), (9, 2.6)) for i in drawn],
-        notes=[*_notes(shop, items, table, country), lost_sales.note(items, knows_stock)],
+        notes=[
+            *driver_notes(drivers, shop.setting.today, shop.setting.ahead),
+            *_notes(shop, items, table, country),
+            lost_sales.note(items, knows_stock),
+        ],
         data={
             "ahead": shop.setting.ahead,
             "season": shop.setting.timeline.phases,
             "promise_is": "calibrated",
             "confidence": 1 - shop.alpha,
             "track_record": record._asdict(),
+            "drivers": [{"name": d.name, "logarithmic": d.logarithmic} for d in drivers],
             "items": items,
         },
         settings={"ahead": shop.setting.ahead, "season": shop.setting.timeline.phases},
@@ -76,11 +90,13 @@ def _amount(value: float) -> float | None:
     return int(value) if value.is_integer() else value
 
 
-def _item(shop: ShopPlan, row: int, name: str) -> dict[str, Any]:
+def _item(shop: ShopPlan, row: int, name: str, drivers: Sequence[Driver]) -> dict[str, Any]:
     plan, terms = shop.planned[name].plan, shop.items[name].terms
     today, dates = shop.setting.today, shop.setting.timeline.dates
     ahead = shop.setting.ahead
     days = [None] * ahead if dates is None else dates[today : today + ahead].astype(str).tolist()
+    uplift = shop.items[name].uplifts[-1]
+    peaks = np.zeros(0) if uplift.peaks is None else uplift.peaks
     by_period = zip(days, plan.forecast[0].tolist(), plan.levels.T.tolist(), strict=True)
     return {
         "name": name,
@@ -94,6 +110,11 @@ def _item(shop: ShopPlan, row: int, name: str) -> dict[str, Any]:
         "rehearsed_fill_rate": plan.rehearsed_fill_rate,
         "track_record": TrackRecord.of(shop.promised[row], shop.came[row])._asdict(),
         **lost_sales.of_item(shop, name),
+        "drivers": {d.name: float(slope) for d, slope in zip(drivers, uplift.slopes, strict=True)},
+        "peaks": [
+            {"day": int(MONTH_DAYS[day]), "factor": math.exp(peaks[day])}
+            for day in np.flatnonzero(peaks)
+        ],
         "terms": dataclasses.asdict(terms),
         "schedule": [
             {
@@ -260,6 +281,10 @@ def _notes(
         yield f"Without a calendar, the forecast uses {season} (--season)."
     elif timeline.period == "day" and country is None:
         yield "Give --country to learn public holidays."
+    if peaked := [item["name"] for item in items if item["peaks"]]:
+        days = sorted({peak["day"] for item in items for peak in item["peaks"]})
+        named = ", ".join(_FROM_THE_END.get(day, str(day)) for day in days)
+        yield f"The demand of {listing(peaked, 5)} peaks on days of the month: {named}."
     judged = ~np.isnan(shop.came)
     expected, came = shop.expected[judged].sum(), shop.came[judged].sum()
     outcome = (

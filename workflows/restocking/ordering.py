@@ -39,6 +39,7 @@ def restock(
     items: Source | None = None,
     available: Source | None = None,
     in_stock: Source | None = None,
+    drivers: str | Sequence[str] | None = None,
     ahead: int | None = None,
     season: int | None = None,
     country: str | None = None,
@@ -77,6 +78,8 @@ def restock(
         available: The units that were on offer in each period: the name of a column of `source`,
             or a table shaped like it. Where all were sold, demand was at least the sales.
         in_stock: In its place, whether stock was left at the end of each period: yes or no.
+        drivers: Columns of `source` that move demand, such as a price or a promotion. Rows after
+            the last sale, with no quantity, give their plan.
         ahead: The periods to plan and promise for. None is 28 days, 8 weeks or 6 months.
         season: The periods in a season; 1 is none. None takes it from the dates, or else the data.
         country: Whose public holidays to learn, as an ISO code such as "DE" or "DE-BW".
@@ -111,11 +114,14 @@ def restock(
     # These load numba, which `import ambigym.workflows` must not.
     from ambigym.workflows.restocking import backtest_report, item_table, order_list, planning, shop
     from ambigym.workflows.restocking.closed_loop import close_the_loop
+    from ambigym.workflows.restocking.driver_plan import driver_columns
 
     backtest = backtest or closed_loop
     alpha = number("--alpha", alpha, at_least=0.001, at_most=0.5)
     record = stock_record(available, in_stock)
-    sales = SalesTable(source, HistoryFormat.from_keywords(reading), record)
+    flagged = [("--driver", name) for name in driver_columns(drivers)]
+    layout = HistoryFormat.from_keywords(reading)
+    sales = SalesTable(source, layout, [*record, *flagged], has_plan=bool(flagged))
     history = sales.history
     gaps = choice(
         "gaps", gaps or ("zero" if history.listed else "skip"), ("refuse", "skip", "zero")
@@ -145,16 +151,22 @@ def restock(
     stocked = left_out.each(
         lambda own: shop.Stocked.of(own, table.terms(own.name), sold_out[own.name]), series
     )
-    warn_of_outliers(
-        (series[name] for name in stocked),
-        "The forecast gives it little weight; correct it if it is a slip",
-    )
     if unlisted := [name for name in stocked if not table.lists(name)]:
         warnings.warn(
             f"--items has no row for {listing(unlisted, 5)}, so the flags apply", stacklevel=2
         )
-    setting = shop.file_setting(
-        history, stocked, ahead=ahead, season=season, country=country, backtest=backtest
+    setting, stocked, driving = shop.file_setting(
+        sales,
+        stocked,
+        columns=dict.fromkeys(str(sales.column_of(*given)) for given in flagged),
+        ahead=ahead,
+        season=season,
+        country=country,
+        backtest=backtest,
+    )
+    warn_of_outliers(
+        (shop.unexplained(series[name], item, setting.timeline) for name, item in stocked.items()),
+        "The forecast gives it little weight; correct it if it is a slip",
     )
     work = partial(planning.plan_item, setting)
     planned = left_out.map(work, stocked, jobs=jobs, scheduler=scheduler, label="Rehearsing")
@@ -162,8 +174,8 @@ def restock(
         planned = close_the_loop(setting, stocked, planned)
     shop_plan = planning.ShopPlan.calibrated(setting, stocked, planned, alpha)
     if backtest:
-        report = backtest_report.backtest_report(shop_plan)
+        report = backtest_report.backtest_report(shop_plan, driving)
     else:
-        report = order_list.order_list(shop_plan, table, country, knows_stock=bool(record))
+        report = order_list.order_list(shop_plan, table, country, driving, knows_stock=bool(record))
     data = {**report.data, "left_out": left_out.report()}
     return dataclasses.replace(report, data=data, read=history.summary_of(names))

@@ -34,7 +34,8 @@ def draw_item(shop: ShopPlan, name: str, figure: Canvas) -> None:
     axes.plot(after, mean, color=COLORS[0], marker="." * (ahead == 1), label="forecast")
     ordered = plan.orders > 0
     axes.plot(after[ordered], plan.orders[ordered], ".", color=COLORS[1], label="mean order")
-    usual = np.nanmax(np.where(outliers(demand)[past], 0, demand[past]), initial=0)
+    wild = outliers(demand / shop.items[name].factors(shop.setting.timeline)[: len(demand)])
+    usual = np.nanmax(np.where(wild[past], 0, demand[past]), initial=0)
     axes.set(ylabel="units", ylim=(0, 1.08 * max(usual, high.max(), plan.orders.max()) or 1))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 

@@ -22,7 +22,7 @@ class PlannedItem(NamedTuple):
 
 def plan_item(setting: Setting, item: Stocked) -> PlannedItem:
     """All the work on one item."""
-    plan = plan_restocking(setting, item.demand, item.sold_out, item.terms)
+    plan = plan_restocking(setting, item.record(setting.timeline), item.terms)
     if not len(setting.replanned):
         return PlannedItem(plan, {})
     return PlannedItem(plan, backtest_item(setting, item.terms, plan))

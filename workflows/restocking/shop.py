@@ -1,8 +1,8 @@
 """From a file's history to what the planning takes: each item's demand, and what they share."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,13 +10,18 @@ import numpy as np
 from ambigym._checks import InputError, integer
 from ambigym._types import Bools, Floats
 from ambigym.agents.restock.panel import PanelStatistics
+from ambigym.agents.restock.record import SalesRecord
 from ambigym.agents.restock.rehearsal import Setting, rehearsal_dates
 from ambigym.agents.restock.seasons import common_season
 from ambigym.agents.restock.terms import LARGEST, MOST_PERIODS, ItemTerms
 from ambigym.agents.restock.timeline import Timeline
 from ambigym.agents.restock.tuning import reach_for
+from ambigym.agents.restock.uplift import Uplift, fit_uplifts, fitting_dates
+from ambigym.reading.companions import SalesTable
 from ambigym.reading.table import Series
 from ambigym.reading.timeline import History
+from ambigym.workflows.demand.changes import outliers
+from ambigym.workflows.restocking.driver_plan import Driver
 
 _AHEAD = {"week": 8, "month": 6, "quarter": 4, "year": 1}
 _DAYS_AHEAD = 28
@@ -30,6 +35,17 @@ class Stocked:
     demand: Floats
     terms: ItemTerms
     sold_out: Bools
+    drivers: Floats | None = None  # [period, driver], the future's too
+    uplifts: Sequence[Uplift] = (Uplift.none(),)
+
+    def record(self, timeline: Timeline) -> SalesRecord:
+        """What the forecast takes."""
+        drivers = np.zeros((len(timeline.phase), 0)) if self.drivers is None else self.drivers
+        return SalesRecord(self.demand, self.sold_out, drivers, self.uplifts)
+
+    def factors(self, timeline: Timeline) -> Floats:
+        """The uplift of every period, as it is known today."""
+        return self.uplifts[-1].factors(self.record(timeline).drivers, timeline)
 
     @classmethod
     def of(cls, series: Series, terms: ItemTerms, sold_out: Bools) -> Self:
@@ -46,15 +62,20 @@ class Stocked:
 
 
 def file_setting(
-    history: History,
+    sales: SalesTable,
     items: Mapping[str, Stocked],
     *,
+    columns: Iterable[str],
     ahead: int | None,
     season: int | None,
     country: str | None,
     backtest: bool,
-) -> Setting:
-    """The calendar and the dates of rehearsal. A backtest takes the history's second half."""
+) -> tuple[Setting, dict[str, Stocked], list[Driver]]:
+    """What the items share, the items with their uplifts, and the drivers in these `columns`.
+
+    A backtest takes the history's second half.
+    """
+    history = sales.history
     periods = since = len(history)
     if ahead is None:
         ahead = _AHEAD.get(history.period or "", _DAYS_AHEAD)
@@ -70,19 +91,53 @@ def file_setting(
     demands = [item.demand[:since] for item in items.values()]
     future = max(reach_for(item.terms, ahead) for item in items.values())
     timeline = _timeline(history, demands, future, season, country)
-    return Setting(
+    sold, replanned = (
+        {n: item.demand for n, item in items.items()},
+        np.arange(since, periods, ahead),
+    )
+    drivers = [Driver.read(sales, column, sold, timeline) for column in columns]
+    # A user's plan has the freshest fit of the drivers, and so must a backtest's.
+    dates = sorted({*fitting_dates(periods), *(replanned.tolist() if drivers else ())})
+    fitted = with_uplifts(_with_drivers(items, drivers), timeline, dates)
+    setting = Setting(
         timeline=timeline,
-        panel=pooled(items),
+        panel=PanelStatistics.of([item.record(timeline) for item in fitted.values()], timeline),
         ahead=ahead,
         rehearsed=rehearsal_dates(periods, ahead, since),
-        replanned=np.arange(since, periods, ahead),
+        replanned=replanned,
     )
+    return setting, fitted, drivers
 
 
-def pooled(items: Mapping[str, Stocked]) -> PanelStatistics:
-    """What the items learn from each other."""
-    own = items.values()
-    return PanelStatistics.of([item.demand for item in own], [item.sold_out for item in own])
+def with_uplifts(
+    items: Mapping[str, Stocked], timeline: Timeline, dates: Sequence[int]
+) -> dict[str, Stocked]:
+    """`items` with their uplifts, fitted after each of `dates` periods."""
+    sales, sold_out, drivers, _ = zip(
+        *(item.record(timeline) for item in items.values()), strict=True
+    )
+    fits = fit_uplifts(
+        np.stack(sales, 1), np.stack(sold_out, 1), np.stack(drivers, 1), timeline, dates
+    )
+    return {name: replace(items[name], uplifts=own) for name, own in zip(items, fits, strict=True)}
+
+
+def _with_drivers(items: Mapping[str, Stocked], drivers: Sequence[Driver]) -> dict[str, Stocked]:
+    """`items`, each with its own values of `drivers`."""
+    terms = [driver.terms for driver in drivers]
+    return {
+        name: replace(item, drivers=np.column_stack([t[:, index] for t in terms]))
+        if terms
+        else item
+        for index, (name, item) in enumerate(items.items())
+    }
+
+
+def unexplained(series: Series, item: Stocked, timeline: Timeline) -> Series:
+    """`series` without the large sales that the item's uplift accounts for."""
+    plain = series.values / item.factors(timeline)[series.rows]
+    kept = ~outliers(series.values) | outliers(plain)
+    return replace(series, values=series.values[kept], rows=series.rows[kept])
 
 
 def _timeline(

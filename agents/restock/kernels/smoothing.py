@@ -34,7 +34,7 @@ _SEASON_FADE = 0.5 ** (1 / np.array([1.0, 6, 40, 15]))
 _SEASONS, _LASTING, _OF_FILE = len(_SEASON_FADE), 2, 3
 _SAME_PHASE_LIVES = np.array([1.5, 2.5, 4, 6])
 _SAME_PHASE_FADE = 0.5 ** (1 / _SAME_PHASE_LIVES)
-_SHAPES = 2 * _SEASONS  # each season without a yearly factor, and then with one
+_SHAPES = 2 * _SEASONS  # each season with the file's yearly factor, and then with the item's
 
 # Each candidate's weight before any is scored. Demand is taken for steady until it shows otherwise.
 _PRIOR = np.append(
@@ -46,6 +46,16 @@ _JUMPINESS = 4 / np.append(np.tile(MEMORIES, _SHAPES), _SAME_PHASE_LIVES)
 _SHARPNESS = 0.5 / DISTANCES**0.2  # Errors of far forecasts overlap, and so prove less.
 _CHANGED = 8.0  # Page's running sum of errors passes this about once in 10,000 steady periods.
 _LOSS_FADE = 0.5 ** (1 / 200)
+
+
+class Years(NamedTuple):
+    """What earlier years say of each period, past and future. The last three: `YearlySeason`."""
+
+    own: Floats  # the item's demand around that time of year; NaN if there is none
+    own_known: Ints  # how many periods must have passed for it to be known
+    swing: Floats
+    swing_known: Ints
+    strength: Floats
 
 
 class Smoother(NamedTuple):
@@ -87,8 +97,7 @@ def smooth(
     file_demand: Floats,
     file_penalties: Floats,
     phase: Ints,
-    yearly: Floats,
-    yearly_known: Ints,
+    years: Years,
     origins: Ints,
     nearness: Floats,
     means: Floats,
@@ -103,8 +112,7 @@ def smooth(
         file_demand: That of all items together [period].
         file_penalties: What the file holds against each of `MEMORIES` [period, memory].
         phase: Each period's place in the season, the future's too.
-        yearly: The demand of earlier years around each period, the future's too; NaN if none.
-        yearly_known: How many periods must have passed for each entry of `yearly` to be known.
+        years: The yearly factors.
         origins: After how many periods to forecast, ascending.
         nearness: The share of each of `DISTANCES` in each period ahead [ahead, distance].
         means: Zeros, which receive the forecasts [origin, ahead].
@@ -125,12 +133,12 @@ def smooth(
             _weigh(losses[d], _SHARPNESS[d], lumpiness, penalties, weights[d])
             target = t + DISTANCES[d] - 1
             if target < periods:
-                year = yearly[target] if yearly_known[target] <= t else np.nan
+                year = _yearly(years, target, t)
                 _guess(state, phase[target], year, DISTANCES[d], pending[d, target % ring])
                 past[d, target] = _dot(weights[d], pending[d, target % ring])
         if origin < len(origins) and origins[origin] == t:
             for ahead in range(len(nearness) * started):
-                year = yearly[t + ahead] if yearly_known[t + ahead] <= t else np.nan
+                year = _yearly(years, t + ahead, t)
                 _guess(state, phase[t + ahead], year, ahead + 1, guesses)
                 for d in range(distances):
                     means[origin, ahead] += nearness[ahead, d] * _dot(weights[d], guesses)
@@ -145,10 +153,18 @@ def smooth(
                 if not np.isnan(past[d, t]):
                     _score(seen, past[d, t], pending[d, t % ring], noise[d], losses[d])
             _learn_season(state, np.int64(0), seen, phase[t])
-            _learn_levels(state, seen, phase[t], yearly[t] if yearly_known[t] <= t else np.nan)
+            _learn_levels(state, seen, phase[t], _yearly(years, t, t))
             if max(state.drifts[0], state.drifts[1]) > _CHANGED:
                 _start_afresh(state, losses)
             started = True
+
+
+@kernel()
+def _yearly(years: Years, period: int, now: int) -> tuple[float, float]:
+    """The item's own yearly factor for `period`, or NaN, and the file's, as known `now`."""
+    own = years.own[period] if years.own_known[period] <= now else np.nan
+    swing = years.swing[period] if years.swing_known[period] <= now else 0.0
+    return own, np.exp(years.strength[now] * swing)
 
 
 @kernel(fastmath=True)
@@ -168,15 +184,18 @@ def _add(sums: Floats, fade: float, demand: float, divisor: float) -> float:
 
 
 @kernel()
-def _guess(state: Smoother, phase: int, year: float, distance: int, guesses: Floats) -> None:
-    """Each candidate's forecast. One that lacks its yearly factor follows its plain twin."""
+def _guess(
+    state: Smoother, phase: int, year: tuple[float, float], distance: int, guesses: Floats
+) -> None:
+    """Each candidate's forecast. One that lacks the item's yearly factor follows its twin."""
+    own_year, file_year = year
     levels, slopes, same_phase = state.levels, state.slopes, state.same_phase_sums
     steps = (1 - _TREND_FADE**distance) / (1 - _TREND_FADE)
     for shape in range(_SHAPES):
         source = shape % _SEASONS
-        factor = state.factors[source, phase]
-        if shape >= _SEASONS and year > 0 and state.level_sums[shape, 0, 1] > 0:
-            source, factor = shape, factor * year
+        factor = state.factors[source, phase] * file_year
+        if shape >= _SEASONS and own_year > 0 and state.level_sums[shape, 0, 1] > 0:
+            source, factor = shape, state.factors[source, phase] * own_year
         for level in range(_LEVELS):
             reached = levels[source, level] + steps * slopes[source, level]
             guesses[shape * _LEVELS + level] = factor * max(reached, 0.0)
@@ -185,7 +204,7 @@ def _guess(state: Smoother, phase: int, year: float, distance: int, guesses: Flo
     pull = 1 / (plain + 0.1)
     for index in range(len(_SAME_PHASE_FADE)):
         total, count = same_phase[phase, index, 0], same_phase[phase, index, 1]
-        guesses[_SHAPES * _LEVELS + index] = (total + pull * plain) / (count + pull)
+        guesses[_SHAPES * _LEVELS + index] = file_year * (total + pull * plain) / (count + pull)
 
 
 @kernel()
@@ -274,12 +293,15 @@ def _learn_season(state: Smoother, of_file: np.int64, demand: float, phase: int)
 
 
 @kernel()
-def _learn_levels(state: Smoother, demand: float, phase: int, year: float) -> None:
+def _learn_levels(state: Smoother, demand: float, phase: int, year: tuple[float, float]) -> None:
+    own_year, file_year = year
     once, twice, levels = state.level_sums, state.smoothed_twice, state.levels
     for index in range(len(_SAME_PHASE_FADE)):
-        _add(state.same_phase_sums[phase, index], _SAME_PHASE_FADE[index], demand, 1.0)
-    for shape in range(_SHAPES if year > 0 else _SEASONS):
-        factor = state.factors[shape % _SEASONS, phase] * (year if shape >= _SEASONS else 1.0)
+        _add(state.same_phase_sums[phase, index], _SAME_PHASE_FADE[index], demand, file_year)
+    for shape in range(_SHAPES if own_year > 0 else _SEASONS):
+        factor = state.factors[shape % _SEASONS, phase] * (
+            own_year if shape >= _SEASONS else file_year
+        )
         for level in range(_LEVELS):
             fade = _LEVEL_FADE[level]
             estimate = _add(once[shape, level], fade, demand, factor)

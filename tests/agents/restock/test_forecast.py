@@ -7,8 +7,10 @@ from ambigym import InputError
 from ambigym.agents.restock.forecast import Forecasts
 from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.promise import Rehearsals, promises
+from ambigym.agents.restock.record import SalesRecord
 from ambigym.agents.restock.seasons import season_of
 from ambigym.agents.restock.timeline import Timeline
+from ambigym.agents.restock.uplift import fit_uplifts, fitting_dates
 
 WEEK = np.array([0.7, 0.7, 0.8, 0.9, 1.2, 1.8, 0.9])
 MONDAY = np.datetime64("2021-01-04")
@@ -18,12 +20,22 @@ def days(count, country=None, first=MONDAY):
     return Timeline.dated(first + np.arange(count), "day", 60, None, country)
 
 
+def forecasts(sales, sold_out, timeline, origin, others=()):
+    table = np.column_stack([sales, *others])
+    ran_out = np.column_stack([sold_out, *(np.zeros(len(sales), bool) for _ in others)])
+    drivers = np.zeros((len(timeline.phase), table.shape[1], 0))
+    fits = fit_uplifts(
+        table, ran_out, drivers, timeline, sorted({origin, *fitting_dates(len(sales))})
+    )
+    records = list(map(SalesRecord, table.T, ran_out.T, drivers.swapaxes(0, 1), fits))
+    panel = PanelStatistics.of(records, timeline)
+    return Forecasts(records[0], panel, timeline, np.array([origin]), 28)
+
+
 def forecast(demand, timeline=None, origin=None, others=()):
-    demand = np.asarray(demand, float)
-    origins, timeline = np.array([origin or len(demand)]), timeline or days(len(demand))
-    never = np.zeros(len(demand), bool)
-    panel = PanelStatistics.of([demand, *others], [never] * (1 + len(others)))
-    return Forecasts(demand, never, panel, timeline, origins, 28).outlook(0, 64)
+    demand, never = np.asarray(demand, float), np.zeros(len(demand), bool)
+    timeline = timeline or days(len(demand))
+    return forecasts(demand, never, timeline, origin or len(demand), others).outlook(0, 64)
 
 
 def sample(rates, seed=0):
@@ -45,6 +57,15 @@ def test_it_sees_a_yearly_season_coming():
     means = forecast(sample(rates[:900])).means
     assert rates[899] < 50 < 110 < rates[914:].mean()
     assert means[14:].mean() == pytest.approx(rates[914:].mean(), rel=0.2)
+
+
+@pytest.mark.parametrize(("peaks", "low", "high"), [([20, 72], 2, 3), ([10, 40, 66, 80], 1, 1.3)])
+def test_a_slow_seller_takes_the_files_yearly_peak_if_it_came_again(peaks, low, high):
+    rates = np.where(np.isin(np.arange(123), peaks), 3.0, 1.0)
+    weeks = Timeline.dated(MONDAY + 7 * np.arange(123), "week", 60, None, None)
+    demand, *others = sample(np.tile(rates, (200, 1)))
+    means = forecast(demand, weeks, others=others).means
+    assert low <= means[:12].max() / np.median(means) < high
 
 
 def test_closed_weekdays_get_nothing_and_a_break_leaves_the_level():
@@ -108,6 +129,7 @@ def test_a_forecast_never_depends_on_later_periods(origin):
         sample(np.tile(20 * WEEK, 110)),
         sample(np.outer([90, 0.4], np.tile(WEEK, 110))),
     )
+    demand[days(770).dates[:770].astype("datetime64[M]") == days(770).dates[:770]] *= 4
     demand[[1, 100, 355, 465, 720]] = 900, 0, 0, 0, 0
     early = forecast(demand[:origin], days(origin, "GB"), others=others[:, :origin])
     late = forecast(demand, days(len(demand), "GB"), origin, others)
@@ -121,8 +143,7 @@ def test_the_draws_keep_the_mean_and_spread_of_demand_and_know_no_later_period()
     sales, sold_out = np.minimum(demand, offered), demand >= offered
 
     def drawn(end):
-        panel = PanelStatistics.of([sales[:end]], [sold_out[:end]])
-        return Forecasts(sales[:end], sold_out[:end], panel, days(end), np.array([end]), 28).demand
+        return forecasts(sales[:end], sold_out[:end], days(end), end).demand
 
     assert np.all(drawn(600) >= sales)
     assert drawn(600).mean() == pytest.approx(demand.mean(), rel=0.02)
