@@ -8,6 +8,7 @@ import numpy as np
 from ambigym._types import Floats, Ints
 from ambigym.agents.restock.forecast import Forecasts, Outlook
 from ambigym.agents.restock.panel import PanelStatistics
+from ambigym.agents.restock.projection import projected
 from ambigym.agents.restock.promise import REMEMBERED, Rehearsals
 from ambigym.agents.restock.record import SalesRecord
 from ambigym.agents.restock.shelf import Shelf
@@ -108,15 +109,17 @@ def plan_restocking(setting: Setting, record: SalesRecord, terms: ItemTerms) -> 
     empty, demand, came = terms.without_stock(), forecasts.demand, known_demand(forecasts.demand)
 
     rehearsed, replanned = set(setting.rehearsed.tolist()), set(setting.replanned.tolist())
-    profits, past_levels, sold, wanted = [], [np.zeros((3, 0))], 0.0, 0.0
+    profits, sold, wanted = [], 0.0, 0.0
+    shelf = Shelf(terms, came[min(replanned, default=today) :])
     for index, origin in enumerate(origins.tolist()):
         outlook = forecasts.outlook(index, _PATHS_TODAY if origin == today else _PATHS_REHEARSED)
         own = terms if origin == today else empty
         levels = best_levels(own, outlook, ahead)
         if origin in replanned:
-            past_levels.append(levels)
+            shelf.add(projected(shelf.stock(), outlook, levels) if terms.lead_time else levels)
         if origin not in rehearsed:
             continue
+        levels = projected(own, outlook, levels)
         # Beside the outlook's paths runs one on which nothing sells, and the one that came.
         actual = came[origin : origin + ahead] if origin < today else np.zeros(ahead)
         simulated = outlook.paths(np.arange(ahead))
@@ -137,7 +140,7 @@ def plan_restocking(setting: Setting, record: SalesRecord, terms: ItemTerms) -> 
         stopped=outlook.stopped,
         rehearsals=Rehearsals(*np.array(profits).T),
         rehearsed_fill_rate=_share(sold, wanted),
-        replanned_levels=np.hstack(past_levels) * step,
+        replanned_levels=shelf.levels * step,
         demand=np.where(record.sold_out, demand * step, record.sales),
         lost=np.where(forecasts.sold_out, forecasts.lost * step, np.nan),
     )
@@ -145,11 +148,12 @@ def plan_restocking(setting: Setting, record: SalesRecord, terms: ItemTerms) -> 
 
 def plan_next(setting: Setting, record: SalesRecord, shelf: Shelf) -> tuple[Floats, float]:
     """The levels for `shelf` and the fill rate to expect, with no rehearsal. All is in steps."""
-    terms, ahead, today = shelf.terms, setting.ahead, np.array([len(record.sales)])
+    terms, ahead, today = shelf.stock(), setting.ahead, np.array([len(record.sales)])
     reach = reach_for(terms, ahead)
     forecasts = Forecasts(record, setting.panel, setting.timeline, today, reach)
     outlook = forecasts.outlook(0, _PATHS_REHEARSED)
-    levels, simulated = best_levels(terms, outlook, ahead), outlook.paths(np.arange(ahead))
+    levels = projected(terms, outlook, best_levels(terms, outlook, ahead))
+    simulated = outlook.paths(np.arange(ahead))
     sold = follow(terms, levels, simulated).sold_late.sum()
     return levels, _share(sold, simulated[terms.lead_time :].sum())
 

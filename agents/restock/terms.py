@@ -5,7 +5,10 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from ambigym._checks import integer, number
+from ambigym._types import Floats
 
 MOST_PERIODS = 366
 LARGEST = 1e15
@@ -27,11 +30,22 @@ class ItemTerms:
     fill_rate: float | None = None
     on_hand: float = 0.0
     on_order: float = 0.0
+    arriving: tuple[float, ...] = ()  # the part of `on_order` that is due in each period from now
+    stock_known: bool = False  # whether any of the last three was given
+
+    def due(self, periods: int) -> Floats:
+        """What arrives in each of the next `periods`. What has no date comes over the lead time."""
+        due, lead = (
+            np.zeros(max(periods, len(self.arriving), self.lead_time, 1)),
+            max(self.lead_time, 1),
+        )
+        due[: len(self.arriving)] = self.arriving
+        due[:lead] += (self.on_order - sum(self.arriving)) / lead
+        return due[:periods]
 
     def without_stock(self) -> Self:
         """The same terms with nothing on hand or on order."""
-        held = self.on_hand or self.on_order
-        return dataclasses.replace(self, on_hand=0.0, on_order=0.0) if held else self
+        return dataclasses.replace(self, on_hand=0.0, on_order=0.0, arriving=(), stock_known=False)
 
     def in_steps(self, step: float) -> Self:
         """The same terms with `step` as the unit, and a minimum order of whole packs."""
@@ -45,6 +59,7 @@ class ItemTerms:
             min_order=math.ceil(self.min_order / step / pack - 1e-9) * pack,
             on_hand=self.on_hand / step,
             on_order=self.on_order / step,
+            arriving=tuple(units / step for units in self.arriving),
         )
 
 
@@ -56,4 +71,5 @@ def checked_term(term: str, value: object, name: str) -> float:
         return integer(name, value, at_least=1, at_most=10**6)
     if term == "fill_rate":
         return number(name, value, above=0, below=1)
-    return number(name, value, at_least=1e-9 if term == "pack_size" else 0, at_most=LARGEST)
+    least = {"pack_size": 1e-9, "on_hand": -LARGEST}.get(term, 0)
+    return number(name, value, at_least=least, at_most=LARGEST)

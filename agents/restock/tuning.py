@@ -44,16 +44,22 @@ def reach_for(terms: ItemTerms, ahead: int) -> int:
 def follow(terms: ItemTerms, levels: Floats, demand: Floats) -> StockRun:
     """Order by `levels` against `demand` [period, path], from the stock that `terms` gives.
 
-    Stock on hand is fresh, and open orders arrive evenly over the lead time.
+    Stock on hand is fresh. The position that the levels are held against counts all open orders.
     """
-    lead = terms.lead_time
-    arrived = np.empty((1 + lead + len(demand), demand.shape[1]))
-    due = np.arange(lead + 1)[:, None] / lead if lead else 1.0
-    arrived[: lead + 1] = terms.on_hand + due * terms.on_order
+    lead, periods = terms.lead_time, len(demand)
+    arrived, late = np.zeros((1 + lead + periods, demand.shape[1])), np.zeros(periods)
+    if terms.on_hand or terms.on_order:
+        due = terms.due(lead + periods)
+        arrived[: lead + 1] = terms.on_hand + np.append(0, due[:lead].cumsum())[:, None]
+        late = due[lead:]
+        outstanding = terms.on_order - np.append(0, due.cumsum())[lead:-1]
+        levels = levels - np.outer([1, 1, 0], outstanding)
     levels, demand = np.ascontiguousarray(levels), np.ascontiguousarray(demand)
     offered = np.empty_like(demand)
-    profit, sold, expired, late = stock.run_levels(_supply(terms), levels, demand, arrived, offered)
-    return StockRun(profit, sold, expired, late, arrived[lead + 1 :] - arrived[lead:-1], offered)
+    totals = stock.run_levels(_supply(terms), levels, demand, arrived, late, offered)
+    profit, sold, expired, sold_late = totals
+    orders = arrived[lead + 1 :] - arrived[lead:-1] - late[:, None]
+    return StockRun(profit, sold, expired, sold_late, orders, offered)
 
 
 def best_levels(terms: ItemTerms, outlook: Outlook, ahead: int) -> Floats:
@@ -64,10 +70,14 @@ def best_levels(terms: ItemTerms, outlook: Outlook, ahead: int) -> Floats:
     elif outlook.quantiles[:, -1].any():
         tune = _one_period_levels if terms.shelf_life == 1 else _searched_levels
         levels = tune(terms, outlook, ahead)
-    pack = terms.pack_size or 1.0
-    caps = np.maximum(np.ceil(levels[2] / pack - 1e-9) * pack, terms.min_order)
-    levels[2] = np.where(levels[1] > 0, caps, 0.0)
+    levels[2] = np.where(levels[1] > 0, packed_caps(terms, levels[2]), 0.0)
     return levels
+
+
+def packed_caps(terms: ItemTerms, caps: Floats) -> Floats:
+    """`caps`, rounded up to whole packs and to the minimum order."""
+    pack = terms.pack_size or 1.0
+    return np.asarray(np.maximum(np.ceil(caps / pack - 1e-9) * pack, terms.min_order))
 
 
 def _supply(terms: ItemTerms) -> Supply:
@@ -107,7 +117,7 @@ def _one_period_levels(terms: ItemTerms, outlook: Outlook, ahead: int) -> Floats
     if lead:
         # All that is held or on order will have expired, so the level leaves the order to the cap.
         largest = max(outlook.quantiles[:, -1].max() + pack, terms.min_order)
-        room = np.ceil(lead * largest + terms.on_hand + terms.on_order)
+        room = np.ceil(lead * largest + max(terms.on_hand, 0) + terms.on_order)
         up_to, caps = np.where(orders > 0, orders + room, 0.0), orders
     return np.stack([np.maximum(up_to - 1, 0), up_to, caps])[:, :ahead]
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from ambigym._checks import InputError
+
 #: A table in memory has the lines that it would have in a file, below a header.
 FIRST_LINE = 2
 
@@ -19,3 +21,7 @@ class Origin(NamedTuple):
     def at(self, line: int) -> str:
         """The name and the place: "sales.csv, line 12"."""
         return f"{self.name}, {self.place(line)}"
+
+
+class NoRowsError(InputError):
+    """The table has no rows of data."""

@@ -13,7 +13,7 @@ from ambigym._checks import InputError
 from ambigym._files import Source
 from ambigym.reading.column import Column
 from ambigym.reading.formats import TableFormat, check_size
-from ambigym.reading.origin import Origin
+from ambigym.reading.origin import NoRowsError, Origin
 from ambigym.reading.parsing.asides import data_rows
 from ambigym.reading.parsing.delimited import DelimitedText
 from ambigym.reading.parsing.header import Header, find_header, with_row_names
@@ -43,7 +43,7 @@ def read_table(
     names = grid.names or [""] * len(columns)
     keep = data_rows(origin, names, columns)
     if not keep.any():
-        raise InputError(f"{origin.name} has a header and no rows of data below it")
+        raise NoRowsError(f"{origin.name} has a header and no rows of data below it")
     if not keep.all():
         rows = np.flatnonzero(keep)
         columns = [column.take(rows) for column in columns]

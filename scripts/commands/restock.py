@@ -45,11 +45,17 @@ def command(
     fill_rate: Annotated[
         float | None, _term("The least share of demand to meet, such as 0.98.", "SHARE")
     ] = None,
-    on_hand: Annotated[float | None, _term("The stock on hand. Default: none.", "UNITS")] = None,
+    on_hand: Annotated[
+        float | None, _term("The stock on hand; below 0, what is owed. Default: none.", "UNITS")
+    ] = None,
     on_order: Annotated[float | None, _term("The stock on order. Default: none.", "UNITS")] = None,
     items: Annotated[
         Path | None,
         _option("A table with a row for each item, and a column for any of the terms.", "FILE"),
+    ] = None,
+    arriving: Annotated[
+        Path | None,
+        _option("A table of open orders: item, date (or period, from 1) and quantity.", "FILE"),
     ] = None,
     available: Annotated[
         Path | None,
@@ -122,6 +128,7 @@ def command(
         items=items,
         available=available,
         in_stock=in_stock,
+        arriving=arriving,
         drivers=driver,
         ahead=ahead,
         season=season,

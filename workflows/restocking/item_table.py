@@ -67,7 +67,7 @@ class ItemTable:
         }
         self._periods_a_year = PERIODS_A_YEAR[history.period or "day"]
         self._table = None if source is None else read_table(source)
-        self._rows: dict[str, list[int]] = defaultdict(list)
+        self._rows: dict[str, list[int]] = {}
         self._columns: dict[str, str] = {}
         self._numbers: dict[str, Floats] = {}
         if self._table is not None:
@@ -93,7 +93,7 @@ class ItemTable:
                     f"{name!r} has no {term}: give it in --items, or give {flag(term)}"
                 )
         given.setdefault("holding", YEARLY_HOLDING * given["cost"] / self._periods_a_year)
-        return ItemTerms(**given)
+        return ItemTerms(**given, stock_known="on_hand" in given or "on_order" in given)
 
     def _index(self, table: Table, history: History) -> None:
         self._columns = {
@@ -111,17 +111,7 @@ class ItemTable:
             _check_unit(table, term, column, history.period or "day")
             with suppress(InputError):  # Then each cell is read alone, and costs only its item.
                 self._numbers[term] = table.numbers(column, "nan")
-        keys, names = _item_names(table, rest, history)
-        found = list(map(_finder(history), names))
-        for row, name in enumerate(found):
-            if name is not None:
-                self._rows[name].append(row)
-        if unknown := [name for name, own in zip(names, found, strict=True) if name and not own]:
-            warnings.warn(
-                f"{table.source}: {history.source} has no sales of {listing(unknown, 5)}, so "
-                "there is no order for them",
-                stacklevel=2,
-            )
+        keys, self._rows = item_rows(table, rest, history)
         if unused := [name for name in rest if name not in keys]:
             warnings.warn(
                 f"{table.source}: did not use {listing(unused)}. The terms are called "
@@ -144,6 +134,24 @@ class ItemTable:
             if not math.isnan(value):
                 own[term] = checked_term(term, value, f"{table.where(row)}: {column!r} of {name!r}")
         return own
+
+
+def item_rows(
+    table: Table, columns: list[str], history: History
+) -> tuple[list[str], dict[str, list[int]]]:
+    """Those of `columns` that name the items of `history`, and each item's rows of `table`."""
+    keys, names = _item_names(table, columns, history)
+    found, rows = list(map(_finder(history), names)), defaultdict(list)
+    for row, name in enumerate(found):
+        if name is not None:
+            rows[name].append(row)
+    if unknown := [name for name, own in zip(names, found, strict=True) if name and not own]:
+        warnings.warn(
+            f"{table.source}: {history.source} has no sales of {listing(unknown, 5)}, so there is "
+            "no order for them",
+            stacklevel=2,
+        )
+    return keys, dict(rows)
 
 
 def _check_unit(table: Table, term: str, column: str, period: str) -> None:

@@ -177,7 +177,7 @@ def _orders_table(shop: ShopPlan, items: Sequence[_Item]) -> ResultTable:
 def _rule(entry: _Item, terms: _Item) -> str:
     """One period's levels in words."""
     up_to, point, cap = entry["order_up_to"], entry["reorder_point"], entry["cap"]
-    if not up_to:
+    if not (up_to or cap):
         return "nothing"
     if cap is not None and terms["shelf_life"] == 1:
         return f"{cap:,}"
@@ -269,8 +269,10 @@ def _notes(
         assumed.append("stock keeps (--shelf-life)")
     if not any(item["terms"]["lead_time"] for item in items):
         assumed.append("an order arrives at once (--lead-time)")
-    elif not table.gives("on_order"):
-        assumed.append("nothing is on order (--on-order)")
+    elif any(item["terms"]["on_order"] > sum(item["terms"]["arriving"]) for item in items):
+        assumed.append("open orders arrive evenly over the lead time (--arriving)")
+    elif not (table.gives("on_order") or any(item["terms"]["arriving"] for item in items)):
+        assumed.append("nothing is on order (--on-order, --arriving)")
     if not table.gives("holding") and any(item["terms"]["shelf_life"] != 1 for item in items):
         days = "" if timeline.period else ", a period being a day"
         assumed.append(f"holding costs {YEARLY_HOLDING:.0%} of the cost a year{days} (--holding)")

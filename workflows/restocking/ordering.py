@@ -39,6 +39,7 @@ def restock(
     items: Source | None = None,
     available: Source | None = None,
     in_stock: Source | None = None,
+    arriving: Source | None = None,
     drivers: str | Sequence[str] | None = None,
     ahead: int | None = None,
     season: int | None = None,
@@ -71,13 +72,15 @@ def restock(
         pack_size: Orders are multiples of this. None is single units, or fractions if sales are.
         min_order: The least that can be ordered.
         fill_rate: The least share of demand to meet, such as 0.98, even if that costs profit.
-        on_hand: The stock on hand, which is taken to be fresh. None is no stock.
+        on_hand: The stock on hand, which is taken to be fresh; below 0, what is owed. None is 0.
         on_order: The stock on order, taken to arrive evenly over the lead time. None is none.
         items: A table with a row for each item, and a column for any of the terms above. A term
             that it lacks, or an empty cell, takes the value given here.
         available: The units that were on offer in each period: the name of a column of `source`,
             or a table shaped like it. Where all were sold, demand was at least the sales.
         in_stock: In its place, whether stock was left at the end of each period: yes or no.
+        arriving: A table of open orders: the item, the date or the period (from 1 for the next)
+            from which it is on sale, and the quantity. They count as a part of `on_order`.
         drivers: Columns of `source` that move demand, such as a price or a promotion. Rows after
             the last sale, with no quantity, give their plan.
         ahead: The periods to plan and promise for. None is 28 days, 8 weeks or 6 months.
@@ -115,6 +118,7 @@ def restock(
     from ambigym.workflows.restocking import backtest_report, item_table, order_list, planning, shop
     from ambigym.workflows.restocking.closed_loop import close_the_loop
     from ambigym.workflows.restocking.driver_plan import driver_columns
+    from ambigym.workflows.restocking.open_orders import with_open_orders
 
     backtest = backtest or closed_loop
     alpha = number("--alpha", alpha, at_least=0.001, at_most=0.5)
@@ -164,6 +168,8 @@ def restock(
         country=country,
         backtest=backtest,
     )
+    if arriving is not None:
+        stocked = with_open_orders(stocked, arriving, history, setting.timeline, layout.dates)
     warn_of_outliers(
         (shop.unexplained(series[name], item, setting.timeline) for name, item in stocked.items()),
         "The forecast gives it little weight; correct it if it is a slip",

@@ -45,7 +45,7 @@ class Needs(NamedTuple):
 
 @kernel(fastmath={"contract", "nsz", "arcp"})
 def run_levels(
-    supply: Supply, levels: Floats, demand: Floats, arrived: Floats, offered: Floats
+    supply: Supply, levels: Floats, demand: Floats, arrived: Floats, late: Floats, offered: Floats
 ) -> Floats:
     """Totals [PROFIT, SOLD, EXPIRED or SOLD_LATE; path]. Late sales are those after the lead time.
 
@@ -57,7 +57,9 @@ def run_levels(
         demand: [period, path].
         arrived: All that has arrived by each period [1 + lead time + period, path]. Row 0 is
             what is there before the first order. It and the rows of the lead time are given;
-            the rest is filled in.
+            the rest is filled in. Below 0 it is owed, and what arrives first goes to that.
+        late: The open orders that arrive with the order of each period, in as many as it has.
+            They are no part of the position before then.
         offered: Receives the stock on the shelf [period, path], in as many periods as it has.
     """
     periods, paths = demand.shape
@@ -69,24 +71,25 @@ def run_levels(
             for path in range(paths):
                 totals[SOLD_LATE, path] = sold[path]
         reorder_point, up_to, cap = levels[0, t], levels[1, t], levels[2, t]
+        joining = late[t] if t < len(late) else 0.0
         for path in range(paths):
             position = arrived[t + lead, path] - left[path]
             packs = np.ceil(min(up_to - position, cap) / pack - 1e-9)
             wanted = (position <= reorder_point + 1e-9) & (packs > 0)
             order = max(packs * pack, minimum) if wanted else 0.0
-            arrived[t + lead + 1, path] = arrived[t + lead, path] + order
+            arrived[t + lead + 1, path] = arrived[t + lead, path] + order + joining
             profit[path] -= supply.order_cost if wanted else 0.0
         for path in range(paths * (t < len(offered))):
-            offered[t, path] = arrived[t + 1, path] - left[path]
+            offered[t, path] = max(arrived[t + 1, path] - left[path], 0.0)
         expiring = 0 < supply.shelf_life <= t + 1
         oldest = t + 2 - supply.shelf_life if expiring else 0
         for path in range(paths):
-            sale = min(demand[t, path], arrived[t + 1, path] - left[path])
+            sale = min(demand[t, path], max(arrived[t + 1, path] - left[path], 0.0))
             waste = max(arrived[oldest, path] - left[path] - sale, 0.0) if expiring else 0.0
             left[path] += sale + waste
             sold[path] += sale
             expired[path] += waste
-            profit[path] -= supply.holding * (arrived[t + 1, path] - left[path])
+            profit[path] -= supply.holding * max(arrived[t + 1, path] - left[path], 0.0)
     for path in range(paths):
         profit[path] += (supply.price - supply.cost) * sold[path] - supply.cost * expired[path]
         totals[SOLD_LATE, path] = sold[path] - totals[SOLD_LATE, path] if periods > lead else 0.0
@@ -153,6 +156,6 @@ def _profit(
 ) -> float:
     set_levels(supply, needs, rule[0], rule[1], rule[2], levels)
     total = 0.0
-    for profit in run_levels(supply, levels, demand, arrived, demand[:0])[PROFIT]:
+    for profit in run_levels(supply, levels, demand, arrived, rule[:0], demand[:0])[PROFIT]:
         total += profit
     return total

@@ -10,7 +10,7 @@ from ambigym._text import tidy
 from ambigym._types import Ints
 from ambigym.reading.column import Column
 from ambigym.reading.formats import check_size
-from ambigym.reading.origin import FIRST_LINE, Origin
+from ambigym.reading.origin import FIRST_LINE, NoRowsError, Origin
 from ambigym.reading.parsing.records import RawTable, cell_text
 
 
@@ -19,7 +19,7 @@ def from_memory(source: Any, decimal: str | None) -> RawTable:
     what, frame, named = _as_frame(source)
     check_size(what, *frame.shape)
     if frame.empty:
-        raise InputError(f"{what} is empty")
+        raise NoRowsError(f"{what} is empty")
     index = _index_columns(frame.index)
     names = [name for name, _ in index] + [_name(key) if named else "" for key in frame.columns]
     lines = FIRST_LINE + np.arange(len(frame), dtype=np.int64)

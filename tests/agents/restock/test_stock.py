@@ -24,24 +24,28 @@ def poisson_outlook(mean, periods=60):
 def batch_by_batch(terms, levels, demand):
     """The cash of following `levels`, with every batch kept apart, and stock valued at cost."""
     lead = terms.lead_time
-    batches = [[0, terms.on_hand]]  # [period of arrival, units]
-    batches += [[due, terms.on_order / max(lead, 1)] for due in range(max(lead, 1))]
+    owed, undated = max(-terms.on_hand, 0), terms.on_order - sum(terms.arriving)
+    batches = [[0, terms.on_hand + owed]]  # [period of arrival, units]
+    batches += [[due, undated / max(lead, 1)] for due in range(max(lead, 1))]
+    batches += map(list, enumerate(terms.arriving))
     cash, expired = -terms.cost * (terms.on_hand + terms.on_order), 0
     for t, ((point, up_to, cap), wanted) in enumerate(zip(levels.T, demand, strict=True)):
-        position = sum(units for _, units in batches)
+        position = sum(units for _, units in batches) - owed
         if position <= point + 1e-9 and (short := min(up_to - position, cap)) > 1e-9:
             order = max(
                 math.ceil(short / terms.pack_size - 1e-9) * terms.pack_size, terms.min_order
             )
             batches.append([t + lead, order])
             cash -= terms.cost * order + terms.order_cost
-        for batch in (batch for batch in batches if batch[0] <= t):
+        for batch in sorted((b for b in batches if b[0] <= t), key=lambda batch: batch[0]):
+            handed_over = min(batch[1], owed)
+            batch[1], owed = batch[1] - handed_over, owed - handed_over
             sale = min(batch[1], wanted)
             batch[1], wanted, cash = batch[1] - sale, wanted - sale, cash + terms.price * sale
             if t + 1 - batch[0] == terms.shelf_life:
                 expired, batch[1] = expired + batch[1], 0
             cash -= terms.holding * batch[1]
-    return cash + terms.cost * sum(units for _, units in batches), expired
+    return cash + terms.cost * (sum(units for _, units in batches) - owed), expired
 
 
 @given(
@@ -52,6 +56,7 @@ def batch_by_batch(terms, levels, demand):
 )
 def test_the_kernel_matches_keeping_every_batch_apart(lead, life, packing, seed):
     rng = np.random.default_rng(seed)
+    arriving = tuple(rng.choice([0, 0, 0, 7], rng.choice([0, 3, 30])))
     terms = ItemTerms(
         **MONEY,
         order_cost=2.0,
@@ -59,8 +64,9 @@ def test_the_kernel_matches_keeping_every_batch_apart(lead, life, packing, seed)
         shelf_life=life,
         pack_size=packing[0],
         min_order=packing[1],
-        on_hand=rng.integers(9),
-        on_order=rng.integers(9),
+        on_hand=rng.integers(-9, 9),
+        on_order=rng.integers(9) + sum(arriving),
+        arriving=arriving,
     )
     point = rng.integers(0, 15, 20)
     levels = np.array([point, point + rng.integers(0, 9, 20), rng.choice([0, 5, np.inf], 20)])
