@@ -16,6 +16,7 @@ from ambigym.agents.restock.strata import Strata
 from ambigym.agents.restock.timeline import Timeline
 
 _FIRST_FIT, _GROWTH = 6, 1.2  # It is fitted again whenever the history has grown by this factor.
+_FURTHER = 2.0
 _WIDEST = 4.0  # The log of the largest factor.
 
 
@@ -79,10 +80,18 @@ def fit_uplifts(
             centred = drivers[:end] - mean
             slopes = fit_drivers(past, sold_out[:end], centred, strata, slopes)
             past = past / np.exp((centred * slopes).sum(axis=2).clip(-_WIDEST, _WIDEST))
-            # A plan may go half as far again as any item has gone, and no further.
-            low, high = 1.5 * centred.min(axis=(0, 1)), 1.5 * centred.max(axis=(0, 1))
-            limits = np.stack([mean + low, mean, mean + high], axis=1)
+            limits = np.stack([mean - _reach(-centred), mean, mean + _reach(centred)], axis=1)
         for item, peaks in enumerate(fit_peaks(past, strata, timeline)):
             if count or peaks is not None or fits[item][-1].peaks is not None:
                 fits[item].append(Uplift(end, slopes[item], limits[item], peaks))
     return fits
+
+
+def _reach(centred: Floats) -> Floats:
+    """How far above its mean each driver counts [item, driver], from its values [period, ...].
+
+    That is twice as far as the item has gone, or as the median item that has moved at all.
+    """
+    own = centred.max(axis=0)
+    usual = [np.median(gone[gone > 1e-9]) if gone.max() > 1e-9 else 0.0 for gone in own.T]
+    return np.asarray(_FURTHER * np.maximum(own, usual))

@@ -60,26 +60,25 @@ class Driver:
                 f"--driver {column!r} never changes in an item's history, so it has no effect",
                 stacklevel=2,
             )
-        driver = cls(
-            column, values, given, bool(np.all((least > 0) & (most <= _PRICE_LIKE * least)))
-        )
-        driver._check_plan(today, list(sold))
-        return driver
+        return cls(column, values, given, bool(np.all((least > 0) & (most <= _PRICE_LIKE * least))))
 
     @property
     def terms(self) -> Floats:
         """What the log of demand is linear in [period, item]."""
         return np.log(np.maximum(self.values, 1e-300)) if self.logarithmic else self.values
 
-    def _check_plan(self, today: int, names: list[str]) -> None:
-        centred = self.terms - self.terms[:today].mean(axis=0)
-        low, high = 1.5 * centred[:today].min(), 1.5 * centred[:today].max()
-        if high > low + 1e-9 and len(beyond := np.argwhere((centred < low) | (centred > high))):
+    def warn_beyond(self, limits: Floats, names: Sequence[str]) -> None:
+        """Warn of a plan outside the `limits` [least, mean or most; item] of what counts."""
+        least, _, most = limits
+        beyond = np.argwhere(
+            (most > least) & ((self.terms < least - 1e-9) | (self.terms > most + 1e-9))
+        )
+        if len(beyond):
             period, item = beyond[0]
             warnings.warn(
                 f"the plan has {self.name!r} at {self.values[period, item]:g} for {names[item]!r}, "
-                "far beyond any change in the history, so only a part of it counts. Correct it if "
-                "it is a slip",
+                "well beyond its changes so far, and only a part of that counts. Correct it if it "
+                "is a slip",
                 stacklevel=2,
             )
 

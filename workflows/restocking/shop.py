@@ -99,6 +99,9 @@ def file_setting(
     # A user's plan has the freshest fit of the drivers, and so must a backtest's.
     dates = sorted({*fitting_dates(periods), *(replanned.tolist() if drivers else ())})
     fitted = with_uplifts(_with_drivers(items, drivers), timeline, dates)
+    limits = np.stack([item.uplifts[-1].limits for item in fitted.values()], axis=1)
+    for index, driver in enumerate(drivers):
+        driver.warn_beyond(limits[..., index], list(fitted))
     setting = Setting(
         timeline=timeline,
         panel=PanelStatistics.of([item.record(timeline) for item in fitted.values()], timeline),
