@@ -34,6 +34,10 @@ _FILE_WORTH = 3.0
 _GUESS_SCALE, _GUESS_WORTH = 1.2, 6.0
 # What a rehearsal across Christmas counts for in an ordinary month, and the other way round.
 _UNLIKE_WORTH = 0.25
+#: What the paths cannot show, such as a change of level, as a share of the expected profit.
+UNMODELLED_SPREAD = 0.06
+# What a short history adds to that for the whole shop, times the root of its periods.
+_SHORT_HISTORY = 0.8
 
 
 class Rehearsals(NamedTuple):
@@ -43,6 +47,26 @@ class Rehearsals(NamedTuple):
     spread: Floats  # 0 where nothing was at stake
     worst: Floats  # what would be lost if nothing sold
     came: Floats  # NaN where it is not known
+
+
+def in_total(items: Sequence[Rehearsals], origins: Ints) -> Rehearsals:
+    """Those of the whole shop: at each date, of the items whose profit is known there.
+
+    The items' luck evens out. What their paths cannot show does not, as it befalls them together.
+    """
+    expected, spread, worst, came = np.array(items).swapaxes(0, 1)
+    unknown = np.isnan(came).all(axis=0)
+    expected, spread, worst = (
+        part * (unknown | ~np.isnan(came)) for part in (expected, spread, worst)
+    )
+    pairs = np.maximum(expected.sum(axis=0) ** 2 - np.sum(expected**2, axis=0), 0)
+    shared = (UNMODELLED_SPREAD**2 + _SHORT_HISTORY**2 / origins) * pairs
+    return Rehearsals(
+        expected.sum(axis=0),
+        np.sqrt(np.sum(spread**2, axis=0) + shared),
+        worst.sum(axis=0),
+        np.where(unknown, np.nan, np.nansum(came, axis=0)),
+    )
 
 
 def promises(

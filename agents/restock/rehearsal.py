@@ -9,16 +9,15 @@ from ambigym._types import Floats, Ints
 from ambigym.agents.restock.forecast import Forecasts, Outlook
 from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.projection import projected
-from ambigym.agents.restock.promise import REMEMBERED, Rehearsals
+from ambigym.agents.restock.promise import REMEMBERED, UNMODELLED_SPREAD, Rehearsals
 from ambigym.agents.restock.record import SalesRecord
+from ambigym.agents.restock.service import STRETCHES, FillTrials, stretched
 from ambigym.agents.restock.shelf import Shelf
 from ambigym.agents.restock.terms import ItemTerms
 from ambigym.agents.restock.timeline import Timeline
 from ambigym.agents.restock.tuning import best_levels, follow, reach_for
 
 _PATHS_TODAY, _PATHS_REHEARSED = 512, 64
-# What the paths cannot show, such as a change of level, as a share of the expected profit.
-_UNMODELLED_SPREAD = 0.06
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +42,11 @@ class Setting:
     def today(self) -> int:
         """The periods of the history."""
         return int(self.rehearsed[-1])
+
+    @property
+    def trials(self) -> Ints:
+        """The origins at which a target fill rate is tried, whose plans do not overlap."""
+        return np.arange(self.today - self.ahead, self.rehearsed[0] - 1, -self.ahead)[::-1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,8 +103,10 @@ def known_demand(demand: Floats) -> Floats:
     return np.nan_to_num(demand[latest])
 
 
-def plan_restocking(setting: Setting, record: SalesRecord, terms: ItemTerms) -> Restocking:
-    """Plan for an item, from its record and on its terms."""
+def plan_restocking(
+    setting: Setting, record: SalesRecord, terms: ItemTerms, stretch: Floats | None
+) -> Restocking:
+    """Plan for an item. With a target fill rate, `stretch` is that after each number of periods."""
     step, ahead, today = counting_step(record.sales), setting.ahead, setting.today
     terms = terms.in_steps(step)
     origins = np.union1d(setting.rehearsed, setting.replanned)
@@ -114,7 +120,8 @@ def plan_restocking(setting: Setting, record: SalesRecord, terms: ItemTerms) -> 
     for index, origin in enumerate(origins.tolist()):
         outlook = forecasts.outlook(index, _PATHS_TODAY if origin == today else _PATHS_REHEARSED)
         own = terms if origin == today else empty
-        levels = best_levels(own, outlook, ahead)
+        cautious = outlook if stretch is None else stretched(outlook, stretch[origin])
+        levels = best_levels(own, cautious, ahead)
         if origin in replanned:
             shelf.add(projected(shelf.stock(), outlook, levels) if terms.lead_time else levels)
         if origin not in rehearsed:
@@ -134,7 +141,7 @@ def plan_restocking(setting: Setting, record: SalesRecord, terms: ItemTerms) -> 
         levels=levels * step,
         forecast=_forecast(outlook, ahead) * step,
         orders=np.append(run.orders[0, 0], run.orders[1:, :-2].mean(axis=1)) * step,
-        fill_rate=_share(run.sold_late[:-2].sum(), late.sum()),
+        fill_rate=_fill_rate(terms, levels, cautious),
         sell_out_rate=_share(int(np.sum((late > 0) & (late >= offered))), int(np.sum(late > 0))),
         waste=float(run.expired[:-2].mean()) * step,
         stopped=outlook.stopped,
@@ -146,6 +153,29 @@ def plan_restocking(setting: Setting, record: SalesRecord, terms: ItemTerms) -> 
     )
 
 
+def try_stretches(setting: Setting, record: SalesRecord, terms: ItemTerms) -> FillTrials:
+    """How an item's target fill rate would have fared at each of the setting's `trials`."""
+    assert terms.fill_rate is not None
+    step, ahead, origins = counting_step(record.sales), setting.ahead, setting.trials
+    target, lead, terms = terms.fill_rate, terms.lead_time, terms.without_stock().in_steps(step)
+    reach = reach_for(terms, ahead)
+    forecasts = Forecasts(record.in_steps(step), setting.panel, setting.timeline, origins, reach)
+    came, found = (
+        known_demand(forecasts.demand),
+        FillTrials(np.zeros(len(origins)), np.zeros((len(origins), len(STRETCHES)))),
+    )
+    # An item's first forecasts say little of its later ones.
+    for index in np.flatnonzero(origins >= np.argmax(came > 0) + ahead).tolist():
+        outlook, actual = forecasts.outlook(index, _PATHS_REHEARSED), came[origins[index] :][:ahead]
+        plans = [best_levels(terms, stretched(outlook, each), ahead) for each in STRETCHES]
+        # Where the terms put the target out of reach, more stock would only pile up.
+        if _fill_rate(terms, plans[0], outlook) > target - 0.02:
+            sold = np.array([follow(terms, plan, actual[:, None]).sold_late[0] for plan in plans])
+            found.allowed[index] = step * (1 - target) * actual[lead:].sum()
+            found.unmet[index] = step * (actual[lead:].sum() - sold)
+    return found
+
+
 def plan_next(setting: Setting, record: SalesRecord, shelf: Shelf) -> tuple[Floats, float]:
     """The levels for `shelf` and the fill rate to expect, with no rehearsal. All is in steps."""
     terms, ahead, today = shelf.stock(), setting.ahead, np.array([len(record.sales)])
@@ -153,9 +183,12 @@ def plan_next(setting: Setting, record: SalesRecord, shelf: Shelf) -> tuple[Floa
     forecasts = Forecasts(record, setting.panel, setting.timeline, today, reach)
     outlook = forecasts.outlook(0, _PATHS_REHEARSED)
     levels = projected(terms, outlook, best_levels(terms, outlook, ahead))
-    simulated = outlook.paths(np.arange(ahead))
-    sold = follow(terms, levels, simulated).sold_late.sum()
-    return levels, _share(sold, simulated[terms.lead_time :].sum())
+    return levels, _fill_rate(terms, levels, outlook)
+
+
+def _fill_rate(terms: ItemTerms, levels: Floats, outlook: Outlook) -> float:
+    demand = outlook.paths(np.arange(levels.shape[1]))
+    return _share(follow(terms, levels, demand).sold_late.sum(), demand[terms.lead_time :].sum())
 
 
 def _expectation(profits: Floats) -> tuple[float, float, float]:
@@ -163,7 +196,7 @@ def _expectation(profits: Floats) -> tuple[float, float, float]:
     mean = float(profits[:-1].mean())
     below = np.minimum(profits[:-1] - mean, 0)
     spread = math.sqrt(2 * (below @ below) / len(below))
-    return mean, math.hypot(spread, _UNMODELLED_SPREAD * mean), float(profits.min())
+    return mean, math.hypot(spread, UNMODELLED_SPREAD * mean), float(profits.min())
 
 
 def _forecast(outlook: Outlook, ahead: int) -> Floats:

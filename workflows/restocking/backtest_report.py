@@ -37,6 +37,7 @@ def backtest_report(shop: ShopPlan, drivers: Sequence[Driver]) -> Report:
     promised, came = shop.promised[:, judged], shop.came[:, judged]
     scores = [item.scores for item in shop.planned.values()]
     methods, record = _methods(scores, end - since), TrackRecord.of(promised, came)
+    total = TrackRecord.of(shop.total.promised[judged], shop.total.came[judged])
     items: list[dict[str, Any]] = [
         {"name": name, "methods": _methods([own], end - since), "promise": held._asdict()}
         for name, own, held in zip(
@@ -65,7 +66,7 @@ def backtest_report(shop: ShopPlan, drivers: Sequence[Driver]) -> Report:
             f"From {shop.label(since)} to {shop.label(end - 1)}, replanned every {shop.span}, "
             f"restock earned {methods[0]['profit']:z,.2f} a period. The best of the other rules, "
             f"the {best['name']}, earned {best['profit']:z,.2f}. "
-            + (_closed_loop(by_name) if closed else _promises(shop, record))
+            + (_closed_loop(by_name) if closed else _promises(shop, record, total))
         ),
         tables=tables,
         records=ResultTable("Items and methods", ["item", "method", *keys[1:]], records),
@@ -91,6 +92,7 @@ def backtest_report(shop: ShopPlan, drivers: Sequence[Driver]) -> Report:
             "closed_loop": closed,
             "methods": methods,
             "promise": record._asdict(),
+            "total": {"track_record": total._asdict()},
             "items": items,
         },
         settings={"ahead": setting.ahead, "season": setting.timeline.phases},
@@ -145,12 +147,17 @@ def _closed_loop(methods: Mapping[str, Mapping[str, Any]]) -> str:
     )
 
 
-def _promises(shop: ShopPlan, record: TrackRecord) -> str:
-    if not record.promises:
-        return "It made no promise above 0."
-    share = record.share_of_profit
-    return (
-        f"Of its {record.promises:,} promises above 0, calibrated to {100 * (1 - shop.alpha):g}%, "
-        f"{record.held:.1%} held"
-        + ("." if share is None else f", and they were {share:.0%} of the profit that came.")
-    )
+def _promises(shop: ShopPlan, by_item: TrackRecord, total: TrackRecord) -> str:
+    def fared(record: TrackRecord, whose: str) -> str:
+        if not record.promises:
+            return f"It made no promise above 0 for {whose}."
+        share = record.share_of_profit
+        return (
+            f"Of its {record.promises:,} promises above 0 for {whose}, calibrated to "
+            f"{100 * (1 - shop.alpha):g}%, {record.held:.1%} held"
+            + ("." if share is None else f", and they were {share:.0%} of the profit that came.")
+        )
+
+    if len(shop.planned) == 1:
+        return fared(by_item, "the item")
+    return f"{fared(total, 'the shop')} {fared(by_item, 'single items')}"

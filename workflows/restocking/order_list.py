@@ -46,7 +46,8 @@ def order_list(
 ) -> Report:
     """What to order now, the levels ahead, and what they should earn."""
     items = [_item(shop, row, name, drivers) for row, name in enumerate(shop.planned)]
-    record = TrackRecord.of(shop.promised, shop.came)
+    total = shop.total
+    record = TrackRecord.of(total.promised, total.came)
     _warn(shop, items, knows_stock)
     drawn = sorted(items, key=lambda item: -item["expected"])[:_MOST_DRAWN]
     keys = "order_now", "order_value", "expected", "promise", "fill_rate", "waste"
@@ -74,7 +75,12 @@ def order_list(
             "season": shop.setting.timeline.phases,
             "promise_is": "calibrated",
             "confidence": 1 - shop.alpha,
-            "track_record": record._asdict(),
+            "total": {
+                "expected": float(total.expected[-1]),
+                "promise": float(total.promised[-1]),
+                "track_record": record._asdict(),
+            },
+            "track_record": TrackRecord.of(shop.promised, shop.came)._asdict(),
             "drivers": [{"name": d.name, "logarithmic": d.logarithmic} for d in drivers],
             "items": items,
         },
@@ -131,17 +137,15 @@ def _item(shop: ShopPlan, row: int, name: str, drivers: Sequence[Driver]) -> dic
 
 
 def _orders(shop: ShopPlan, items: Sequence[_Item]) -> str:
-    expected, promise = (sum(item[key] for item in items) for key in ("expected", "promise"))
     if len(items) == 1:
         order = f"{items[0]['order_now']:,}" if items[0]["order_now"] else "none"
-        advice, floor = f"Order {order} of {items[0]['name']} now.", "and at least"
+        advice = f"Order {order} of {items[0]['name']} now."
     else:
         ordered = [item["order_value"] for item in items if item["order_now"]]
         advice = f"Order {len(ordered):,} of {len(items):,} items now, for {sum(ordered):,.2f}."
-        floor = "and the items' promises add up to at least"
     return (
-        f"{advice} Over the next {shop.span}, expect a profit of {expected:z,.2f}, {floor} "
-        f"{promise:z,.2f}."
+        f"{advice} Over the next {shop.span}, expect a profit of {shop.total.expected[-1]:z,.2f}"
+        f"{' in all' * (len(items) > 1)}, and at least {shop.total.promised[-1]:z,.2f}."
     )
 
 
@@ -287,6 +291,8 @@ def _notes(
         days = sorted({peak["day"] for item in items for peak in item["peaks"]})
         named = ", ".join(_FROM_THE_END.get(day, str(day)) for day in days)
         yield f"The demand of {listing(peaked, 5)} peaks on days of the month: {named}."
+    if len(items) > 1:
+        yield "The shop's promise is not the sum of its items', whose luck partly evens out."
     judged = ~np.isnan(shop.came)
     expected, came = shop.expected[judged].sum(), shop.came[judged].sum()
     outcome = (

@@ -100,8 +100,9 @@ def restock(
 
     Returns:
         A report whose `"items"` each have a `name`, `order_now`, the `expected` profit of the
-        periods ahead and its `promise`, a `fill_rate`, and a `schedule` of levels. `to_frame()` is
-        the order list. A backtest has `"methods"`, each with its `profit`, and `"promise"`.
+        periods ahead and its `promise`, a `fill_rate`, and a `schedule` of levels. `"total"` has
+            the whole shop's `expected` and `promise`, and `to_frame()` is the order list. A
+            backtest has `"methods"`, each with its `profit`, and `"promise"`.
 
     Raises:
         InputError: If a table cannot be read, a term is out of range, or no item can be planned.
@@ -174,6 +175,7 @@ def restock(
         (shop.unexplained(series[name], item, setting.timeline) for name, item in stocked.items()),
         "The forecast gives it little weight; correct it if it is a slip",
     )
+    stocked = planning.with_stretches(setting, stocked, left_out, jobs=jobs, scheduler=scheduler)
     work = partial(planning.plan_item, setting)
     planned = left_out.map(work, stocked, jobs=jobs, scheduler=scheduler, label="Rehearsing")
     if closed_loop:

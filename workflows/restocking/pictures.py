@@ -49,15 +49,14 @@ def draw_backtest(
     bars.barh(list(profits), list(profits.values()), color=colors)
     bars.invert_yaxis()
     bars.set(xlabel="profit a period")
-    known = dates & ~np.isnan(shop.came).all(axis=0)
+    known = dates & ~np.isnan(shop.total.came)
     when = _time_axis(shop, shop.setting.rehearsed[known], lines)
     for label, values, color in (
-        ("came", shop.came, "#444444"),
-        ("expected", shop.expected, COLORS[0]),
-        ("promised", shop.promised, COLORS[1]),
+        ("came", shop.total.came[known], "#444444"),
+        ("expected", shop.total.expected[known], COLORS[0]),
+        ("promised", shop.total.promised[known], COLORS[1]),
     ):
-        total = np.where(np.isnan(shop.came), 0, values)[:, known].sum(axis=0)
-        lines.plot(when, total, color=color, marker=".", markersize=3, linewidth=1, label=label)
+        lines.plot(when, values, color=color, marker=".", markersize=3, linewidth=1, label=label)
     lines.set(ylabel=f"profit of all items over the next {shop.span}")
     lines.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
 

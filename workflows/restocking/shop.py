@@ -37,6 +37,7 @@ class Stocked:
     sold_out: Bools
     drivers: Floats | None = None  # [period, driver], the future's too
     uplifts: Sequence[Uplift] = (Uplift.none(),)
+    stretch: Floats | None = None  # for a target fill rate, after each number of periods
 
     def record(self, timeline: Timeline) -> SalesRecord:
         """What the forecast takes."""

@@ -131,6 +131,36 @@ def test_the_promise_holds_on_a_falling_trend():
     assert report.content(".png").startswith(b"\x89PNG")
 
 
+def test_the_shop_has_one_promise_where_its_slow_sellers_have_none():
+    sales = np.random.default_rng(0).poisson(0.7, (84, 60))
+    terms = {"price": 2, "cost": 1, "holding": 0.2, "ahead": 4, "jobs": 1}
+    report = restock(sales[:80], **terms)
+    total, items = report["total"], report["items"]
+    came = 0
+    for item, demand in zip(items, sales[80:].T, strict=True):
+        stock = 0
+        for entry, wanted in zip(item["schedule"], demand, strict=True):
+            stock = max(stock, entry["order_up_to"])
+            came += min(stock, wanted) - 0.2 * max(stock - wanted, 0)
+            stock = max(stock - wanted, 0)
+    assert total["expected"] == pytest.approx(sum(item["expected"] for item in items))
+    assert sum(item["promise"] for item in items) < 0 < 0.5 * came < total["promise"] < came
+    assert f"and at least {total['promise']:,.2f}" in report.finding
+    assert total["track_record"]["held"] >= 0.95
+
+
+def test_a_lone_items_promise_is_the_shops():
+    report = restock(SALES, **MONEY, column="tea")
+    assert report["total"] == {key: report["items"][0][key] for key in report["total"]}
+
+
+def test_a_target_fill_rate_comes_though_the_forecast_misses_the_tail():
+    rng = np.random.default_rng(0)
+    sales = rng.poisson(40 * np.exp(0.2 * rng.standard_t(3, (1000, 3)).clip(-9, 9)))
+    terms = {"price": 1.2, "cost": 1, "shelf_life": 1, "fill_rate": 0.98, "jobs": 1}
+    assert 0.976 < restock(sales, **terms, backtest=True)["methods"][0]["fill_rate"] < 0.99
+
+
 @pytest.mark.parametrize(
     ("keywords", "words"),
     [
