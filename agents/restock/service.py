@@ -23,7 +23,7 @@ _MOST_A_DATE = 0.3  # What each date may add to the stretch, or one bad month wo
 
 
 class FillTrials(NamedTuple):
-    """What an item's plans at earlier dates left unmet. Both are 0 at a date that does not count."""
+    """What an item's earlier plans left unmet. Both are 0 at a date that does not count."""
 
     allowed: Floats  # by the target [date]
     unmet: Floats  # [date, stretch]

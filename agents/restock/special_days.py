@@ -4,7 +4,7 @@ import numpy as np
 
 from ambigym._types import Bools, Floats
 from ambigym.agents.restock.kernels.censoring import Censoring, impute
-from ambigym.agents.restock.timeline import HOLIDAY, YEAR_END, Timeline
+from ambigym.agents.restock.timeline import HOLIDAY, YEAR_END, Timeline, precedents
 
 _SURE_SALE = 4.0  # With this much expected, selling nothing means that the shop was closed.
 _MADE_UP = 3.0  # Units of demand at the usual rate, which keep a few sales from setting a factor.
@@ -58,9 +58,10 @@ class SpecialDays:
 
     def _mean(self, origin: int, name: int, usual: float, week: float) -> float:
         kind, known = self._timeline.kinds[name], self._days < origin
-        named = known & (self._names == name)
+        by_name = precedents(self._timeline.likeness[name][:, self._names] * known)
+        named = by_name.any(axis=0)
         alike = known & (self._kinds == kind) & (kind != YEAR_END)
-        if named.any() and self._shut[named][-1]:
+        if any(self._shut[days][-1] for days in by_name if days.any()):
             return 0.0
         if not named.any() and self._shut[alike].sum() >= max(2, 0.75 * alike.sum()):
             return 0.0

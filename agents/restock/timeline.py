@@ -1,15 +1,17 @@
 """The periods of a history and of its future: their season, last year, and special days."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ambigym._checks import InputError
 from ambigym._types import Bools, Floats, Ints
+from ambigym.agents.restock.holidays import likeness, public_holidays
 
 Dates = NDArray[np.datetime64]
+_Special = tuple[int, tuple[str, ...]]  # a kind, and the names of all that fall on the day
 
 #: The kinds of special day. Holidays learn from each other, and so do their eves.
 HOLIDAY, EVE, YEAR_END = range(3)
@@ -32,6 +34,7 @@ class Timeline:
         year_ago: The period a year before, or -1. All are -1 if the season is the year itself.
         special: The number of the special day that a period is, or -1.
         kinds: The kind of each special day, by its number.
+        likeness: By its number, how much each other one says of each of its names [name, number].
     """
 
     period: str | None
@@ -41,6 +44,7 @@ class Timeline:
     year_ago: Ints
     special: Ints
     kinds: Ints
+    likeness: tuple[Ints, ...] = ()
 
     @classmethod
     def undated(cls, periods: int, season: int) -> Self:
@@ -64,7 +68,7 @@ class Timeline:
 
         A weekday or a special day that the history has no rows for is no period in future either.
         """
-        names: dict[Any, tuple[int, str]] = {}
+        names: dict[Any, _Special] = {}
         if period == "day":
             names = _special_days(starts[0], starts[-1] + 8 * future + 30, country)
             dates = np.concatenate([starts, _open_days(starts, future, names)])
@@ -86,6 +90,7 @@ class Timeline:
             year_ago=_year_ago(dates, period) if has_year else np.full(len(dates), -1),
             special=np.array(special, np.int64),
             kinds=np.array([kind for kind, _ in numbers], np.int64),
+            likeness=tuple(_likeness(day, list(numbers)) for day in numbers),
         )
 
     @property
@@ -112,6 +117,17 @@ class Timeline:
         return np.asarray(first_year != (last + 8).astype("datetime64[Y]"))
 
 
+def precedents(likeness: Ints) -> Bools:
+    """For each name of a day, the days that say most of it, from their `likeness` [name, day]."""
+    return np.asarray((likeness > 0) & (likeness == likeness.max(axis=1, initial=0)[:, None]))
+
+
+def _likeness(day: _Special, others: Sequence[_Special]) -> Ints:
+    kind, names = day
+    rows = [[likeness(name, its) * (kind == own) for own, its in others] for name in names]
+    return np.array(rows, np.int64)
+
+
 def _year_ago(dates: Dates, period: str) -> Ints:
     wanted = dates - (365 if period == "day" else 364)
     found = np.searchsorted(dates, wanted)
@@ -126,21 +142,28 @@ def _later_periods(last: np.datetime64, period: str, count: int) -> Dates:
     return np.asarray(months, dtype="datetime64[D]")
 
 
-def _open_days(starts: Dates, count: int, names: dict[Any, tuple[int, str]]) -> Dates:
+def _open_days(starts: Dates, count: int, names: dict[Any, _Special]) -> Dates:
     """The next `count` days, without those of a kind on which the history has had no row."""
     recent = starts[starts > starts[-1] - 56]
     weekdays = set(range(7))
     if recent[-1] - recent[0] >= np.timedelta64(14, "D"):
         weekdays = set((recent.astype(np.int64) % 7).tolist())
     first, last, seen = starts[0].item(), starts[-1].item(), set(starts.tolist())
-    had_row = {
-        name: day in seen
-        for day, name in sorted(names.items())
+    past = [
+        day
+        for day in sorted(names)
         if first <= day <= last and np.datetime64(day).astype(np.int64) % 7 in weekdays
-    }
+    ]
+    had_row, earlier = np.array([day in seen for day in past]), [names[day] for day in past]
+
+    def opens(special: _Special) -> bool:
+        return all(
+            had_row[days][-1] for days in precedents(_likeness(special, earlier)) if days.any()
+        )
+
     days = starts[-1] + np.arange(1, 8 * count + 30)
     is_open = [
-        weekday in weekdays and (day not in names or had_row.get(names[day], True))
+        weekday in weekdays and (day not in names or opens(names[day]))
         for day, weekday in zip(days.tolist(), (days.astype(np.int64) % 7).tolist(), strict=True)
     ]
     return np.asarray(days[is_open][:count])
@@ -148,35 +171,16 @@ def _open_days(starts: Dates, count: int, names: dict[Any, tuple[int, str]]) -> 
 
 def _special_days(
     first: np.datetime64, last: np.datetime64, country: str | None
-) -> dict[Any, tuple[int, str]]:
+) -> dict[Any, _Special]:
     """The kind and name of each special date: the days around New Year, holidays and their eves."""
     years = range(int(str(first)[:4]), int(str(last)[:4]) + 1)
-    days = {
-        np.datetime64(f"{year:04}-{day}").item(): (YEAR_END, day)
+    days: dict[Any, _Special] = {
+        np.datetime64(f"{year:04}-{day}").item(): (YEAR_END, (day,))
         for year in years
         for day in _YEAR_END
     }
     if country is None:
         return days
-    public = _public_holidays(country, years)
+    public = public_holidays(country, years)
     eves = {(np.datetime64(day) - 1).item(): (EVE, name) for day, name in public.items()}
     return eves | days | {day: (HOLIDAY, name) for day, name in public.items()}
-
-
-def _public_holidays(country: str, years: range) -> dict[Any, str]:
-    import holidays
-
-    code, _, region = country.strip().upper().partition("-")
-    known = holidays.list_supported_countries()
-    if code not in known:
-        raise InputError(
-            f"--country {country!r} is not known: give an ISO code such as DE, GB or US, or one "
-            "with a region, such as DE-BW"
-        )
-    regions = {name.upper(): name for name in known[code]}
-    if region and region not in regions:
-        raise InputError(
-            f"--country {country!r}: {code} has no region {region!r}. Leave it out"
-            + (f", or give one of {', '.join(known[code])}" if regions else "")
-        )
-    return dict(holidays.country_holidays(code, subdiv=regions.get(region), years=years))

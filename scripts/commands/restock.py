@@ -80,7 +80,7 @@ def command(
         int | None, _option("The season's length; 1 is none. Default: from the file.", "PERIODS")
     ] = None,
     country: Annotated[
-        str | None, _option("Learn this country's public holidays: GB, DE-BW, ...", "CODE")
+        str | None, _option("Learn these public holidays: FR, GB-ENG, DE-BW, ...", "CODE")
     ] = None,
     alpha: Annotated[float, _option("The share of promises that may be broken.", "LEVEL")] = 0.05,
     backtest: Annotated[

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ambigym.agents.restock.holidays import regions_with_more
 from ambigym.agents.restock.month_days import MONTH_DAYS
 from ambigym.reading.names import listing
 from ambigym.reporting.plots import Plot
@@ -287,6 +288,11 @@ def _notes(
         yield f"Without a calendar, the forecast uses {season} (--season)."
     elif timeline.period == "day" and country is None:
         yield "Give --country to learn public holidays."
+    elif country and (regions := regions_with_more(country, timeline.dates[-1].item().year)):
+        yield (
+            f"--country {country} has only the holidays of the whole country. If the shop is in "
+            f"{listing(regions, 20)}, give that: they have more."
+        )
     if peaked := [item["name"] for item in items if item["peaks"]]:
         days = sorted({peak["day"] for item in items for peak in item["peaks"]})
         named = ", ".join(_FROM_THE_END.get(day, str(day)) for day in days)

@@ -1,5 +1,6 @@
 import pickle
 
+import holidays
 import numpy as np
 import pytest
 
@@ -90,6 +91,33 @@ def test_holidays_are_learned_by_name():
     assert means["2023-04-07"] == 0
     assert means["2023-04-10"] > 90
     assert means["2023-04-12"] == pytest.approx(40, rel=0.1)
+
+
+@pytest.mark.parametrize("has_rows", [True, False])
+@pytest.mark.parametrize(
+    ("earlier", "coming", "closed"),
+    [
+        (["Eid"], "Eid (estimated)", True),
+        (["Eid (estimated)"], "Eid (observed, estimated)", True),
+        (["Eid"], "Children's Day; Eid", True),
+        (["Children's Day; Eid (observed)"], "Eid", True),
+        (["Eid", "open: Eid (observed)"], "Eid", True),
+        (["open: Children's Day", "Children's Day; Eid"], "Children's Day", False),
+        (["Eid"], "Eid Eve (Second Day)", False),
+    ],
+)
+def test_a_holiday_is_known_under_all_its_names(monkeypatch, earlier, coming, closed, has_rows):
+    dates, demand = MONDAY + np.arange(200), sample(np.full(200, 50))
+    calendar = holidays.HolidayBase()
+    calendar[(MONDAY + 203).item()] = coming
+    for day, name in zip((60, 120), earlier, strict=False):
+        calendar[dates[day].item()] = name.removeprefix("open: ")
+        demand[day] *= name.startswith("open")
+    monkeypatch.setattr(holidays, "country_holidays", lambda *_, **__: calendar)
+    rows = (demand > 0) | has_rows
+    timeline = Timeline.dated(dates[rows], "day", 60, None, "TR")
+    means = forecast(demand[rows], timeline).means
+    assert means[timeline.dates[rows.sum() :][:28] == MONDAY + 203].any() != closed
 
 
 def test_a_date_that_was_closed_in_both_years_is_closed_again():

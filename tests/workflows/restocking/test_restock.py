@@ -149,6 +149,12 @@ def test_the_shop_has_one_promise_where_its_slow_sellers_have_none():
     assert total["track_record"]["held"] >= 0.95
 
 
+def test_a_note_names_the_regions_that_have_more_holidays():
+    whole, part = (str(restock(SALES, **MONEY, ahead=1, country=code)) for code in ("GB", "gb-eng"))
+    assert "'GB-ENG'" in whole
+    assert "whole country" not in part
+
+
 def test_a_lone_items_promise_is_the_shops():
     report = restock(SALES, **MONEY, column="tea")
     assert report["total"] == {key: report["items"][0][key] for key in report["total"]}
