@@ -164,6 +164,7 @@ class _Forecaster:
 
         self._means = np.zeros((len(origins), reach))
         past = np.full((len(DISTANCES), periods), np.nan)
+        own_year, own_known = _earlier_years(ordinary, timeline)
         season = panel.season or YearlySeason.none(timeline)
         smooth(
             Smoother.blank(timeline.phases),
@@ -172,7 +173,7 @@ class _Forecaster:
             np.where(special, np.nan, file_demand),
             panel.penalties,
             phase,
-            Years(*_earlier_years(ordinary, timeline), *season),
+            Years(own_year, own_known, *season),
             origins,
             self._nearness,
             self._means,

@@ -34,16 +34,13 @@ def fit_peaks(sales: Floats, strata: Strata, timeline: Timeline) -> list[Floats 
     items = sales.shape[1]
     if timeline.period != "day" or len(sales) < _SHORTEST:
         return [None] * items
-    days, known, sales = (
-        month_days(timeline)[: len(sales)] * 1.0,
-        ~np.isnan(sales),
-        np.nan_to_num(sales),
-    )
+    days = month_days(timeline)[: len(sales)].astype(float)
+    known, sales = ~np.isnan(sales), np.nan_to_num(sales)
     # The day on which each period is a peak, or -1 [period, item]
     peak_of, shared = np.full(sales.shape, -1), []
     for _ in range(_MOST_PEAKS):
         ordinary = known & (peak_of < 0)
-        errors = ordinary * (np.sqrt(sales) - strata.mean(np.sqrt(sales), ordinary * 1.0))
+        errors = ordinary * (np.sqrt(sales) - strata.mean(np.sqrt(sales), ordinary.astype(float)))
         together = np.sum(errors / np.maximum(errors.std(axis=0), 1e-9), axis=1, keepdims=True)
         scores = _scores(days, np.hstack([errors, together]), np.c_[ordinary, ordinary.any(axis=1)])
         best = np.where(scores.max(axis=0) > _SURE, scores.argmax(axis=0), -1)
@@ -56,16 +53,14 @@ def fit_peaks(sales: Floats, strata: Strata, timeline: Timeline) -> list[Floats 
         peak_of = np.where(ordinary & (own >= 0) & (days[:, own] > 0), own, peak_of)
 
     ordinary, logs = known & (peak_of < 0), np.zeros((items, len(MONTH_DAYS)))
-    usual = strata.mean(sales, ordinary * 1.0)
-    relative = np.sum(ordinary * (sales - usual) ** 2, axis=0) / (
-        np.sum(ordinary * usual**2, axis=0) + 1e-9
-    )
+    usual = strata.mean(sales, ordinary.astype(float))
+    squares = np.sum(ordinary * (sales - usual) ** 2, axis=0)
+    relative = squares / (np.sum(ordinary * usual**2, axis=0) + 1e-9)  # variance, over mean²
     for day in np.unique(peak_of[peak_of >= 0]).tolist():
-        on = (peak_of == day) & (strata.sum(ordinary * 1.0) > 0)
-        count, some = on.sum(axis=0), np.sum(on * usual, axis=0) > 0
-        factors = (np.sum(on * sales, axis=0)[some] + 0.5) / (
-            np.sum(on * usual, axis=0)[some] + 0.5
-        )
+        on = (peak_of == day) & (strata.sum(ordinary.astype(float)) > 0)
+        count, came, expected = (np.sum(on * part, axis=0) for part in (1, sales, usual))
+        some = expected > 0
+        factors = (came[some] + 0.5) / (expected[some] + 0.5)
         if day in shared and some.any():
             factors = _shrunk(factors, relative[some] / count[some] + 1e-9)
         logs[some, day] = np.log(np.maximum(factors, 1))

@@ -55,7 +55,7 @@ def stretches(items: Sequence[FillTrials], ends: Ints, periods: int) -> list[Flo
     of_file = misses(*(np.sum(part, axis=0) for part in zip(*items, strict=True)))
     found = []
     for item in items:
-        count = so_far(item.allowed > 0)[:, None]
+        count = so_far(np.sign(item.allowed))[:, None]
         blend = (count * misses(*item) + _FILE_WORTH * of_file) / (count + _FILE_WORTH)
         least = [np.interp(-1, -np.minimum.accumulate(row), STRETCHES) for row in blend]
         found.append(

@@ -16,6 +16,7 @@ from ambigym.agents.restock.timeline import Timeline
 # weeks that were each a fifth above the weeks before.
 _GUESS, _GUESS_WORTH = 0.5, 0.2
 _RECENT_WEEKS = 8
+_FEW = 10  # With so many other items it counts half: a few add little to an item's own years.
 _WIDEST = 2.0  # The log of the largest factor.
 
 
@@ -72,7 +73,8 @@ class YearlySeason(NamedTuple):
         sums = np.cumsum([came * foretold, foretold**2], axis=1) / week
         strength = (sums[0] + _GUESS * _GUESS_WORTH) / (sums[1] + _GUESS_WORTH)
         known = np.maximum(year_ago + margin + 1, year)
-        return cls(swing, known, np.append(_GUESS, strength.clip(0, 1)))
+        others = np.maximum(np.sum(np.logical_or.accumulate(table > 0), axis=1) - 1, 0)
+        return cls(swing, known, np.append(0, strength.clip(0, 1) * others / (others + _FEW)))
 
 
 def _against_mean(table: Floats, starts: Ints, ends: Ints) -> tuple[Floats, Floats]:

@@ -149,7 +149,8 @@ def _lines_of_plan(history: History) -> Ints:
 def _aligned(flag: str, other: History, history: History, names: list[str]) -> Floats:
     """The numbers of `other` [period, item], for the periods of `history` and the items `names`."""
     rows, theirs = matching_rows(history, other), other.items or other.measured_names()
-    columns = {name: name for name in names if other.has(name)}
+    columns = {name: other.find(name) for name in names if other.has(name)}
+    columns = {name: own for name, own in columns.items() if other.columns[own].kind != "gap"}
     if len(theirs) == len(history.items or history.measured_names()) == 1:
         columns = {names[0]: theirs[0]}
     if not columns or rows.max() < 0:

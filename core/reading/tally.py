@@ -26,7 +26,7 @@ from ambigym.reading.table import Table
 _FEWEST_DAYS = 10  # Fewer show no usual end of the day.
 
 
-class Entries(NamedTuple):
+class CellLines(NamedTuple):
     """Which line of the user's table went into which cell of a history, each [entry]."""
 
     lines: Ints
@@ -40,7 +40,7 @@ class Tally(NamedTuple):
     table: Table
     times: Times
     known_sums: dict[str, Floats]
-    entries: Entries
+    entries: CellLines
 
 
 def calendar_dates(source: str, times: Times | None, period: str) -> DateArray:
@@ -152,7 +152,7 @@ def tally(
     partial = np.flatnonzero((np.isnan(values) & (sums != 0)).any(axis=1))
     table = Table(origin, columns, items=ledger.names, dated_by=label)
     known_sums = {ledger.names[item]: sums[item] for item in partial}
-    return Tally(table, times, known_sums, Entries(ledger.lines, rows, ledger.items))
+    return Tally(table, times, known_sums, CellLines(ledger.lines, rows, ledger.items))
 
 
 def _telling_lines(ledger: Ledger, places: Ints, size: int) -> Ints:

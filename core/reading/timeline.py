@@ -25,7 +25,7 @@ from ambigym.reading.periods import (
     within_days,
 )
 from ambigym.reading.table import Series, Table
-from ambigym.reading.tally import Entries
+from ambigym.reading.tally import CellLines
 
 _MOST_NAMED = 6
 
@@ -72,7 +72,7 @@ class History(Table):
     returns: str | None = None
     known_sums: Mapping[str, Floats] = field(default_factory=dict, repr=False)
     faults: Mapping[str, str] = field(default_factory=dict, repr=False)
-    entries: Entries | None = field(default=None, repr=False)
+    entries: CellLines | None = field(default=None, repr=False)
 
     @property
     def listed(self) -> bool:

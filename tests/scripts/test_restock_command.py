@@ -39,6 +39,19 @@ def test_the_function_gives_the_commands_result(cli):
     assert (printed["items"], printed["finding"]) == (report["items"], report.finding)
 
 
+def test_the_flags_for_stock_drivers_and_open_orders_reach_the_function(cli, tmp_path):
+    rows = [f"{w},{9 + 9 * (w % 5 == 0)},{9 if w == 7 else 30},{w % 5 == 0}" for w in range(1, 30)]
+    (sales := tmp_path / "sales.csv").write_text(
+        "\n".join(["week,sold,made,deal", *rows, "30,,,True"])
+    )
+    (orders := tmp_path / "orders.csv").write_text("period,quantity\n2,7\n")
+    given = ("restock", sales, *MONEY, "--driver", "deal", "--ahead", 2, "--json")
+    (item,) = cli(*given, "--available", "made", "--arriving", orders).json["items"]
+    assert (len(item["sold_out"]), item["terms"]["arriving"]) == (1, [0, 7])
+    assert item["schedule"][0]["forecast"] > 1.5 * item["schedule"][1]["forecast"]
+    assert cli(*given, "--in-stock", "made", "--closed-loop").json["closed_loop"]
+
+
 @pytest.mark.parametrize(
     ("name", "options", "ranges", "warning"),
     [

@@ -50,8 +50,14 @@ class Driver:
             )
         values[np.isin(periods, places)] = found[np.isin(places, periods)]
         given, today = ~np.isnan(values), len(history)
-        if given[:today][np.column_stack(list(sold.values())) > 0].mean() < 0.5:
-            values = np.nan_to_num(values)  # It is filled in only where there is a promotion.
+        filled_in = given[:today][np.column_stack(list(sold.values())) > 0]
+        if not filled_in.all() and (filled_in.mean() < 0.5 or np.unique(values[given]).size == 1):
+            warnings.warn(
+                f"--driver {column!r} seems to be filled in only where it applies, so an empty "
+                "cell is read as 0. If that is wrong, fill in every row",
+                stacklevel=2,
+            )
+            values = np.nan_to_num(values)
         else:
             values = _with_usual(values, today)
         least, most = values[:today].min(axis=0), values[:today].max(axis=0)

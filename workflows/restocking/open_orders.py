@@ -15,7 +15,7 @@ from ambigym.agents.restock.terms import LARGEST
 from ambigym.agents.restock.timeline import Timeline
 from ambigym.reading.date_column import period_column
 from ambigym.reading.dates import label_numbers, read_times
-from ambigym.reading.names import DATE_NAMES, PERIOD_UNITS, listing, meaning, name_key, words
+from ambigym.reading.names import DATE_NAMES, PERIOD_UNITS, listing, meaning, words
 from ambigym.reading.origin import NoRowsError
 from ambigym.reading.periods import DateArray
 from ambigym.reading.reader import read_table
@@ -25,6 +25,7 @@ from ambigym.workflows.restocking.item_table import item_rows
 from ambigym.workflows.restocking.shop import Stocked
 
 _ORDERS = ("day-first", "month-first")
+_OF_A_TIME = DATE_NAMES | PERIOD_UNITS.keys()
 _OF_ARRIVAL = re.compile(r"arriv|deliver|due|\beta\b|expect|liefer")
 
 
@@ -75,7 +76,7 @@ def _columns(table: Table) -> tuple[str, str]:
     times = [
         name
         for name, column in table.columns.items()
-        if column.kind == "date" or name_key(name) in DATE_NAMES | PERIOD_UNITS.keys()
+        if column.kind == "date" or _OF_A_TIME.intersection(words(name).split())
     ]
     times = [name for name in times if _OF_ARRIVAL.search(words(name))] or times
     quantities = [name for name in table.names if meaning(name) == "quantity"]

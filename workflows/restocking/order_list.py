@@ -294,8 +294,8 @@ def _notes(
             f"{listing(regions, 20)}, give that: they have more."
         )
     if peaked := [item["name"] for item in items if item["peaks"]]:
-        days = sorted({peak["day"] for item in items for peak in item["peaks"]})
-        named = ", ".join(_FROM_THE_END.get(day, str(day)) for day in days)
+        peaks = sorted({peak["day"] for item in items for peak in item["peaks"]})
+        named = ", ".join(_FROM_THE_END.get(day, str(day)) for day in peaks)
         yield f"The demand of {listing(peaked, 5)} peaks on days of the month: {named}."
     if len(items) > 1:
         yield "The shop's promise is not the sum of its items', whose luck partly evens out."

@@ -41,12 +41,14 @@ class Stocked:
 
     def record(self, timeline: Timeline) -> SalesRecord:
         """What the forecast takes."""
-        drivers = np.zeros((len(timeline.phase), 0)) if self.drivers is None else self.drivers
-        return SalesRecord(self.demand, self.sold_out, drivers, self.uplifts)
+        return SalesRecord(self.demand, self.sold_out, self._drivers(timeline), self.uplifts)
 
     def factors(self, timeline: Timeline) -> Floats:
         """The uplift of every period, as it is known today."""
-        return self.uplifts[-1].factors(self.record(timeline).drivers, timeline)
+        return self.uplifts[-1].factors(self._drivers(timeline), timeline)
+
+    def _drivers(self, timeline: Timeline) -> Floats:
+        return np.zeros((len(timeline.phase), 0)) if self.drivers is None else self.drivers
 
     @classmethod
     def of(cls, series: Series, terms: ItemTerms, sold_out: Bools) -> Self:

@@ -18,6 +18,8 @@ _SEED = 0
 # A run of sold-out periods, or of one weekday, whose chance is under e^-3 shows that demand has
 # risen. Draws are then raised by this many standard deviations for each further factor of e.
 _UNLIKELY, _RAISE, _MOST_RAISE = 3.0, 0.7, 3.0
+_FURTHEST = 1.5  # times the sales
+_LIKELY = 0.75
 _LEAST_CHANCE = 0.1  # One large day is no run.
 
 
@@ -57,8 +59,10 @@ def uncensor(censoring: Censoring, period: int, phase: int, sales: float, foreca
     sums, surprise, demand = censoring.sums, censoring.surprise, sales
     if not np.isnan(censoring.at_least[period] + forecast):
         # Two made-up errors, a Poisson's and a third of the mean, stand in for those not yet seen.
-        typical = sums[2] / sums[3]
-        square, shape = 2 * (typical + 0.1 * typical**2), 2 * variance_shape(typical, typical)
+        # They fade, since draws that are too wide go on to confirm their own spread.
+        typical, made_up = sums[2] / sums[3], 2 * 0.5 ** (min(sums[3], 160) / 8)
+        square = made_up * (typical + 0.1 * typical**2)
+        shape = made_up * variance_shape(typical, typical)
         censoring.spreads[period, 0] = (sums[0] + square) / (sums[1] + shape)
         censoring.spreads[period, 1] = typical
         raised = min(_RAISE * max(max(surprise[phase], surprise[-1]) - _UNLIKELY, 0.0), _MOST_RAISE)
@@ -66,7 +70,12 @@ def uncensor(censoring: Censoring, period: int, phase: int, sales: float, foreca
         if sales > 0:
             surprise[phase] -= np.log(max(chance, _LEAST_CHANCE))
             surprise[-1] -= np.log(max(chance, _LEAST_CHANCE))
-            demand = censoring.drawn[period]
+            # Sales far below the forecast say as little as an empty shelf does.
+            demand = (
+                censoring.drawn[period]
+                if forecast < _FURTHEST * sales or chance < _LIKELY
+                else np.nan
+            )
     elif not np.isnan(sales):
         surprise[phase], surprise[-1] = surprise[phase] / 2, surprise[-1] / 2
     if not np.isnan(demand):
@@ -86,7 +95,10 @@ def impute(censoring: Censoring, period: int, mean: float, raised: float) -> flo
     """
     least, draw = censoring.at_least[period], censoring.draws[period]
     variance = censoring.spreads[period, 0] * variance_shape(mean, censoring.spreads[period, 1])
-    means, variances = np.full(1, mean + raised * np.sqrt(variance)), np.full(1, variance)
+    # A run says that demand is above the sales, but not how far. Without a bound, a stock that is
+    # never raised would send the draws, and with them the forecast, up for ever.
+    mean = max(mean, min(mean + raised * np.sqrt(variance), _FURTHEST * least))
+    means, variances = np.full(1, mean), np.full(1, variance)
     quantiles = count_quantiles(means, variances, censoring.shares, censoring.normal)[0]
     count, total = 0, 0.0
     for quantile in quantiles:

@@ -179,6 +179,13 @@ def test_the_draws_keep_the_mean_and_spread_of_demand_and_know_no_later_period()
     assert np.array_equal(drawn(600)[:450], drawn(450))
 
 
+@pytest.mark.parametrize(("stock", "periods"), [(1, 400), (9, 30), (9, 400), (500, 400)])
+def test_a_stock_that_always_sells_out_raises_the_forecast_within_bounds(stock, periods):
+    sales, sold_out = np.full(periods, stock * 1.0), np.ones(periods, bool)
+    means = forecasts(sales, sold_out, days(periods), periods).outlook(0, 64).means
+    assert 1.1 * stock < means.mean() < 2 * stock + 2
+
+
 def test_the_future_skips_the_days_that_never_have_a_row():
     dates = np.datetime64("2022-12-01") + np.arange(385)
     dates = dates[np.is_busday(dates, holidays=["2022-12-26"])]

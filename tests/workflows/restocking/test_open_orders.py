@@ -89,6 +89,7 @@ def test_dates_and_periods_agree_and_an_order_counts_once(tmp_path):
         (SALES.resample("W-MON", label="left").sum(), {"date": ["2025-06-25"]}, [0, 8]),
         (SALES.set_axis(pd.RangeIndex(41, 161, name="week")), {"week": [162]}, [0, 8]),
         (SALES, {"date": ["07/01/2025"]}, [0] * 16 + [8]),
+        (SALES, {"Due date": [45824]}, [0, 8]),  # as a spreadsheet counts days
         (SALES, {"date": ["2025-06-14"]}, [0, 0, 0, 8]),
     ],
 )

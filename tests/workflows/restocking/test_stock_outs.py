@@ -133,6 +133,19 @@ def test_without_a_record_it_warns_where_orders_will_sell_out():
     )
 
 
+@pytest.mark.parametrize(
+    ("offered", "words"),
+    [
+        (OFFERED[["bun"]], "nothing on 'pie'"),
+        (OFFERED.assign(pie=np.nan), "nothing on 'pie'"),
+        (OFFERED[9:], "lacks 9 of the 140 periods"),
+    ],
+)
+def test_a_record_that_lacks_something_gets_a_warning(offered, words):
+    with pytest.warns(UserWarning, match=words):
+        restock(SOLD, **TERMS, available=offered)
+
+
 def test_the_closing_stock_as_available_gets_a_warning():
     with pytest.warns(UserWarning, match="give the closing stock as --in-stock"):
         restock(SOLD, **TERMS, available=OFFERED - SOLD)
