@@ -28,6 +28,8 @@ _ERROR_WEIGHTS = 0.5 ** (np.arange(_ERRORS_KEPT)[::-1] / 40)
 _FEWEST_ERRORS = 10
 _SLOW_SELLER = 2.0  # units a period
 _TRIALS = 4.0  # An item is given up after this many times the silence that stops its orders.
+# After so many sell-outs, demand is at least twice their sales, up to this share of its mean.
+_RUN, _RUN_FLOOR = 7, 0.6
 _BLOCK = 8  # Errors are summed over this many periods, to see how far they move together.
 _CORRELATIONS = np.array([0.0, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8])
 _PATHS_SEED = 0  # Every item and date gets the same draws, so that results can be repeated.
@@ -43,7 +45,7 @@ class Outlook:
         spreads: Standard deviations [ahead].
         correlation: That of any two periods.
         stopped: Whether the item has stopped selling.
-        on_trial: Whether it is then worth stocking a little, to see if it sells again.
+        on_trial: Whether to stock a little where no order pays, to see if it sells more.
     """
 
     quantiles: Floats
@@ -151,7 +153,8 @@ class _Forecaster:
             timeline.phases,
             _silence(timeline, file_demand),
         )
-        self._empty, self._uplift = empty, uplift
+        self._empty, self._sold_out, self._uplift = empty, sold_out, uplift
+        self._sales, self._stocked = sales, np.flatnonzero(~empty & ~np.isnan(sales))
         closed = self._closed[np.arange(periods), phase[:periods]]
         # An empty shelf teaches nothing. It lost sales unless none were to be expected.
         at_least = np.where(empty & ~closed & (self._silent[:-1] < 1), 0.0, tamed)
@@ -217,7 +220,20 @@ class _Forecaster:
         count = self._errors[0].before(origin)
         trust = 0.5 * count / (count + 15)
         quantiles = np.rint(trust * np.maximum(seen, 0) + (1 - trust) * modelled)
-        return Outlook(quantiles, means, np.sqrt(variances), _correlation(standard, count), False)
+        # Draws from a wide forecast keep it wide, though a run of sell-outs refutes its low side.
+        run = self._stocked[: np.searchsorted(self._stocked, origin)][-_RUN:]
+        if len(run) == _RUN and self._sold_out[run].all():
+            most = _RUN_FLOOR * means + np.minimum(means, 1)  # One unit is a slow seller's step.
+            least = np.minimum(2 * np.median(self._sales[run]), most)
+            quantiles = np.maximum(quantiles, np.rint(least)[:, None])
+        correlation, on_trial = _correlation(standard, count), self._is_untried(origin)
+        return Outlook(quantiles, means, np.sqrt(variances), correlation, False, on_trial)
+
+    def _is_untried(self, origin: int) -> bool:
+        """Whether its last stock sold out, or it has since had none for as long as it had some."""
+        count = int(np.searchsorted(self._stocked, origin))
+        last = self._stocked[count - 1]
+        return bool(self._sold_out[last] or (self._empty[origin - 1] and origin - last > count))
 
 
 class _Errors:

@@ -24,7 +24,7 @@ class Strata:
     def sum(self, values: Floats) -> Floats:
         """For each of `values` [period, ...], the sum over its group."""
         sums = self._members @ values.reshape(len(values), -1)
-        return np.asarray(sums)[self._group].reshape(values.shape)
+        return np.take(np.asarray(sums), self._group, axis=0).reshape(values.shape)
 
     def mean(self, values: Floats, weights: Floats) -> Floats:
         """Likewise the weighted mean, or 0 where the group has no weight."""

@@ -106,6 +106,7 @@ class Timeline:
         never, phase = np.zeros(len(sales), dtype=bool), self.phase[: len(sales)]
         for weekday in range(7) if self.phases == 7 else ():
             never[phase == weekday] = ~np.maximum.accumulate(sales[phase == weekday] > 0)
+        never &= np.convolve(sales > 0, np.ones(4))[: len(sales)] > 0  # A weekend is short.
         return np.asarray((sales == 0) & (never | (self.special[: len(sales)] >= 0)))
 
     def spans_year_end(self, origins: Ints, ahead: int) -> Bools:

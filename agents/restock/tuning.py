@@ -23,6 +23,7 @@ from ambigym.agents.restock.terms import ItemTerms
 _TUNED_ON = 28  # periods of the forecast, which repeat where the tuning needs more
 _LONGEST_TUNING = 730
 _FEWEST_PATHS = 16
+_TRIAL = 7  # periods
 
 
 class StockRun(NamedTuple):
@@ -64,12 +65,14 @@ def follow(terms: ItemTerms, levels: Floats, demand: Floats) -> StockRun:
 
 def best_levels(terms: ItemTerms, outlook: Outlook, ahead: int) -> Floats:
     """The levels [3, ahead] that earn most, or the lowest above them that meet the fill rate."""
-    levels = np.zeros((3, ahead))
-    if outlook.on_trial:
-        levels[1:, :: terms.review_period] = 1
-    elif outlook.quantiles[:, -1].any():
+    levels = np.zeros((3, max(ahead, _TRIAL)))
+    if outlook.quantiles[:, -1].any():
         tune = _one_period_levels if terms.shelf_life == 1 else _searched_levels
-        levels = tune(terms, outlook, ahead)
+        levels = tune(terms, outlook, max(ahead, _TRIAL))
+    if outlook.on_trial and not levels[1, :_TRIAL].any() and terms.price > terms.cost:
+        is_cheap = packed_caps(terms, np.ones(1))[0] == 1 and not terms.order_cost
+        levels[1:, : _TRIAL : terms.review_period] = outlook.stopped or is_cheap
+    levels = levels[:, :ahead]
     levels[2] = np.where(levels[1] > 0, packed_caps(terms, levels[2]), 0.0)
     return levels
 

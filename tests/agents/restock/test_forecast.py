@@ -69,6 +69,12 @@ def test_a_slow_seller_takes_the_files_yearly_peak_if_it_came_again(peaks, low, 
     assert low <= means[:12].max() / np.median(means) < high
 
 
+def test_one_other_items_season_is_not_forced_on_a_steady_item():
+    other = sample(300 + 200 * np.sin(np.arange(380) * 2 * np.pi / 365))
+    means = forecast(sample(np.full(380, 50), 1), others=[other]).means
+    assert means[-7:].mean() == pytest.approx(50, rel=0.04)
+
+
 def test_closed_weekdays_get_nothing_and_a_break_leaves_the_level():
     demand = sample(np.tile([50, 50, 50, 50, 50, 50, 0], 20))
     demand[119:133] = 0

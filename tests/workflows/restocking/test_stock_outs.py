@@ -119,6 +119,13 @@ def test_what_got_no_stock_is_tried_again():
     assert weekly_orders(shut, 63, True)[::7].clip(0, 10).tolist()[:3] == [0, 1, 10]
 
 
+@pytest.mark.parametrize("first_sale", [1, 40])
+def test_a_new_item_with_a_false_start_is_not_written_off(first_sale):
+    demand = np.r_[first_sale, np.zeros(13, int), np.random.default_rng(1).poisson(20, 168)]
+    orders = weekly_orders(demand, 14, True)
+    assert orders[:7].mean() < 2 < 10 < orders[-7:].mean()
+
+
 def test_without_a_record_it_warns_where_orders_will_sell_out():
     def warned(**changes):
         with warnings.catch_warnings(record=True, action="always"):
