@@ -19,7 +19,7 @@ _SEED = 0
 # risen. Draws are then raised by this many standard deviations for each further factor of e.
 _UNLIKELY, _RAISE, _MOST_RAISE = 3.0, 0.7, 3.0
 _FURTHEST = 1.5  # times the sales
-_LIKELY = 0.75
+_LIKELY, _SURE = 0.75, 0.97
 _LEAST_CHANCE = 0.1  # One large day is no run.
 
 
@@ -70,12 +70,10 @@ def uncensor(censoring: Censoring, period: int, phase: int, sales: float, foreca
         if sales > 0:
             surprise[phase] -= np.log(max(chance, _LEAST_CHANCE))
             surprise[-1] -= np.log(max(chance, _LEAST_CHANCE))
-            # Sales far below the forecast say as little as an empty shelf does.
-            demand = (
-                censoring.drawn[period]
-                if forecast < _FURTHEST * sales or chance < _LIKELY
-                else np.nan
-            )
+            # Sales far below the forecast say as little as an empty shelf does. But outside a run
+            # they must count, or only the slow days between them would.
+            says_little = forecast >= _FURTHEST * sales and chance >= (_LIKELY if raised else _SURE)
+            demand = np.nan if says_little else censoring.drawn[period]
     elif not np.isnan(sales):
         surprise[phase], surprise[-1] = surprise[phase] / 2, surprise[-1] / 2
     if not np.isnan(demand):
