@@ -100,17 +100,18 @@ class SalesTable:
         )
 
     def figures(
-        self, flag: str, given: Source, history: History, names: list[str], pooling: Pooling
+        self, flag: str, given: str | History, history: History, names: list[str], pooling: Pooling
     ) -> Floats:
         """The figure [period, item] for the items `names` of `history`; NaN where there is none.
 
-        Yes is 1 and no is 0. `pooling` says what several rows of a column in one cell come to.
+        `given` is a column, or what `read_like` returns. Yes is 1 and no is 0. `pooling` says what
+        several rows of a column in one cell come to.
         """
-        if (column := self.column_of(flag, given)) is None:
-            return _aligned(flag, self._read_like(given, history), history, names)
+        if isinstance(given, History):
+            return _aligned(flag, given, history, names)
         import pandas as pd
 
-        values = _answers_as_numbers(self._table, [column]).numbers(column, "nan")
+        values = _answers_as_numbers(self._table, [given]).numbers(given, "nan")
         if (entries := history.entries) is None:  # A row is a period, of every item.
             shared = values[np.searchsorted(self._table.lines, history.lines)]
             return np.tile(shared[:, None], len(names))
@@ -121,13 +122,13 @@ class SalesTable:
         found.flat[pooled.index] = pooled
         return found[:, [items[name] for name in names]]
 
-    def _read_like(self, source: Source, history: History) -> History:
+    def read_like(self, source: Source) -> History:
         """Another table, with those of the sales' options that can apply to it."""
         table, own = read_table(source), self._layout
         layout = HistoryFormat(
             dates=own.dates,
             item=[name for name in own.item_columns if name == "none" or table.has(name)],
-            period=own.period if history is self.history else None,
+            period="day" if own.period == "day" else None,
             date_column=own.date_column if table.has(own.date_column or "") else None,
         )
         answers = [name for name, column in table.columns.items() if _answers(column).mean() > 0.5]
@@ -148,6 +149,11 @@ def _lines_of_plan(history: History) -> Ints:
 
 def _aligned(flag: str, other: History, history: History, names: list[str]) -> Floats:
     """The numbers of `other` [period, item], for the periods of `history` and the items `names`."""
+    if history.period and other.period not in (None, history.period):
+        raise InputError(
+            f"{flag}: {other.source} has a row for each {other.period}, and the sales have one for "
+            f"each {history.period}. Give it a row for each {history.period} too"
+        )
     rows, theirs = matching_rows(history, other), other.items or other.measured_names()
     columns = {name: other.find(name) for name in names if other.has(name)}
     columns = {name: own for name, own in columns.items() if other.columns[own].kind != "gap"}

@@ -21,16 +21,19 @@ def stock_record(available: Source | None, in_stock: Source | None) -> list[tupl
 
 def sold_out_periods(sales: SalesTable, flag: str, given: Source, names: list[str]) -> Bools:
     """Where the items `names` ran out [period, item]. A week did if any of its days did."""
-    history, fine = sales.history, sales.unpooled
-    if sales.column_of(flag, given) and not history.roles.items and len(names) > 1:
+    history, column = sales.history, sales.column_of(flag, given)
+    record = column or sales.read_like(given)
+    is_pooled = not isinstance(record, str) and record.period and record.period == history.period
+    fine = history if is_pooled else sales.unpooled
+    if column and not history.roles.items and len(names) > 1:
         raise InputError(
             f"{flag} {str(given)!r} is one column, and {listing(names, 5)} each have their own "
             f"stock: give {flag} a table shaped like the sales, or --column with the one item"
         )
     if flag == "--in-stock":
-        ran_out = sales.figures(flag, given, fine, names, "min") <= 0
+        ran_out = sales.figures(flag, record, fine, names, "min") <= 0
     else:
-        offered = sales.figures(flag, given, fine, names, "max").clip(0)
+        offered = sales.figures(flag, record, fine, names, "max").clip(0)
         sold = np.column_stack([np.nan_to_num(fine.parsed(name)[0]) for name in names])
         ran_out = sold >= offered - 1e-9
         if len(beyond := np.argwhere(sold > offered + 1e-9)):

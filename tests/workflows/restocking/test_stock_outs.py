@@ -16,6 +16,7 @@ DEMAND = pd.DataFrame(np.random.default_rng(0).poisson([20, 50], (140, 2)), DAYS
 OFFERED = DEMAND * 0 + [19, 200]
 OFFERED.iloc[:28] = 200
 SOLD = np.minimum(DEMAND, OFFERED)
+WEEKS = SOLD.resample("W-MON", label="left", closed="left").sum()
 
 
 def long(**tables):
@@ -88,6 +89,12 @@ def test_a_week_sold_out_if_one_of_its_days_did():
     table = long(qty=np.minimum(DEMAND, offered), baked=offered)
     bun, pie = restock(table, **TERMS, available="baked", period="week")["items"]
     assert ([entry["date"] for entry in pie["sold_out"]], bun["sold_out"]) == (["2024-03-04"], [])
+
+
+def test_a_record_by_week_is_held_against_the_sales_of_the_week():
+    told = {"available": WEEKS.assign(pie=1000)}
+    bun, pie = restock(SOLD, **TERMS, **told, period="week")["items"]
+    assert (len(bun["sold_out"]), pie["sold_out"]) == (len(WEEKS), [])
 
 
 @pytest.mark.parametrize(("days", "cell"), [(8, 0), (60, 0), (20, np.nan)])
@@ -166,6 +173,8 @@ def test_the_closing_stock_as_available_gets_a_warning():
         (SOLD.assign(baked=9), {"available": "baked"}, "or --column with the one item"),
         (SOLD, {"available": OFFERED.add_prefix("x")}, "same items"),
         (SOLD, {"available": OFFERED.shift(400, "D")}, "same dates"),
+        (SOLD, {"in_stock": LEFT[5::7]}, "a row for each day too"),
+        (WEEKS, {"in_stock": LEFT}, "a row for each week too"),
         (long(qty=SOLD, left=WORDS.replace("no", "few")), {"in_stock": "left"}, "yes or no.*'few'"),
     ],
 )
