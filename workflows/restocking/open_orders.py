@@ -15,7 +15,15 @@ from ambigym.agents.restock.terms import LARGEST
 from ambigym.agents.restock.timeline import Timeline
 from ambigym.reading.date_column import period_column
 from ambigym.reading.dates import label_numbers, read_times
-from ambigym.reading.names import DATE_NAMES, PERIOD_UNITS, listing, meaning, words
+from ambigym.reading.names import (
+    DATE_NAMES,
+    ITEM_NAMES,
+    PERIOD_UNITS,
+    listing,
+    meaning,
+    name_key,
+    words,
+)
 from ambigym.reading.origin import NoRowsError
 from ambigym.reading.periods import DateArray
 from ambigym.reading.reader import read_table
@@ -92,11 +100,14 @@ def _columns(table: Table) -> tuple[str, str]:
 def _rows(table: Table, columns: list[str], history: History) -> Mapping[str, list[int]]:
     """Each item's rows. A history of one item needs no column that names it."""
     names = history.items or history.measured_names()
-    if len(names) == 1 and not (columns and history.roles.items):
+    several = any(name_key(name) in ITEM_NAMES and len({*table.text(name)}) > 1 for name in columns)
+    if len(names) == 1 and not (several or (columns and history.roles.items)):
         return {names[0]: list(range(len(table)))}
     if not columns:
         raise InputError(f"--arriving: {table.source} has no column that names the item: add one")
-    return item_rows(table, columns, history)[1]
+    keys, rows = item_rows(table, columns, history)
+    table.require(keys[0], ~table.columns[keys[0]].where(lambda text: not text.strip()), "be given")
+    return rows
 
 
 def _periods(
@@ -129,8 +140,10 @@ def _days(table: Table, column: str, order: str | None, today: np.datetime64) ->
             if (local := read_times(table, column, way).local) is not None:
                 readings.append(local.astype("datetime64[D]"))
     if not readings:
-        read_times(table, column, order)  # It names the first cell that is no date.
-        raise InputError(f"--arriving: write the dates of {table.source} as 2025-01-31")
+        raise InputError(
+            f"--arriving: {column!r} of {table.source} must be a date in every row, such as "
+            "2025-01-31. Remove an order whose date is not known, and count it in --on-order"
+        )
     if np.array_equal(readings[0], readings[-1]):
         return readings[0]
     near = [days for days in readings if np.all((days > today - 60) & (days < today + 366))]

@@ -70,6 +70,13 @@ def test_what_is_owed_is_ordered_even_if_sales_have_stopped():
     assert tea({"tea": [20] * 40 + [0] * 40}, on_hand=-7)["order_now"] == 7
 
 
+def test_a_lone_item_does_not_get_the_orders_of_others():
+    table = orders(("jam", "2025-06-15", 500), ("tea", "2025-06-16", 5))
+    assert tea(SALES[["tea"]], arriving=table)["terms"]["arriving"] == [0, 5]
+    unnamed = SALES[["tea"]].set_axis(["sold"], axis=1)
+    assert tea(unnamed, arriving=table[1:])["terms"]["arriving"] == [0, 5]
+
+
 def test_dates_and_periods_agree_and_an_order_counts_once(tmp_path):
     by_date = orders(("Tea", "15.06.2025", 5), ("jam", "16.06.2025", 9), ("tea", "17.06.2025", 30))
     by_date.assign(ordered_on="10.06.2025").rename(columns={"date": "Delivery"}).to_csv(
@@ -104,6 +111,8 @@ def test_an_arrival_falls_in_the_period_in_which_it_can_be_sold(source, when, ar
         (SALES, {"item": ["tea"], "quantity": [3]}, "date of arrival"),
         (SALES, {"period": [1], "quantity": [3]}, "names the item"),
         (SALES, orders(("tea", "2025-06-20", -3)), "'qty' must be from 0"),
+        (SALES, orders(("jam", "2025-06-20", 3), (None, "2025-06-21", 3)), "'item' must be given"),
+        (SALES, orders(("tea", "2025-06-20", 3), ("tea", "soon", 3)), "count it in --on-order"),
         (SALES, orders(("tea", "06/07/2025", 3)), "--dates day-first"),
         (SALES.reset_index(drop=True), orders(("tea", "2025-06-20", 3)), "a column 'period'"),
     ],
