@@ -236,13 +236,14 @@ def _warn(shop: ShopPlan, items: Sequence[_Item], knows_stock: bool) -> None:
 def _troubles(shop: ShopPlan, item: _Item) -> Iterator[str]:
     plan, stocked = shop.planned[item["name"]].plan, shop.items[item["name"]]
     terms, sold = stocked.terms, np.flatnonzero(stocked.demand > 0)
+    no_order = "so there is no order" + " beyond what is owed" * (terms.on_hand < 0)
     if not len(sold):
-        yield "there has been no sale of {}, so there is no order"
+        yield f"there has been no sale of {{}}, {no_order}"
         return
-    if plan.stopped and plan.levels.any():
+    if plan.stopped and plan.levels.any() and stocked.sold_out[-1]:
         yield "sales of {} had stopped, and the shelf is now empty. The order is a trial"
     elif plan.stopped:
-        yield "demand changed: sales of {} have stopped, so there is no order"
+        yield f"demand changed: sales of {{}} have stopped, {no_order}"
     elif stocked.sold_out[-_IDLE:].all() and sold[-1] < len(stocked.demand) - _IDLE:
         yield "there has been no stock of {} lately. Its demand is taken to go on, as it was before"
     elif np.sum(plan.demand[sold[-1] :] == 0) >= _IDLE and plan.forecast[1].any():

@@ -66,8 +66,10 @@ def test_what_is_owed_is_ordered_on_top_and_earns_nothing(terms):
     assert owing["expected"] == pytest.approx(none["expected"])
 
 
-def test_what_is_owed_is_ordered_even_if_sales_have_stopped():
-    assert tea({"tea": [20] * 40 + [0] * 40}, on_hand=-7)["order_now"] == 7
+@pytest.mark.parametrize("before", [20, 0])
+def test_what_is_owed_is_ordered_even_if_nothing_sells(before):
+    with pytest.warns(UserWarning, match="no order beyond what is owed"):
+        assert tea({"tea": [before] * 40 + [0] * 40}, on_hand=-7)["order_now"] == 7
 
 
 def test_a_lone_item_does_not_get_the_orders_of_others():
