@@ -13,10 +13,12 @@ from ambigym.agents.restock.timeline import Timeline
 from ambigym.reading.companions import SalesTable
 from ambigym.reading.names import listing
 from ambigym.reading.periods import period_numbers
+from ambigym.reading.timeline import History
 from ambigym.reporting.result_table import ResultTable
 
 _USUAL = 15  # A driver's usual value is the median of so many, of which a week's deal is not most.
 _PRICE_LIKE = 20.0  # A positive driver that stays within this factor acts in proportion.
+_ROWLESS = 0.05  # of an item's periods
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,23 @@ class Driver:
                 "is a slip",
                 stacklevel=2,
             )
+
+
+def warn_of_rowless(history: History, sold: Mapping[str, Floats], timeline: Timeline) -> None:
+    """Warn of items whose drivers are known only in the periods in which they sold."""
+    lacking = []
+    for name, sales in sold.items():
+        rowless = (sales == 0) & (history.columns[name].lines == 0) & ~timeline.closed(sales)
+        sale = np.flatnonzero(sales > 0)
+        if len(sale) and rowless[sale[0] : sale[-1] + 1].mean() > _ROWLESS:
+            lacking.append(name)
+    if lacking:
+        warnings.warn(
+            f"--driver: there is no row for the periods without a sale of {listing(lacking, 5)}. A "
+            "promotion is then seen only where it sold, so its effect and the orders come out too "
+            "large. Give those periods a row, with a quantity of 0 and their drivers",
+            stacklevel=2,
+        )
 
 
 def driver_columns(drivers: str | Sequence[str] | None) -> list[str]:

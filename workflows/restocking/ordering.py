@@ -101,8 +101,8 @@ def restock(
     Returns:
         A report whose `"items"` each have a `name`, `order_now`, the `expected` profit of the
         periods ahead and its `promise`, a `fill_rate`, and a `schedule` of levels. `"total"` has
-            the whole shop's `expected` and `promise`, and `to_frame()` is the order list. A
-            backtest has `"methods"`, each with its `profit`, and `"promise"`.
+        the whole shop's `expected` and `promise`, and `to_frame()` is the order list. A
+        backtest has `"methods"`, each with its `profit`, and `"promise"`.
 
     Raises:
         InputError: If a table cannot be read, a term is out of range, or no item can be planned.

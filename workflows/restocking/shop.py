@@ -21,7 +21,7 @@ from ambigym.reading.companions import SalesTable
 from ambigym.reading.table import Series
 from ambigym.reading.timeline import History
 from ambigym.workflows.demand.changes import outliers
-from ambigym.workflows.restocking.driver_plan import Driver
+from ambigym.workflows.restocking.driver_plan import Driver, warn_of_rowless
 
 _AHEAD = {"week": 8, "month": 6, "quarter": 4, "year": 1}
 _DAYS_AHEAD = 28
@@ -99,6 +99,8 @@ def file_setting(
         np.arange(since, periods, ahead),
     )
     drivers = [Driver.read(sales, column, sold, timeline) for column in columns]
+    if drivers:
+        warn_of_rowless(history, sold, timeline)
     # A user's plan has the freshest fit of the drivers, and so must a backtest's.
     dates = sorted({*fitting_dates(periods), *(replanned.tolist() if drivers else ())})
     fitted = with_uplifts(_with_drivers(items, drivers), timeline, dates)

@@ -86,6 +86,13 @@ def test_a_promotion_is_no_outlier():
     assert forecast(item)[2:] == pytest.approx([1000, 40], rel=0.15)
 
 
+def test_drivers_that_are_known_only_where_an_item_sold_get_a_warning():
+    table = shop()
+    table.loc[(table["item"] == "b") & (table.index % 3 == 0) & table["qty"].notna(), "qty"] = 0
+    assert "no row for" not in warned(table, **DRIVERS)
+    assert "without a sale of 'b'." in warned(table[table["qty"] != 0], **DRIVERS)
+
+
 def test_promotions_that_sold_out_count_for_more_than_their_sales():
     def on_deal(table, **told):
         items = restock(table, **TERMS, **DRIVERS, **told)["items"]
