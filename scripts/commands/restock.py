@@ -10,6 +10,8 @@ from ambigym.scripts._options import Jobs, Scheduler, TableFile, shared_options
 from ambigym.scripts._output import Output
 from ambigym.scripts.commands._shop_options import Columns
 
+_BESIDE = "Beside the sales"
+
 
 def _option(text: str, metavar: str, panel: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
@@ -17,6 +19,10 @@ def _option(text: str, metavar: str, panel: str | None = None) -> Any:
 
 def _term(text: str, metavar: str) -> Any:
     return _option(text, metavar, "Terms, for all items that --items does not give their own")
+
+
+def _record(text: str) -> Any:
+    return _option(f"{text} A column, or a table shaped like the sales.", "COLUMN|FILE", _BESIDE)
 
 
 @shared_options
@@ -39,11 +45,33 @@ def command(
     fill_rate: Annotated[
         float | None, _term("The least share of demand to meet, such as 0.98.", "SHARE")
     ] = None,
-    on_hand: Annotated[float | None, _term("The stock on hand. Default: none.", "UNITS")] = None,
+    on_hand: Annotated[
+        float | None, _term("The stock on hand; below 0, what is owed. Default: none.", "UNITS")
+    ] = None,
     on_order: Annotated[float | None, _term("The stock on order. Default: none.", "UNITS")] = None,
     items: Annotated[
         Path | None,
         _option("A table with a row for each item, and a column for any of the terms.", "FILE"),
+    ] = None,
+    arriving: Annotated[
+        Path | None,
+        _option("A table of open orders: item, date (or period, from 1) and quantity.", "FILE"),
+    ] = None,
+    available: Annotated[
+        Path | None,
+        _record("The units that were on offer in each period, to tell which ones sold out."),
+    ] = None,
+    in_stock: Annotated[
+        Path | None, _record("In its place, whether stock was left at each period's end: yes, no.")
+    ] = None,
+    driver: Annotated[
+        list[str] | None,
+        _option(
+            "A column that moves demand, such as a price or a promotion; may be repeated. Rows "
+            "after the last sale, with no quantity, give its plan.",
+            "COLUMN",
+            _BESIDE,
+        ),
     ] = None,
     ahead: Annotated[
         int | None, _option("How far to plan. Default: 28 days, 8 weeks or 6 months.", "PERIODS")
@@ -52,12 +80,18 @@ def command(
         int | None, _option("The season's length; 1 is none. Default: from the file.", "PERIODS")
     ] = None,
     country: Annotated[
-        str | None, _option("Learn this country's public holidays: GB, DE-BW, ...", "CODE")
+        str | None, _option("Learn these public holidays: FR, GB-ENG, DE-BW, ...", "CODE")
     ] = None,
     alpha: Annotated[float, _option("The share of promises that may be broken.", "LEVEL")] = 0.05,
     backtest: Annotated[
         bool,
         typer.Option("--backtest", help="Roll through the history beside the usual rules."),
+    ] = False,
+    closed_loop: Annotated[
+        bool,
+        typer.Option(
+            "--closed-loop", help="A backtest in which each rule sees only its own sales."
+        ),
     ] = False,
     column: Columns = None,
     gaps: Annotated[
@@ -92,11 +126,16 @@ def command(
         on_hand=on_hand,
         on_order=on_order,
         items=items,
+        available=available,
+        in_stock=in_stock,
+        arriving=arriving,
+        drivers=driver,
         ahead=ahead,
         season=season,
         country=country,
         alpha=alpha,
         backtest=backtest,
+        closed_loop=closed_loop,
         column=column,
         gaps=gaps,
         jobs=jobs,

@@ -25,11 +25,17 @@ def draw_item(shop: ShopPlan, name: str, figure: Canvas) -> None:
     )
     mean, low, high = plan.forecast
     axes.plot(before, demand[past], color="#444444", linewidth=1, label="sold")
+    if plan.lost is not None and (out := ~np.isnan(plan.lost[past])).any():
+        sold, wanted = demand[past][out], (demand + plan.lost)[past][out]
+        axes.plot(before[out], sold, "^", color=COLORS[3], markersize=3, label="sold out")
+        axes.vlines(before[out], sold, wanted, COLORS[3], linewidth=1, label="lost, estimated")
+        demand = demand + np.nan_to_num(plan.lost)
     axes.fill_between(after, low, high, color=COLORS[0], alpha=0.2, linewidth=0, label="90% range")
     axes.plot(after, mean, color=COLORS[0], marker="." * (ahead == 1), label="forecast")
     ordered = plan.orders > 0
     axes.plot(after[ordered], plan.orders[ordered], ".", color=COLORS[1], label="mean order")
-    usual = np.nanmax(np.where(outliers(demand)[past], 0, demand[past]), initial=0)
+    wild = outliers(demand / shop.items[name].factors(shop.setting.timeline)[: len(demand)])
+    usual = np.nanmax(np.where(wild[past], 0, demand[past]), initial=0)
     axes.set(ylabel="units", ylim=(0, 1.08 * max(usual, high.max(), plan.orders.max()) or 1))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
@@ -43,15 +49,14 @@ def draw_backtest(
     bars.barh(list(profits), list(profits.values()), color=colors)
     bars.invert_yaxis()
     bars.set(xlabel="profit a period")
-    known = dates & ~np.isnan(shop.came).all(axis=0)
+    known = dates & ~np.isnan(shop.total.came)
     when = _time_axis(shop, shop.setting.rehearsed[known], lines)
     for label, values, color in (
-        ("came", shop.came, "#444444"),
-        ("expected", shop.expected, COLORS[0]),
-        ("promised", shop.promised, COLORS[1]),
+        ("came", shop.total.came[known], "#444444"),
+        ("expected", shop.total.expected[known], COLORS[0]),
+        ("promised", shop.total.promised[known], COLORS[1]),
     ):
-        total = np.where(np.isnan(shop.came), 0, values)[:, known].sum(axis=0)
-        lines.plot(when, total, color=color, marker=".", markersize=3, linewidth=1, label=label)
+        lines.plot(when, values, color=color, marker=".", markersize=3, linewidth=1, label=label)
     lines.set(ylabel=f"profit of all items over the next {shop.span}")
     lines.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
 

@@ -1,14 +1,17 @@
 import pickle
 
+import holidays
 import numpy as np
 import pytest
 
 from ambigym import InputError
-from ambigym.agents.restock.forecast import outlooks
+from ambigym.agents.restock.forecast import Forecasts
 from ambigym.agents.restock.panel import PanelStatistics
 from ambigym.agents.restock.promise import Rehearsals, promises
+from ambigym.agents.restock.record import SalesRecord
 from ambigym.agents.restock.seasons import season_of
 from ambigym.agents.restock.timeline import Timeline
+from ambigym.agents.restock.uplift import fit_uplifts, fitting_dates
 
 WEEK = np.array([0.7, 0.7, 0.8, 0.9, 1.2, 1.8, 0.9])
 MONDAY = np.datetime64("2021-01-04")
@@ -18,12 +21,22 @@ def days(count, country=None, first=MONDAY):
     return Timeline.dated(first + np.arange(count), "day", 60, None, country)
 
 
+def forecasts(sales, sold_out, timeline, origin, others=()):
+    table = np.column_stack([sales, *others])
+    ran_out = np.column_stack([sold_out, *(np.zeros(len(sales), bool) for _ in others)])
+    drivers = np.zeros((len(timeline.phase), table.shape[1], 0))
+    fits = fit_uplifts(
+        table, ran_out, drivers, timeline, sorted({origin, *fitting_dates(len(sales))})
+    )
+    records = list(map(SalesRecord, table.T, ran_out.T, drivers.swapaxes(0, 1), fits))
+    panel = PanelStatistics.of(records, timeline)
+    return Forecasts(records[0], panel, timeline, np.array([origin]), 28)
+
+
 def forecast(demand, timeline=None, origin=None, others=()):
-    demand = np.asarray(demand, float)
-    origins, timeline = np.array([origin or len(demand)]), timeline or days(len(demand))
-    panel = PanelStatistics.of([demand, *others])
-    (outlook,) = outlooks(demand, panel, timeline, origins, 28, np.array([64]))
-    return outlook
+    demand, never = np.asarray(demand, float), np.zeros(len(demand), bool)
+    timeline = timeline or days(len(demand))
+    return forecasts(demand, never, timeline, origin or len(demand), others).outlook(0, 64)
 
 
 def sample(rates, seed=0):
@@ -45,6 +58,21 @@ def test_it_sees_a_yearly_season_coming():
     means = forecast(sample(rates[:900])).means
     assert rates[899] < 50 < 110 < rates[914:].mean()
     assert means[14:].mean() == pytest.approx(rates[914:].mean(), rel=0.2)
+
+
+@pytest.mark.parametrize(("peaks", "low", "high"), [([20, 72], 2, 3), ([10, 40, 66, 80], 1, 1.3)])
+def test_a_slow_seller_takes_the_files_yearly_peak_if_it_came_again(peaks, low, high):
+    rates = np.where(np.isin(np.arange(123), peaks), 3.0, 1.0)
+    weeks = Timeline.dated(MONDAY + 7 * np.arange(123), "week", 60, None, None)
+    demand, *others = sample(np.tile(rates, (200, 1)))
+    means = forecast(demand, weeks, others=others).means
+    assert low <= means[:12].max() / np.median(means) < high
+
+
+def test_one_other_items_season_is_not_forced_on_a_steady_item():
+    other = sample(300 + 200 * np.sin(np.arange(380) * 2 * np.pi / 365))
+    means = forecast(sample(np.full(380, 50), 1), others=[other]).means
+    assert means[-7:].mean() == pytest.approx(50, rel=0.04)
 
 
 def test_closed_weekdays_get_nothing_and_a_break_leaves_the_level():
@@ -69,6 +97,33 @@ def test_holidays_are_learned_by_name():
     assert means["2023-04-07"] == 0
     assert means["2023-04-10"] > 90
     assert means["2023-04-12"] == pytest.approx(40, rel=0.1)
+
+
+@pytest.mark.parametrize("has_rows", [True, False])
+@pytest.mark.parametrize(
+    ("earlier", "coming", "closed"),
+    [
+        (["Eid"], "Eid (estimated)", True),
+        (["Eid (estimated)"], "Eid (observed, estimated)", True),
+        (["Eid"], "Children's Day; Eid", True),
+        (["Children's Day; Eid (observed)"], "Eid", True),
+        (["Eid", "open: Eid (observed)"], "Eid", True),
+        (["open: Children's Day", "Children's Day; Eid"], "Children's Day", False),
+        (["Eid"], "Eid Eve (Second Day)", False),
+    ],
+)
+def test_a_holiday_is_known_under_all_its_names(monkeypatch, earlier, coming, closed, has_rows):
+    dates, demand = MONDAY + np.arange(200), sample(np.full(200, 50))
+    calendar = holidays.HolidayBase()
+    calendar[(MONDAY + 203).item()] = coming
+    for day, name in zip((60, 120), earlier, strict=False):
+        calendar[dates[day].item()] = name.removeprefix("open: ")
+        demand[day] *= name.startswith("open")
+    monkeypatch.setattr(holidays, "country_holidays", lambda *_, **__: calendar)
+    rows = (demand > 0) | has_rows
+    timeline = Timeline.dated(dates[rows], "day", 60, None, "TR")
+    means = forecast(demand[rows], timeline).means
+    assert means[timeline.dates[rows.sum() :][:28] == MONDAY + 203].any() != closed
 
 
 def test_a_date_that_was_closed_in_both_years_is_closed_again():
@@ -108,11 +163,33 @@ def test_a_forecast_never_depends_on_later_periods(origin):
         sample(np.tile(20 * WEEK, 110)),
         sample(np.outer([90, 0.4], np.tile(WEEK, 110))),
     )
+    demand[days(770).dates[:770].astype("datetime64[M]") == days(770).dates[:770]] *= 4
     demand[[1, 100, 355, 465, 720]] = 900, 0, 0, 0, 0
     early = forecast(demand[:origin], days(origin, "GB"), others=others[:, :origin])
     late = forecast(demand, days(len(demand), "GB"), origin, others)
     assert np.array_equal(early.quantiles, late.quantiles)
     assert early.correlation == late.correlation
+
+
+def test_the_draws_keep_the_mean_and_spread_of_demand_and_know_no_later_period():
+    demand = sample(np.full(600, 30))
+    offered = np.where(np.arange(600) < 60, 99, 31.0)
+    sales, sold_out = np.minimum(demand, offered), demand >= offered
+
+    def drawn(end):
+        return forecasts(sales[:end], sold_out[:end], days(end), end).demand
+
+    assert np.all(drawn(600) >= sales)
+    assert drawn(600).mean() == pytest.approx(demand.mean(), rel=0.02)
+    assert drawn(600).std() == pytest.approx(demand.std(), rel=0.12)
+    assert np.array_equal(drawn(600)[:450], drawn(450))
+
+
+@pytest.mark.parametrize(("stock", "periods"), [(1, 400), (9, 30), (9, 400), (500, 400)])
+def test_a_stock_that_always_sells_out_raises_the_forecast_within_bounds(stock, periods):
+    sales, sold_out = np.full(periods, stock * 1.0), np.ones(periods, bool)
+    means = forecasts(sales, sold_out, days(periods), periods).outlook(0, 64).means
+    assert 1.1 * stock < means.mean() < 2 * stock + 2
 
 
 def test_the_future_skips_the_days_that_never_have_a_row():
