@@ -1,5 +1,6 @@
 """Plans on a grid, at two resolutions, each under its own attack in the real dynamics."""
 
+import copy
 import statistics
 import time
 
@@ -9,9 +10,10 @@ from _controllers import CLASSIC, PENDULUM_BOX, Batched, around, pendulum_networ
 from _timing import report
 
 from ambigym.ambiguity import MomentSet
-from ambigym.evaluation import attack, plan_on_grid
+from ambigym.evaluation import attack, compare, plan_on_grid
 
 SATURATED = {"control_limit": 4, "control_cost": 10, "observation_limit": 20, "cost_scale": 1000}
+STARTS = {"Control": {"initial_state": (2, 1)}}  # A new set would move it to the origin.
 #: The env, the set, and an agent that a user might take instead.
 CASES = {
     "Pendulum": (gym.make("ambigym/UncertainPendulum-v0"), PENDULUM_BOX, pendulum_network()),
@@ -34,7 +36,11 @@ CASES = {
 
 
 def attacked(env, agent, ambiguity):
-    return attack(env, agent, ambiguity, steps=100_000, episodes=4000)
+    """The mean return under the agent's own attack, in the same episodes for all agents."""
+    hard = copy.deepcopy(env.unwrapped)
+    nature = attack(env, agent, ambiguity, steps=100_000).nature
+    hard.configure(ambiguity=ambiguity, nature=nature, **STARTS.get(env.spec.name, {}))
+    return compare(hard, agent, episodes=4000).agents[0]
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ class YearlySeason(NamedTuple):
         index = _log_ratio(*(np.convolve(part, window)[margin:][:periods] for part in parts))
         # A swing counts for less, the nearer it is to the usual change from week to week.
         changes = np.abs(index - index[np.maximum(now - week, 0)])
-        noise = (changes.cumsum() / (now + 1))[ends - 1]
+        noise = (changes.cumsum() / (now + 1))[np.maximum(now, year - 1 - margin)]
         index *= index**2 / (index**2 + 0.5 * noise**2 + 1e-300)
         swing, seen = np.zeros(len(year_ago)), (year_ago >= 0) & (year_ago < periods)
         swing[seen] = index[year_ago[seen]]

@@ -32,6 +32,7 @@ _ANSWERS = {
         ("yes", "y", "true", "t", "x", "ja", "wahr", "oui", "vrai", "sí", "si", "sì"), 1.0
     ),
     **dict.fromkeys(("no", "n", "false", "f", "nein", "falsch", "nee", "non", "faux"), 0.0),
+    **{"in stock": 1.0, "out of stock": 0.0},
 }
 
 
@@ -169,7 +170,8 @@ def _aligned(flag: str, other: History, history: History, names: list[str]) -> F
         warnings.warn(f"{flag}: {other.source} has nothing on {listing(lacking, 5)}", stacklevel=2)
     if lacking_periods := np.count_nonzero(rows < 0):
         warnings.warn(
-            f"{flag}: {other.source} lacks {lacking_periods:,} of the {len(rows):,} periods",
+            f"{flag}: {other.source} lacks {lacking_periods:,} of the {len(rows):,} periods, which "
+            "count as not sold out",
             stacklevel=2,
         )
     found = np.full((len(history), len(names)), np.nan)

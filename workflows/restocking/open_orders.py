@@ -64,6 +64,12 @@ def with_open_orders(
                 "Give its new date, or remove it if it has come",
                 stacklevel=2,
             )
+        if len(late := np.flatnonzero(periods >= len(timeline.phase) - len(history))):
+            warnings.warn(
+                f"{table.where(late[0])}: an order is due only after all that is planned, so it "
+                "meets none of the demand ahead. Check its date",
+                stacklevel=2,
+            )
     return {name: _with(item, due[name]) for name, item in items.items()}
 
 

@@ -160,6 +160,12 @@ def restock(
         warnings.warn(
             f"--items has no row for {listing(unlisted, 5)}, so the flags apply", stacklevel=2
         )
+    if owing := [name for name, item in stocked.items() if item.terms.on_hand < 0]:
+        warnings.warn(
+            f"the stock of {listing(owing, 5)} is below 0, so the order includes what is owed to "
+            "customers. If that is a booking error, give the counted stock",
+            stacklevel=2,
+        )
     setting, stocked, driving = shop.file_setting(
         sales,
         stocked,

@@ -1,5 +1,6 @@
 """Which periods sold out, from `--available` or `--in-stock`."""
 
+import re
 import warnings
 
 import numpy as np
@@ -8,7 +9,9 @@ from ambigym._checks import InputError
 from ambigym._files import Source
 from ambigym._types import Bools
 from ambigym.reading.companions import SalesTable, matching_rows
-from ambigym.reading.names import listing
+from ambigym.reading.names import listing, words
+
+_OPPOSITE = re.compile(r"out\b|\boos\b|ausverkauft")  # as in "sold out" or "stockout"
 
 
 def stock_record(available: Source | None, in_stock: Source | None) -> list[tuple[str, Source]]:
@@ -31,6 +34,11 @@ def sold_out_periods(sales: SalesTable, flag: str, given: Source, names: list[st
             f"stock: give {flag} a table shaped like the sales, or --column with the one item"
         )
     if flag == "--in-stock":
+        if column and _OPPOSITE.search(words(column)):
+            raise InputError(
+                f"--in-stock takes yes where stock was left, and {column!r} seems to say the "
+                "opposite: swap its yes and no, and call it 'in stock'"
+            )
         ran_out = sales.figures(flag, record, fine, names, "min") <= 0
     else:
         offered = sales.figures(flag, record, fine, names, "max").clip(0)
@@ -45,6 +53,12 @@ def sold_out_periods(sales: SalesTable, flag: str, given: Source, names: list[st
                 "stock as --in-stock",
                 stacklevel=2,
             )
+    if flag == "--in-stock" and not ran_out.any():
+        warnings.warn(
+            "--in-stock is never no or 0, so no period sold out. If it has the units on offer, "
+            "give it as --available",
+            stacklevel=2,
+        )
     if fine is history:
         return ran_out
     rows, pooled = matching_rows(fine, history), np.zeros((len(history), len(names)), dtype=bool)

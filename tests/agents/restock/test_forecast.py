@@ -12,6 +12,7 @@ from ambigym.agents.restock.record import SalesRecord
 from ambigym.agents.restock.seasons import season_of
 from ambigym.agents.restock.timeline import Timeline
 from ambigym.agents.restock.uplift import fit_uplifts, fitting_dates
+from ambigym.agents.restock.yearly import YearlySeason
 
 WEEK = np.array([0.7, 0.7, 0.8, 0.9, 1.2, 1.8, 0.9])
 MONDAY = np.datetime64("2021-01-04")
@@ -240,3 +241,16 @@ def test_a_promise_knows_only_the_rehearsals_that_have_ended():
 
 def test_an_older_pickled_report_finds_the_panel_statistics():
     assert pickle.loads(b"cambigym.agents.restock.others\nOthers\n.") is PanelStatistics
+
+
+def test_the_yearly_season_is_known_without_what_comes_after():
+    days = np.datetime64("2022-01-03") + np.arange(400)
+    timeline = Timeline.dated(days, "day", 30, None, None)
+    demand = (
+        np.random.default_rng(0).poisson(20 + 10 * np.sin(np.arange(400) / 58), (9, 400)).T * 1.0
+    )
+    whole, origin = YearlySeason.of(demand, timeline), timeline.year + 1
+    demand[origin:] *= 3
+    changed, is_known = YearlySeason.of(demand, timeline), whole.known <= origin
+    assert whole.swing[is_known].any()
+    assert changed.swing[is_known] == pytest.approx(whole.swing[is_known], rel=1e-12)

@@ -122,3 +122,15 @@ def test_an_arrival_falls_in_the_period_in_which_it_can_be_sold(source, when, ar
 def test_a_bad_table_is_refused(source, table, words):
     with pytest.raises(InputError, match=words):
         tea(source, arriving=table)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"on_hand": -30}, "is below 0"),
+        ({"arriving": orders(("tea", "2026-06-20", 3))}, "its date"),
+    ],
+)
+def test_stock_that_may_be_a_slip_is_named(given, words):
+    with pytest.warns(UserWarning, match=words):
+        tea(**given)

@@ -204,3 +204,10 @@ def test_the_closed_loop_is_what_a_user_would_have_earned():
         offered[day : day + 7] = np.sort(np.minimum(demand, offered)[day - 28 : day])[8]
     earned = np.mean((1.43 * np.minimum(offered, demand) - offered)[84:])
     assert methods["quantile of the last 28"]["profit"] == pytest.approx(earned)
+
+
+def test_a_column_that_does_not_say_what_was_left_is_not_read_so_in_silence():
+    with pytest.raises(InputError, match="seems to say the opposite"):
+        restock(long(qty=SOLD, sold_out=~LEFT), **TERMS, in_stock="sold_out")
+    with pytest.warns(UserWarning, match="give it as --available"):
+        restock(long(qty=SOLD, baked=OFFERED), **TERMS, in_stock="baked")
