@@ -4,6 +4,7 @@ from typing import Any, NoReturn
 
 import gymnasium
 import numpy as np
+from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from ambigym._types import Bools
@@ -17,8 +18,9 @@ from ambigym.planners.agent_calls import checked_agent
 class TaskEnv(gymnasium.Env[Any, Any]):
     """The environment that `bench` gives to `train(env, seed)`.
 
-    It simulates the task's nominal model and does not show it. `info` has `action_mask` and, in a
-    shop, the period's `demand`; if the task is censored, `sold` and `sold_out` in its place.
+    It simulates the task's nominal model and does not show it. With a finite model `info` has
+    `action_mask` and, in a shop, the period's `demand`; if the task is censored, `sold` and
+    `sold_out` in its place.
 
     Args:
         run: The training run that it belongs to, which `bench` makes.
@@ -97,6 +99,9 @@ class TaskEnv(gymnasium.Env[Any, Any]):
 
     def action_masks(self) -> Bools:
         """Return which actions are allowed now, `[action]`, if they are `Discrete`."""
+        space = self.action_space
+        if isinstance(space, spaces.Discrete) and not hasattr(self._simulator, "action_masks"):
+            return np.ones(space.n, np.bool_)
         return np.asarray(self._simulator.action_masks())
 
     def copy(self) -> "TaskEnv":

@@ -1,6 +1,5 @@
 """The adaptive track: one unknown demand for a whole episode, and the regret of not knowing it."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from statistics import fmean
 from typing import Any
@@ -14,8 +13,8 @@ from ambigym.agents.replanning.agent import ReplanningAgent
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.showing import LastDemandEnv
 from ambigym.evaluation.episodes.comparison import Summary, compare
-from ambigym.evaluation.episodes.player import Player
-from ambigym.evaluation.suite.tracks.contract import BaselineScores, Figures, shown_info
+from ambigym.evaluation.suite.tracks.as_trained import AsTrained
+from ambigym.evaluation.suite.tracks.contract import BaselineScores, Figures
 from ambigym.evaluation.suite.tracks.finite import FiniteTrack
 from ambigym.models.inventory import Inventory
 from ambigym.models.newsvendor import Newsvendor
@@ -114,7 +113,7 @@ class AdaptiveTrack(FiniteTrack):
         self, agent: Any, deterministic: bool, episodes: int = EPISODES, seed: int = 0
     ) -> Summary:
         if not isinstance(agent := checked_agent(agent), _OF_THE_MODEL):
-            agent = _AsTrained(agent, self.make_env(), deterministic, seed)
+            agent = AsTrained(agent, self.make_env(), deterministic, seed)
         return compare(
             self.plain_env(),
             {"agent": agent},
@@ -124,20 +123,3 @@ class AdaptiveTrack(FiniteTrack):
             episodes=episodes,
             seed=seed,
         ).agents[0]
-
-
-class _AsTrained:
-    """Plays in the plain shop, and shows `agent` just what a learner sees in `env`."""
-
-    def __init__(self, agent: Actor, env: LastDemandEnv, deterministic: bool, seed: int) -> None:
-        self._arguments, self._env = (agent, env, deterministic), env
-        self._player = Player(agent, env, seed=seed, deterministic=deterministic, normaliser=None)
-
-    def with_seed(self, seed: int) -> "_AsTrained":
-        return _AsTrained(*self._arguments, seed)
-
-    def predict(
-        self, observation: Any, state: Any, episode_start: Any, info: Mapping[str, Any]
-    ) -> tuple[Any, Any]:
-        shown = self._env.extended(observation, info, episode_start)
-        return self._player.act(shown, state, episode_start, shown_info(info))

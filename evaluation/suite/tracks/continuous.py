@@ -31,10 +31,12 @@ from ambigym.evaluation.episodes.attacks.on_grid import (
 from ambigym.evaluation.episodes.grid_plan import plan_on_grid
 from ambigym.evaluation.episodes.rollout import run_episodes
 from ambigym.evaluation.episodes.statistics import Estimate, mean_interval
+from ambigym.evaluation.suite.tracks.as_trained import AsTrained
 from ambigym.evaluation.suite.tracks.contract import Figures, Track
 from ambigym.models import classic
 from ambigym.models.continuous import ContinuousModel
 from ambigym.natures.nature import Nature
+from ambigym.planners.agent_calls import Caller
 from ambigym.planners.grid.nodes import grid_for
 
 EPISODES = 500
@@ -102,6 +104,7 @@ class ContinuousTrack(Track):
 
     def judge(self, agent: Actor, deterministic: bool) -> Figures:
         known = [name for name, own in self._anchor_agents.items() if own is agent]
+        agent = self._blind(agent, deterministic)
         found = self._anchors[known[0]] if known else self._attacked(agent, deterministic)
         scores = ((each - self.random) / self.span() for each in found)
         nominal = _simulated(self.make_env(), agent, deterministic)
@@ -116,7 +119,7 @@ class ContinuousTrack(Track):
         return self._under(None)
 
     def opposed(self, agent: Actor, deterministic: bool, seed: int) -> dict[str, Any]:
-        asked = agent, deterministic, seed
+        asked = self._blind(agent, deterministic), deterministic, seed
         return self._under(self._grid_reply(*asked) or self._searched(*asked))
 
     def state_shape(self) -> tuple[int, ...]:
@@ -138,6 +141,12 @@ class ContinuousTrack(Track):
     @cached_property
     def _anchors(self) -> dict[str, Estimate]:
         return {name: self._attacked(agent, True) for name, agent in self._anchor_agents.items()}
+
+    def _blind(self, agent: Actor, deterministic: bool) -> Any:
+        """`agent`, kept from the true parameters if it reads `info`."""
+        if "info" not in Caller(agent, deterministic=deterministic).wanted:
+            return agent
+        return AsTrained(agent, self.make_env(), deterministic, 0)
 
     def _attacked(self, agent: Actor, deterministic: bool) -> Estimate:
         """The worse of two natures. A small attack may pass over the grid's reply by chance."""

@@ -56,6 +56,19 @@ def test_idle_memory_is_no_escape_from_the_grid(monkeypatch):
     assert LINE.judge(Remembering())["attacked"] == pytest.approx(gentle_return(1.2), rel=1e-4)
 
 
+def test_neither_the_judge_nor_an_opponent_shows_the_true_parameters():
+    keys = set()
+
+    class Reading:
+        def predict(self, observation, info):
+            keys.update(info)
+            return GENTLE.predict(observation)
+
+    assert LINE.judge(Reading()) == pytest.approx(LINE.judge(GENTLE))
+    TaskEnv(TrainingRun(LINE, 10, 0, True)).oppose(Reading())
+    assert not keys
+
+
 def test_training_is_nominal_until_it_is_randomised_or_opposed():
     env = TaskEnv(TrainingRun(LINE, 10**4, 0, True))
     envs = env.vector(500)
@@ -98,3 +111,9 @@ def test_the_content_of_a_task_tells_its_step_function_and_its_costs():
     tasks = LINE, *lines, *plants, Task("a", "", plant, moments, 8)
     contents = [content_of(task) for task in tasks]
     assert [contents.index(each) for each in contents] == [0, 0, 2, 3, 3, 5]
+
+
+def test_a_learner_that_asks_for_masks_may_take_every_action():
+    env = TaskEnv(TrainingRun(TASKS["mountain-car-v1"], 10, 0, True))
+    env.reset()
+    assert env.action_masks().tolist() == [True] * 3
