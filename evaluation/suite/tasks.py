@@ -1,6 +1,6 @@
 """A task: a model, the set around it, and the track that scores agents on them."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
 from typing import Any, Literal
 
@@ -157,4 +157,7 @@ def scoring_of(task: Task) -> Track:
 def content_of(task: Task) -> str:
     """A digest of all that the results on `task` depend on."""
     track = task._scoring
-    return fingerprint([track.name, track.content(), track.ambiguity, track.steps, track.censored])
+    parts = [track.name, track.content(), track.ambiguity, track.steps, track.censored]
+    # A subclass may train or judge in its own way, and have more fields.
+    added = [getattr(task, field.name) for field in fields(task)[len(fields(Task)) :]]
+    return fingerprint([*parts, type(task), *added])

@@ -1,6 +1,7 @@
 """One run of training: the budget of steps, the truth in force, and what the learner used."""
 
 import os
+from contextlib import nullcontext
 from typing import Any, NoReturn
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from ambigym._checks import InputError, finite_array
 from ambigym.agent import Actor
+from ambigym.evaluation.episodes.opposing import _apart
 from ambigym.evaluation.suite.systems import SimulatedTask
 from ambigym.evaluation.suite.tasks import Task, scoring_of
 from ambigym.evaluation.suite.tracks.contract import Figures, Track
@@ -76,7 +78,9 @@ class TrainingRun:
         while self._marks[-1] < self.steps + steps:
             passed.append(self._marks.pop())
         if passed and self.watched is not None and self.track:
-            figures = self.track.judge(self.watched, self._deterministic)
+            # To judge sampled actions seeds the generators that training draws from.
+            with (nullcontext if self._deterministic else _apart)(self.watched) as agent:
+                figures = self.task.judge(agent, deterministic=self._deterministic)
             self.curve |= dict.fromkeys(passed, figures)
         self.steps += steps
 

@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from ambigym.agents import PolicyAgent, ReplanningAgent
-from ambigym.evaluation import run_episodes, suite_tasks
+from ambigym.evaluation import TaskEnv, run_episodes, suite_tasks
 from ambigym.evaluation.suite.tasks import scoring_of
+from ambigym.evaluation.suite.training_run import TrainingRun
 
 TASKS = suite_tasks("adaptive")
 
@@ -72,6 +75,22 @@ def test_the_judge_shows_what_the_env_does_and_no_truth(name):
     assert (news[:, 0] == -1).all()
     assert np.array_equal(news[:, 1:], np.stack([run.records[key] for key in told], -1)[:, :-1])
     assert {key.lstrip("_") for key in judged.keys} == {"action_mask", *told}
+
+
+def test_watching_sampled_actions_leaves_the_luck_of_training_alone():
+    torch, sb3 = pytest.importorskip("torch"), pytest.importorskip("stable_baselines3")
+    task = replace(TASKS["sales-only-v1"], episode_steps=2)
+
+    def luck(watched):
+        env = TaskEnv(TrainingRun(task, 10, 0, False))
+        model = sb3.PPO("MlpPolicy", env, seed=1, device="cpu")
+        if watched:
+            env.watch(model)
+        env.reset(), env.step(0)
+        assert len(env._run.curve) == watched
+        return torch.rand(1).item()
+
+    assert luck(watched=True) == luck(watched=False)
 
 
 def test_memory_of_the_observations_alone_leaves_the_nominal_plan_behind():

@@ -1,5 +1,5 @@
 import pickle
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -81,6 +81,27 @@ def test_a_row_is_reused_only_for_a_task_of_the_same_content(tmp_path):
 
     tasks = bet(), bet(), bet(sure=1.1), bet(radius=0.7), replace(bet(), episode_steps=6)
     assert [reused(task) for task in (*tasks, tasks[0])] == [0, 1, 0, 0, 0, 1]
+
+
+def test_a_subclass_judges_the_curve_too_and_has_its_own_rows(tmp_path):
+    @dataclass(frozen=True, eq=False)
+    class Marked(Task):
+        mark: float = 0.25
+
+        def judge(self, agent, *, deterministic=True):
+            return super().judge(agent, deterministic=deterministic) | {"score": self.mark}
+
+    def train(env, seed):
+        env.watch(agent := lambda seen: 0)
+        env.reset(), env.step(0)
+        return agent
+
+    def scores(kind, *more):
+        task = kind("bet-v1", "", Bet(), L1(0.8), 5, *more)
+        (run,) = bench(train, tasks=[task], seeds=1, rows=tmp_path / "rows.jsonl")["runs"]
+        return {round(point["score"], 2) for point in run["curve"]}
+
+    assert [scores(Task), scores(Marked), scores(Marked, 0.5)] == [{1}, {0.25}, {0.5}]
 
 
 def test_tracks_are_never_pooled_and_a_baseline_gives_way_to_a_learner():
