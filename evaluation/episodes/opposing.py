@@ -75,7 +75,7 @@ class Opponent:
                 self.value = float(world.start @ plan.lower)
                 return plan
         self._attacks += 1
-        with _apart(agent) as learner, naming_attack_steps():
+        with set_apart(agent) as learner, naming_attack_steps():
             found = attack(
                 env,
                 learner,
@@ -196,7 +196,7 @@ def without_vec_wrappers(venv: Any) -> Any:
 
 
 @contextmanager
-def _apart(agent: Any) -> Iterator[Any]:
+def set_apart(agent: Any) -> Iterator[Any]:
     """`agent` for an attack, which seeds a model and the global generators that it learns from."""
     if not (hasattr(agent, "set_random_seed") and hasattr(agent, "action_space")):
         yield agent

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ambigym._checks import InputError, finite_array
 from ambigym.agent import Actor
-from ambigym.evaluation.episodes.opposing import _apart
+from ambigym.evaluation.episodes.opposing import set_apart
 from ambigym.evaluation.suite.systems import SimulatedTask
 from ambigym.evaluation.suite.tasks import Task, scoring_of
 from ambigym.evaluation.suite.tracks.contract import Figures, Track
@@ -79,7 +79,7 @@ class TrainingRun:
             passed.append(self._marks.pop())
         if passed and self.watched is not None and self.track:
             # To judge sampled actions seeds the generators that training draws from.
-            with (nullcontext if self._deterministic else _apart)(self.watched) as agent:
+            with (nullcontext if self._deterministic else set_apart)(self.watched) as agent:
                 figures = self.task.judge(agent, deterministic=self._deterministic)
             self.curve |= dict.fromkeys(passed, figures)
         self.steps += steps

@@ -13,7 +13,7 @@ from ambigym._checks import InputError
 from ambigym._types import Floats
 from ambigym.agent import Actor
 from ambigym.ambiguity.box import ParameterBox
-from ambigym.envs.base import checked_actions
+from ambigym.envs.base import ArrayEnv, checked_actions
 from ambigym.envs.copies import ArrayCopies
 from ambigym.envs.on_grid import GriddedEnv, Simulator
 from ambigym.evaluation.episodes.attacks.arena import EnvArena, Match
@@ -65,9 +65,9 @@ def planning_discount(discount: float, horizon: int) -> float:
 
 
 def unmetered(
-    env: GriddedEnv, agent: Actor, ambiguity: Any, limit: int, deterministic: bool, seed: int
+    env: ArrayEnv, agent: Actor, ambiguity: Any, limit: int, deterministic: bool, seed: int
 ) -> tuple[Budget, EnvArena]:
-    """What a reply needs, for `agent` in episodes of `limit` steps, outside an attack."""
+    """What an attack plays with, for `agent` in episodes of `limit` steps, with no budget."""
     match = Match.of(
         agent, env, deterministic=deterministic, discount=env.discount, max_steps=limit
     )

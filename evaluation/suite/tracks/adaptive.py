@@ -1,5 +1,6 @@
 """The adaptive track: one unknown demand for a whole episode, and the regret of not knowing it."""
 
+import warnings
 from functools import cached_property
 from statistics import fmean
 from typing import Any
@@ -12,6 +13,7 @@ from ambigym.agents.policy import PolicyAgent
 from ambigym.agents.replanning.agent import ReplanningAgent
 from ambigym.ambiguity.parametric import Parametric
 from ambigym.envs.showing import LastDemandEnv
+from ambigym.evaluation.episodes.attacks.on_grid import unmetered
 from ambigym.evaluation.episodes.comparison import Summary, compare
 from ambigym.evaluation.suite.tracks.as_trained import AsTrained
 from ambigym.evaluation.suite.tracks.contract import BaselineScores, Figures
@@ -81,6 +83,7 @@ class AdaptiveTrack(FiniteTrack):
         return float(self.baselines["random"]["max_regret"])
 
     def judge(self, agent: Actor, deterministic: bool) -> Figures:
+        self._warn_of_hidden_memory(checked_agent(agent))
         row: Any = self._summary(agent, deterministic)
         regrets = row.max_regret, row.max_regret_low, row.max_regret_high
         scores = (self._unit / (self._unit + regrets[place]) for place in (0, 2, 1))
@@ -108,6 +111,18 @@ class AdaptiveTrack(FiniteTrack):
                 "a Parametric set with fewer samples"
             )
         return float(row.max_regret)
+
+    def _warn_of_hidden_memory(self, agent: Actor) -> None:
+        if hasattr(agent, "predict"):
+            return
+        budget, arena = unmetered(self.make_env(), agent, None, self.steps, True, 0)
+        if arena.keeps_memory(budget):
+            warnings.warn(
+                "the agent is a function that keeps memory, draws at random or changes an object "
+                "that it calls. Episodes run side by side, so any memory of its own pools them, "
+                "and makes the score too high: keep it in the state that predict returns",
+                stacklevel=4,
+            )
 
     def _summary(
         self, agent: Any, deterministic: bool, episodes: int = EPISODES, seed: int = 0

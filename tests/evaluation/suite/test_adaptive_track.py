@@ -104,3 +104,15 @@ def test_memory_of_the_observations_alone_leaves_the_nominal_plan_behind():
     task = TASKS["new-shop-v1"]
     for agent in (Averaging(), ReplanningAgent(task.model, task.ambiguity)):
         assert task.judge(agent)["score_low"] > 0.75
+
+
+def test_a_function_that_pools_episodes_in_its_own_memory_is_warned_of():
+    demands = []
+
+    def pooling(seen):
+        demands.append(max(seen[1], 0))
+        return int(np.clip(np.mean(demands[-50:]) - seen[0], 0, 15))
+
+    task = replace(TASKS["new-shop-v1"], name="short-v1", episode_steps=3)
+    with pytest.warns(UserWarning, match="pools them"):
+        task.judge(pooling)
