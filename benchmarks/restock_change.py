@@ -1,7 +1,7 @@
 """`restock` beside that of an earlier commit: on the five public histories, and on the VN2 data.
 
 The two run in turns, each in a process of its own with one job. Time is the processor's, the
-least of the turns, after the kernels are compiled. It needs git. Each part takes under two minutes.
+least of the turns, after the kernels are compiled. It needs git. Each part takes some minutes.
 """
 
 import inspect
@@ -99,7 +99,7 @@ def main() -> None:
         print(json.dumps(parts[turn](arguments.data, arguments.first_half)))
         return
     if "five_histories" in (arguments.part or parts):
-        turns = in_turns("five_histories", 3)
+        turns = in_turns("five_histories", 5)
         for case in turns[0]:
             old, new = (min(turn[case][1] for turn in turns[side::2]) for side in (0, 1))
             gain = turns[1][case][0] / turns[0][case][0] - 1

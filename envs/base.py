@@ -366,4 +366,6 @@ def checked_actions(space: spaces.Space[Any], actions: Any, count: int) -> NDArr
     if not np.isfinite(array).all():
         require("action", shown, np.isfinite(shown), "be finite")
     array = array.astype(np.float64)
-    return array.clip(space.low, space.high) if isinstance(space, spaces.Box) else array
+    if isinstance(space, spaces.Box):  # Quicker than clip, for the few numbers of most steps.
+        np.minimum(np.maximum(array, space.low, out=array), space.high, out=array)
+    return array

@@ -28,7 +28,7 @@ def swing(
     driven = (3 / (m * (l * l))).astype(np.float32) * torque[:, 0].astype(np.float32)
     reached = np.empty_like(state)
     faster = speed + (1.5 * g / l * np.sin(angle) + driven) * 0.05
-    reached[:, 1] = faster = faster.clip(-8, 8)
+    reached[:, 1] = faster = np.minimum(np.maximum(faster, -8.0), 8.0)  # quicker than clip
     reached[:, 0] = angle + faster * 0.05
     off = angle - _TURN * np.rint(angle / _TURN)
     return reached, -0.001 * torque[:, 0] ** 2 - 0.1 * speed**2 - off**2

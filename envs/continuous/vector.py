@@ -111,7 +111,7 @@ class ContinuousVectorEnv(ArrayVectorEnv):
         x, values, time = step.state["x"], step.state["parameters"], state["time"] + 1
         rewards, terminated = step.reward.copy(), np.array(step.terminated)
         if len(waiting):
-            x = x.copy(order="F")
+            x = x if x.flags.owndata and x.flags.writeable else x.copy(order="F")
             x[waiting] = single._first(rng, len(waiting))
             time[waiting] = rewards[waiting] = terminated[waiting] = 0
             if single._places:

@@ -9,6 +9,7 @@ from support.surface import act, env_ids, play
 
 import ambigym
 from ambigym import agents, ambiguity, envs, evaluation, planners
+from ambigym.evaluation import plan_on_grid
 
 _COSTS = "--price 10 --cost 5 --holding 1"
 _LEVELS = {"reorder_point": 7, "order_up_to": 8, "cap": 3}
@@ -151,6 +152,15 @@ def pickled():
         "NominalPredictor": agent(lambda: agents.NominalPredictor(moments()), np.ones(4)),
         "LQRAgent": agent(lambda: agents.LQRAgent(moments()), np.ones(2)),
         "RobustLQRAgent": agent(lambda: agents.RobustLQRAgent(moments(), horizon=3), np.ones(2)),
+        "RobustMPCAgent": agent(
+            lambda: agents.RobustMPCAgent(
+                moments(), horizon=3, constraints=([[1, 0]], [5]), offset_free=True
+            ),
+            np.ones(2),
+        ),
+        "GridAgent": agent(
+            lambda: plan_on_grid("ambigym/UncertainPendulum-v0", points=9).agent, np.ones(3)
+        ),
         "CappedBaseStockAgent": agent(lambda: agents.CappedBaseStockAgent(level=8, cap=5), 4),
         "ConstantOrderAgent": agent(lambda: agents.ConstantOrderAgent(4), 0),
         "RestockAgent": agent(lambda: agents.RestockAgent({"schedule": [_LEVELS]}), [0, 2, 1]),
