@@ -53,7 +53,8 @@ class RobustMPCAgent:
     **What is proven.** Take a step that is not among the `unproven_steps`, and row i of H x ≤ h.
     That row holds `delays[i]` steps later with a probability of at least 1 − `epsilon`, given the
     past, under every system of the set. Nothing is proven of all rows or steps together, of staying
-    feasible, of stability, or of the cost.
+    feasible, of stability, or of the cost. With lags, it holds once the agent has seen that many
+    steps.
 
     Args:
         ambiguity: One set, with `LinearDynamics` of at most 300 states, as `fit_moments` gives.
@@ -187,7 +188,7 @@ class RobustMPCAgent:
         Args:
             state: `[d]`, as measured now; or `[n, d]` for so many plants side by side. If the set
                 was fitted to named columns, these three may be dictionaries.
-            set_point: `[d]` or `[step, d]`, to follow from the next state on.
+            set_point: `[d]` or `[step, d]`, for all plants to follow from the next state on.
             applied: The control that the plant had in the last step, if it was not this agent's.
 
         Returns:
@@ -201,7 +202,7 @@ class RobustMPCAgent:
             )
         memory = self._memory or self._at_rest(x, applied)
         if applied is not None and self._memory is not None:
-            change = self._checked_controls(applied) - self._last
+            change = self._checked_controls(applied, len(x)) - self._last
             memory = memory._replace(
                 expected=memory.expected + change @ self._dynamics.control_matrix.T
             )
@@ -283,7 +284,7 @@ class RobustMPCAgent:
     def _at_rest(self, x: Floats, applied: ArrayLike | None) -> _Memory:
         dynamics, whole = self._dynamics, x.copy()
         if isinstance(dynamics, LaggedDynamics) and x.shape[1] < self.moments.dimension:
-            held = None if applied is None else self._checked_controls(applied)
+            held = None if applied is None else self._checked_controls(applied, len(x))
             whole = at_rest(dynamics, x, held, self._bounds)
         return _Memory(np.zeros(len(x), np.int64), whole, np.zeros_like(whole))
 
@@ -344,16 +345,21 @@ class RobustMPCAgent:
 
     def _checked_states(self, state: ArrayLike) -> Floats:
         x = np.atleast_2d(points("state", _in_order("state", state, self._names)))
-        if x.ndim > 2 or x.shape[1] not in (self._measured, self.moments.dimension):
+        if x.ndim > 2 or not len(x) or x.shape[1] not in (self._measured, self.moments.dimension):
             raise InputError(
                 f"state must have shape ({self._measured},), or (n, {self._measured}) for n "
                 f"plants, not {np.shape(state)}"
             )
         return x
 
-    def _checked_controls(self, applied: ArrayLike) -> Floats:
-        given = _in_order("applied", applied, self.moments.control_names)
-        return points("applied", given, self._dynamics.control_matrix.shape[1])
+    def _checked_controls(self, applied: ArrayLike, plants: int) -> Floats:
+        m = self._last.shape[1]
+        given = points("applied", _in_order("applied", applied, self.moments.control_names), m)
+        if given.shape not in ((m,), (plants, m)):
+            raise InputError(
+                f"applied must have a row for each of {plants} plants, not {given.shape}"
+            )
+        return given
 
     def _checked_set_points(self, set_point: ArrayLike) -> Floats:
         """`[step, d]`, from as many columns as `state_cost` had."""

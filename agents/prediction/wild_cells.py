@@ -56,8 +56,10 @@ def wildest_cell(
     first = np.argmax(near & (scaled.max(axis=1) > size / 25))
     row, column = int(rows[first]) + 1, scaled[first].argmax()
     how_bad = float(size**0.5), bool(size > _RUINOUS_SHARE * len(rows))
-    earlier = slice(row - 1 - lags.memory, row)
-    for place, cells in enumerate(np.hstack([log.states, log.inputs]).T):
-        if (weights := first_weights(cells[:, None])[earlier]).min() < 1:
-            return WildCell(earlier.start + int(weights.argmin()), place, *how_bad)
+    # An earlier cell is to blame if it lies further beyond its column's range than this one does.
+    cells, start = np.hstack([log.states, log.inputs]), row - 1 - lags.memory
+    weights = np.column_stack([first_weights(own[:, None]) for own in cells.T])
+    before, place = np.unravel_index(weights[start:row].argmin(), (row - start, cells.shape[1]))
+    if weights[start + before, place] < weights[row, column]:
+        row, column = start + int(before), place
     return WildCell(row, int(column), *how_bad)

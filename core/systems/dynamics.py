@@ -11,6 +11,8 @@ from ambigym._types import Floats
 from ambigym.systems.gaussian import squared_norm
 from ambigym.systems.points import Batched, PointFunction, apply, points, symmetric
 
+_INTEGRATING = 1e-6  # how near to 1 the eigenvalue of an integrator may come out
+
 
 class LinearDynamics(Batched):
     """The function (x, u) ↦ A x + B u + offset, for single points and batches.
@@ -220,13 +222,19 @@ def lqr_solution(
     except (np.linalg.LinAlgError, ValueError):
         raise InputError(
             "no LQR exists, since the control cannot stabilise the nominal dynamics at the "
-            "origin, or the costs do not settle it: use a controller of your own"
+            "origin, or the costs do not settle it: give a control_cost above 0, or use a "
+            "controller of your own"
         ) from None
 
 
 def steady_state(loop: Floats, pushes: Floats) -> Floats:
-    """x = `loop` x + `pushes`. Least squares comes last: it drops states in small units."""
-    is_stable = np.abs(np.linalg.eigvals(loop)).max() < 1 - 1e-9
-    system = np.eye(len(loop)) - loop
-    found = np.linalg.solve(system, pushes) if is_stable else np.linalg.lstsq(system, pushes)[0]
-    return np.asarray(found, np.float64)
+    """x = `loop` x + `pushes`, without the modes that integrate, which never come to rest."""
+    from scipy.linalg import schur, solve_sylvester
+
+    form, axes, settling = schur(loop, sort=lambda re, im: abs(complex(re, im) - 1) > _INTEGRATING)
+    if settling == len(loop):  # Elimination keeps states in small units accurate.
+        return np.asarray(np.linalg.solve(np.eye(len(loop)) - loop, pushes), np.float64)
+    own, other = slice(settling), slice(settling, None)
+    coupling = solve_sylvester(form[own, own], -form[other, other], form[own, other])
+    pushed = (axes[:, own].T + coupling @ axes[:, other].T) @ pushes
+    return np.asarray(axes[:, own] @ np.linalg.solve(np.eye(settling) - form[own, own], pushed))

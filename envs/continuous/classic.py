@@ -19,7 +19,13 @@ class UncertainPendulumEnv(ContinuousEnv):
     Its parameters are the mass `m` (1), the length `l` (1) and gravity, `g` (10).
 
     Args:
-        model, parameters, ambiguity, mode, nature, horizon, render_mode: As for `ContinuousEnv`.
+        model: As for `ContinuousEnv`.
+        parameters: Likewise.
+        ambiguity: Likewise.
+        mode: Likewise.
+        nature: Likewise.
+        horizon: Likewise.
+        render_mode: Likewise.
 
     Examples:
         >>> UncertainPendulumEnv(parameters={"m": 1.2}).reset(seed=0)[0].round(2)
@@ -42,7 +48,13 @@ class UncertainMountainCarEnv(ContinuousEnv):
     Its parameters are the engine's `force` (0.001) and `gravity` (0.0025).
 
     Args:
-        model, parameters, ambiguity, mode, nature, horizon, render_mode: As for `ContinuousEnv`.
+        model: As for `ContinuousEnv`.
+        parameters: Likewise.
+        ambiguity: Likewise.
+        mode: Likewise.
+        nature: Likewise.
+        horizon: Likewise.
+        render_mode: Likewise.
 
     Examples:
         >>> UncertainMountainCarEnv().force
@@ -70,7 +82,13 @@ class UncertainCartPoleEnv(ContinuousEnv):
     `force_mag` (10) and `gravity` (9.8).
 
     Args:
-        model, parameters, ambiguity, mode, nature, horizon, render_mode: As for `ContinuousEnv`.
+        model: As for `ContinuousEnv`.
+        parameters: Likewise.
+        ambiguity: Likewise.
+        mode: Likewise.
+        nature: Likewise.
+        horizon: Likewise.
+        render_mode: Likewise.
 
     Examples:
         >>> UncertainCartPoleEnv().horizon
@@ -96,7 +114,10 @@ class UncertainPendulumVectorEnv(ContinuousVectorEnv):
     """Many copies of `UncertainPendulumEnv`, stepped together.
 
     Args:
-        num_envs, autoreset_mode, max_episode_steps, single: As for `ContinuousVectorEnv`.
+        num_envs: As for `ContinuousVectorEnv`.
+        autoreset_mode: Likewise.
+        max_episode_steps: Likewise.
+        single: Likewise.
         **arguments: Likewise.
 
     Examples:
@@ -111,7 +132,10 @@ class UncertainMountainCarVectorEnv(ContinuousVectorEnv):
     """Many copies of `UncertainMountainCarEnv`, stepped together.
 
     Args:
-        num_envs, autoreset_mode, max_episode_steps, single: As for `ContinuousVectorEnv`.
+        num_envs: As for `ContinuousVectorEnv`.
+        autoreset_mode: Likewise.
+        max_episode_steps: Likewise.
+        single: Likewise.
         **arguments: Likewise.
 
     Examples:
@@ -126,7 +150,10 @@ class UncertainCartPoleVectorEnv(ContinuousVectorEnv):
     """Many copies of `UncertainCartPoleEnv`, stepped together.
 
     Args:
-        num_envs, autoreset_mode, max_episode_steps, single: As for `ContinuousVectorEnv`.
+        num_envs: As for `ContinuousVectorEnv`.
+        autoreset_mode: Likewise.
+        max_episode_steps: Likewise.
+        single: Likewise.
         **arguments: Likewise.
 
     Examples:

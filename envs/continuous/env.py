@@ -143,7 +143,7 @@ class ContinuousEnv(GriddedEnv):
         before, self._arguments = self._arguments, {**(self._arguments or {})}
         self._arguments["parameters"] = self.parameters
         self.spec = with_arguments(self.spec, before, self._arguments)
-        if self._state is not None:
+        if self._state is not None and getattr(self, name) is not None:  # Else a reset draws it.
             place, values = [*self.model.parameters].index(name), self._state["parameters"].copy()
             values[:, place] = self._values[place]
             self._state = self._state | {"parameters": values}

@@ -45,6 +45,8 @@ class ContinuousVectorEnv(ArrayVectorEnv):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not self._is_parameter(name):
+            if name == "parameters":
+                vars(self)["_own_values"] = {}
             super().__setattr__(name, value)
             return
         own = {other: values for other, values in self._own.items() if other != name}

@@ -27,10 +27,10 @@ _NO_EFFECT = 1e-9  # in deviations of the noise
 
 
 class ChanceConstraints:
-    """`on_state` x + `on_control` u + `on_constant` c + the margins ≤ `limits`, in the present
-    step.
+    """`on_state` x + `on_control` u + `on_constant` c + the margins ≤ `limits`.
 
-    Here c is the dynamics' constant term. `delays`, `[row]`, are at most `horizon`.
+    Here x and u are the present step's, and c is the dynamics' constant term. `delays`, `[row]`,
+    are at most `horizon`.
     """
 
     def __init__(

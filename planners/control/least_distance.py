@@ -13,8 +13,9 @@ _TOLERANCE = 1e-9
 
 
 def shortest(directions: Floats, room: Floats, slacks: Floats | None = None) -> Floats | None:
-    """The shortest z with `directions` z ≤ `room`, or None. The rows have length 1, and 0 fails
-    one.
+    """The shortest z with `directions` z ≤ `room`, or None.
+
+    Each row has length 1, and z = 0 must violate at least one.
 
     With `slacks`, the first rows are soft: to exceed row i by `slacks[i]` counts as a length of 1.
     """

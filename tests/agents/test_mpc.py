@@ -205,6 +205,22 @@ def test_with_more_controls_than_outputs_it_settles_on_the_set_point(effects, bo
     assert closed_loop(agent, plant, [30], 250)[-1] == pytest.approx([target], abs=1e-4)
 
 
+@pytest.mark.parametrize("offset_free", [False, True])
+@pytest.mark.parametrize("drag", [0, 0.05])
+def test_an_integrator_without_a_cost_changes_nothing(drag, offset_free):
+    """Cruise control, with the position among the states and without it."""
+    terms, paths = {"offset_free": offset_free, "control_bounds": (-1, 1)}, []
+    for plant in (
+        LinearDynamics([[1, 0.1], [0, 1 - drag]], [[0.005], [0.1]]),
+        LinearDynamics(1 - drag, 0.1),
+    ):
+        speed = np.eye(len(plant.offset))[-1]
+        moments = MomentSet(plant, noise_cov=np.diag(speed))
+        agent = RobustMPCAgent(moments, state_cost=np.diag(speed), set_point=speed, **terms)
+        paths.append(closed_loop(agent, plant, 0 * speed, 60)[:, -1])
+    assert paths[0] == pytest.approx(paths[1], abs=1e-6)
+
+
 def test_a_limit_on_another_output_leaves_no_offset():
     plant = LinearDynamics(0.8 * np.eye(2), [[0.2, 0.2], [0.2, 0]])
     terms = {"set_point": [2, 0], "state_cost": np.diag([1, 0]), "constraints": ([[0, 1]], [0.2])}

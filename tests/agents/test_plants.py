@@ -211,3 +211,12 @@ def test_a_curved_model_of_ones_own_raises_no_alarm():
         warnings.simplefilter("error")
         fitted = fit_moments(x, None, x**3 + rng.normal(size=2000), dynamics=lambda x, u: x**3)
     assert fitted.noise_cov == pytest.approx(1, rel=0.1)
+
+
+def test_a_real_pulse_just_before_a_wild_cell_is_not_blamed():
+    rng = np.random.default_rng(0)
+    valve = np.where(np.arange(1000) == 500, 30, rng.random(1000))
+    flow = signal.lfilter([0, 1], [1, -0.8], valve) + 0.01 * rng.normal(size=1000)
+    flow[502] = 999
+    with pytest.warns(UserWarning, match="row 502 of states.* is 999"):
+        fit_moments(flow[:-1], valve[:-1], flow[1:])

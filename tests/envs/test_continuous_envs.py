@@ -126,6 +126,7 @@ def test_a_parameter_that_is_set_stays_fixed_until_it_is_released():
     env = gym.make("ambigym/UncertainPendulum-v0", ambiguity=box).unwrapped
     drawn = env.reset(seed=0)[1]["true_parameters"]
     assert (env.m, env.g) == (None, 10)
+    env.l = None
     env.m = 7
     assert env.step([0])[4]["true_parameters"].tolist() == [7, drawn[1], 10]
     assert gym.make(EnvSpec.from_json(env.spec.to_json())).unwrapped.m == 7
@@ -180,6 +181,8 @@ def test_episodes_are_played_in_each_copys_own_parameters_until_others_are_set()
     assert run_episodes(envs, idle, episodes=4).returns == pytest.approx(
         [-1 / 0.775, -1 / 0.676] * 2
     )
+    envs.parameters = {"a": 0.5}
+    assert envs.get_attr("a") == (0.5, 0.5)
     envs.parameters = {"a": 0}
     assert run_episodes(envs, idle, episodes=2).returns.tolist() == [-1, -1]
     envs.reset()

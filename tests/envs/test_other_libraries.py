@@ -8,7 +8,8 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from support.episodes import IDS
 
-from ambigym import LinearDynamics, Poisson, Portfolio, SinglePeriodNewsvendor
+from ambigym import ContinuousModel, LinearDynamics, Poisson, Portfolio, SinglePeriodNewsvendor
+from ambigym.ambiguity import ParameterBox
 
 pytestmark = pytest.mark.parametrize("name", IDS)
 
@@ -23,6 +24,9 @@ def own_model(name):
         return {"problem": Portfolio(tail=0.5), "returns": np.eye(3) / 10}
     if hasattr(env, "problem"):
         return {"problem": SinglePeriodNewsvendor(shortage=2), "demand": np.arange(9)}
+    if isinstance(env.model, ContinuousModel):  # Its step is a function, which no spec can hold.
+        name, value = next(iter(env.model.parameters.items()))
+        return {"ambiguity": ParameterBox({name: (value, 2 * value)})}
     if hasattr(env.model, "demand"):
         return {"model": env.model.with_demand(Poisson(1))}
     return {"model": dataclasses.replace(env.model, rewards=env.model.rewards + 1)}

@@ -27,6 +27,8 @@ def test_checker_has_no_warning(name):
     env = gym.make(name)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        if "Pendulum" in name or "Continuous" in name:  # Their torque is Gymnasium's, up to 2.
+            warnings.filterwarnings("ignore", ".*symmetric and normalized")
         check_env(env, skip_render_check=False)
 
 
@@ -55,7 +57,7 @@ def test_a_random_agent_runs_in_evaluate_policy(name):
     assert (actions != actions[0]).any()
     assert (actions[:, 0] != actions[:, 1]).any()
     assert np.isfinite(mean)
-    assert spread > 0
+    assert (spread == 0) == ("CartPole" in name or "MountainCar" in name)  # Their steps pay alike.
 
 
 @pytest.mark.parametrize(

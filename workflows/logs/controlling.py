@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ambigym._checks import InputError, choice, finite_array, number
+from ambigym._checks import InputError, choice, finite_array, integer, number
 from ambigym._files import Source
 from ambigym._types import Floats
-from ambigym.agents.mpc import RobustMPCAgent
+from ambigym.agents.mpc import MAX_HORIZON, RobustMPCAgent
 from ambigym.agents.prediction.choosing_lags import LagChoice, given_or_chosen
 from ambigym.agents.prediction.fitting import SetFit, with_names
 from ambigym.reading.formats import HistoryFormat
@@ -97,9 +97,11 @@ def fit_controller(
     chosen, names = given_or_chosen(lags, log.rows), [f"column {name!r}" for name in log.states]
     fitted = SetFit.of(log.rows, log.rows.steps(chosen.memory), chosen, names=names)
     log.check_for_wild_cell(chosen, may_refuse=True)
+    dead_time = max(chosen.dead_times)
     return RobustMPCAgent(
         with_names(fitted.stacked_set(), tuple(log.states), tuple(log.inputs)),
-        horizon=int(number("horizon", horizon, at_least=1)) + max(chosen.dead_times),
+        horizon=integer("horizon", horizon, at_least=1, at_most=MAX_HORIZON - dead_time)
+        + dead_time,
         control_bounds=bounds,
         constraints=constraints,
         epsilon=epsilon,

@@ -11,7 +11,9 @@ from ambigym._types import Bools
 from ambigym.reading.companions import SalesTable, matching_rows
 from ambigym.reading.names import listing, words
 
-_OPPOSITE = re.compile(r"out\b|\boos\b|ausverkauft")  # as in "sold out" or "stockout"
+_OPPOSITE = re.compile(
+    r"^(?!.*\bnot?\b).*(sold ?out|stock ?out|out ?of ?stock|\boos\b|ausverkauft)"
+)
 
 
 def stock_record(available: Source | None, in_stock: Source | None) -> list[tuple[str, Source]]:

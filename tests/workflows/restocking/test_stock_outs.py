@@ -209,5 +209,7 @@ def test_the_closed_loop_is_what_a_user_would_have_earned():
 def test_a_column_that_does_not_say_what_was_left_is_not_read_so_in_silence():
     with pytest.raises(InputError, match="seems to say the opposite"):
         restock(long(qty=SOLD, sold_out=~LEFT), **TERMS, in_stock="sold_out")
+    kept = restock(long(qty=SOLD, not_sold_out=LEFT), **TERMS, in_stock="not_sold_out")
+    assert kept["items"][0]["sold_out"]
     with pytest.warns(UserWarning, match="give it as --available"):
         restock(long(qty=SOLD, baked=OFFERED), **TERMS, in_stock="baked")
