@@ -7,7 +7,7 @@ The next state is f̄(x, u) + b + w. The drift b and the law of the noise w are 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, TypeAlias
 
@@ -318,6 +318,11 @@ class MomentSet:
 
 
 MomentSets: TypeAlias = MomentSet | Sequence[MomentSet]
+
+
+def nominal_set(moments: MomentSet) -> MomentSet:
+    """The set whose worst case, for any convex quadratic cost, is the nominal system."""
+    return replace(moments, drift=0.0, mean_radius=0.0, cov_ceiling=1.0, cov_floor=0.0)
 
 
 def noise_margin(moments: MomentSet, epsilon: float) -> float:

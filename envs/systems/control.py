@@ -1,7 +1,6 @@
 """Steering a system that is known only up to a moment set."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ambigym._aliases import also_named
 from ambigym._checks import InputError, integer, number
 from ambigym._types import Floats
-from ambigym.ambiguity.moments import MomentSet, MomentSets
+from ambigym.ambiguity.moments import MomentSet, MomentSets, nominal_set
 from ambigym.envs.base import NamedRows, Step
 from ambigym.envs.on_grid import GriddedEnv, GridTerms, sigma_points
 from ambigym.envs.picture import GREEN, Picture
@@ -232,10 +231,7 @@ class ControlEnv(UncertainSystemEnv, GriddedEnv):
         return self._schedule.join(state["time"], state["x"])
 
     def _nominal_terms(self) -> dict[str, Any]:
-        certain = [
-            replace(each, drift=0.0, mean_radius=0.0, cov_ceiling=1.0, cov_floor=0.0)
-            for each in self._schedule.sets
-        ]
+        certain = [nominal_set(each) for each in self._schedule.sets]
         moments = certain if self._schedule.varies else certain[0]
         return {
             "nature": None,

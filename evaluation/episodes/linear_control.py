@@ -10,7 +10,7 @@ import numpy as np
 
 from ambigym._checks import InputError, NotExactError, prefixed
 from ambigym._types import Floats
-from ambigym.ambiguity.moments import MomentSet
+from ambigym.ambiguity.moments import MomentSet, nominal_set
 from ambigym.envs.discrete import runs_on_arrays
 from ambigym.envs.systems.control import ControlEnv
 from ambigym.evaluation.episodes.assessment import (
@@ -133,9 +133,7 @@ class ControlProblem:
 
     def bound(self, policy: AffinePolicy, *, nominal: bool = False) -> GainBound:
         """The bound over the set, or with `nominal` the exact cost under the nominal noise."""
-        moments = self._moments
-        if nominal:
-            moments = replace(moments, drift=0, mean_radius=0, cov_ceiling=1, cov_floor=0)
+        moments = nominal_set(self._moments) if nominal else self._moments
         return bound_gain(moments, policy.gain, feedforward=policy.feedforward, **self._terms)
 
     def as_return(self, bound: GainBound) -> float:
